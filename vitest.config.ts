@@ -1,0 +1,22 @@
+import { fileURLToPath } from "node:url";
+import { defineConfig } from "vitest/config";
+
+const fromRoot = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
+
+export default defineConfig({
+  resolve: {
+    alias: [
+      { find: /^weir$/, replacement: fromRoot("libs/sdk/src/index.ts") },
+      { find: /^#launcher$/, replacement: fromRoot("test/launcher/index.ts") },
+    ],
+  },
+  test: {
+    include: ["{cli,examples,libs,scripts,services,test}/**/*.test.ts"],
+    // Most tests wait on other processes, so more files than cores can run at once.
+    maxWorkers: 3,
+    // Generous, because they only bound a failure: tests wait for conditions, not for time.
+    testTimeout: 90_000,
+    hookTimeout: 90_000,
+    expect: { poll: { timeout: 30_000, interval: 25 } },
+  },
+});
