@@ -1,0 +1,63 @@
+export const LOOPBACK = "127.0.0.1";
+
+/** Passwords by NATS user: the services, and clients that may only publish signals. */
+export interface Passwords {
+  readonly weir: string;
+  readonly publisher: string;
+}
+
+/** `always` syncs each write before its ack. `relaxed` can lose two minutes of acks in a power cut. */
+export type SyncMode = "always" | "relaxed";
+
+export interface NatsConfig {
+  /** Holds the server's configuration, lock and streams. Created if missing. */
+  readonly directory: string;
+  /** 0 picks a free port. */
+  readonly port: number;
+  readonly passwords: Passwords;
+  /** The only subjects that the user `publisher` may publish to. Wildcards are allowed. */
+  readonly publisherSubjects: readonly string[];
+  /** The default is `always`. */
+  readonly sync?: SyncMode;
+}
+
+/** The `authorization` block of a nats-server configuration. */
+export function renderAuthorization(passwords: Passwords, publisherSubjects: readonly string[]): string {
+  // NATS reads an empty password as "none needed" and an empty allow list as "everything".
+  if (!passwords.weir || !passwords.publisher) throw new Error("A NATS password must not be empty.");
+  if (publisherSubjects.length === 0) throw new Error("publisherSubjects must name at least one subject.");
+  return `authorization {
+  users: [
+    { user: "weir", password: ${quote(passwords.weir)} }
+    {
+      user: "publisher"
+      password: ${quote(passwords.publisher)}
+      permissions {
+        publish { allow: [${publisherSubjects.map(quote).join(", ")}] }
+        subscribe { allow: ["_INBOX.>"] }
+      }
+    }
+  ]
+}
+`;
+}
+
+export function renderConfig(config: NatsConfig): string {
+  if (!Number.isInteger(config.port) || config.port < 0 || config.port > 65_535) {
+    throw new Error(`${config.port} is not a port. Give --nats-port a whole number from 0 to 65535.`);
+  }
+  // NATS reads port 0 as its default port, and -1 as a free one.
+  return `# Weir rewrites this file at every start.
+server_name: "weir"
+host: ${quote(LOOPBACK)}
+port: ${config.port === 0 ? -1 : config.port}
+jetstream {
+  store_dir: ${quote(config.directory)}
+  sync_interval: ${config.sync === "relaxed" ? '"2m"' : "always"}
+}
+${renderAuthorization(config.passwords, config.publisherSubjects)}`;
+}
+
+function quote(text: string): string {
+  return `"${text.replace(/["\\]/g, "\\$&").replaceAll("\n", "\\n")}"`;
+}

@@ -1,0 +1,2 @@
+export { startBroker, type TestBroker } from "./broker.ts";
+export { type ReservedPort, reservePort } from "./port.ts";
