@@ -1,0 +1,114 @@
+import { LineCounter, parseAllDocuments, type Document as YamlDocument } from "yaml";
+import { decodeText } from "./encoding.ts";
+import type { Json } from "./json.ts";
+import { locate, type Outline, valueOfOutline } from "./outline.ts";
+import { NO_BREAK_INDENT, Outliner } from "./outliner.ts";
+import { type Finding, type Path, type Problem, Unreadable } from "./problem.ts";
+import { explainSyntaxError } from "./syntax-error.ts";
+
+export interface SourceFile {
+  name: string;
+  content: Uint8Array;
+}
+
+/** One YAML or JSON document of a file. */
+export interface Document {
+  value: Json;
+  /** The characters that a number or boolean was written with. */
+  spellingAt(path: Path): string | undefined;
+  /** Gives a finding its file and line. */
+  problem(finding: Finding): Problem;
+}
+
+export interface Documents {
+  documents: Document[];
+  problems: Problem[];
+}
+
+/** Room for several Stories of the largest size; parsing much more would stall the process for too long. */
+const MAX_FILE_MIB = 4;
+
+/** The documents of a YAML or JSON file. Empty ones are skipped; an unreadable one gives a problem in its place. */
+export function readDocuments(file: SourceFile): Documents {
+  const result: Documents = { documents: [], problems: [] };
+  const attempt = (read: () => void): void => {
+    try {
+      read();
+    } catch (error) {
+      if (!(error instanceof Unreadable)) throw error;
+      result.problems.push({ file: file.name, line: error.line, message: error.message });
+    }
+  };
+  attempt(() => {
+    if (file.content.length > MAX_FILE_MIB * 2 ** 20) {
+      throw new Unreadable(1, `the file is larger than ${MAX_FILE_MIB} MiB. Split it into several files.`);
+    }
+    const source = new Source(decodeText(file.content));
+    for (const parsed of source.parsed) {
+      attempt(() => {
+        const outline = source.outline(parsed);
+        if (outline) result.documents.push(documentOf(file.name, outline));
+      });
+    }
+  });
+  return result;
+}
+
+class Source {
+  readonly parsed: readonly YamlDocument.Parsed[];
+  readonly #lines: string[];
+  readonly #counter = new LineCounter();
+  readonly #outliner = new Outliner((offset) => this.#lineAt(offset));
+
+  constructor(text: string) {
+    this.#lines = text.trimEnd().split("\n");
+    this.parsed = parseAllDocuments(text, {
+      lineCounter: this.#counter,
+      prettyErrors: false,
+      // Even under a `%YAML 1.1` directive: there, the key `on` of a hook would be a boolean.
+      schema: "core",
+      resolveKnownTags: false,
+      // The outliner does both, in linear time and keeping the lines.
+      merge: false,
+      uniqueKeys: false,
+    });
+  }
+
+  outline(parsed: YamlDocument.Parsed): Outline | undefined {
+    // Only the first error is worth showing: the rest follow from the parser having lost its place.
+    const error = parsed.errors[0] ?? parsed.warnings.find(({ code }) => code === "TAG_RESOLVE_FAILED");
+    if (error) {
+      const line = this.#lineAt(error.pos[0]);
+      this.#refuseWideIndent(parsed);
+      throw new Unreadable(line, explainSyntaxError(error, this.#lines[line - 1] ?? ""));
+    }
+    const outline = parsed.contents ? this.#outliner.document(parsed.contents) : undefined;
+    return outline?.kind === "scalar" && outline.value === null ? undefined : outline;
+  }
+
+  /** Text pasted from a web page can be indented with spaces that YAML takes for letters. */
+  #refuseWideIndent({ range }: YamlDocument.Parsed): void {
+    for (let line = this.#lineAt(range[0]); line <= this.#lineAt(range[2]); line++) {
+      if (/^ *\u00a0/.test(this.#lines[line - 1] ?? "")) throw new Unreadable(line, NO_BREAK_INDENT);
+    }
+  }
+
+  #lineAt(offset: number): number {
+    return Math.max(1, Math.min(this.#counter.linePos(offset).line, this.#lines.length));
+  }
+}
+
+function documentOf(file: string, root: Outline): Document {
+  return {
+    value: valueOfOutline(root),
+    spellingAt(path: Path): string | undefined {
+      const { outline } = locate(root, path);
+      return outline.kind === "scalar" ? outline.spelling : undefined;
+    },
+    problem({ path, message, textLine }: Finding): Problem {
+      const { line, outline } = locate(root, path);
+      if (textLine === undefined || outline.kind !== "scalar") return { file, line, message };
+      return { file, line: outline.line + (outline.literal ? textLine : 0), message };
+    },
+  };
+}
