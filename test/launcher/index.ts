@@ -1,2 +1,4 @@
 export { startBroker, type TestBroker } from "./broker.ts";
+export { startGateway, type TestGateway } from "./gateway.ts";
 export { type ReservedPort, reservePort } from "./port.ts";
+export { connectBroker, type Running, type RunningService, startService } from "./services.ts";

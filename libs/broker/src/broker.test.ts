@@ -1,0 +1,184 @@
+import { create } from "@bufbuild/protobuf";
+import { Code, ConnectError } from "@connectrpc/connect";
+import { DefinitionRecordSchema, DefinitionService } from "@weir/proto/weir/v1/definition";
+import { untilAborted } from "@weir/tasks";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { connectBroker, startBroker, startService } from "#launcher";
+import {
+  ANY,
+  answerCalls,
+  buckets,
+  call,
+  follow,
+  isConflict,
+  publishSignal,
+  Records,
+  replay,
+  republishSignal,
+  route,
+  serveShards,
+  streams,
+  subjects,
+} from "./index.ts";
+
+let server;
+let client;
+let broker;
+const { signal } = new AbortController();
+
+beforeAll(async () => {
+  server = await startBroker();
+  client = await connectBroker(server);
+  broker = client.broker;
+});
+
+afterAll(async () => {
+  await client.stop();
+  await server.stop();
+});
+
+async function collect(items) {
+  const all = [];
+  for await (const item of items) all.push(item);
+  return all;
+}
+
+async function replica(run) {
+  const running = await startService(server, { name: "replica", run });
+  onTestFinished(running.stop);
+  return running;
+}
+
+test("services that start at once agree on the storage, and all of it carries the format", async () => {
+  const fresh = await startBroker();
+  onTestFinished(() => fresh.stop());
+  const services = await Promise.all([1, 2, 3, 4, 5].map(() => connectBroker(fresh)));
+  const created = await collect(services[0].broker.jsm.streams.list());
+  await Promise.all(services.map((each) => each.stop()));
+  expect(created.map(({ config }) => config.name)).toEqual(
+    expect.arrayContaining(["WEIR_SIGNALS", "KV_weir_story_runs"]),
+  );
+  expect(new Set(created.map(({ config }) => config.metadata["weir.format"]))).toEqual(new Set(["1"]));
+});
+
+test("data in a newer format is refused, and nothing is created beside it", async () => {
+  const fresh = await startBroker();
+  onTestFinished(() => fresh.stop());
+  const first = await connectBroker(fresh);
+  onTestFinished(first.stop);
+  await first.broker.jsm.streams.delete(streams.events);
+  await first.broker.jsm.streams.update(streams.signals, { metadata: { "weir.format": "2" } });
+  await expect(connectBroker(fresh)).rejects.toThrow(/WEIR_SIGNALS is in format 2.*Upgrade Weir/);
+  expect(await collect(first.broker.jsm.streams.names())).not.toContain(streams.events);
+});
+
+test("a wrong password is an error, not a wait", async () => {
+  const url = server.url.replace(/:[^:@]+@/, ":wrong@");
+  await expect(connectBroker({ ...server, url })).rejects.toThrow("NATS refused the user and password");
+});
+
+test.each(["r1", "a.b *>", "通話"])("the broker shards the signals of run %j as Weir does", async (runId) => {
+  await publishSignal(broker, {
+    id: crypto.randomUUID(),
+    stream: "s",
+    runId,
+    type: "a.b",
+    payload: Buffer.from("1"),
+  });
+  const range = { stream: streams.signals, filter: subjects.signalLog("s", runId, ANY) };
+  expect(await collect(replay(broker, range, signal))).toHaveLength(1);
+});
+
+test("a signal republished after the duplicate window is stored once", async () => {
+  const fresh = await startBroker();
+  onTestFinished(() => fresh.stop());
+  const { broker, stop } = await connectBroker(fresh);
+  onTestFinished(stop);
+  await broker.jsm.streams.update(streams.signals, { duplicate_window: 100e6 });
+  const outgoing = (id) => ({ id, stream: "late", runId: "r", type: "t", payload: Buffer.from("1") });
+  await publishSignal(broker, outgoing("sent"));
+  const probe = { ...outgoing("probe"), runId: "probe" };
+  const first = await publishSignal(broker, probe);
+  await expect.poll(() => publishSignal(broker, probe)).toBeGreaterThan(first);
+
+  const longAgo = new Date(Date.now() - 3_600_000);
+  await republishSignal(broker, outgoing("sent"), longAgo, signal);
+  await republishSignal(broker, outgoing("unsent"), longAgo, signal);
+  const range = { stream: streams.signals, filter: subjects.signalLog("late", "r", ANY) };
+  const stored = await collect(replay(broker, range, signal));
+  expect(stored.map((each) => each.headers.get("Nats-Msg-Id"))).toEqual(["sent", "unsent"]);
+});
+
+test("a follower gets small and largest messages in order, and fetches little ahead of its reader", async () => {
+  const filter = subjects.ingress("memory", 0);
+  const sizes = Array.from({ length: 3_000 }, (_, index) =>
+    index % 500 === 7 ? broker.maxBodyBytes : 1 + (index % 9),
+  );
+  await Promise.all(sizes.map((size) => broker.js.publish(filter, new Uint8Array(size))));
+  const seen = [];
+  for await (const group of follow(broker, { stream: streams.ingress.memory, filter }, signal)) {
+    if (seen.length === 0) {
+      const [reader] = await collect(broker.jsm.consumers.list(streams.ingress.memory));
+      expect(reader.delivered.consumer_seq).toBeLessThanOrEqual(1_024);
+    }
+    seen.push(...group.map(({ data }) => data.length));
+    if (seen.length === sizes.length) break;
+  }
+  expect(seen).toEqual(sizes);
+});
+
+test("a stale writer is refused, and a stale removal removes nothing", async () => {
+  const records = new Records(broker, buckets.definitions, DefinitionRecordSchema);
+  const record = (sourceJson) => create(DefinitionRecordSchema, { sourceJson });
+  const first = await records.swap("k", record("1"), 0);
+  const second = await records.swap("k", record("2"), first);
+  await expect(records.swap("k", record("3"), first)).rejects.toSatisfy(isConflict);
+  await expect(records.swap("k", record("3"), 0)).rejects.toSatisfy(isConflict);
+  await records.remove("k", first);
+  expect((await records.get("k")).value.sourceJson).toBe("2");
+  await records.remove("k", second);
+  expect(await records.get("k")).toBeUndefined();
+});
+
+test("a call waits for its service, outlasts a passing fault and passes a refusal on", async () => {
+  const { apply } = DefinitionService.method;
+  const early = call(broker, apply, {}, { signal });
+  let calls = 0;
+  const handler = async ({ files }) => {
+    if (calls++ === 0) throw new Error("a passing fault");
+    if (files.length > 0) throw new ConnectError("line one\nline two", Code.InvalidArgument);
+    return { warnings: ["answered"] };
+  };
+  await replica((context, stop) => answerCalls(context.broker, [route(apply, handler)], { signal: stop }));
+  expect((await early).warnings).toEqual(["answered"]);
+  await expect(call(broker, apply, { files: [{}] }, { signal })).rejects.toMatchObject({
+    code: Code.InvalidArgument,
+    rawMessage: "line one\nline two",
+  });
+});
+
+test("shards spread over replicas without overlap, move when one leaves, and resume after a broker restart", async () => {
+  const held = { a: new Set(), b: new Set() };
+  let overlaps = 0;
+  const start = (name) =>
+    replica((context, stop) =>
+      serveShards(context.broker, "sharded", stop, async (shard, owned) => {
+        if (held.a.has(shard) || held.b.has(shard)) overlaps++;
+        held[name].add(shard);
+        await untilAborted(owned);
+        held[name].delete(shard);
+      }),
+    );
+  const shares = () => [held.a.size, held.b.size];
+  const a = await start("a");
+  await expect.poll(shares).toEqual([16, 0]);
+  await start("b");
+  await expect.poll(shares).toEqual([8, 8]);
+  await a.stop();
+  await expect.poll(shares).toEqual([0, 16]);
+  await server.kill();
+  await expect.poll(shares).toEqual([0, 0]);
+  await server.restart();
+  await expect.poll(shares).toEqual([0, 16]);
+  expect(overlaps).toBe(0);
+});

@@ -1,0 +1,141 @@
+import { type JetStreamClient, type JetStreamManager, jetstream, jetstreamManager } from "@nats-io/jetstream";
+import type { ConnectionOptions, NatsConnection } from "@nats-io/transport-node";
+import { messageOf, Notifier, onAbort, pause, type Task, TaskGroup, together } from "@weir/tasks";
+import type { Logger } from "@weir/telemetry";
+import { lt } from "semver";
+import { dial } from "./dial.ts";
+import { keepRunning } from "./keep-running.ts";
+import { ensureStorage, UnusableBrokerError } from "./storage.ts";
+
+/** The first release with the message schedules that Weir relies on. */
+const OLDEST_SERVER = "2.14.0";
+
+export interface BrokerOptions {
+  login: ConnectionOptions;
+  /** Copies of each stream that Weir creates: 1, or 3 on a cluster. */
+  replicas: number;
+  log: Logger;
+}
+
+/**
+ * One service's connection to NATS. It is *up* while it is connected and Weir's storage exists.
+ * Recovery has one form everywhere: work stops when the broker goes down, and starts afresh from
+ * stored state when it is up again.
+ */
+export class Broker {
+  readonly nats: NatsConnection;
+  readonly js: JetStreamClient;
+  readonly jsm: JetStreamManager;
+  readonly log: Logger;
+  readonly #replicas: number;
+  readonly #changed = new Notifier();
+  /** Aborts when the connection it belongs to drops. */
+  #link: AbortController | undefined = new AbortController();
+  #prepared: AbortSignal | undefined;
+
+  private constructor(nats: NatsConnection, jsm: JetStreamManager, { log, replicas }: BrokerOptions) {
+    this.nats = nats;
+    this.js = jetstream(nats);
+    this.jsm = jsm;
+    this.log = log;
+    this.#replicas = replicas;
+  }
+
+  /** Connects, runs `work`, and closes the connection once that has ended. */
+  static async use(
+    options: BrokerOptions,
+    signal: AbortSignal,
+    work: (broker: Broker, signal: AbortSignal) => Promise<unknown>,
+  ): Promise<void> {
+    const nats = await dial(options.login, options.log, signal);
+    const broker = new Broker(nats, await jetstreamManager(nats, { checkAPI: false }), options);
+    const group = new TaskGroup(signal);
+    // The watcher outlives the work, which may need the broker while it drains.
+    const watching = broker.#watch().catch((error: unknown) => group.fail(error));
+    group.spawn((inner) =>
+      together(inner, [(s) => broker.#prepare(s), (s) => work(broker, s)]).then(() => group.stop()),
+    );
+    try {
+      await group.join();
+    } finally {
+      await nats.close();
+      await watching;
+    }
+  }
+
+  get up(): boolean {
+    return this.#prepared?.aborted === false;
+  }
+
+  /** The largest body that leaves room for headers under the broker's `max_payload`. */
+  get maxBodyBytes(): number {
+    return (this.nats.info?.max_payload ?? 1024 * 1024) - 16 * 1024;
+  }
+
+  /** False if `signal` aborted or `timeoutMs` passed first. */
+  untilUp(signal: AbortSignal, timeoutMs?: number): Promise<boolean> {
+    return this.#changed.until(() => this.up, signal, timeoutMs);
+  }
+
+  /** Waits until the broker is up, and runs `task` once with a signal that also aborts when it goes down. */
+  async onceUp(signal: AbortSignal, task: Task): Promise<void> {
+    const link = (await this.untilUp(signal)) && this.#prepared;
+    if (!link) return;
+    const group = new TaskGroup(signal);
+    const forget = onAbort(link, () => group.stop());
+    group.spawn((inner) => task(inner).then(() => group.stop()));
+    await group.join().finally(forget);
+  }
+
+  /** Keeps `task` running whenever the broker is up, until `signal` aborts. */
+  whileUp(signal: AbortSignal, task: Task): Promise<void> {
+    return keepRunning(this.log, signal, () => this.onceUp(signal, task));
+  }
+
+  async #watch(): Promise<void> {
+    for await (const status of this.nats.status()) {
+      if (status.type === "disconnect") {
+        this.log.warn("lost the broker");
+        this.#link?.abort();
+        this.#link = undefined;
+      } else if (status.type === "reconnect") {
+        this.log.info("reconnected to the broker");
+        this.#link?.abort();
+        this.#link = new AbortController();
+      }
+      this.#changed.notify();
+    }
+    const cause = await this.nats.closed();
+    if (cause) throw new UnusableBrokerError(`NATS closed the connection for good: ${cause.message}`);
+  }
+
+  /** Checks the storage after every connect, because a restarted broker has lost its memory streams. */
+  async #prepare(signal: AbortSignal): Promise<void> {
+    let failures = 0;
+    while (await this.#changed.until(() => this.#link !== undefined && !this.up, signal)) {
+      const link = this.#link?.signal;
+      try {
+        this.#checkServer();
+        await ensureStorage(this.js, this.jsm, this.#replicas);
+        this.#prepared = link;
+        this.#changed.notify();
+      } catch (error) {
+        if (error instanceof UnusableBrokerError) throw error;
+        if (failures++ % 20 === 0) this.log.warn({ cause: messageOf(error) }, "waiting for JetStream");
+        await pause(250, signal);
+      }
+    }
+  }
+
+  #checkServer(): void {
+    const { info } = this.nats;
+    if (info && lt(info.version, OLDEST_SERVER, { loose: true })) {
+      throw new UnusableBrokerError(
+        `The NATS server is ${info.version}. Upgrade it to ${OLDEST_SERVER} or later.`,
+      );
+    }
+    if (info && !info.jetstream) {
+      throw new UnusableBrokerError("The NATS server has JetStream turned off. Start it with --jetstream.");
+    }
+  }
+}

@@ -1,0 +1,138 @@
+import {
+  create,
+  type DescMessage,
+  type DescMethodUnary,
+  fromBinary,
+  type MessageInitShape,
+  type MessageShape,
+  toBinary,
+} from "@bufbuild/protobuf";
+import { Code, ConnectError } from "@connectrpc/connect";
+import { headers, type Msg } from "@nats-io/transport-node";
+import { backoffDelay, messageOf, onAbort, pause, TaskGroup } from "@weir/tasks";
+import type { Broker } from "./broker.ts";
+import { subjects } from "./names.ts";
+
+/** On a reply, marks the body as an error's message. */
+const CODE_HEADER = "Weir-Code";
+/** Long enough for a shard to move to another replica. */
+const DEADLINE_MS = 15_000;
+const ATTEMPT_MS = 3_000;
+
+export interface CallOptions {
+  /** The shard whose owner must answer. Without it, any replica does. */
+  shard?: number;
+  signal: AbortSignal;
+  deadlineMs?: number;
+}
+
+/**
+ * Calls another service over NATS. It tries again while that service is unavailable, so every
+ * method must be safe to repeat. It throws only `ConnectError`.
+ */
+export async function call<I extends DescMessage, O extends DescMessage>(
+  broker: Broker,
+  method: DescMethodUnary<I, O>,
+  request: MessageInitShape<I>,
+  { shard, signal, deadlineMs = DEADLINE_MS }: CallOptions,
+): Promise<MessageShape<O>> {
+  const subject = subjects.call(method.parent.name, shard, method.name);
+  const body = encodeBody(broker, method.input, request);
+  const deadline = performance.now() + deadlineMs;
+  for (let attempt = 0; !signal.aborted; attempt++) {
+    const reply = await ask(broker, subject, body, signal);
+    if (!(reply instanceof ConnectError)) return fromBinary(method.output, reply);
+    if (reply.code !== Code.Unavailable) throw reply;
+    if (performance.now() > deadline) {
+      throw new ConnectError(
+        `${method.parent.name}.${method.name} is unavailable: ${reply.rawMessage}`,
+        reply.code,
+      );
+    }
+    await pause(backoffDelay(attempt, { baseMs: 10, maxMs: 250 }), signal);
+  }
+  throw new ConnectError("the call was cancelled", Code.Canceled);
+}
+
+function ask(
+  broker: Broker,
+  subject: string,
+  body: Uint8Array,
+  signal: AbortSignal,
+): Promise<Uint8Array | ConnectError> {
+  return new Promise((resolve) => {
+    const unavailable = (cause: string): void => resolve(new ConnectError(cause, Code.Unavailable));
+    if (!broker.up) return unavailable("the broker is down");
+    const forget = onAbort(signal, () => unavailable("cancelled"));
+    broker.nats
+      .request(subject, body, { timeout: ATTEMPT_MS })
+      .then((reply) => {
+        const code = reply.headers?.get(CODE_HEADER);
+        resolve(code ? new ConnectError(reply.string(), Number(code)) : reply.data);
+      })
+      .catch(() => unavailable("no replica of its service answers. Is it running?"))
+      .finally(forget);
+  });
+}
+
+function encodeBody<D extends DescMessage>(broker: Broker, schema: D, init: MessageInitShape<D>): Uint8Array {
+  const body = toBinary(schema, create(schema, init));
+  if (body.length <= broker.maxBodyBytes) return body;
+  throw new ConnectError(
+    `${schema.name} is ${body.length} bytes, and the limit is ${broker.maxBodyBytes}`,
+    Code.ResourceExhausted,
+  );
+}
+
+/** One method and what answers it. */
+export interface Route {
+  method: DescMethodUnary;
+  answer(broker: Broker, body: Uint8Array): Promise<Uint8Array>;
+}
+
+/** A `ConnectError` from `handler` reaches the caller; any other error makes the caller try again. */
+export function route<I extends DescMessage, O extends DescMessage>(
+  method: DescMethodUnary<I, O>,
+  handler: (request: MessageShape<I>) => Promise<MessageInitShape<O>>,
+): Route {
+  return {
+    method,
+    answer: async (broker, body) =>
+      encodeBody(broker, method.output, await handler(fromBinary(method.input, body))),
+  };
+}
+
+/** Answers calls to `shard` (or those that name none) until `signal` aborts, and finishes the ones under way. */
+export async function answerCalls(
+  broker: Broker,
+  routes: readonly Route[],
+  { shard, signal }: Pick<CallOptions, "shard" | "signal">,
+): Promise<void> {
+  const group = new TaskGroup(signal);
+  for (const each of routes) {
+    const subscription = broker.nats.subscribe(
+      subjects.call(each.method.parent.name, shard, each.method.name),
+      {
+        queue: "weir",
+        callback: (error, message) =>
+          error ? group.fail(error) : group.spawn(() => reply(broker, each, message)),
+      },
+    );
+    onAbort(group.signal, () => subscription.unsubscribe());
+  }
+  await group.join();
+}
+
+async function reply(broker: Broker, { method, answer }: Route, message: Msg): Promise<void> {
+  try {
+    message.respond(await answer(broker, message.data));
+  } catch (error) {
+    const refusal =
+      error instanceof ConnectError ? error : new ConnectError(messageOf(error), Code.Unavailable);
+    if (refusal !== error)
+      broker.log.warn({ method: method.name, cause: refusal.rawMessage }, "a call failed");
+    const head = headers();
+    head.set(CODE_HEADER, String(refusal.code));
+    message.respond(Buffer.from(refusal.rawMessage).subarray(0, broker.maxBodyBytes), { headers: head });
+  }
+}

@@ -1,0 +1,61 @@
+import {
+  AuthorizationError,
+  type ConnectionOptions,
+  connect,
+  type NatsConnection,
+} from "@nats-io/transport-node";
+import { backoffDelay, messageOf, pause } from "@weir/tasks";
+import type { Logger } from "@weir/telemetry";
+import { REPLY_PREFIX } from "./names.ts";
+import { UnusableBrokerError } from "./storage.ts";
+
+/** Splits `nats://user:password@host:port[,...]`, since the client ignores credentials in a URL. */
+export function parseNatsUrl(urls: string): Pick<ConnectionOptions, "servers" | "user" | "pass"> {
+  const parsed = urls
+    .split(",")
+    .map((text) => URL.parse(text.includes("://") ? text.trim() : `nats://${text.trim()}`));
+  const servers = parsed.map((url) => {
+    // The text is not quoted, because it may hold a password.
+    if (!url?.host || !["nats:", "tls:"].includes(url.protocol)) {
+      throw new UnusableBrokerError("The NATS URL is not of the form nats://[user:password@]host:port.");
+    }
+    return url.host;
+  });
+  const login = parsed.find((url) => url?.username);
+  if (!login) return { servers };
+  return { servers, user: decodeURIComponent(login.username), pass: decodeURIComponent(login.password) };
+}
+
+/** Connects, waiting for a broker that is not up yet. The connection then outlasts any outage. */
+export async function dial(
+  login: ConnectionOptions,
+  log: Logger,
+  signal: AbortSignal,
+): Promise<NatsConnection> {
+  for (let attempt = 0; ; attempt++) {
+    signal.throwIfAborted();
+    try {
+      return await connect({
+        ...login,
+        inboxPrefix: REPLY_PREFIX,
+        maxReconnectAttempts: -1,
+        reconnectTimeWait: 250,
+        timeout: 3_000,
+        // Notices a frozen broker within about 6 s; the default takes minutes.
+        pingInterval: 2_000,
+        maxPingOut: 2,
+        // Capturing a stack for each request halves the publish rate.
+        noAsyncTraces: true,
+      });
+    } catch (error) {
+      if (error instanceof AuthorizationError) {
+        throw new UnusableBrokerError(
+          "NATS refused the user and password. Check WEIR_NATS_URL and WEIR_SECRETS.",
+        );
+      }
+      if (attempt % 10 === 0)
+        log.warn({ servers: login.servers, cause: messageOf(error) }, "waiting for NATS");
+      await pause(backoffDelay(attempt, { baseMs: 100, maxMs: 2_000 }), signal);
+    }
+  }
+}

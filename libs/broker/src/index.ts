@@ -1,0 +1,22 @@
+export { Broker, type BrokerOptions } from "./broker.ts";
+export { answerCalls, type CallOptions, call, type Route, route } from "./call.ts";
+export { type DefinitionName, Definitions } from "./definitions.ts";
+export { parseNatsUrl } from "./dial.ts";
+export { keepRunning } from "./keep-running.ts";
+export { publishEvent } from "./lifecycle-event.ts";
+export { ANY, buckets, type Medium, streams, subjects } from "./names.ts";
+export {
+  checkName,
+  checkSignal,
+  type OutgoingSignal,
+  publishSignal,
+  republishSignal,
+  signalHeaders,
+} from "./publish-signal.ts";
+export { pull, type StreamMessage } from "./pull.ts";
+export { follow, type Range, replay } from "./read.ts";
+export { isConflict, Records, type Stored } from "./records.ts";
+export { serveShards } from "./serve-shards.ts";
+export { fnv1a, SHARD_COUNT, shardOf } from "./shard.ts";
+export { FORMAT_VERSION, UnusableBrokerError } from "./storage.ts";
+export { keyOf, parseSubjectToken, partsOfKey, subjectToken } from "./token.ts";

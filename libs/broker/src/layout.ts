@@ -1,0 +1,56 @@
+import { StorageType, type StreamConfig } from "@nats-io/jetstream";
+import type { KvOptions } from "@nats-io/kv";
+import { nanos } from "@nats-io/transport-node";
+import { ANY, buckets, type Medium, streams, subjects } from "./names.ts";
+import { SHARD_COUNT } from "./shard.ts";
+
+/** How long the broker remembers a `Nats-Msg-Id`. */
+export const DUPLICATE_WINDOW_MS = 120_000;
+
+export type StreamLayout = Partial<StreamConfig> & { name: string };
+export type BucketLayout = Partial<KvOptions> & { name: string };
+
+function packetStreams(medium: Medium): StreamLayout[] {
+  const storage = medium === "disk" ? StorageType.File : StorageType.Memory;
+  return [
+    {
+      name: streams.ingress[medium],
+      description: "Packets from producers, until the hub has routed them",
+      subjects: [subjects.ingress(medium, ANY)],
+      storage,
+    },
+    {
+      name: streams.inbox[medium],
+      description: "Packets for each step, until it has acknowledged them",
+      subjects: [subjects.inbox(medium, ANY, ANY)],
+      storage,
+    },
+  ];
+}
+
+export const streamLayouts: readonly StreamLayout[] = [
+  ...packetStreams("disk"),
+  ...packetStreams("memory"),
+  {
+    name: streams.signals,
+    description: "Every signal, in order",
+    subjects: [subjects.anySignal],
+    subject_transform: {
+      src: subjects.signal(ANY, ANY, ANY),
+      dest: subjects.signalLogTransform(SHARD_COUNT),
+    },
+    duplicate_window: nanos(DUPLICATE_WINDOW_MS),
+  },
+  {
+    name: streams.events,
+    description: "Lifecycle events, until their hooks are under way",
+    subjects: [subjects.event(ANY)],
+    duplicate_window: nanos(DUPLICATE_WINDOW_MS),
+  },
+];
+
+export const bucketLayouts: readonly BucketLayout[] = [
+  { name: buckets.shards, description: "Which replica serves which shard", storage: StorageType.Memory },
+  { name: buckets.definitions, description: "Applied Stories, Transports and Streams" },
+  { name: buckets.storyRuns, description: "Story runs, their sessions and their readiness hooks" },
+];

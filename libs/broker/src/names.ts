@@ -1,0 +1,82 @@
+// Every subject, stream and bucket of Weir. docs/architecture.md says what each holds.
+import { shardOf } from "./shard.ts";
+import { subjectToken } from "./token.ts";
+
+/** Where a run's packets are kept: on disk under `replay.mode: durable`, else in the broker's memory. */
+export type Medium = "disk" | "memory";
+
+export const streams = {
+  ingress: { disk: "WEIR_INGRESS_DISK", memory: "WEIR_INGRESS_MEMORY" },
+  inbox: { disk: "WEIR_INBOX_DISK", memory: "WEIR_INBOX_MEMORY" },
+  signals: "WEIR_SIGNALS",
+  events: "WEIR_EVENTS",
+} as const;
+
+export const buckets = {
+  shards: "weir_shards",
+  definitions: "weir_definitions",
+  storyRuns: "weir_story_runs",
+} as const;
+
+/** Replies to Weir's own requests come here, out of reach of a signal publisher's `_INBOX`. */
+export const REPLY_PREFIX = "_WEIR";
+
+/** Stands for every value of a token, where a subject is used as a filter. */
+export const ANY: unique symbol = Symbol("any");
+type Filter<T> = T | typeof ANY;
+
+function token(value: Filter<string | number>): string {
+  return value === ANY ? "*" : subjectToken(String(value));
+}
+
+/** A signal's type keeps its dots, so that a subscriber can filter on its parts. */
+function typeTokens(type: Filter<string>): string {
+  return type === ANY ? ">" : type.split(".").map(subjectToken).join(".");
+}
+
+export const subjects = {
+  /** Packets from producers, in the order the hub routes them. */
+  ingress: (medium: Medium, shard: Filter<number>): string => `weir.ingress.${medium}.${token(shard)}`,
+
+  /** Packets waiting for one step of one run. */
+  inbox: (medium: Medium, runUid: Filter<string>, step: Filter<string>): string =>
+    `weir.inbox.${medium}.${token(runUid)}.${token(step)}`,
+
+  /** The hub asks the gateway that holds this session to sync now. */
+  sessionNudge: (session: string): string => `weir.session.${token(session)}`,
+
+  /** Public: everything a signal publisher may publish to. */
+  anySignal: "weir.signal.>",
+
+  /** Public: where a signal is published. */
+  signal: (stream: Filter<string>, run: Filter<string>, type: Filter<string>): string =>
+    `weir.signal.${token(stream)}.${token(run)}.${typeTokens(type)}`,
+
+  /** Where the broker stores a well-formed signal: the same tokens behind their shard. */
+  signalLogTransform: (shards: number): string =>
+    `weir.log.{{partition(${shards},1,2)}}.{{wildcard(1)}}.{{wildcard(2)}}.>`,
+  signalLogOfShard: (shard: number): string => `weir.log.${shard}.>`,
+  signalLog: (stream: string, run: string, type: Filter<string>): string =>
+    `weir.log.${shardOf(stream, run)}.${token(stream)}.${token(run)}.${typeTokens(type)}`,
+
+  /** Lifecycle events on their way to the hook executor. */
+  event: (shard: Filter<number>): string => `weir.event.${token(shard)}`,
+
+  /** A call between services: to the owner of a shard, or without one to any replica. */
+  call: (service: string, shard: number | undefined, method: Filter<string>): string =>
+    `weir.call.${token(service)}.${shard ?? "any"}.${token(method)}`,
+
+  /** A replica answers here for as long as it lives. */
+  member: (id: string): string => `weir.member.${token(id)}`,
+
+  /** The subject under which JetStream keeps a bucket's key. */
+  bucketKey: (bucket: string, key: string): string => `$KV.${bucket}.${key}`,
+
+  /** Asks JetStream for a consumer's next messages. */
+  pull: (stream: string, consumer: string): string => `$JS.API.CONSUMER.MSG.NEXT.${stream}.${consumer}`,
+} as const;
+
+/** The stream behind a bucket. */
+export function streamOfBucket(bucket: string): string {
+  return `KV_${bucket}`;
+}

@@ -1,0 +1,98 @@
+import { Code, ConnectError } from "@connectrpc/connect";
+import { headers } from "@nats-io/transport-node";
+import type { Broker } from "./broker.ts";
+import { DUPLICATE_WINDOW_MS } from "./layout.ts";
+import { streams, subjects } from "./names.ts";
+import { replay } from "./read.ts";
+
+export const signalHeaders = {
+  id: "Nats-Msg-Id",
+  sourceRun: "Weir-Source-Run",
+  traceparent: "traceparent",
+} as const;
+
+/** Keeps the longest subject, with every character escaped, inside the broker's 4 KiB protocol line. */
+const MAX_NAME_BYTES = 256;
+
+export interface OutgoingSignal {
+  /** Printable ASCII. A repeat with the same id is dropped. */
+  id: string;
+  stream: string;
+  runId: string;
+  type: string;
+  /** JSON text. */
+  payload: Uint8Array;
+  sourceRunId?: string;
+  traceparent?: string;
+}
+
+/** Throws INVALID_ARGUMENT for a signal that can never be published. */
+export function checkSignal(
+  broker: Broker,
+  { stream, runId, type, payload }: Omit<OutgoingSignal, "id">,
+): void {
+  checkName("stream", stream);
+  checkName("run id", runId);
+  checkName("signal type", type);
+  if (type.split(".").includes("")) {
+    throw new ConnectError(`signal type "${type}" has an empty part between its dots`, Code.InvalidArgument);
+  }
+  if (payload.length > broker.maxBodyBytes) {
+    throw new ConnectError(
+      `the payload is ${payload.length} bytes, and a signal holds at most ${broker.maxBodyBytes}`,
+      Code.InvalidArgument,
+    );
+  }
+}
+
+/** Throws INVALID_ARGUMENT unless `name` can be a stream, a run id or a signal type. */
+export function checkName(what: string, name: string): void {
+  const bytes = Buffer.byteLength(name);
+  if (bytes === 0 || bytes > MAX_NAME_BYTES) {
+    throw new ConnectError(
+      `the ${what} is ${bytes} bytes long; it must be 1 to ${MAX_NAME_BYTES}`,
+      Code.InvalidArgument,
+    );
+  }
+}
+
+/** Publishes a signal as any NATS client would, and returns its sequence. */
+export async function publishSignal(broker: Broker, outgoing: OutgoingSignal): Promise<number> {
+  checkSignal(broker, outgoing);
+  const { id, stream, runId, type, payload, sourceRunId, traceparent } = outgoing;
+  const head = headers();
+  if (sourceRunId) head.set(signalHeaders.sourceRun, encodeURIComponent(sourceRunId));
+  if (traceparent) head.set(signalHeaders.traceparent, traceparent);
+  const ack = await broker.js.publish(subjects.signal(stream, runId, type), payload, {
+    msgID: id,
+    headers: head,
+  });
+  return ack.seq;
+}
+
+/**
+ * Publishes a signal that a process may have published just before it died, at `since` or later.
+ * The broker drops a repeat only inside its duplicate window, so an older one is looked up in the log.
+ */
+export async function republishSignal(
+  broker: Broker,
+  outgoing: OutgoingSignal,
+  since: Date,
+  signal: AbortSignal,
+): Promise<void> {
+  // Half the window, and as much again before `since`, allows for clocks that differ by up to a minute.
+  const margin = DUPLICATE_WINDOW_MS / 2;
+  if (Date.now() - since.getTime() > margin) {
+    const filter = subjects.signalLog(outgoing.stream, outgoing.runId, outgoing.type);
+    const range = {
+      stream: streams.signals,
+      filter,
+      from: new Date(since.getTime() - margin),
+      headersOnly: true,
+    };
+    for await (const earlier of replay(broker, range, signal)) {
+      if (earlier.headers?.get(signalHeaders.id) === outgoing.id) return;
+    }
+  }
+  await publishSignal(broker, outgoing);
+}

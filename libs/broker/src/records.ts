@@ -1,0 +1,70 @@
+import { type DescMessage, fromBinary, type MessageShape, toBinary } from "@bufbuild/protobuf";
+import { JetStreamApiCodes, JetStreamApiError } from "@nats-io/jetstream";
+import { type KV, Kvm } from "@nats-io/kv";
+import type { Broker } from "./broker.ts";
+import { streamOfBucket, subjects } from "./names.ts";
+import { replay } from "./read.ts";
+
+export interface Stored<T> {
+  key: string;
+  value: T;
+  revision: number;
+}
+
+/** Whether a conditional write was refused because someone else wrote first. */
+export function isConflict(error: unknown): boolean {
+  return (
+    error instanceof JetStreamApiError &&
+    (error.code === JetStreamApiCodes.StreamWrongLastSequence ||
+      error.code === JetStreamApiCodes.StreamWrongLastSequenceUnknown)
+  );
+}
+
+/** A KV bucket of protobuf messages. Build its keys with `keyOf`. */
+export class Records<Desc extends DescMessage> {
+  readonly #broker: Broker;
+  readonly #bucket: string;
+  readonly #schema: Desc;
+  readonly #kv: Promise<KV>;
+
+  constructor(broker: Broker, bucket: string, schema: Desc) {
+    this.#broker = broker;
+    this.#bucket = bucket;
+    this.#schema = schema;
+    this.#kv = new Kvm(broker.js).open(bucket, { allow_direct: false });
+  }
+
+  async get(key: string): Promise<Stored<MessageShape<Desc>> | undefined> {
+    const entry = await (await this.#kv).get(key);
+    if (entry?.operation !== "PUT") return undefined;
+    return { key, value: fromBinary(this.#schema, entry.value), revision: entry.revision };
+  }
+
+  /** Writes whatever was there before. Returns the new revision. */
+  async put(key: string, value: MessageShape<Desc>): Promise<number> {
+    return (await this.#kv).put(key, toBinary(this.#schema, value));
+  }
+
+  /** Writes only if the key is still at `revision` (0: absent); see `isConflict`. Returns the new revision. */
+  async swap(key: string, value: MessageShape<Desc>, revision: number): Promise<number> {
+    return (await this.#kv).put(key, toBinary(this.#schema, value), { previousSeq: revision });
+  }
+
+  /** Removes the key, unless it was written after `revision`. Unlike a KV delete, it leaves no marker behind. */
+  async remove(key: string, revision: number): Promise<void> {
+    await this.#broker.jsm.streams.purge(streamOfBucket(this.#bucket), {
+      filter: subjects.bucketKey(this.#bucket, key),
+      seq: revision + 1,
+    });
+  }
+
+  /** The records whose keys match `filter`, oldest write first. One written meanwhile may come twice. */
+  async *list(filter: string, signal: AbortSignal): AsyncGenerator<Stored<MessageShape<Desc>>> {
+    const prefix = subjects.bucketKey(this.#bucket, "");
+    const range = { stream: streamOfBucket(this.#bucket), filter: prefix + filter };
+    for await (const { subject, data, headers, sequence } of replay(this.#broker, range, signal)) {
+      if (headers?.has("KV-Operation")) continue;
+      yield { key: subject.slice(prefix.length), value: fromBinary(this.#schema, data), revision: sequence };
+    }
+  }
+}

@@ -1,0 +1,122 @@
+import { isDeepStrictEqual } from "node:util";
+import { create } from "@bufbuild/protobuf";
+import { nuid } from "@nats-io/transport-node";
+import { ShardTableSchema } from "@weir/proto/weir/v1/shard";
+import { pause, TaskGroup, together } from "@weir/tasks";
+import type { Broker } from "./broker.ts";
+import { keepRunning } from "./keep-running.ts";
+import { buckets, subjects } from "./names.ts";
+import { type Assignment, rebalance } from "./rebalance.ts";
+import { isConflict, Records } from "./records.ts";
+import { keyOf } from "./token.ts";
+
+const CHECK_EVERY_MS = 500;
+/** A killed replica is noticed at once, since nobody listens on its subject. This is for a frozen one. */
+const SILENT_MS = 4_000;
+
+export type ShardTask = (shard: number, signal: AbortSignal) => Promise<unknown>;
+
+/**
+ * Shares the shards among the replicas of `service`, and keeps `task` running for each one that this
+ * replica owns. Ownership spares duplicate work and no more: a replica that was frozen may briefly
+ * overlap its successor, so whatever `task` writes must be guarded by compare-and-set.
+ */
+export function serveShards(
+  broker: Broker,
+  service: string,
+  signal: AbortSignal,
+  task: ShardTask,
+): Promise<void> {
+  const me = nuid.next();
+  return broker.whileUp(signal, async (up) => {
+    const presence = broker.nats.subscribe(subjects.member(me), {
+      callback: (error, ping) => void (error || ping.respond()),
+    });
+    const running = new RunningShards(broker, task, up);
+    try {
+      await holdShards(broker, keyOf(service), me, running, up);
+    } finally {
+      await running.keepOnly([]);
+      presence.unsubscribe();
+    }
+  });
+}
+
+async function holdShards(
+  broker: Broker,
+  key: string,
+  me: string,
+  running: RunningShards,
+  signal: AbortSignal,
+): Promise<void> {
+  const tables = new Records(broker, buckets.shards, ShardTableSchema);
+  while (!signal.aborted) {
+    const stored = await tables.get(key);
+    const table: Assignment = { members: stored?.value.members ?? [], owners: stored?.value.owners ?? [] };
+    const next = rebalance(
+      table,
+      me,
+      await findDead(
+        broker,
+        table.members.filter((member) => member !== me),
+      ),
+    );
+    const mine = next.owners.flatMap((owner, shard) => (owner === me ? [shard] : []));
+    // Also stops a shard that was taken from us and is ours again only once the write below succeeds.
+    await running.keepOnly(mine.filter((shard) => table.owners[shard] === me));
+    try {
+      if (!isDeepStrictEqual(next, table))
+        await tables.swap(key, create(ShardTableSchema, next), stored?.revision ?? 0);
+    } catch (error) {
+      if (isConflict(error)) continue;
+      throw error;
+    }
+    running.start(mine);
+    await pause(CHECK_EVERY_MS, signal);
+  }
+}
+
+async function findDead(broker: Broker, members: readonly string[]): Promise<Set<string>> {
+  const dead = new Set<string>();
+  await Promise.all(
+    members.map((member) =>
+      broker.nats
+        .request(subjects.member(member), undefined, { timeout: SILENT_MS })
+        .catch(() => dead.add(member)),
+    ),
+  );
+  return dead;
+}
+
+class RunningShards {
+  readonly #broker: Broker;
+  readonly #task: ShardTask;
+  readonly #signal: AbortSignal;
+  readonly #groups = new Map<number, TaskGroup>();
+
+  constructor(broker: Broker, task: ShardTask, signal: AbortSignal) {
+    this.#broker = broker;
+    this.#task = task;
+    this.#signal = signal;
+  }
+
+  start(shards: readonly number[]): void {
+    for (const shard of shards.filter((each) => !this.#groups.has(each))) {
+      const group = new TaskGroup(this.#signal);
+      const log = this.#broker.log.child({ shard });
+      group.spawn((signal) =>
+        keepRunning(log, signal, () => together(signal, [(s) => this.#task(shard, s)])),
+      );
+      this.#groups.set(shard, group);
+    }
+  }
+
+  async keepOnly(shards: readonly number[]): Promise<void> {
+    const leaving = [...this.#groups].filter(([shard]) => !shards.includes(shard));
+    for (const [shard, group] of leaving) {
+      group.stop();
+      this.#groups.delete(shard);
+    }
+    await Promise.all(leaving.map(([, group]) => group.join()));
+  }
+}

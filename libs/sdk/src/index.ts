@@ -1,0 +1,2 @@
+export { Weir, type WeirOptions } from "./weir.ts";
+export { WeirError } from "./weir-error.ts";

@@ -1,0 +1,35 @@
+import { Broker, type BrokerOptions } from "@weir/broker";
+import type { Logger } from "@weir/telemetry";
+import type { Registry } from "prom-client";
+
+export interface ServiceContext {
+  broker: Broker;
+  log: Logger;
+  metrics: Registry;
+}
+
+/** The outline of all five services: a name, and work that lasts until `signal` aborts and then drains. */
+export interface Service {
+  name: string;
+  run(context: ServiceContext, signal: AbortSignal): Promise<void>;
+}
+
+export interface ServiceOptions extends BrokerOptions {
+  metrics: Registry;
+  /** Called once the service has a connection, for readiness checks. */
+  onConnected?(broker: Broker): void;
+}
+
+/** Runs `service` on a broker connection of its own. It rejects only for what a restart would not mend. */
+export async function runService(
+  service: Service,
+  options: ServiceOptions,
+  signal: AbortSignal,
+): Promise<void> {
+  const log = options.log.child({ service: service.name });
+  const login = { ...options.login, name: service.name };
+  await Broker.use({ ...options, login, log }, signal, (broker, running) => {
+    options.onConnected?.(broker);
+    return service.run({ broker, log, metrics: options.metrics }, running);
+  });
+}

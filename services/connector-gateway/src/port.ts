@@ -1,0 +1,68 @@
+import * as http from "node:http";
+import * as http2 from "node:http2";
+import { createServer, type Server, type Socket } from "node:net";
+import type { connectNodeAdapter } from "@connectrpc/connect-node";
+import { Notifier } from "@weir/tasks";
+
+/** How every HTTP/2 connection begins, and no HTTP/1.1 request does. */
+const HTTP2_PREFACE = "PRI ";
+const FIRST_BYTES_MS = 10_000;
+/** In MB. Node's default of 10 would reset a connection that carries one largest frame. */
+const SESSION_MEMORY = 256;
+
+/**
+ * One cleartext port for HTTP/2 and HTTP/1.1. Node offers that only with TLS, so the first bytes of
+ * each connection decide which of two servers gets it.
+ */
+export class Port {
+  readonly server: Server = createServer({ noDelay: true, keepAlive: true }, (socket) =>
+    this.#accept(socket),
+  );
+  readonly #http1: http.Server;
+  readonly #http2: http2.Http2Server;
+  readonly #sockets = new Set<Socket>();
+  readonly #sessions = new Set<http2.ServerHttp2Session>();
+  readonly #changed = new Notifier();
+  #calls = 0;
+
+  constructor(handler: ReturnType<typeof connectNodeAdapter>) {
+    const counted: typeof handler = (request, response) => {
+      this.#calls++;
+      response.once("close", () => {
+        this.#calls--;
+        this.#changed.notify();
+      });
+      handler(request, response);
+    };
+    this.#http1 = http.createServer(counted);
+    this.#http2 = http2.createServer({ maxSessionMemory: SESSION_MEMORY }, counted);
+    this.#http2.on("session", (session) => {
+      this.#sessions.add(session);
+      session.once("close", () => this.#sessions.delete(session));
+    });
+  }
+
+  /** Takes no more calls, gives the open ones `graceMs` to end, and then cuts every connection. */
+  async close(graceMs: number): Promise<void> {
+    const closed = new Promise((resolve) => this.server.close(resolve));
+    for (const session of this.#sessions) session.close();
+    await this.#changed.until(() => this.#calls === 0, new AbortController().signal, graceMs);
+    for (const session of this.#sessions) session.destroy();
+    for (const socket of this.#sockets) socket.destroy();
+    await closed;
+  }
+
+  #accept(socket: Socket): void {
+    const drop = (): void => void socket.destroy();
+    const sniff = (): void => {
+      const first: Buffer | null = socket.read(HTTP2_PREFACE.length);
+      if (!first) return;
+      socket.off("readable", sniff).off("timeout", drop).setTimeout(0);
+      socket.unshift(first);
+      (first.toString("latin1") === HTTP2_PREFACE ? this.#http2 : this.#http1).emit("connection", socket);
+    };
+    this.#sockets.add(socket);
+    socket.once("close", () => this.#sockets.delete(socket));
+    socket.on("error", drop).on("readable", sniff).setTimeout(FIRST_BYTES_MS, drop);
+  }
+}

@@ -1,0 +1,49 @@
+import type { ConnectRouter } from "@connectrpc/connect";
+import { connectNodeAdapter } from "@connectrpc/connect-node";
+import type { Secrets } from "@weir/secrets";
+import { type Address, answerOperations, listen, type Service } from "@weir/service";
+import { untilAborted } from "@weir/tasks";
+import { authenticate } from "./authenticate.ts";
+import type { Gateway } from "./gateway.ts";
+import { Port } from "./port.ts";
+
+/** A largest frame, its JSON twin in the Struct fields, and base64 for a client that speaks JSON. */
+const MAX_REQUEST_BYTES = 32 * 1024 * 1024;
+const GRACE_MS = 3_000;
+
+export interface GatewayOptions {
+  address: Address;
+  /** The command-line option that sets the address, for the message about a taken port. */
+  addressFlag: string;
+  secrets: Secrets;
+  onListening(bound: Address): void;
+}
+
+/** The only door: it authenticates each call and passes it on over NATS. It stores nothing. */
+export function connectorGateway({ address, addressFlag, secrets, onListening }: GatewayOptions): Service {
+  return {
+    name: "connector-gateway",
+    async run(context, signal): Promise<void> {
+      const gateway: Gateway = { ...context, draining: signal };
+      const operations = {
+        isReady: (): boolean => context.broker.up && !signal.aborted,
+        metrics: context.metrics,
+      };
+      const port = new Port(
+        connectNodeAdapter({
+          routes: (router) => addRoutes(router, gateway),
+          interceptors: [authenticate(secrets)],
+          readMaxBytes: MAX_REQUEST_BYTES,
+          // Audio and video do not shrink, and trying costs more than the rest of a packet's trip.
+          compressMinBytes: Number.MAX_SAFE_INTEGER,
+          fallback: (request, response) => answerOperations(operations, request.url, response),
+        }),
+      );
+      onListening(await listen(port.server, address, addressFlag));
+      await untilAborted(signal);
+      await port.close(GRACE_MS);
+    },
+  };
+}
+
+function addRoutes(router: ConnectRouter, gateway: Gateway): void {}
