@@ -1,5 +1,5 @@
 import { fileURLToPath } from "node:url";
-import { defineConfig } from "vitest/config";
+import { defaultExclude, defineConfig } from "vitest/config";
 
 const fromRoot = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
@@ -11,7 +11,19 @@ export default defineConfig({
     ],
   },
   test: {
-    include: ["{cli,examples,libs,scripts,services,test}/**/*.test.ts"],
+    projects: [
+      { extends: true, test: { name: "unit", include: ["{libs,scripts,services}/**/*.test.ts"] } },
+      {
+        extends: true,
+        test: {
+          name: "system",
+          include: ["{cli,examples,test}/**/*.test.ts"],
+          exclude: [...defaultExclude, "test/package/**"],
+          // Runs only when one of this project's files is among those chosen.
+          globalSetup: "scripts/vitest-setup.ts",
+        },
+      },
+    ],
     // Most tests wait on other processes, so more files than cores can run at once.
     maxWorkers: 3,
     // Generous, because they only bound a failure: tests wait for conditions, not for time.

@@ -1,0 +1,88 @@
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import ts from "typescript";
+import { z } from "zod";
+
+export type Layer = "cli" | "services" | "libs" | "examples";
+
+export interface Import {
+  /** Relative to the workspace root. */
+  readonly file: string;
+  readonly line: number;
+  readonly specifier: string;
+  readonly inTest: boolean;
+}
+
+export interface Package {
+  readonly name: string;
+  /** Relative to the workspace root. */
+  readonly directory: string;
+  readonly layer: Layer;
+  readonly dependencies: readonly string[];
+  readonly imports: readonly Import[];
+}
+
+export interface Workspace {
+  /** The third-party packages that an install of Weir brings. */
+  readonly dependencies: readonly string[];
+  readonly packages: readonly Package[];
+}
+
+const manifestSchema = z.object({
+  name: z.string(),
+  dependencies: z.record(z.string(), z.string()).default({}),
+});
+
+export function readWorkspace(root: string): Workspace {
+  const read = (layer: Layer, directory: string): Package => ({
+    ...(layer === "examples" ? { name: directory, dependencies: [] } : readManifest(join(root, directory))),
+    directory,
+    layer,
+    imports: sourceFiles(root, directory).flatMap((file) => readImports(root, file)),
+  });
+  const packages = (["cli", "services", "libs", "examples"] as const).flatMap((layer) => {
+    if (!existsSync(join(root, layer))) return [];
+    if (layer === "cli" || layer === "examples") return [read(layer, layer)];
+    return readdirSync(join(root, layer))
+      .filter((name) => existsSync(join(root, layer, name, "package.json")))
+      .map((name) => read(layer, `${layer}/${name}`));
+  });
+  return { dependencies: readManifest(root).dependencies, packages };
+}
+
+function readManifest(directory: string): Pick<Package, "name" | "dependencies"> {
+  const manifest = manifestSchema.parse(JSON.parse(readFileSync(join(directory, "package.json"), "utf8")));
+  return { name: manifest.name, dependencies: Object.keys(manifest.dependencies) };
+}
+
+function sourceFiles(root: string, directory: string): string[] {
+  return readdirSync(join(root, directory), { withFileTypes: true }).flatMap((entry) => {
+    const path = `${directory}/${entry.name}`;
+    if (entry.isDirectory()) return entry.name === "node_modules" ? [] : sourceFiles(root, path);
+    return /\.[cm]?[jt]sx?$/.test(entry.name) ? [path] : [];
+  });
+}
+
+function readImports(root: string, file: string): Import[] {
+  const source = ts.createSourceFile(file, readFileSync(join(root, file), "utf8"), ts.ScriptTarget.Latest);
+  // Code that tests share is named for that, or sits in a folder that is.
+  const inTest = /\.(test|fixture)\.\w+$|\/(testing|fixtures)[/.]/.test(file);
+  const imports: Import[] = [];
+  const visit = (node: ts.Node): void => {
+    const named = moduleNamedBy(node);
+    if (named && ts.isStringLiteralLike(named)) {
+      const line = source.getLineAndCharacterOfPosition(named.end).line + 1;
+      imports.push({ file, line, specifier: named.text, inTest });
+    }
+    ts.forEachChild(node, visit);
+  };
+  visit(source);
+  return imports;
+}
+
+function moduleNamedBy(node: ts.Node): ts.Node | undefined {
+  if (ts.isImportDeclaration(node) || ts.isExportDeclaration(node)) return node.moduleSpecifier;
+  if (ts.isImportTypeNode(node) && ts.isLiteralTypeNode(node.argument)) return node.argument.literal;
+  const isDynamic = ts.isCallExpression(node) && node.expression.kind === ts.SyntaxKind.ImportKeyword;
+  return isDynamic ? node.arguments[0] : undefined;
+}

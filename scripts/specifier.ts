@@ -1,0 +1,13 @@
+import { isAbsolute } from "node:path";
+
+export const SDK_ENTRY = "libs/sdk/src/index.ts";
+
+/** Whether an import names Node or a third-party package, which the user's install provides. */
+export function isExternal(specifier: string): boolean {
+  return !(isAbsolute(specifier) || /^(\.|#|@weir\/|weir$)/.test(specifier));
+}
+
+/** The package that a bare specifier names: `@scope/name/file.js` gives `@scope/name`. */
+export function packageNameOf(specifier: string): string {
+  return specifier.split("/", specifier.startsWith("@") ? 2 : 1).join("/");
+}
