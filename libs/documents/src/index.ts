@@ -4,4 +4,4 @@ export { durationSchema, parseDuration, positiveDurationSchema } from "./duratio
 export { isJsonObject, type Json, type JsonObject } from "./json.ts";
 export { type Finding, formatPath, formatProblem, type Path, type Problem } from "./problem.ts";
 export { type Document, type Documents, readDocuments, type SourceFile } from "./read.ts";
-export { suggest } from "./suggestion.ts";
+export { closestTo, suggest } from "./suggestion.ts";

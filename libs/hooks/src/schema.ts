@@ -106,7 +106,9 @@ export function hookSchema<const Event extends string>(events: readonly Event[])
 }
 
 /** A whole `lifecycle_hooks` list, which may be absent. */
-export function hooksSchema<const Event extends string>(events: readonly Event[]): z.ZodType<Hook<Event>[]> {
+export function hooksSchema<const Event extends string>(
+  events: readonly Event[],
+): z.ZodDefault<z.ZodType<Hook<Event>[]>> {
   return z
     .array(hookSchema(events))
     .superRefine(distinctBy("name"))
@@ -114,7 +116,7 @@ export function hooksSchema<const Event extends string>(events: readonly Event[]
 }
 
 /** The author's values for `${VAR}`, which may be absent. */
-export const envSchema: z.ZodType<Record<string, string>> = z
+export const envSchema: z.ZodDefault<z.ZodType<Record<string, string>>> = z
   .record(
     z
       .string()

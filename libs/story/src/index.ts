@@ -1,0 +1,16 @@
+export type {
+  Definition,
+  EngramStep,
+  PrimitiveStep,
+  RetryPolicy,
+  SignalStep,
+  Step,
+  Story,
+  StoryTransport,
+  Stream,
+  Transport,
+} from "./definition.ts";
+export { type Loaded, type LoadOptions, loadDefinitions } from "./load.ts";
+export { parseStory, parseStream, parseTransport } from "./parse.ts";
+export type { BufferSettings, Lane, RoutingRule, Settings } from "./settings.ts";
+export { mergedSettingsJson, settingsFor } from "./settings-merge.ts";

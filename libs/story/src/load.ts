@@ -1,0 +1,121 @@
+import {
+  type Document,
+  isJsonObject,
+  type Path,
+  type Problem,
+  readDocuments,
+  type SourceFile,
+  suggest,
+} from "@weir/documents";
+import type { Definition } from "./definition.ts";
+import { jsonBytes, type Reading } from "./manifest.ts";
+import { readStory } from "./story.ts";
+import { unknownTransportWarnings } from "./story-warnings.ts";
+import { readStream } from "./stream.ts";
+import { readTransport } from "./transport.ts";
+
+export interface LoadOptions {
+  /** Transports that exist already, beside those in the files. */
+  knownTransports?: readonly string[];
+}
+
+export interface Loaded {
+  /** The valid documents, in the order of the files. */
+  definitions: Definition[];
+  errors: Problem[];
+  warnings: Problem[];
+}
+
+const READERS = new Map<string, (document: Document) => Reading<Definition>>([
+  ["Story", readStory],
+  ["Transport", readTransport],
+  ["Stream", readStream],
+]);
+
+/** These often share a file with a BubuStack Story, which should load without being cut out of it. */
+const SKIPPED_KINDS = ["Engram", "EngramTemplate", "Impulse", "ImpulseTemplate", "StoryRun"];
+
+/** Upstream's limit for a Story. */
+const MAX_DOCUMENT_BYTES = 2 ** 20;
+
+/** Reads and checks every document of `files`. Bad input never throws: it is in `errors`. */
+export function loadDefinitions(files: readonly SourceFile[], options: LoadOptions = {}): Loaded {
+  const errors: Problem[] = [];
+  const warnings: Problem[] = [];
+  const loaded = new Map<string, { definition: Definition; document: Document }>();
+
+  for (const file of files) {
+    const { documents, problems } = readDocuments(file);
+    for (const problem of problems) errors.push(problem);
+    if (documents.length + problems.length === 0) {
+      errors.push({
+        file: file.name,
+        line: 1,
+        message: "the file is empty. Add a Story, Transport or Stream.",
+      });
+    }
+    for (const document of documents) {
+      const { definition, ...reading } = readDefinition(document);
+      for (const finding of reading.errors) errors.push(document.problem(finding));
+      for (const finding of reading.warnings) warnings.push(document.problem(finding));
+      if (!definition) continue;
+      const title = titleOf(definition);
+      const earlier = loaded.get(title);
+      if (earlier) errors.push(duplicate(title, earlier.document, document));
+      else loaded.set(title, { definition, document });
+    }
+  }
+
+  const definitions = [...loaded.values()].map(({ definition }) => definition);
+  const transports = definitions.filter(({ kind }) => kind === "Transport").map(({ name }) => name);
+  const known = [...transports, ...(options.knownTransports ?? [])];
+  for (const { definition, document } of loaded.values()) {
+    if (definition.kind !== "Story") continue;
+    for (const finding of unknownTransportWarnings(definition, known))
+      warnings.push(document.problem(finding));
+  }
+  return { definitions, errors: inFileOrder(errors, files), warnings: inFileOrder(warnings, files) };
+}
+
+function readDefinition(document: Document): Reading<Definition> {
+  const refuse = (path: Path, message: string): Reading<Definition> => ({
+    errors: [{ path, message }],
+    warnings: [],
+  });
+  const { value } = document;
+  if (!isJsonObject(value) || typeof value.kind !== "string") {
+    return refuse(
+      [],
+      `this document has no "kind". A Story, Transport or Stream is a mapping of apiVersion, kind, metadata and spec.`,
+    );
+  }
+  if (SKIPPED_KINDS.includes(value.kind)) {
+    const message = `this ${value.kind} is skipped: Weir reads only Story, Transport and Stream documents.`;
+    return { errors: [], warnings: [{ path: ["kind"], message }] };
+  }
+  const read = READERS.get(value.kind);
+  if (!read)
+    return refuse(["kind"], `unknown kind "${value.kind}". ${suggest(value.kind, [...READERS.keys()])}`);
+  const bytes = jsonBytes(value);
+  if (bytes <= MAX_DOCUMENT_BYTES) return read(document);
+  return refuse([], `this ${value.kind} takes ${bytes} bytes as JSON; the most is ${MAX_DOCUMENT_BYTES}.`);
+}
+
+function titleOf(definition: Definition): string {
+  const name = definition.kind === "Story" ? `${definition.namespace}/${definition.name}` : definition.name;
+  return `${definition.kind} "${name}"`;
+}
+
+function duplicate(title: string, first: Document, second: Document): Problem {
+  const path = ["metadata", "name"];
+  const { file, line } = first.problem({ path, message: title });
+  return second.problem({
+    path,
+    message: `${title} is already defined at ${file}:${line}. Rename or remove one.`,
+  });
+}
+
+function inFileOrder(problems: readonly Problem[], files: readonly SourceFile[]): Problem[] {
+  const order = new Map(files.map(({ name }, index) => [name, index]));
+  return problems.toSorted((a, b) => (order.get(a.file) ?? 0) - (order.get(b.file) ?? 0) || a.line - b.line);
+}
