@@ -1,0 +1,6 @@
+export { compileCondition } from "./condition.ts";
+export type { Json, JsonObject } from "./json.ts";
+export type { CompileOptions, Root, Scope, Template } from "./template.ts";
+export { TemplateError } from "./template-error.ts";
+export { compileText } from "./text.ts";
+export { compileValue } from "./value-template.ts";
