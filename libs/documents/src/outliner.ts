@@ -23,6 +23,8 @@ export const QUOTE_TEMPLATE = `YAML reads a value that starts with "{{" as a map
 export const NO_BREAK_INDENT =
   "this line is indented with no-break spaces (U+00A0), as text copied from a web page can be. Indent with plain spaces.";
 
+export const SLASH_COMMENT = `comments start with "#", in JSON files too. Change or remove this one.`;
+
 /** Turns the parsed documents of one file into outlines. Throws `Unreadable` at the first thing JSON cannot hold. */
 export class Outliner {
   readonly #lineAt: (offset: number) => number;
@@ -110,9 +112,10 @@ export class Outliner {
 
   #key(node: ParsedNode, level: number): ScalarOutline {
     const key = this.#node(node, level + 1);
-    if (isScalar(node) && node.type === "PLAIN" && node.source.startsWith("\u00a0")) {
-      throw new Unreadable(key.line, NO_BREAK_INDENT);
-    }
+    const plain = isScalar(node) && node.type === "PLAIN" ? node.source : "";
+    if (plain.startsWith("\u00a0")) throw new Unreadable(key.line, NO_BREAK_INDENT);
+    // Inside braces, YAML would join such a comment to the key that follows it.
+    if (/^\/[/*].*\s"/.test(plain)) throw new Unreadable(key.line, SLASH_COMMENT);
     if (key.kind === "scalar") return key;
     throw new Unreadable(
       key.line,

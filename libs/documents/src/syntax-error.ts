@@ -1,5 +1,5 @@
 import type { YAMLError } from "yaml";
-import { MAX_DEPTH, QUOTE_TEMPLATE } from "./outliner.ts";
+import { MAX_DEPTH, QUOTE_TEMPLATE, SLASH_COMMENT } from "./outliner.ts";
 
 /** The parser's error in the user's terms. `line` is the text of the line that it points at. */
 export function explainSyntaxError(error: YAMLError, line: string): string {
@@ -7,6 +7,11 @@ export function explainSyntaxError(error: YAMLError, line: string): string {
   if (error.code === "TAB_AS_INDENT" || /^ *\t\s*[\w-]/.test(line)) {
     return "this line is indented with a tab, which YAML forbids. Indent with spaces.";
   }
+  if (/^\s*```/.test(line))
+    return "this line is a Markdown code fence. Remove it, and the one that pairs with it.";
+  if (/^\s*\/[/*]/.test(line)) return SLASH_COMMENT;
+  if (/[:-]\u00a0/.test(line))
+    return "this line has a no-break space (U+00A0). Replace it with a plain space.";
   if (/(?::|^\s*-)\s+\{\{/.test(line)) return QUOTE_TEMPLATE;
   const cause = error.message.replace(/^[A-Z](?=[a-z])/, (letter) => letter.toLowerCase());
   switch (error.code) {
