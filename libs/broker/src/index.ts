@@ -3,7 +3,8 @@ export { answerCalls, type CallOptions, call, type Route, route } from "./call.t
 export { type DefinitionName, Definitions } from "./definitions.ts";
 export { parseNatsUrl } from "./dial.ts";
 export { keepRunning } from "./keep-running.ts";
-export { publishEvent } from "./lifecycle-event.ts";
+export { HOOK_RETENTION_MS } from "./layout.ts";
+export { ownerOf, ownerOfSubject, publishEvent } from "./lifecycle-event.ts";
 export { ANY, buckets, type Medium, streams, subjects } from "./names.ts";
 export {
   checkName,

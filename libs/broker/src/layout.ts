@@ -7,6 +7,9 @@ import { SHARD_COUNT } from "./shard.ts";
 /** How long the broker remembers a `Nats-Msg-Id`. */
 export const DUPLICATE_WINDOW_MS = 120_000;
 
+/** How long hook executions and handled events are kept, and so how long a repeated event is recognised. */
+export const HOOK_RETENTION_MS = 7 * 24 * 3_600_000;
+
 export type StreamLayout = Partial<StreamConfig> & { name: string };
 export type BucketLayout = Partial<KvOptions> & { name: string };
 
@@ -43,7 +46,7 @@ export const streamLayouts: readonly StreamLayout[] = [
   },
   {
     name: streams.events,
-    description: "Lifecycle events, until their hooks are under way",
+    description: "Lifecycle events, until they are both handled and old",
     subjects: [subjects.event(ANY)],
     duplicate_window: nanos(DUPLICATE_WINDOW_MS),
   },
@@ -53,4 +56,6 @@ export const bucketLayouts: readonly BucketLayout[] = [
   { name: buckets.shards, description: "Which replica serves which shard", storage: StorageType.Memory },
   { name: buckets.definitions, description: "Applied Stories, Transports and Streams" },
   { name: buckets.storyRuns, description: "Story runs, their sessions and their readiness hooks" },
+  { name: buckets.hookHistory, description: "What each event's hooks did", ttl: HOOK_RETENTION_MS },
+  { name: buckets.hookCursors, description: "Each shard's oldest unhandled lifecycle event" },
 ];

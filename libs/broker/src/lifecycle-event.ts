@@ -3,12 +3,23 @@ import { type LifecycleEvent, LifecycleEventSchema } from "@weir/proto/weir/v1/l
 import type { Broker } from "./broker.ts";
 import { subjects } from "./names.ts";
 import { shardOf } from "./shard.ts";
-import { subjectToken } from "./token.ts";
+import { parseSubjectToken, subjectToken } from "./token.ts";
 
 /** Hands an event to the hook executor. It is safe to repeat: the executor deduplicates by the event's id. */
 export async function publishEvent(broker: Broker, event: LifecycleEvent): Promise<void> {
   const shard = shardOf(event.owner.value?.name ?? "", event.run);
-  await broker.js.publish(subjects.event(shard), toBinary(LifecycleEventSchema, event), {
-    msgID: subjectToken(event.id),
-  });
+  const subject = subjects.event(shard, ownerOf(event), event.run);
+  await broker.js.publish(subject, toBinary(LifecycleEventSchema, event), { msgID: subjectToken(event.id) });
+}
+
+/** Whose hooks apply to an event, as one name. It is part of stored subjects and keys. */
+export function ownerOf({ id, owner }: LifecycleEvent): string {
+  if (owner.case === "story") return `story/${owner.value.namespace}/${owner.value.name}`;
+  if (owner.case === "stream") return `stream/${owner.value.name}`;
+  throw new Error(`lifecycle event ${id} has no owner`);
+}
+
+/** The same name, read from the subject that the event is stored under. */
+export function ownerOfSubject(subject: string): string | undefined {
+  return parseSubjectToken(subject.split(".")[3] ?? "");
 }

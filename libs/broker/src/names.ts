@@ -16,6 +16,8 @@ export const buckets = {
   shards: "weir_shards",
   definitions: "weir_definitions",
   storyRuns: "weir_story_runs",
+  hookHistory: "weir_hook_history",
+  hookCursors: "weir_hook_cursors",
 } as const;
 
 /** Replies to Weir's own requests come here, out of reach of a signal publisher's `_INBOX`. */
@@ -59,8 +61,9 @@ export const subjects = {
   signalLog: (stream: string, run: string, type: Filter<string>): string =>
     `weir.log.${shardOf(stream, run)}.${token(stream)}.${token(run)}.${typeTokens(type)}`,
 
-  /** Lifecycle events on their way to the hook executor. */
-  event: (shard: Filter<number>): string => `weir.event.${token(shard)}`,
+  /** The lifecycle events of one run. Without a run or an owner, it is the filter for all of them. */
+  event: (shard: Filter<number>, owner: Filter<string> = ANY, run: Filter<string> = ANY): string =>
+    `weir.event.${token(shard)}.${token(owner)}.${token(run)}`,
 
   /** A call between services: to the owner of a shard, or without one to any replica. */
   call: (service: string, shard: number | undefined, method: Filter<string>): string =>
