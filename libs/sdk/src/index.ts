@@ -1,2 +1,23 @@
+export type { Signal, SignalOf, Signals } from "./streams/signal.ts";
+export type {
+  EmitOptions,
+  EmittedSignal,
+  StartStreamOptions,
+  StreamRun,
+  StreamRunState,
+  StreamRunStatus,
+  WaitOptions,
+  Worker,
+} from "./streams/stream-run.ts";
+export {
+  type SignalContext,
+  type StepContext,
+  type StepEmitOptions,
+  type StepStatus,
+  type StreamStep,
+  type StreamStepOptions,
+  type SuspendOptions,
+  streamStep,
+} from "./streams/stream-step.ts";
 export { Weir, type WeirOptions } from "./weir.ts";
 export { WeirError } from "./weir-error.ts";

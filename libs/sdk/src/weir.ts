@@ -1,5 +1,15 @@
 import { Connection } from "./connection.ts";
 import { findServer } from "./find-server.ts";
+import { emit, startStream, streamRun } from "./streams/client.ts";
+import type {
+  EmitOptions,
+  EmittedSignal,
+  StartStreamOptions,
+  StreamRun,
+  Worker,
+} from "./streams/stream-run.ts";
+import type { StreamStep } from "./streams/stream-step.ts";
+import { serve } from "./streams/worker.ts";
 
 export interface WeirOptions {
   /** The gateway. By default `WEIR_URL`, else the server that `weir dev` runs here. */
@@ -14,6 +24,31 @@ export class Weir {
 
   constructor(options: WeirOptions = {}) {
     this.#connection = new Connection(findServer(options));
+  }
+
+  /** Registers `steps` and runs their turns in this process, reconnecting until it is closed. */
+  serve(steps: readonly StreamStep[]): Promise<Worker> {
+    return serve(this.#connection, steps);
+  }
+
+  /** Starts a run of `stream`, unless it exists already. It needs no worker to be connected. */
+  startStream(stream: string, options: StartStreamOptions = {}): Promise<StreamRun> {
+    return startStream(this.#connection, stream, options);
+  }
+
+  /** A handle on a run that was started elsewhere, or by its first signal. */
+  streamRun(stream: string, runId: string = "default"): StreamRun {
+    return streamRun(this.#connection, stream, runId);
+  }
+
+  /** Sends a signal, and resolves once it is stored. The first signal for a run starts it. */
+  emit(
+    stream: string,
+    type: string,
+    payload: unknown = {},
+    options: EmitOptions = {},
+  ): Promise<EmittedSignal> {
+    return emit(this.#connection, stream, type, payload, options);
   }
 
   /** Stops this client's engrams, drains its workers, and closes the connection. */

@@ -1,0 +1,67 @@
+import { create } from "@bufbuild/protobuf";
+import { StepStatus } from "@weir/proto/weir/v1/stream";
+import {
+  type Assignment,
+  type Effects,
+  EffectsSchema,
+  type Report,
+  ReportSchema,
+} from "@weir/proto/weir/v1/worker";
+import type { TurnStart } from "./context.ts";
+import type { StreamStep } from "./stream-step.ts";
+import { runTurn } from "./turn.ts";
+
+/** The longest that a finished turn waits for others to share its commit. */
+const BATCH_MS = 25;
+/** Emits wait in the run's record, which is one broker message. */
+const BATCH_EMIT_BYTES = 128 * 1024;
+
+/** Runs an assignment's turns in order and reports them. Once `stop` aborts, it begins no other turn. */
+export async function runAssignment(
+  step: StreamStep,
+  { id, runId, status, checkpointJson, firstStart, signals }: Assignment,
+  send: (report: Report) => void,
+  stop: AbortSignal,
+): Promise<void> {
+  const start: TurnStart = { step, runId, status, checkpointJson };
+  const deadline = performance.now() + BATCH_MS;
+  let report = create(ReportSchema, { assignmentId: id });
+  let late = false;
+  let emitBytes = 0;
+  const timer = setTimeout(() => {
+    late = true;
+    if (report.turns === 0) return;
+    send({ ...report, more: true });
+    report = create(ReportSchema, { assignmentId: id });
+  }, BATCH_MS);
+
+  for (const signal of firstStart ? [undefined, ...signals] : signals) {
+    if (stop.aborted) break;
+    const outcome = await runTurn(start, signal);
+    if ("failure" in outcome) {
+      report.failure = outcome.failure;
+      break;
+    }
+    const { effects } = outcome;
+    report.turns++;
+    report.effects = combine(report.effects, effects);
+    start.checkpointJson = effects.checkpointJson ?? start.checkpointJson;
+    start.status = effects.state?.status ?? start.status;
+    for (const emit of effects.emits) emitBytes += emit.payloadJson.length;
+    // The clock is read too, because turns that never yield keep the timer from firing.
+    const full = late || performance.now() > deadline || emitBytes > BATCH_EMIT_BYTES;
+    if (full || start.status !== StepStatus.WAITING) break;
+  }
+  clearTimeout(timer);
+  send(report);
+}
+
+function combine(earlier: Effects | undefined, later: Effects): Effects {
+  if (!earlier) return later;
+  return create(EffectsSchema, {
+    state: later.state ?? earlier.state,
+    checkpointJson: later.checkpointJson ?? earlier.checkpointJson,
+    resultJson: later.resultJson ?? earlier.resultJson,
+    emits: earlier.emits.concat(later.emits),
+  });
+}

@@ -1,0 +1,90 @@
+import { WeirError } from "../weir-error.ts";
+import type { Signal, SignalOf, Signals } from "./signal.ts";
+
+export type StepStatus = "waiting" | "suspended" | "terminated" | "cancelled";
+
+export interface SuspendOptions<Type extends string = string> {
+  /** What wakes the step; other signals are held until then. By default, any that it subscribes to. */
+  resumeSignals?: readonly Type[];
+}
+
+export interface StepEmitOptions {
+  /** By default, the id of the run that emits. */
+  runId?: string;
+}
+
+/** What `run` works with. Its changes commit together once `run` returns, and not at all if it throws. */
+export interface StepContext<S extends Signal = Signal> {
+  readonly stream: string;
+  readonly runId: string;
+  /** Undefined on the first start. */
+  readonly signal: S | undefined;
+  /** A copy of what was last saved. */
+  getCheckpoint<Checkpoint = unknown>(): Promise<Checkpoint | undefined>;
+  /** Keeps JSON data for later turns, which may run on other workers. */
+  saveCheckpoint(data: unknown): Promise<void>;
+  /** Sets this step's entry in the run's `stepResults`. */
+  setResult(value: unknown): Promise<void>;
+  suspend(reason: string, options?: SuspendOptions<S["type"]>): Promise<void>;
+  /** Ends the step: it never runs again in this run. */
+  terminate(): Promise<void>;
+  /** Sends a signal exactly once, after the commit. */
+  emit(stream: string, type: string, payload?: unknown, options?: StepEmitOptions): Promise<void>;
+}
+
+/** What `onSignal` decides with. The last call counts; with none, the signal is passed over. */
+export interface SignalContext<S extends Signal = Signal> {
+  readonly stream: string;
+  readonly runId: string;
+  readonly status: StepStatus;
+  /** Has `run` called with this signal. */
+  resume(): Promise<void>;
+  suspend(reason: string, options?: SuspendOptions<S["type"]>): Promise<void>;
+  terminate(): Promise<void>;
+  /** Ends the step, with a reason. */
+  cancel(reason?: string): Promise<void>;
+}
+
+export interface StreamStepOptions<S extends Signals> {
+  /** Unique within the stream. */
+  name: string;
+  stream: string;
+  signals: S;
+  /** Sees each signal first. By default every signal resumes the step. */
+  onSignal?(signal: SignalOf<S>, ctx: SignalContext<SignalOf<S>>): unknown;
+  /** Called on the first start and on each resume. After a crash it may be called again for the same signal. */
+  run(ctx: StepContext<SignalOf<S>>): unknown;
+}
+
+/** A step, ready for `weir.serve`. */
+export interface StreamStep {
+  readonly name: string;
+  readonly stream: string;
+  readonly signals: Signals;
+  onSignal?(signal: Signal, ctx: SignalContext): unknown;
+  run(ctx: StepContext): unknown;
+}
+
+/** Defines a durable step that each run of `stream` starts once and then wakes with signals. */
+export function streamStep<const S extends Signals>(options: StreamStepOptions<S>): StreamStep;
+export function streamStep(step: StreamStep): StreamStep {
+  const refuse = (problem: string): never => {
+    throw new WeirError("invalid_argument", `Step "${step.name}" ${problem}.`);
+  };
+  if (!step.name || !step.stream) refuse("needs a `name` and a `stream`");
+  if (typeof step.run !== "function") refuse("needs a `run` function");
+  if (typeof step.signals !== "object" || !step.signals)
+    refuse("needs `signals`: a list of types, or a map from type to schema");
+  for (const [type, schema] of isList(step.signals) ? [] : Object.entries(step.signals)) {
+    if (!schema?.["~standard"]) refuse(`has no Standard Schema, such as zod's, for signal "${type}"`);
+  }
+  return step;
+}
+
+export function signalTypesOf({ signals }: StreamStep): string[] {
+  return isList(signals) ? [...signals] : Object.keys(signals);
+}
+
+export function isList(signals: Signals): signals is readonly string[] {
+  return Array.isArray(signals);
+}

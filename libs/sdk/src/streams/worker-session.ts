@@ -1,0 +1,81 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import {
+  type Assignment,
+  type Report,
+  WorkerService,
+  type WorkRequestSchema,
+} from "@weir/proto/weir/v1/worker";
+import { Channel, every, Notifier, onAbort, pause, TaskGroup, untilAborted } from "@weir/tasks";
+import type { Connection } from "../connection.ts";
+import { runAssignment } from "./assignment.ts";
+import { type StreamStep, signalTypesOf } from "./stream-step.ts";
+
+/** How long closing waits for turns under way. One that takes longer runs again elsewhere. */
+const DRAIN_MS = 30_000;
+/** How long the gateway has to take the last reports and end the call. */
+const GOODBYE_MS = 2_000;
+
+/** One `Work` call: it registers the steps and runs what it is assigned. */
+export class WorkerSession {
+  readonly #steps: readonly StreamStep[];
+  readonly #outgoing = new Channel<MessageInitShape<typeof WorkRequestSchema>>();
+  readonly #call = new TaskGroup();
+  /** Apart from the call, so that a turn which hangs does not keep the worker from reconnecting. */
+  readonly #turns = new TaskGroup(this.#call.signal);
+  readonly #changed = new Notifier();
+  #running = 0;
+
+  constructor(steps: readonly StreamStep[]) {
+    this.#steps = steps;
+  }
+
+  /** Returns when the call ends, which it does after draining once `closing` aborts. Throws if it breaks. */
+  async run(connection: Connection, onWelcome: () => void, closing: AbortSignal): Promise<void> {
+    const forget = onAbort(closing, () => this.#turns.stop());
+    this.#call.spawn((signal) => this.#receive(connection, onWelcome, signal).then(() => this.#call.stop()));
+    this.#call.spawn((signal) => this.#drain(signal));
+    await this.#call.join().finally(forget);
+  }
+
+  async #receive(connection: Connection, onWelcome: () => void, signal: AbortSignal): Promise<void> {
+    const steps = this.#steps.map((step) => ({
+      stream: step.stream,
+      name: step.name,
+      signalTypes: signalTypesOf(step),
+    }));
+    this.#outgoing.push({ kind: { case: "hello", value: { steps } } });
+    const responses = connection.client(WorkerService).work(this.#outgoing.read(signal), { signal });
+    for await (const { kind } of responses) {
+      if (kind.case === "assignment") this.#accept(kind.value);
+      if (kind.case === "welcome") {
+        const beat = (): void => this.#outgoing.push({ kind: { case: "heartbeat", value: {} } });
+        this.#call.spawn((beating) => every(kind.value.heartbeatMs, beating, beat));
+        onWelcome();
+      }
+    }
+  }
+
+  #accept(assignment: Assignment): void {
+    const step = this.#steps.find(
+      ({ stream, name }) => stream === assignment.stream && name === assignment.step,
+    );
+    if (!step) throw new Error(`the gateway assigned step "${assignment.step}", which this worker lacks`);
+    const send = (value: Report): void => this.#outgoing.push({ kind: { case: "report", value } });
+    this.#running++;
+    this.#turns.spawn((stop) =>
+      runAssignment(step, assignment, send, stop).finally(() => {
+        this.#running--;
+        this.#changed.notify();
+      }),
+    );
+  }
+
+  async #drain(signal: AbortSignal): Promise<void> {
+    await untilAborted(this.#turns.signal);
+    this.#outgoing.push({ kind: { case: "drain", value: {} } });
+    await this.#changed.until(() => this.#running === 0, signal, DRAIN_MS);
+    this.#outgoing.close();
+    await pause(GOODBYE_MS, signal);
+    this.#call.stop();
+  }
+}
