@@ -1,0 +1,7 @@
+// Apart from index.ts, so that code which only reads definitions does not load an HTTP client.
+export type { GuardOptions } from "./address-guard.ts";
+export { HttpSender } from "./http-sender.ts";
+export type { Outcome } from "./outcome.ts";
+export { type HookRequest, hookId, type Occasion, type Rendering, renderRequest } from "./request.ts";
+export { LONGEST_RETRY_DELAY_MS, retryDelay } from "./retry.ts";
+export type { Variables } from "./variables.ts";

@@ -1,0 +1,79 @@
+import { onAbort } from "@weir/tasks";
+import { Agent, type Dispatcher } from "undici";
+import type { GuardOptions } from "./address-guard.ts";
+import { guardedConnector, type Network, RefusedAddressError, systemNetwork } from "./connector.ts";
+import { type Outcome, outcomeOfAnswer } from "./outcome.ts";
+import type { HookRequest } from "./request.ts";
+
+/** A response is read so that its connection can be used again. Past this, a new connection is cheaper. */
+const MAX_RESPONSE_BYTES = 64 * 1024;
+
+/** How undici refuses a header that belongs to the connection, such as Transfer-Encoding. */
+const INVALID_REQUEST: ReadonlySet<string> = new Set(["UND_ERR_INVALID_ARG", "UND_ERR_NOT_SUPPORTED"]);
+
+/** Sends hooks' requests through the address guard, on connections that it keeps. It follows no redirect. */
+export class HttpSender {
+  readonly #agent: Agent;
+
+  constructor(guard: GuardOptions, network: Network = systemNetwork()) {
+    this.#agent = new Agent({ connect: guardedConnector(guard, network) });
+  }
+
+  /** One try, from looking up the host to the answer. Undefined if `signal` aborted before its outcome was known. */
+  async send(request: HookRequest, timeoutMs: number, signal: AbortSignal): Promise<Outcome | undefined> {
+    const deadline = new AbortController();
+    const timer = setTimeout(() => deadline.abort(), timeoutMs);
+    const forget = onAbort(signal, () => deadline.abort());
+    try {
+      const { statusCode, headers, body } = await this.#request(request, deadline.signal);
+      const outcome = outcomeOfAnswer(statusCode, headers["retry-after"]?.toString(), Date.now());
+      // The status has decided, even if the rest of the response never comes.
+      return await body.dump({ limit: MAX_RESPONSE_BYTES }).then(
+        () => outcome,
+        () => outcome,
+      );
+    } catch (error) {
+      if (signal.aborted) return undefined;
+      if (deadline.signal.aborted) return { kind: "transient", cause: `no answer within ${timeoutMs} ms` };
+      return outcomeOfError(error);
+    } finally {
+      clearTimeout(timer);
+      forget();
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#agent.destroy();
+  }
+
+  #request(
+    { method, url, headers, body }: HookRequest,
+    signal: AbortSignal,
+  ): Promise<Dispatcher.ResponseData> {
+    // undici writes a header's characters as single bytes, so these go out as UTF-8.
+    const lines = [...headers].flatMap(([name, value]) => [name, Buffer.from(value).toString("latin1")]);
+    return new Promise((resolve, reject) => {
+      // undici notices an abort only once it has a connection.
+      onAbort(signal, () => reject(signal.reason));
+      this.#agent
+        .request({
+          origin: url.origin,
+          path: url.pathname + url.search,
+          method,
+          headers: lines,
+          body,
+          signal,
+        })
+        .then(resolve, reject);
+    });
+  }
+}
+
+/** Keeps only an error's code, because its message may quote the request. */
+function outcomeOfError(error: unknown): Outcome {
+  if (error instanceof RefusedAddressError) return { kind: "permanent", cause: error.message };
+  const code = error instanceof Error && "code" in error ? String(error.code) : "unknown error";
+  return INVALID_REQUEST.has(code)
+    ? { kind: "permanent", cause: "a header cannot be sent. Remove those that control the connection" }
+    : { kind: "transient", cause: `the connection failed (${code})` };
+}

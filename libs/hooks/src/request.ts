@@ -1,0 +1,64 @@
+import { unescape as percentDecode } from "node:querystring";
+import { describeEvent, guessContentType, JSON_TYPE, renderBody } from "./body.ts";
+import type { WebhookAction } from "./schema.ts";
+import { percentEncode, renderUrl } from "./url.ts";
+import { expand, join, unresolvedNames, type Variables } from "./variables.ts";
+
+const TRACEPARENT = /^[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$/;
+
+/** Any part of it may be a secret, so it is never logged or stored. */
+export interface HookRequest {
+  method: string;
+  url: URL;
+  /** By lower-case name. */
+  headers: ReadonlyMap<string, string>;
+  body: string;
+}
+
+/** What one execution of a hook adds to its action. */
+export interface Occasion {
+  /** From `hookId`. */
+  id: string;
+  variables: Variables;
+  traceparent?: string;
+}
+
+export type Rendering = {
+  /** The variables that had no value and were left empty. */
+  unresolved: string[];
+} & ({ request: HookRequest } | { refusal: string });
+
+/** Scion's four parts. `occurrence` tells this event from the subject's others of the same type. */
+export function hookId(subject: string, hook: string, event: string, occurrence: string): string {
+  return [subject, hook, event, occurrence].map(percentEncode).join(":");
+}
+
+export function renderRequest(action: WebhookAction, { id, variables, traceparent }: Occasion): Rendering {
+  const templates = [action.url, ...Object.values(action.headers), action.body ?? ""];
+  const unresolved = unresolvedNames(templates, variables);
+  const url = renderUrl(expand(action.url, variables));
+  if (typeof url === "string") return { unresolved, refusal: url };
+
+  const pieces = action.body === undefined ? undefined : expand(action.body, variables);
+  const headers = new Map([["user-agent", "weir"]]);
+  if (url.username || url.password) headers.set("authorization", basicAuthorization(url));
+  if (traceparent && TRACEPARENT.test(traceparent)) headers.set("traceparent", traceparent);
+  for (const [name, template] of Object.entries(action.headers)) {
+    headers.set(name.toLowerCase(), oneLine(join(expand(template, variables))));
+  }
+  const contentType = headers.get("content-type") ?? (pieces ? guessContentType(pieces) : JSON_TYPE);
+  headers.set("content-type", contentType).set("x-scion-hook-id", id);
+  // Only the sender knows the length of a body with variables in it.
+  headers.delete("content-length");
+
+  const body = pieces ? renderBody(pieces, contentType) : describeEvent(variables);
+  return { unresolved, request: { method: "POST", url, headers, body } };
+}
+
+function oneLine(text: string): string {
+  return text.replace(/\p{Cc}+/gu, " ").trim();
+}
+
+function basicAuthorization({ username, password }: URL): string {
+  return `Basic ${Buffer.from(percentDecode(`${username}:${password}`)).toString("base64")}`;
+}

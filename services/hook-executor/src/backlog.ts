@@ -1,0 +1,126 @@
+import { type Broker, replay, streams } from "@weir/broker";
+import type { TaskGroup } from "@weir/tasks";
+import { nextOfRun, type StoredEvent } from "./event-log.ts";
+
+/** Runs under way at once. Over all shards, this makes at most 512 calls for one owner. */
+export const MAX_RUNS = 32;
+/** How much waits in memory for one of those places. The rest waits in the broker alone. */
+export const MAX_WAITING = 512;
+const MAX_WAITING_BYTES = 1024 * 1024;
+
+export interface BacklogOptions {
+  broker: Broker;
+  /** Matches the owner's events in this shard. */
+  filter: string;
+  group: TaskGroup;
+  /** Returns once the event is handled, or the group has stopped. */
+  handle(event: StoredEvent): Promise<void>;
+}
+
+/** The sequences of a run's event under way and of its newest. Those between are read when their turn comes. */
+interface Run {
+  current: number;
+  newest: number;
+}
+
+/**
+ * One owner's unhandled events in one shard. Runs go side by side, and each run's events in order.
+ * It takes any number of events in bounded memory, by forgetting what it can read again.
+ */
+export class Backlog {
+  readonly #options: BacklogOptions;
+  /** By subject. */
+  readonly #runs = new Map<string, Run>();
+  readonly #waiting: StoredEvent[] = [];
+  #waitingBytes = 0;
+  /** The sequences, both included, of the events that there was no room for. */
+  #forgotten: { from: number; to: number } | undefined;
+  #rereading = false;
+
+  constructor(options: BacklogOptions) {
+    this.#options = options;
+  }
+
+  /** No event before this sequence is unhandled. Undefined if none is. */
+  get oldest(): number | undefined {
+    const underWay = [...this.#runs.values()].map(({ current }) => current);
+    // A run under way may have gone past events of other runs that still wait.
+    const waiting = this.#waiting[0]?.sequence ?? this.#forgotten?.from;
+    if (waiting === undefined) return underWay.length > 0 ? Math.min(...underWay) : undefined;
+    return Math.min(waiting, ...underWay);
+  }
+
+  /** Takes the owner's next event. */
+  add(event: StoredEvent): void {
+    if (this.#forgotten) this.#forgotten.to = event.sequence;
+    else if (this.#isFull()) this.#forgotten = { from: event.sequence, to: event.sequence };
+    else this.#keep(event);
+    this.#advance();
+  }
+
+  #isFull(): boolean {
+    return this.#waiting.length >= MAX_WAITING || this.#waitingBytes >= MAX_WAITING_BYTES;
+  }
+
+  #keep({ subject, sequence, data }: StoredEvent): void {
+    // A copy, because the original is a view that keeps a whole network read alive.
+    this.#waiting.push({ subject, sequence, data: new Uint8Array(data) });
+    this.#waitingBytes += data.length;
+  }
+
+  #advance(): void {
+    const { group } = this.#options;
+    if (group.signal.aborted) return;
+    while (this.#waiting[0] && this.#admit(this.#waiting[0])) {
+      this.#waitingBytes -= this.#waiting.shift()?.data.length ?? 0;
+    }
+    const forgotten = this.#forgotten;
+    if (forgotten && this.#waiting.length === 0 && !this.#rereading) {
+      this.#rereading = true;
+      group.spawn((signal) => this.#reread(forgotten, signal));
+    }
+  }
+
+  /** Hands `event` to its run. False if that run has no place yet. */
+  #admit(event: StoredEvent): boolean {
+    const underWay = this.#runs.get(event.subject);
+    if (underWay) {
+      underWay.newest = event.sequence;
+      return true;
+    }
+    if (this.#runs.size >= MAX_RUNS) return false;
+    const run = { current: event.sequence, newest: event.sequence };
+    this.#runs.set(event.subject, run);
+    this.#options.group.spawn((signal) => this.#work(run, event, signal));
+    return true;
+  }
+
+  async #work(run: Run, first: StoredEvent, signal: AbortSignal): Promise<void> {
+    const { broker, handle } = this.#options;
+    let event = first;
+    await handle(event);
+    while (!signal.aborted && run.current < run.newest) {
+      event = await nextOfRun(broker, event);
+      run.current = event.sequence;
+      await handle(event);
+    }
+    if (signal.aborted) return;
+    this.#runs.delete(event.subject);
+    this.#advance();
+  }
+
+  async #reread(forgotten: { from: number; to: number }, signal: AbortSignal): Promise<void> {
+    const { broker, filter } = this.#options;
+    const { from } = forgotten;
+    for await (const event of replay(broker, { stream: streams.events, filter, from }, signal)) {
+      // One past the end has yet to come through `add`.
+      if (event.sequence > forgotten.to || this.#isFull()) break;
+      this.#keep(event);
+      forgotten.from = event.sequence + 1;
+    }
+    if (forgotten.from === from) throw new Error(`event ${from} on ${filter} is gone`);
+    if (forgotten.from > forgotten.to) this.#forgotten = undefined;
+    this.#rereading = false;
+    this.#advance();
+  }
+}

@@ -1,0 +1,45 @@
+import { createHash } from "node:crypto";
+import { fromBinary } from "@bufbuild/protobuf";
+import { timestampDate } from "@bufbuild/protobuf/wkt";
+import { ownerOf } from "@weir/broker";
+import { hookId, type Occasion } from "@weir/hooks/engine";
+import { type LifecycleEvent, LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
+
+/** Undefined for bytes that are not a whole event. */
+export function parseEvent(data: Uint8Array): LifecycleEvent | undefined {
+  try {
+    const event = fromBinary(LifecycleEventSchema, data);
+    const timely = !event.time || Number.isFinite(timestampDate(event.time).getTime());
+    return event.id && event.run && event.owner.case && timely ? event : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** A short name for an event, safe in a key or a header. Unlike its time, it is the same on every repeat. */
+export function digestOf(event: LifecycleEvent): string {
+  return createHash("sha256")
+    .update(`${ownerOf(event)}\n${event.id}`)
+    .digest("hex")
+    .slice(0, 32);
+}
+
+export function occasionOf(event: LifecycleEvent, hook: string, env: ReadonlyMap<string, string>): Occasion {
+  return {
+    id: hookId(event.run, hook, event.type, digestOf(event)),
+    variables: { event: variablesOf(event), env },
+    traceparent: event.traceparent,
+  };
+}
+
+function variablesOf({ type, time, run, owner, variables }: LifecycleEvent): Map<string, string> {
+  const all = new Map([["EVENT", type]]);
+  if (time) all.set("TIMESTAMP", timestampDate(time).toISOString());
+  all.set("RUN_ID", run);
+  if (owner.case === "story") all.set("STORY_NAME", owner.value.name).set("NAMESPACE", owner.value.namespace);
+  if (owner.case === "stream") all.set("STREAM_NAME", owner.value.name);
+  for (const [name, value] of Object.entries(variables)) {
+    if (!all.has(name)) all.set(name, value);
+  }
+  return all;
+}

@@ -1,0 +1,32 @@
+import { type Broker, buckets, isConflict, keyOf, ownerOf, Records, type Stored } from "@weir/broker";
+import { type HookRecord, HookRecordSchema } from "@weir/proto/weir/v1/hook_history";
+import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
+import { digestOf } from "./event.ts";
+
+/** One record for each event that had hooks. Keys are `owner.run.event`, so either can be listed by a filter. */
+export class History {
+  readonly #records: Records<typeof HookRecordSchema>;
+
+  constructor(broker: Broker) {
+    this.#records = new Records(broker, buckets.hookHistory, HookRecordSchema);
+  }
+
+  get(event: LifecycleEvent): Promise<Stored<HookRecord> | undefined> {
+    return this.#records.get(keyOfEvent(event));
+  }
+
+  /** Writes over `revision` (0: no record). It writes nothing if another replica got there first. */
+  async save(event: LifecycleEvent, record: HookRecord, revision: number): Promise<"saved" | "conflict"> {
+    try {
+      await this.#records.swap(keyOfEvent(event), record, revision);
+      return "saved";
+    } catch (error) {
+      if (isConflict(error)) return "conflict";
+      throw error;
+    }
+  }
+}
+
+function keyOfEvent(event: LifecycleEvent): string {
+  return keyOf(ownerOf(event), event.run, digestOf(event));
+}

@@ -1,0 +1,23 @@
+import { Counter, type Registry } from "prom-client";
+
+export interface Counters {
+  tries: Counter<"outcome">;
+  skippedEvents: Counter<"reason">;
+}
+
+export function createCounters(registry: Registry): Counters {
+  return {
+    tries: new Counter({
+      name: "weir_hook_tries_total",
+      help: "Tries of lifecycle hooks, by outcome: success, transient or permanent.",
+      labelNames: ["outcome"],
+      registers: [registry],
+    }),
+    skippedEvents: new Counter({
+      name: "weir_hook_events_skipped_total",
+      help: "Lifecycle events that ran no hook, by reason: no_hooks, duplicate, malformed or invalid_definition.",
+      labelNames: ["reason"],
+      registers: [registry],
+    }),
+  };
+}

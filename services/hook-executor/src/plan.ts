@@ -1,0 +1,81 @@
+import { create } from "@bufbuild/protobuf";
+import { timestampFromMs, timestampMs } from "@bufbuild/protobuf/wkt";
+import type { Hook } from "@weir/hooks";
+import { LONGEST_RETRY_DELAY_MS, type Outcome, retryDelay } from "@weir/hooks/engine";
+import {
+  type HookExecution,
+  HookExecutionSchema,
+  type HookRecord,
+  HookRecordSchema,
+  HookState,
+  HookTrySchema,
+} from "@weir/proto/weir/v1/hook_history";
+import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
+
+export type Step = { kind: "try"; hook: Hook } | { kind: "wait"; ms: number } | { kind: "finish" };
+
+/** One try that has ended. Times are in Unix milliseconds. */
+export interface Tried {
+  hook: Hook;
+  id: string;
+  outcome: Outcome;
+  startedAt: number;
+  endedAt: number;
+}
+
+export function newRecord(event: LifecycleEvent, sequence: number): HookRecord {
+  return create(HookRecordSchema, { event: { ...event, variables: {} }, eventSequence: BigInt(sequence) });
+}
+
+/**
+ * What comes next for an event: the first of its `hooks` that has not ended, once that is due.
+ * Hooks are matched by name, since the definition may have been applied again between tries.
+ */
+export function nextStep(record: HookRecord, hooks: readonly Hook[], now: number): Step {
+  for (const hook of hooks) {
+    const execution = executionOf(record, hook);
+    if (execution && execution.state !== HookState.RETRYING) continue;
+    const ms = execution?.retryTime ? timestampMs(execution.retryTime) - now : 0;
+    // A wait longer than any that is ever planned was stored by a clock that is wrong.
+    return ms > 0 && ms <= 2 * LONGEST_RETRY_DELAY_MS ? { kind: "wait", ms } : { kind: "try", hook };
+  }
+  return { kind: "finish" };
+}
+
+/** The hook's execution with one more try. */
+export function afterTry(
+  record: HookRecord,
+  { hook, id, outcome, startedAt, endedAt }: Tried,
+): HookExecution {
+  const latest = create(HookTrySchema, {
+    startTime: timestampFromMs(startedAt),
+    durationMs: Math.max(endedAt - startedAt, 0),
+    httpStatus: outcome.status,
+    cause: outcome.kind === "success" ? "" : outcome.cause,
+  });
+  const tries = [...(executionOf(record, hook)?.tries ?? []), latest];
+  const delay = retryDelay(hook.onError, tries.length, outcome);
+  const next =
+    delay === undefined
+      ? { state: outcome.kind === "success" ? HookState.SUCCEEDED : HookState.FAILED }
+      : { state: HookState.RETRYING, retryTime: timestampFromMs(endedAt + delay) };
+  return create(HookExecutionSchema, { hook: hook.name, id, tries, ...next });
+}
+
+export function withExecution(record: HookRecord, execution: HookExecution): HookRecord {
+  const at = record.executions.findIndex(({ hook }) => hook === execution.hook);
+  const executions = at < 0 ? [...record.executions, execution] : record.executions.with(at, execution);
+  return { ...record, executions };
+}
+
+/** Closes a record whose next step is to finish. A retry still in it belongs to a hook that is gone. */
+export function finished(record: HookRecord): HookRecord {
+  const executions = record.executions.map((each) =>
+    each.state === HookState.RETRYING ? { ...each, state: HookState.SKIPPED, retryTime: undefined } : each,
+  );
+  return { ...record, executions, handled: true };
+}
+
+function executionOf(record: HookRecord, { name }: Hook): HookExecution | undefined {
+  return record.executions.find(({ hook }) => hook === name);
+}

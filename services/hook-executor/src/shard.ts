@@ -1,0 +1,90 @@
+import { create } from "@bufbuild/protobuf";
+import {
+  buckets,
+  follow,
+  HOOK_RETENTION_MS,
+  keyOf,
+  ownerOfSubject,
+  Records,
+  streams,
+  subjects,
+} from "@weir/broker";
+import { HookCursorSchema } from "@weir/proto/weir/v1/hook_history";
+import { every, onAbort, TaskGroup } from "@weir/tasks";
+import { Backlog } from "./backlog.ts";
+import { removeOldEvents, type StoredEvent } from "./event-log.ts";
+import type { Executor } from "./executor.ts";
+import { handleEvent } from "./handle-event.ts";
+
+/** The cursor only spares a successor from reading handled events, so it is not worth a write for each. */
+const SAVE_CURSOR_EVERY_MS = 2_000;
+const CLEAN_UP_EVERY_MS = 10 * 60_000;
+/** Enough for a healthy receiver to answer, and little enough for a shard to move promptly. */
+const GRACE_MS = 2_000;
+
+/** Handles one shard's events from its cursor on. It never waits for a hook: each owner has its own backlog. */
+export async function serveShard(executor: Executor, shard: number, signal: AbortSignal): Promise<void> {
+  const { broker } = executor;
+  const cursors = new Records(broker, buckets.hookCursors, HookCursorSchema);
+  let saved = Number((await cursors.get(keyOf(shard)))?.value.sequence ?? 1);
+  let unread = saved;
+
+  const group = new TaskGroup(signal);
+  const calls = new AbortController();
+  const backlogs = new Map<string, Backlog>();
+  const handle = (event: StoredEvent): Promise<void> =>
+    handleEvent(executor, event, { draining: group.signal, cutOff: calls.signal });
+
+  const backlogOf = (owner: string): Backlog => {
+    const filter = subjects.event(shard, owner);
+    const backlog = backlogs.get(owner) ?? new Backlog({ broker, filter, group, handle });
+    backlogs.set(owner, backlog);
+    return backlog;
+  };
+
+  const read = async (): Promise<void> => {
+    const range = { stream: streams.events, filter: subjects.event(shard), from: unread };
+    for await (const events of follow(broker, range, group.signal)) {
+      for (const event of events) {
+        const owner = ownerOfSubject(event.subject);
+        if (owner) backlogOf(owner).add(event);
+        else executor.counters.skippedEvents.inc({ reason: "malformed" });
+        unread = event.sequence + 1;
+      }
+    }
+  };
+
+  const saveCursor = async (): Promise<void> => {
+    let sequence = unread;
+    for (const [owner, { oldest }] of backlogs) {
+      if (oldest === undefined) backlogs.delete(owner);
+      else sequence = Math.min(sequence, oldest);
+    }
+    if (sequence === saved) return;
+    // No compare-and-set: a former owner's cursor is older, and just as true.
+    await cursors.put(keyOf(shard), create(HookCursorSchema, { sequence: BigInt(sequence) }));
+    saved = sequence;
+  };
+
+  const cleanUp = (): Promise<void> =>
+    removeOldEvents(
+      broker,
+      shard,
+      { sequence: saved, time: new Date(Date.now() - HOOK_RETENTION_MS) },
+      group.signal,
+    );
+
+  group.spawn(read);
+  group.spawn((running) => every(SAVE_CURSOR_EVERY_MS, running, saveCursor));
+  group.spawn((running) => cleanUp().then(() => every(CLEAN_UP_EVERY_MS, running, cleanUp)));
+  await drain(group, calls);
+}
+
+/** Waits for `group` to end, and aborts `calls` if it has not within the grace period of its stop. */
+async function drain(group: TaskGroup, calls: AbortController): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  onAbort(group.signal, () => {
+    timer = setTimeout(() => calls.abort(), GRACE_MS);
+  });
+  await group.join().finally(() => clearTimeout(timer));
+}
