@@ -18,7 +18,7 @@ const DEFAULT_URL = "http://127.0.0.1:7400";
 export function findServer(options: Partial<ServerAddress>): ServerAddress {
   const url = options.url || process.env.WEIR_URL;
   const token = options.token || process.env.WEIR_TOKEN;
-  const local = url && token ? undefined : readServerFile();
+  const local = url && token ? undefined : readServerFile(findDataDirectory());
   const found = checkUrl(url ?? local?.url ?? DEFAULT_URL);
   // The local token goes to the local server only.
   const chosen = token ?? (local && checkUrl(local.url) === found ? local.token : undefined);
@@ -40,8 +40,8 @@ export function findDataDirectory(): string | undefined {
   }
 }
 
-function readServerFile(): ServerAddress | undefined {
-  const directory = findDataDirectory();
+/** The server that last kept its data in `directory`, if any did. */
+export function readServerFile(directory: string | undefined): ServerAddress | undefined {
   const path = directory && join(directory, SERVER_FILE);
   if (!path || !existsSync(path)) return undefined;
   const advice = `${path} is damaged. Start \`weir dev\` again to rewrite it.`;
