@@ -1,0 +1,109 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { pause, TaskGroup, untilAborted } from "@weir/tasks";
+import { createLogger } from "@weir/telemetry";
+import type { Command } from "commander";
+import { APPROVAL, approveOverNats } from "../../../examples/support-line/approve.ts";
+import { takeCall } from "../../../examples/support-line/call.ts";
+import { STREAM } from "../../../examples/support-line/call-summary.ts";
+import { realTime } from "../../../examples/support-line/caller.ts";
+import { type Recording, readRecording } from "../../../examples/support-line/recording.ts";
+import { Terminal } from "../../../examples/support-line/terminal.ts";
+import { withClient } from "../client.ts";
+import { addExamples } from "../examples.ts";
+import { addLocalOptions, type LocalOptions, settingsOf } from "../local-options.ts";
+import { type LocalSettings, withLocalServer } from "../local-server.ts";
+import { shellLine } from "../shell-line.ts";
+import { shutdownSignal } from "../shutdown.ts";
+
+// Both are relative to the bundle in dist/.
+const EXAMPLE = fileURLToPath(new URL("../examples/support-line/", import.meta.url));
+const BIN = fileURLToPath(new URL("weir.js", import.meta.url));
+/** Longer than all the retries of a hook take. */
+const HOOK_PATIENCE_MS = 60_000;
+
+export function define(command: Command): void {
+  addLocalOptions(command)
+    .description(
+      "Run `weir dev` and take a recorded support call through it, from audio frames to a webhook.",
+    )
+    .argument("[file.wav]", "8 to 48 kHz, mono or stereo, PCM or float (default: a bundled recording)")
+    .option("--once", "stream at full speed, approve, and exit; on free ports and temporary data by default")
+    .action(demo);
+  addExamples(command, ["weir demo", "weir demo my-call.wav --once"]);
+}
+
+async function demo(file: string | undefined, options: LocalOptions & { once?: boolean }): Promise<void> {
+  const recording = await readRecording(file ?? join(EXAMPLE, "call.wav"));
+  const signal = shutdownSignal();
+  if (!options.once) return playLive(recording, settingsOf(options), signal);
+
+  const data = options.data ?? (await mkdtemp(join(tmpdir(), "weir-demo-")));
+  try {
+    await playOnce(recording, settingsOf({ port: 0, natsPort: 0, ...options, data }), signal);
+  } finally {
+    if (options.data === undefined) await rm(data, { recursive: true, force: true });
+  }
+}
+
+async function playOnce(recording: Recording, settings: LocalSettings, stop: AbortSignal): Promise<void> {
+  const terminal = new Terminal(recording);
+  let arrived = false;
+  await withLocalServer(settings, createLogger("warn"), stop, (server, running) =>
+    withClient(server, (weir) => {
+      const group = new TaskGroup(running);
+      const approve = async (run: string): Promise<void> => {
+        terminal.say("approval", `publishing ${APPROVAL} to NATS`);
+        await approveOverNats(server.natsUrl, run, "demo");
+        group.spawn(failWhenOverdue);
+      };
+      group.spawn(async (signal) => {
+        await takeCall(weir, {
+          directory: EXAMPLE,
+          recording,
+          signal,
+          approve,
+          report: (event) => terminal.show(event),
+        });
+        arrived = true;
+        group.stop();
+      });
+      return group.join();
+    }),
+  ).finally(() => terminal.close());
+  if (!arrived) throw new Error("The demo was stopped before its webhook arrived.");
+}
+
+async function failWhenOverdue(signal: AbortSignal): Promise<void> {
+  await pause(HOOK_PATIENCE_MS, signal);
+  if (!signal.aborted)
+    throw new Error(`No webhook came within ${HOOK_PATIENCE_MS / 1000} s of the approval.`);
+}
+
+async function playLive(recording: Recording, settings: LocalSettings, stop: AbortSignal): Promise<void> {
+  const terminal = new Terminal(recording);
+  await withLocalServer(settings, createLogger("warn"), stop, async (server, signal) => {
+    await withClient(server, (weir) =>
+      takeCall(weir, {
+        directory: EXAMPLE,
+        recording,
+        signal,
+        pace: realTime(),
+        report: (event) => terminal.show(event),
+        approve: (run) => terminal.askForApproval(approvalLine(settings.directory, run)),
+      }),
+    );
+    console.log(`\nThe code is in ${EXAMPLE}\nWeir still runs at ${server.url}. Ctrl-C stops it.`);
+    await untilAborted(signal);
+  }).finally(() => terminal.close());
+}
+
+/**
+ * Full paths, so that the line works from any directory. `npx weir` would not: outside a project that has
+ * Weir installed, it fetches another package of that name.
+ */
+function approvalLine(data: string, run: string): string {
+  return shellLine(["node", BIN, "signal", "--data", data, STREAM, run, APPROVAL, '{"by":"me"}']);
+}

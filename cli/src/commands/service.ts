@@ -1,0 +1,77 @@
+import { type Address, parseAddress, type Service } from "@weir/service";
+import { messageOf } from "@weir/tasks";
+import { createLogger } from "@weir/telemetry";
+import { Argument, type Command, InvalidArgumentError, Option } from "commander";
+import { addExamples } from "../examples.ts";
+import { readServiceEnvironment, type ServiceEnvironment } from "../service-environment.ts";
+import { hostService } from "../service-host.ts";
+import { shutdownSignal } from "../shutdown.ts";
+
+interface Options {
+  listen?: Address;
+  allowLoopbackHooks?: boolean;
+}
+
+type Factory = (settings: ServiceEnvironment & Options & { address: Address }) => Promise<Service>;
+
+/** A process loads only its own service. */
+const SERVICES = {
+  "connector-gateway": async ({ address, secrets }) => {
+    if (!secrets) {
+      throw new Error("WEIR_SECRETS is not set. Set it to a directory made by `weir secrets init DIR`.");
+    }
+    const { connectorGateway } = await import("@weir/connector-gateway");
+    return connectorGateway({ address, addressFlag: "--listen", secrets, onListening: () => undefined });
+  },
+  "hub-router": async () => (await import("@weir/hub-router")).hubRouter(),
+  "signal-dispatcher": async () => (await import("@weir/signal-dispatcher")).signalDispatcher(),
+  "checkpoint-store": async () => (await import("@weir/checkpoint-store")).checkpointStore(),
+  "hook-executor": async ({ allowLoopbackHooks = false }) =>
+    (await import("@weir/hook-executor")).hookExecutor({ allowLoopback: allowLoopbackHooks }),
+} satisfies Record<string, Factory>;
+
+const ENVIRONMENT = `
+Environment:
+  WEIR_NATS_URL       nats://[user:password@]host:port, or several with commas
+  WEIR_SECRETS        a directory made by \`weir secrets init\`: the gateway's keys,
+                      and the NATS password when the URL has none
+  WEIR_NATS_REPLICAS  copies of each stream: 1 (the default), or 3 on a cluster`;
+
+export function define(command: Command): void {
+  command
+    .description(
+      "Run one service against a NATS server, until SIGTERM. It waits for a server that is not up.",
+    )
+    .addArgument(new Argument("<name>", "the service").choices(Object.keys(SERVICES)))
+    .addOption(
+      new Option(
+        "--listen <host:port>",
+        "for /healthz, /readyz, /metrics and the gateway's API (default: 127.0.0.1:7400 for the gateway, else a free loopback port)",
+      ).argParser(parseListen),
+    )
+    .option("--allow-loopback-hooks", "let the hook-executor call addresses on its own machine")
+    .addHelpText("after", ENVIRONMENT)
+    .action(service);
+  addExamples(command, ["WEIR_NATS_URL=nats://127.0.0.1:4222 WEIR_SECRETS=secrets weir service hub-router"]);
+}
+
+async function service(name: keyof typeof SERVICES, options: Options): Promise<void> {
+  const signal = shutdownSignal();
+  const environment = await readServiceEnvironment(process.env);
+  const ownsPort = name === "connector-gateway";
+  const factory: Factory = SERVICES[name];
+  await hostService(
+    { ownsPort, create: (address) => factory({ ...environment, ...options, address }) },
+    options.listen ?? { host: "127.0.0.1", port: ownsPort ? 7400 : 0 },
+    { login: environment.login, replicas: environment.replicas, log: createLogger() },
+    signal,
+  );
+}
+
+function parseListen(text: string): Address {
+  try {
+    return parseAddress(text);
+  } catch (error) {
+    throw new InvalidArgumentError(messageOf(error));
+  }
+}

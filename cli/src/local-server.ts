@@ -1,0 +1,114 @@
+import { type Broker, parseNatsUrl, subjects } from "@weir/broker";
+import { checkpointStore } from "@weir/checkpoint-store";
+import { connectorGateway } from "@weir/connector-gateway";
+import { hookExecutor } from "@weir/hook-executor";
+import { hubRouter } from "@weir/hub-router";
+import { type NatsServer, type SyncMode, startNatsServer } from "@weir/nats-server";
+import { type Secrets, signToken } from "@weir/secrets";
+import { type Address, formatAddress, runService } from "@weir/service";
+import { signalDispatcher } from "@weir/signal-dispatcher";
+import { Notifier, TaskGroup } from "@weir/tasks";
+import type { Logger } from "@weir/telemetry";
+import { Registry } from "prom-client";
+import { openDataDirectory, writeServerFile } from "./data-directory.ts";
+
+export interface LocalSettings {
+  directory: string;
+  port: number;
+  natsPort: number;
+  sync: SyncMode;
+}
+
+export interface LocalServer {
+  url: string;
+  /** An admin token. */
+  token: string;
+  /** With the user and password of a signal publisher. */
+  natsUrl: string;
+  /** A warning about the broker's version. */
+  advisory?: string;
+}
+
+/**
+ * Runs a broker and the five services on loopback for as long as `work` lasts. The signal of `work` aborts
+ * with `signal`, or when the server fails. The services outlast `work`, so that its clients can drain.
+ */
+export async function withLocalServer(
+  settings: LocalSettings,
+  log: Logger,
+  signal: AbortSignal,
+  work: (server: LocalServer, signal: AbortSignal) => Promise<void>,
+): Promise<void> {
+  const secrets = await openDataDirectory(settings.directory);
+  const nats = await startNatsServer({
+    directory: settings.directory,
+    port: settings.natsPort,
+    passwords: secrets.natsPasswords,
+    publisherSubjects: [subjects.anySignal],
+    sync: settings.sync,
+  });
+  const services = new TaskGroup();
+  const foreground = new TaskGroup(signal);
+  const watching = nats.exited.then(({ code, log: lastLines }) => {
+    const advice = "Start Weir again: what it acknowledged is on disk.";
+    services.fail(new Error(`The broker died (exit status ${code}). ${advice} Its last log:\n${lastLines}`));
+  });
+  const drained = services.join().catch((error: unknown) => foreground.fail(error));
+
+  foreground.spawn(async (running) => {
+    const url = await startServices(services, { nats, secrets, port: settings.port, log }, running);
+    if (url === undefined) return;
+    const token = await signToken(secrets, { scope: "admin" });
+    await writeServerFile(settings.directory, { url, token });
+    await work({ url, token, natsUrl: nats.publisherUrl, advisory: nats.advisory }, running);
+    foreground.stop();
+  });
+  try {
+    await foreground.join();
+  } finally {
+    services.stop();
+    await drained;
+    await nats.stop();
+    await watching;
+  }
+}
+
+interface Surroundings {
+  nats: NatsServer;
+  secrets: Secrets;
+  port: number;
+  log: Logger;
+}
+
+/** Returns the gateway's URL once all five services are up, or undefined if `signal` aborts first. */
+async function startServices(
+  group: TaskGroup,
+  { nats, secrets, port, log }: Surroundings,
+  signal: AbortSignal,
+): Promise<string | undefined> {
+  const changed = new Notifier();
+  const brokers: Broker[] = [];
+  let url: string | undefined;
+  const onListening = (bound: Address): void => {
+    url = `http://${formatAddress(bound)}`;
+    changed.notify();
+  };
+  const onConnected = (broker: Broker): void => {
+    brokers.push(broker);
+    changed.notify();
+  };
+  const services = [
+    connectorGateway({ address: { host: "127.0.0.1", port }, addressFlag: "--port", secrets, onListening }),
+    hubRouter(),
+    signalDispatcher(),
+    checkpointStore(),
+    hookExecutor({ allowLoopback: true }),
+  ];
+  // One registry, so that the gateway's /metrics covers all five.
+  const options = { login: parseNatsUrl(nats.url), replicas: 1, log, metrics: new Registry(), onConnected };
+  for (const service of services) group.spawn((running) => runService(service, options, running));
+
+  await changed.until(() => url !== undefined && brokers.length === services.length, signal);
+  await Promise.all(brokers.map((broker) => broker.untilUp(signal)));
+  return signal.aborted ? undefined : url;
+}

@@ -1,0 +1,50 @@
+import { readFileSync } from "node:fs";
+import { Command } from "commander";
+import { addExamples } from "./examples.ts";
+
+interface Entry {
+  summary: string;
+  load(): Promise<{ define(command: Command): void }>;
+}
+
+const COMMANDS: Record<string, Entry> = {
+  dev: { summary: "run the broker and all five services here", load: () => import("./commands/dev.ts") },
+  demo: { summary: "take a recorded support call through Weir", load: () => import("./commands/demo.ts") },
+  validate: {
+    summary: "check definition files, with no server",
+    load: () => import("./commands/validate.ts"),
+  },
+  apply: { summary: "store definition files on the server", load: () => import("./commands/apply.ts") },
+  run: { summary: "start a run of a Story", load: () => import("./commands/run.ts") },
+  signal: { summary: "send a signal to a stream run", load: () => import("./commands/signal.ts") },
+  eval: { summary: "render a template", load: () => import("./commands/eval.ts") },
+  service: { summary: "run one service against a NATS server", load: () => import("./commands/service.ts") },
+  token: { summary: "create access tokens", load: () => import("./commands/token.ts") },
+  secrets: { summary: "create and read a deployment's secrets", load: () => import("./commands/secrets.ts") },
+};
+
+/** Lists every command, but loads only the one that `args` names, so that start-up stays fast. */
+export async function buildProgram(args: readonly string[]): Promise<Command> {
+  const program = new Command("weir")
+    .description("Real-time agent pipelines on NATS JetStream: packets, signals and lifecycle hooks.")
+    .version(packageVersion())
+    .enablePositionalOptions()
+    .showHelpAfterError("Add --help to see the usage and an example.")
+    .exitOverride();
+  addExamples(program, ["weir demo", "weir dev story.yaml"]);
+
+  const wanted = args.find((arg) => arg !== "help" && !arg.startsWith("-"));
+  for (const [name, { summary, load }] of Object.entries(COMMANDS)) {
+    const command = program.command(name).summary(summary);
+    if (name === wanted) (await load()).define(command);
+  }
+  return program;
+}
+
+function packageVersion(): string {
+  // Relative to the bundle in dist/.
+  const manifest: { version: string } = JSON.parse(
+    readFileSync(new URL("../package.json", import.meta.url), "utf8"),
+  );
+  return manifest.version;
+}

@@ -1,0 +1,50 @@
+import type { Broker, BrokerOptions } from "@weir/broker";
+import { type Address, formatAddress, runService, type Service, serveOperations } from "@weir/service";
+import { TaskGroup } from "@weir/tasks";
+import { Registry } from "prom-client";
+
+export interface HostedService {
+  /** The gateway answers the operations endpoints itself, on the port of its API. */
+  ownsPort: boolean;
+  create(address: Address): Promise<Service>;
+}
+
+/** Runs one service, with `/healthz`, `/readyz` and `/metrics` at `address` from before NATS is reachable. */
+export async function hostService(
+  hosted: HostedService,
+  address: Address,
+  options: BrokerOptions,
+  signal: AbortSignal,
+): Promise<void> {
+  const metrics = new Registry();
+  let broker: Broker | undefined;
+  const isReady = (): boolean => !hosted.ownsPort && broker?.up === true && !signal.aborted;
+
+  const operations = new TaskGroup();
+  const closeOperations = (): Promise<void> => {
+    operations.stop();
+    return operations.join();
+  };
+  const bound = await new Promise<Address>((onListening, reject) => {
+    operations.spawn((serving) => serveOperations({ isReady, metrics }, address, onListening, serving));
+    operations.join().catch(reject);
+  });
+  try {
+    const { name, run } = await hosted.create(bound);
+    options.log.info({ service: name, address: formatAddress(bound) }, "listening");
+    const service: Service = {
+      name,
+      async run(context, running): Promise<void> {
+        broker = context.broker;
+        if (hosted.ownsPort) await closeOperations();
+        await run(context, running);
+      },
+    };
+    await runService(service, { ...options, metrics }, signal);
+  } catch (error) {
+    // Being stopped while waiting for NATS is no failure.
+    if (!signal.aborted || error !== signal.reason) throw error;
+  } finally {
+    await closeOperations();
+  }
+}

@@ -1,0 +1,18 @@
+import { constants } from "node:os";
+
+/** npm passes the terminal's Ctrl-C on to its child, which so gets it twice within moments. */
+const ECHO_MS = 500;
+
+/** Aborts on the first SIGINT, SIGTERM or SIGHUP, so that work drains. A later one ends the process at once. */
+export function shutdownSignal(): AbortSignal {
+  const controller = new AbortController();
+  let firstAt: number | undefined;
+  for (const name of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
+    process.on(name, () => {
+      firstAt ??= performance.now();
+      if (performance.now() - firstAt > ECHO_MS) process.exit(128 + constants.signals[name]);
+      controller.abort();
+    });
+  }
+  return controller.signal;
+}

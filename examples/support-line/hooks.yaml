@@ -1,0 +1,16 @@
+apiVersion: weir.dev/v1alpha1
+kind: Stream
+metadata:
+  name: support-calls
+spec:
+  env:
+    # call.ts puts the address of its own receiver here.
+    RECEIVER_URL: https://example.com/summaries
+  lifecycle_hooks:
+    - name: post-summary
+      on: [stream.completed]
+      action:
+        type: webhook
+        url: "${RECEIVER_URL}"
+        body: '{"run": "${RUN_ID}", "results": ${RESULTS}}'
+      on_error: retry
