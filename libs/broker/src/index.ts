@@ -1,14 +1,18 @@
 export { Broker, type BrokerOptions } from "./broker.ts";
 export { answerCalls, type CallOptions, call, type Route, route } from "./call.ts";
+export { storeDeadLetter } from "./dead-letter.ts";
 export { type DefinitionName, Definitions } from "./definitions.ts";
 export { parseNatsUrl } from "./dial.ts";
+export { Floor } from "./floor.ts";
 export { keepRunning } from "./keep-running.ts";
 export { HOOK_RETENTION_MS } from "./layout.ts";
 export { ownerOf, ownerOfSubject, publishEvent } from "./lifecycle-event.ts";
-export { ANY, buckets, type Medium, streams, subjects } from "./names.ts";
+export { ANY, buckets, type Medium, streamOfBucket, streams, subjects } from "./names.ts";
+export { PieceJoiner, piecesOf, type WholeRecord } from "./pieces.ts";
 export {
   checkName,
   checkSignal,
+  checkSignalType,
   type OutgoingSignal,
   publishSignal,
   republishSignal,
@@ -19,5 +23,12 @@ export { follow, type Range, replay } from "./read.ts";
 export { isConflict, Records, type Stored } from "./records.ts";
 export { serveShards } from "./serve-shards.ts";
 export { fnv1a, SHARD_COUNT, shardOf } from "./shard.ts";
+export {
+  type LogAddress,
+  type LoggedMessage,
+  parseLogSubject,
+  SignalLog,
+  validTraceparent,
+} from "./signal-log.ts";
 export { FORMAT_VERSION, UnusableBrokerError } from "./storage.ts";
 export { keyOf, parseSubjectToken, partsOfKey, subjectToken } from "./token.ts";

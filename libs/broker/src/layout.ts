@@ -42,6 +42,7 @@ export const streamLayouts: readonly StreamLayout[] = [
       src: subjects.signal(ANY, ANY, ANY),
       dest: subjects.signalLogTransform(SHARD_COUNT),
     },
+    allow_direct: true,
     duplicate_window: nanos(DUPLICATE_WINDOW_MS),
   },
   {
@@ -56,6 +57,11 @@ export const bucketLayouts: readonly BucketLayout[] = [
   { name: buckets.shards, description: "Which replica serves which shard", storage: StorageType.Memory },
   { name: buckets.definitions, description: "Applied Stories, Transports and Streams" },
   { name: buckets.storyRuns, description: "Story runs, their sessions and their readiness hooks" },
+  { name: buckets.streamSteps, description: "The steps that workers have registered, by stream" },
+  { name: buckets.streamRuns, description: "Stream runs: their subscriptions and their outbox" },
+  { name: buckets.parkedRuns, description: "Stream runs with work left below their shard's floor" },
+  { name: buckets.deadLetters, description: "Signals that could not be handled, and why" },
+  { name: buckets.floors, description: "Where each reader of a shard goes on after a restart" },
   { name: buckets.hookHistory, description: "What each event's hooks did", ttl: HOOK_RETENTION_MS },
   { name: buckets.hookCursors, description: "Each shard's oldest unhandled lifecycle event" },
 ];

@@ -16,6 +16,11 @@ export const buckets = {
   shards: "weir_shards",
   definitions: "weir_definitions",
   storyRuns: "weir_story_runs",
+  streamSteps: "weir_stream_steps",
+  streamRuns: "weir_stream_runs",
+  parkedRuns: "weir_parked_runs",
+  deadLetters: "weir_dead_letters",
+  floors: "weir_floors",
   hookHistory: "weir_hook_history",
   hookCursors: "weir_hook_cursors",
 } as const;
@@ -61,6 +66,17 @@ export const subjects = {
   signalLog: (stream: string, run: string, type: Filter<string>): string =>
     `weir.log.${shardOf(stream, run)}.${token(stream)}.${token(run)}.${typeTokens(type)}`,
 
+  /** Starts a run without a signal. No type escapes to this last token. */
+  startOfRun: (stream: string, run: string): string => `weir.signal.${token(stream)}.${token(run)}.%start`,
+
+  /** A dispatcher offers turns to one of the workers of a step, and hears back on `offerReply`. */
+  offer: (stream: string, step: string): string => `weir.offer.${token(stream)}.${token(step)}`,
+  offerReply: (dispatcher: string, offer: Filter<number>): string =>
+    `weir.offer-reply.${token(dispatcher)}.${token(offer)}`,
+
+  /** Gateways tell the dispatchers which steps have a worker. */
+  workerPresence: "weir.worker-presence",
+
   /** The lifecycle events of one run. Without a run or an owner, it is the filter for all of them. */
   event: (shard: Filter<number>, owner: Filter<string> = ANY, run: Filter<string> = ANY): string =>
     `weir.event.${token(shard)}.${token(owner)}.${token(run)}`,
@@ -74,6 +90,9 @@ export const subjects = {
 
   /** The subject under which JetStream keeps a bucket's key. */
   bucketKey: (bucket: string, key: string): string => `$KV.${bucket}.${key}`,
+
+  /** Asks any replica of a stream for messages, without a consumer. */
+  directGet: (stream: string): string => `$JS.API.DIRECT.GET.${stream}`,
 
   /** Asks JetStream for a consumer's next messages. */
   pull: (stream: string, consumer: string): string => `$JS.API.CONSUMER.MSG.NEXT.${stream}.${consumer}`,

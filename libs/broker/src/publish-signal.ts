@@ -12,7 +12,7 @@ export const signalHeaders = {
 } as const;
 
 /** Keeps the longest subject, with every character escaped, inside the broker's 4 KiB protocol line. */
-const MAX_NAME_BYTES = 256;
+export const MAX_NAME_BYTES = 256;
 
 export interface OutgoingSignal {
   /** Printable ASCII. A repeat with the same id is dropped. */
@@ -33,15 +33,19 @@ export function checkSignal(
 ): void {
   checkName("stream", stream);
   checkName("run id", runId);
-  checkName("signal type", type);
-  if (type.split(".").includes("")) {
-    throw new ConnectError(`signal type "${type}" has an empty part between its dots`, Code.InvalidArgument);
-  }
+  checkSignalType(type);
   if (payload.length > broker.maxBodyBytes) {
     throw new ConnectError(
       `the payload is ${payload.length} bytes, and a signal holds at most ${broker.maxBodyBytes}`,
       Code.InvalidArgument,
     );
+  }
+}
+
+export function checkSignalType(type: string): void {
+  checkName("signal type", type);
+  if (type.split(".").includes("")) {
+    throw new ConnectError(`signal type "${type}" has an empty part between its dots`, Code.InvalidArgument);
   }
 }
 
