@@ -6,6 +6,7 @@ import { untilAborted } from "@weir/tasks";
 import { authenticate } from "./authenticate.ts";
 import type { Gateway } from "./gateway.ts";
 import { Port } from "./port.ts";
+import { addStreamRoutes } from "./streams/routes.ts";
 
 /** A largest frame, its JSON twin in the Struct fields, and base64 for a client that speaks JSON. */
 const MAX_REQUEST_BYTES = 32 * 1024 * 1024;
@@ -46,4 +47,6 @@ export function connectorGateway({ address, addressFlag, secrets, onListening }:
   };
 }
 
-function addRoutes(router: ConnectRouter, gateway: Gateway): void {}
+function addRoutes(router: ConnectRouter, gateway: Gateway): void {
+  addStreamRoutes(router, gateway);
+}

@@ -14,10 +14,10 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/dispatch.proto.
  */
 export const file_weir_v1_dispatch: GenFile = /*@__PURE__*/
-  fileDesc("ChZ3ZWlyL3YxL2Rpc3BhdGNoLnByb3RvEgd3ZWlyLnYxIkcKDldvcmtlclByZXNlbmNlEg4KBnN0cmVhbRgBIAEoCRINCgVzdGVwcxgCIAMoCRIWCg5zdGVwc19yZXZpc2lvbhgDIAEoBCJmCgpPZmZlclJlcGx5EiEKBnJlcG9ydBgBIAEoCzIPLndlaXIudjEuUmVwb3J0SAASLQoJaGVhcnRiZWF0GAIgASgLMhgud2Vpci52MS5Xb3JrZXJIZWFydGJlYXRIAEIGCgRraW5kIh8KC0Zsb29yUmVjb3JkEhAKCHNlcXVlbmNlGAEgASgEIgsKCVBhcmtlZFJ1biKRAgoKRGVhZExldHRlchIKCgJpZBgBIAEoCRInCgVjYXVzZRgCIAEoDjIYLndlaXIudjEuRGVhZExldHRlckNhdXNlEhUKDWVycm9yX21lc3NhZ2UYAyABKAkSKAoEdGltZRgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGc3RyZWFtGAUgASgJEg4KBnJ1bl9pZBgGIAEoCRIMCgRzdGVwGAcgASgJEhAKCHNlcXVlbmNlGAggASgEEhEKCXNpZ25hbF9pZBgJIAEoCRITCgtzaWduYWxfdHlwZRgKIAEoCRIQCghhdHRlbXB0cxgLIAEoDRITCgt0cmFjZXBhcmVudBgMIAEoCSq/AQoPRGVhZExldHRlckNhdXNlEiEKHURFQURfTEVUVEVSX0NBVVNFX1VOU1BFQ0lGSUVEEAASIQodREVBRF9MRVRURVJfQ0FVU0VfVFVSTl9GQUlMRUQQARIlCiFERUFEX0xFVFRFUl9DQVVTRV9JTlZBTElEX1BBWUxPQUQQAhIeChpERUFEX0xFVFRFUl9DQVVTRV9OT1RfSlNPThADEh8KG0RFQURfTEVUVEVSX0NBVVNFX01BTEZPUk1FRBAEYgZwcm90bzM", [file_google_protobuf_timestamp, file_weir_v1_worker]);
+  fileDesc("ChZ3ZWlyL3YxL2Rpc3BhdGNoLnByb3RvEgd3ZWlyLnYxIkcKDldvcmtlclByZXNlbmNlEg4KBnN0cmVhbRgBIAEoCRINCgVzdGVwcxgCIAMoCRIWCg5zdGVwc19yZXZpc2lvbhgDIAEoBCKeAQoKT2ZmZXJSZXBseRIhCgZyZXBvcnQYASABKAsyDy53ZWlyLnYxLlJlcG9ydEgAEi0KCWhlYXJ0YmVhdBgCIAEoCzIYLndlaXIudjEuV29ya2VySGVhcnRiZWF0SAASIwoEZ29uZRgDIAEoCzITLndlaXIudjEuV29ya2VyR29uZUgAEhEKB3JlZnVzYWwYBCABKAlIAEIGCgRraW5kIgwKCldvcmtlckdvbmUiHwoLRmxvb3JSZWNvcmQSEAoIc2VxdWVuY2UYASABKAQiCwoJUGFya2VkUnVuIpECCgpEZWFkTGV0dGVyEgoKAmlkGAEgASgJEicKBWNhdXNlGAIgASgOMhgud2Vpci52MS5EZWFkTGV0dGVyQ2F1c2USFQoNZXJyb3JfbWVzc2FnZRgDIAEoCRIoCgR0aW1lGAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIOCgZzdHJlYW0YBSABKAkSDgoGcnVuX2lkGAYgASgJEgwKBHN0ZXAYByABKAkSEAoIc2VxdWVuY2UYCCABKAQSEQoJc2lnbmFsX2lkGAkgASgJEhMKC3NpZ25hbF90eXBlGAogASgJEhAKCGF0dGVtcHRzGAsgASgNEhMKC3RyYWNlcGFyZW50GAwgASgJKr8BCg9EZWFkTGV0dGVyQ2F1c2USIQodREVBRF9MRVRURVJfQ0FVU0VfVU5TUEVDSUZJRUQQABIhCh1ERUFEX0xFVFRFUl9DQVVTRV9UVVJOX0ZBSUxFRBABEiUKIURFQURfTEVUVEVSX0NBVVNFX0lOVkFMSURfUEFZTE9BRBACEh4KGkRFQURfTEVUVEVSX0NBVVNFX05PVF9KU09OEAMSHwobREVBRF9MRVRURVJfQ0FVU0VfTUFMRk9STUVEEARiBnByb3RvMw", [file_google_protobuf_timestamp, file_weir_v1_worker]);
 
 /**
- * From a gateway to the dispatchers, on every heartbeat of a worker: these steps can be run.
+ * From a gateway to the dispatchers, every second that a worker is connected: these steps can be run.
  *
  * @generated from message weir.v1.WorkerPresence
  */
@@ -70,6 +70,20 @@ export type OfferReply = Message<"weir.v1.OfferReply"> & {
      */
     value: WorkerHeartbeat;
     case: "heartbeat";
+  } | {
+    /**
+     * @generated from field: weir.v1.WorkerGone gone = 3;
+     */
+    value: WorkerGone;
+    case: "gone";
+  } | {
+    /**
+     * Why the worker's report cannot be passed on.
+     *
+     * @generated from field: string refusal = 4;
+     */
+    value: string;
+    case: "refusal";
   } | { case: undefined; value?: undefined };
 };
 
@@ -79,6 +93,19 @@ export type OfferReply = Message<"weir.v1.OfferReply"> & {
  */
 export const OfferReplySchema: GenMessage<OfferReply> = /*@__PURE__*/
   messageDesc(file_weir_v1_dispatch, 1);
+
+/**
+ * @generated from message weir.v1.WorkerGone
+ */
+export type WorkerGone = Message<"weir.v1.WorkerGone"> & {
+};
+
+/**
+ * Describes the message weir.v1.WorkerGone.
+ * Use `create(WorkerGoneSchema)` to create a new message.
+ */
+export const WorkerGoneSchema: GenMessage<WorkerGone> = /*@__PURE__*/
+  messageDesc(file_weir_v1_dispatch, 2);
 
 /**
  * Stored: a reader has nothing left to do for the messages up to this one.
@@ -97,7 +124,7 @@ export type FloorRecord = Message<"weir.v1.FloorRecord"> & {
  * Use `create(FloorRecordSchema)` to create a new message.
  */
 export const FloorRecordSchema: GenMessage<FloorRecord> = /*@__PURE__*/
-  messageDesc(file_weir_v1_dispatch, 2);
+  messageDesc(file_weir_v1_dispatch, 3);
 
 /**
  * Stored: the run named by the key may have work left below its shard's floor.
@@ -112,7 +139,7 @@ export type ParkedRun = Message<"weir.v1.ParkedRun"> & {
  * Use `create(ParkedRunSchema)` to create a new message.
  */
 export const ParkedRunSchema: GenMessage<ParkedRun> = /*@__PURE__*/
-  messageDesc(file_weir_v1_dispatch, 3);
+  messageDesc(file_weir_v1_dispatch, 4);
 
 /**
  * Stored: a message or a first start that could not be handled.
@@ -192,7 +219,7 @@ export type DeadLetter = Message<"weir.v1.DeadLetter"> & {
  * Use `create(DeadLetterSchema)` to create a new message.
  */
 export const DeadLetterSchema: GenMessage<DeadLetter> = /*@__PURE__*/
-  messageDesc(file_weir_v1_dispatch, 4);
+  messageDesc(file_weir_v1_dispatch, 5);
 
 /**
  * @generated from enum weir.v1.DeadLetterCause

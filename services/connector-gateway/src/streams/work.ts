@@ -1,0 +1,58 @@
+import { Code, ConnectError, type HandlerContext } from "@connectrpc/connect";
+import type { WorkRequest } from "@weir/proto/weir/v1/worker";
+import { Channel, onAbort } from "@weir/tasks";
+import type { Gateway } from "../gateway.ts";
+import { invalid } from "./check.ts";
+import { HEARTBEAT_MS, type Outgoing, WorkerLink } from "./worker-link.ts";
+
+/** A killed worker closes its connection. This is for one that is frozen or cut off. */
+const SILENT_MS = 6 * HEARTBEAT_MS;
+
+/** One worker's call, from its hello until either side ends it. */
+export async function* work(
+  gateway: Gateway,
+  requests: AsyncIterable<WorkRequest>,
+  { signal }: HandlerContext,
+): AsyncGenerator<Outgoing> {
+  const outgoing = new Channel<Outgoing>();
+  const link = new WorkerLink(gateway.broker, outgoing, signal);
+  // The link is closed here and not only below, since a worker that does not read holds this generator at its yield.
+  const end = (error?: unknown): void => {
+    link.close();
+    outgoing.close(error);
+  };
+  const cutOff = (reason: string): void => end(new ConnectError(reason, Code.Unavailable));
+  const silence = setTimeout(cutOff, SILENT_MS, `the worker sent no heartbeat for ${SILENT_MS} ms`);
+  const forget = onAbort(gateway.draining, () => cutOff("the gateway is shutting down"));
+  const forgetCall = onAbort(signal, () => {
+    forget();
+    end();
+  });
+  // Not awaited: a read cannot be interrupted, and ends by itself once the response has.
+  read(requests, link, () => silence.refresh()).then(() => end(), end);
+  try {
+    yield* outgoing.read(signal);
+  } finally {
+    clearTimeout(silence);
+    forget();
+    forgetCall();
+    end();
+  }
+}
+
+async function read(
+  requests: AsyncIterable<WorkRequest>,
+  link: WorkerLink,
+  onHeard: () => void,
+): Promise<void> {
+  let greeted = false;
+  for await (const { kind } of requests) {
+    if (link.closed) return;
+    if (greeted === (kind.case === "hello")) throw invalid("a worker sends hello first, and only once");
+    greeted = true;
+    if (kind.case === "hello") await link.open(kind.value.steps);
+    else if (kind.case === "report") link.report(kind.value);
+    else if (kind.case === "drain") link.drain();
+    onHeard();
+  }
+}

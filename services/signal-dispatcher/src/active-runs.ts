@@ -1,0 +1,148 @@
+import { create } from "@bufbuild/protobuf";
+import { buckets, keyOf, partsOfKey, Records } from "@weir/broker";
+import { ParkedRunSchema } from "@weir/proto/weir/v1/dispatch";
+import { backoffDelay, messageOf, Notifier, onAbort, pause, TaskGroup } from "@weir/tasks";
+import { driveRun } from "./drive-run.ts";
+import type { Reading } from "./read-message.ts";
+import { RunLog } from "./run-log.ts";
+import type { RunName, Shard } from "./shard.ts";
+
+/** Bounds a shard's memory. Past it, further runs wait in the log. */
+const MAX_ACTIVE = 512;
+/** Holding the floor back only lengthens the replay after a crash, so a run may do so for a while. */
+const PARK_AFTER_MS = 5_000;
+
+interface ActiveRun {
+  key: string;
+  log: RunLog;
+  /** Its first entry that only the floor would bring back after a crash, and when that was read. */
+  unparked?: { sequence: number; since: number };
+  /** The revision of its key among the parked runs. */
+  parked?: number;
+}
+
+/**
+ * The runs of one shard that have work. After a crash each is found again, either because the floor
+ * is below its signals or because it is parked. A run with nothing to do is in neither memory nor that list.
+ */
+export class ActiveRuns {
+  readonly #shard: Shard;
+  readonly #parked: Records<typeof ParkedRunSchema>;
+  readonly #runs = new Map<string, ActiveRun>();
+  readonly #left = new Notifier();
+  readonly #group: TaskGroup;
+  /** The last message of the log that was handed to its run. */
+  #position: number;
+
+  constructor(shard: Shard, floor: number, signal: AbortSignal) {
+    this.#shard = shard;
+    this.#parked = new Records(shard.broker, buckets.parkedRuns, ParkedRunSchema);
+    this.#position = floor;
+    this.#group = new TaskGroup(signal);
+  }
+
+  /** Lasts until `signal` aborts and every run has stopped. */
+  async work(signal: AbortSignal): Promise<void> {
+    const forget = onAbort(signal, () => this.#group.stop());
+    await this.#group.join().finally(forget);
+  }
+
+  /** Hands the log's next message to its run, once there is room for that run. */
+  async wake({ run, entry }: Reading): Promise<void> {
+    if (run) {
+      await this.#activate(run, (active) => {
+        active.unparked ??= { sequence: entry.sequence, since: performance.now() };
+        active.log.add(entry);
+        // Here and not later, so that a run picked up meanwhile is never promised an entry it has missed.
+        this.#position = entry.sequence;
+      });
+    }
+    this.#position = entry.sequence;
+  }
+
+  /** Takes up the parked runs of one stream, or of all. */
+  async pickUp(only?: string): Promise<void> {
+    for (const { log } of this.#runs.values()) log.changed.notify();
+    const prefix = only === undefined ? keyOf(this.#shard.shard) : keyOf(this.#shard.shard, only);
+    for await (const { key, revision } of this.#parked.list(`${prefix}.>`, this.#group.signal)) {
+      const [, stream = "", runId = ""] = partsOfKey(key);
+      await this.#activate({ stream, runId }, (active) => {
+        active.parked = Math.max(active.parked ?? 0, revision);
+      });
+    }
+  }
+
+  /** Parks the runs that have held the floor back for too long, and returns how high it may now be. */
+  async parkSlowRuns(): Promise<number> {
+    const cutoff = performance.now() - PARK_AFTER_MS;
+    const slow = [...this.#runs.values()].filter(({ unparked }) => unparked && unparked.since < cutoff);
+    await Promise.all(slow.map((run) => this.#park(run)));
+    const held = [...this.#runs.values()].flatMap(({ unparked }) =>
+      unparked ? [unparked.sequence - 1] : [],
+    );
+    return Math.min(this.#position, ...held);
+  }
+
+  /** `tell` runs before the run can leave again. */
+  async #activate(name: RunName, tell: (run: ActiveRun) => void): Promise<void> {
+    const { signal } = this.#group;
+    const key = keyOf(this.#shard.shard, name.stream, name.runId);
+    const hasRoom = (): boolean => this.#runs.has(key) || this.#runs.size < MAX_ACTIVE;
+    while (!hasRoom() && !signal.aborted) await this.#left.until(hasRoom, signal);
+    signal.throwIfAborted();
+    const active = this.#runs.get(key);
+    if (active) return tell(active);
+    const run: ActiveRun = { key, log: new RunLog(this.#shard.broker, name, this.#position) };
+    this.#runs.set(key, run);
+    tell(run);
+    this.#group.spawn((running) => this.#keepDriving(run, running));
+  }
+
+  /** A run that fails here starts over from its stored state, and disturbs no other. */
+  async #keepDriving(run: ActiveRun, signal: AbortSignal): Promise<void> {
+    for (let failures = 0; !signal.aborted; ) {
+      try {
+        if (await this.#driveOnce(run, signal)) return;
+        failures = 0;
+      } catch (error) {
+        if (signal.aborted) return;
+        const { stream, runId } = run.log.run;
+        this.#shard.broker.log.warn({ stream, run: runId, cause: messageOf(error) }, "reading a run afresh");
+        await pause(backoffDelay(failures++, { baseMs: 25, maxMs: 2_000 }), signal);
+      }
+    }
+  }
+
+  /** True if the run has left memory. */
+  async #driveOnce(run: ActiveRun, signal: AbortSignal): Promise<boolean> {
+    const { log } = run;
+    if (log.head === 0) await log.findHead();
+    const { head, blocked } = await driveRun(this.#shard, log, signal);
+    if (blocked.length === 0) await this.#unpark(run, head);
+    else if (run.unparked) await this.#park(run);
+
+    // While that was written, a signal or a worker may have come, whose news would not be repeated.
+    const waitsForWorker = blocked.every((step) => this.#shard.workers.isMissing(log.run.stream, step));
+    const atRest = blocked.length === 0 ? run.parked === undefined : waitsForWorker;
+    if (log.head > head || !atRest) return false;
+    this.#runs.delete(run.key);
+    this.#left.notify();
+    return true;
+  }
+
+  async #park(run: ActiveRun): Promise<void> {
+    const revision = await this.#parked.put(run.key, create(ParkedRunSchema));
+    run.parked = Math.max(run.parked ?? 0, revision);
+    run.unparked = undefined;
+  }
+
+  /** The key may stand for signals that this replica has not read, so the broker is asked first. */
+  async #unpark(run: ActiveRun, doneTo: number): Promise<void> {
+    const { parked } = run;
+    if (parked === undefined) return;
+    await run.log.findHead();
+    if (run.log.head > doneTo) return;
+    await this.#parked.remove(run.key, parked);
+    if (run.parked === parked) run.parked = undefined;
+  }
+}

@@ -1,0 +1,22 @@
+import { DeadLetterCause } from "@weir/proto/weir/v1/dispatch";
+import { Counter, type Registry } from "prom-client";
+
+export interface Metrics {
+  turnsCommitted(count: number): void;
+  deadLettered(cause: DeadLetterCause): void;
+}
+
+export function createMetrics(registry: Registry): Metrics {
+  const registers = [registry];
+  const turns = new Counter({ name: "weir_turns_total", help: "Turns committed.", registers });
+  const deadLetters = new Counter({
+    name: "weir_dead_letters_total",
+    help: "Dead letters, by cause.",
+    labelNames: ["cause"],
+    registers,
+  });
+  return {
+    turnsCommitted: (count) => turns.inc(count),
+    deadLettered: (cause) => deadLetters.inc({ cause: DeadLetterCause[cause].toLowerCase() }),
+  };
+}

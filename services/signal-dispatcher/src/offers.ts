@@ -1,0 +1,76 @@
+import { fromBinary, toBinary } from "@bufbuild/protobuf";
+import { type Msg, nuid } from "@nats-io/transport-node";
+import { ANY, type Broker, subjects } from "@weir/broker";
+import { OfferReplySchema } from "@weir/proto/weir/v1/dispatch";
+import { type Assignment, AssignmentSchema, type Report } from "@weir/proto/weir/v1/worker";
+import { Channel, TaskGroup } from "@weir/tasks";
+
+/** A gateway vouches for an assignment every second. After this much silence it is taken for dead. */
+const SILENT_MS = 4_000;
+const NO_RESPONDERS = 503;
+
+export type Answer =
+  | { kind: "report"; report: Report }
+  | { kind: "refused"; reason: string }
+  | { kind: "no-worker" }
+  | { kind: "lost" };
+
+/** Hands assignments to workers. The broker picks one among the gateways' subscriptions for the step. */
+export class Offers {
+  readonly #broker: Broker;
+  readonly #id = nuid.next();
+  readonly #open = new Map<string, (reply: Msg) => void>();
+  #count = 0;
+
+  constructor(broker: Broker) {
+    this.#broker = broker;
+  }
+
+  async listen(signal: AbortSignal): Promise<void> {
+    const group = new TaskGroup(signal);
+    const subscription = this.#broker.nats.subscribe(subjects.offerReply(this.#id, ANY), {
+      callback: (error, reply) => (error ? group.fail(error) : this.#open.get(reply.subject)?.(reply)),
+    });
+    await group.join().finally(() => subscription.unsubscribe());
+  }
+
+  /** The answers to one assignment. Once the caller stops reading, nothing that the worker reports is heard. */
+  async *offer(assignment: Assignment, signal: AbortSignal): AsyncGenerator<Answer, void, undefined> {
+    const reply = subjects.offerReply(this.#id, ++this.#count);
+    const answers = new Channel<Answer>();
+    const silence = setTimeout(() => answers.push({ kind: "lost" }), SILENT_MS);
+    this.#open.set(reply, (message) => {
+      silence.refresh();
+      const answer = answerOf(message);
+      if (answer) answers.push(answer);
+    });
+    try {
+      const subject = subjects.offer(assignment.stream, assignment.step);
+      this.#broker.nats.publish(subject, this.#encode(assignment), { reply });
+      for await (const answer of answers.read(signal)) {
+        yield answer;
+        if (answer.kind !== "report" || !answer.report.more) return;
+      }
+    } finally {
+      clearTimeout(silence);
+      this.#open.delete(reply);
+    }
+  }
+
+  /** A payload that does not fit beside the checkpoint is left out, and the gateway reads it from the log. */
+  #encode(assignment: Assignment): Uint8Array {
+    const whole = toBinary(AssignmentSchema, assignment);
+    if (whole.length <= this.#broker.maxBodyBytes) return whole;
+    const signals = assignment.signals.map((signal) => ({ ...signal, payloadJson: new Uint8Array() }));
+    return toBinary(AssignmentSchema, { ...assignment, signals });
+  }
+}
+
+/** Undefined for a heartbeat. */
+function answerOf({ headers, data }: Msg): Answer | undefined {
+  if (headers?.code === NO_RESPONDERS) return { kind: "no-worker" };
+  const { kind } = fromBinary(OfferReplySchema, data);
+  if (kind.case === "report") return { kind: "report", report: kind.value };
+  if (kind.case === "refusal") return { kind: "refused", reason: kind.value };
+  return kind.case === "gone" ? { kind: "lost" } : undefined;
+}

@@ -1,0 +1,88 @@
+import { create } from "@bufbuild/protobuf";
+import { timestampFromMs } from "@bufbuild/protobuf/wkt";
+import { type LoggedMessage, parseLogSubject, signalHeaders, validTraceparent } from "@weir/broker";
+import { type DeadLetter, DeadLetterCause, DeadLetterSchema } from "@weir/proto/weir/v1/dispatch";
+import { SignalSchema } from "@weir/proto/weir/v1/stream";
+import { messageOf } from "@weir/tasks";
+import type { LogEntry } from "@weir/turns";
+import type { RunName } from "./shard.ts";
+
+/** Headers may fill a whole message, and these have to fit in an assignment beside a checkpoint. */
+const MAX_HEADER_LENGTH = 1024;
+/** Beside a signal's text: its sequences, its time and its trace. */
+const SIGNAL_OVERHEAD_BYTES = 128;
+const EMPTY_OBJECT = Buffer.from("{}");
+const utf8 = new TextDecoder("utf-8", { fatal: true });
+
+export interface Reading {
+  /** Undefined if the subject names no run. */
+  run: RunName | undefined;
+  entry: LogEntry;
+  /** Set if no step can be given the message. */
+  deadLetter?: DeadLetter;
+}
+
+/** What a message of the log means. Any NATS client may have published it. */
+export function readMessage({ subject, data, headers, sequence, time }: LoggedMessage): Reading {
+  const address = parseLogSubject(subject);
+  const run = address.kind === "stray" ? undefined : { stream: address.stream, runId: address.runId };
+  const blank = { run, entry: { sequence, bytes: SIGNAL_OVERHEAD_BYTES } };
+  if (address.kind === "start") return blank;
+
+  // With its time, a sequence stays unique even if the log is ever made anew.
+  const ownId = `${time}-${sequence}`;
+  const id = headers?.get(signalHeaders.id) || ownId;
+  const traceparent = validTraceparent(headers?.get(signalHeaders.traceparent));
+  const type = address.kind === "signal" ? address.type : "";
+  const refuse = (cause: DeadLetterCause, errorMessage: string): Reading => ({
+    ...blank,
+    deadLetter: create(DeadLetterSchema, {
+      ...run,
+      id: ownId,
+      cause,
+      errorMessage,
+      time: timestampFromMs(time),
+      sequence: BigInt(sequence),
+      signalId: id.slice(0, MAX_HEADER_LENGTH),
+      signalType: type,
+      traceparent,
+    }),
+  });
+
+  if (address.kind !== "signal") return refuse(DeadLetterCause.MALFORMED, describeMalformed(subject));
+  if (id.length > MAX_HEADER_LENGTH)
+    return refuse(DeadLetterCause.MALFORMED, `the id is longer than ${MAX_HEADER_LENGTH} characters`);
+  const payloadJson = data.length === 0 ? EMPTY_OBJECT : data;
+  try {
+    JSON.parse(utf8.decode(payloadJson));
+  } catch (error) {
+    return refuse(DeadLetterCause.NOT_JSON, `the body is not JSON: ${messageOf(error)}`);
+  }
+  const sourceRunId = decodeSource(headers?.get(signalHeaders.sourceRun) ?? "");
+  const signal = create(SignalSchema, {
+    id,
+    type,
+    payloadJson,
+    publishedAt: timestampFromMs(time),
+    sequence: BigInt(sequence),
+    sourceRunId,
+    traceparent,
+  });
+  const bytes = payloadJson.length + Buffer.byteLength(id + type + sourceRunId) + SIGNAL_OVERHEAD_BYTES;
+  return { run, entry: { sequence, bytes, signal } };
+}
+
+function describeMalformed(stored: string): string {
+  const published = stored.replace(/^weir\.log\.\d+\./, "weir.signal.");
+  return `the subject "${published}" is not weir.signal.<stream>.<run>.<type>, with names of at most 256 bytes and %XX only where it is needed`;
+}
+
+/** Weir percent-encodes the header; another publisher may not have. */
+function decodeSource(header: string): string {
+  const text = header.slice(0, MAX_HEADER_LENGTH);
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}

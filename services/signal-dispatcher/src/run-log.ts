@@ -1,0 +1,68 @@
+import { type Broker, SignalLog } from "@weir/broker";
+import { Notifier } from "@weir/tasks";
+import type { LogEntry } from "@weir/turns";
+import { readMessage } from "./read-message.ts";
+import type { RunName } from "./shard.ts";
+
+/** Small, because every active run has one. A run that is further behind reads the broker's log. */
+const CACHE_BYTES = 64 * 1024;
+const READ_LIMIT = { messages: 256, bytes: 256 * 1024 };
+
+/** One active run's part of the signal log, with its newest entries in memory. */
+export class RunLog {
+  readonly run: RunName;
+  /** Notified when there may be more to do. */
+  readonly changed: Notifier = new Notifier();
+  readonly #log: SignalLog;
+  /** Every entry of the run after `#cachedAfter` that the shard has read. */
+  readonly #cache: LogEntry[] = [];
+  #cachedAfter: number;
+  #cacheBytes = 0;
+  #head = 0;
+
+  /** `position` is how far the shard has read: all later entries of the run will be added. */
+  constructor(broker: Broker, run: RunName, position: number) {
+    this.run = run;
+    this.#log = new SignalLog(broker);
+    this.#cachedAfter = position;
+  }
+
+  /** The sequence of the run's newest known entry. */
+  get head(): number {
+    return this.#head;
+  }
+
+  add(entry: LogEntry): void {
+    this.#cache.push(entry);
+    this.#cacheBytes += entry.bytes;
+    while (this.#cacheBytes > CACHE_BYTES) {
+      const oldest = this.#cache.shift() ?? entry;
+      this.#cacheBytes -= oldest.bytes;
+      this.#cachedAfter = oldest.sequence;
+    }
+    this.#raiseHead(entry.sequence);
+  }
+
+  /** Asks the broker for the head, which may lie below the shard's floor. */
+  async findHead(): Promise<void> {
+    this.#raiseHead(await this.#log.lastSequence(this.run.stream, this.run.runId));
+  }
+
+  /** Some of the entries that follow `sequence`, without a gap. */
+  async after(sequence: number, signal: AbortSignal): Promise<LogEntry[]> {
+    const head = this.#head;
+    if (sequence >= head) return [];
+    const cached =
+      sequence >= this.#cachedAfter ? this.#cache.filter((entry) => entry.sequence > sequence) : [];
+    if (cached.length > 0) return cached;
+    const messages = await this.#log.after(this.run.stream, this.run.runId, sequence, READ_LIMIT, signal);
+    // They were removed from the log, and waiting would not bring them back.
+    if (messages.length === 0) return [{ sequence: head, bytes: 0 }];
+    return messages.map((message) => readMessage(message).entry);
+  }
+
+  #raiseHead(sequence: number): void {
+    this.#head = Math.max(this.#head, sequence);
+    this.changed.notify();
+  }
+}
