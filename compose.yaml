@@ -1,0 +1,94 @@
+# Weir on one machine: `docker compose up`. docs/deployment.md explains it.
+
+x-weir: &weir
+  build:
+    context: .
+    dockerfile: deploy/Dockerfile
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+x-service: &service
+  <<: *weir
+  restart: unless-stopped
+  environment:
+    WEIR_NATS_URL: nats://nats:4222
+    WEIR_NATS_REPLICAS: "1"
+    WEIR_SECRETS: /run/weir/secrets
+  volumes:
+    - secrets:/run/weir/secrets:ro
+  depends_on:
+    nats:
+      condition: service_healthy
+  healthcheck:
+    test:
+      - CMD
+      - node
+      - --eval
+      - 'fetch("http://127.0.0.1:7400/readyz").then((reply) => process.exit(reply.ok ? 0 : 1))'
+    interval: 5s
+    timeout: 3s
+    retries: 3
+    start_period: 30s
+
+services:
+  # Makes random secrets at the first start, and keeps them at every later one.
+  init:
+    <<: *weir
+    command: [secrets, init, /run/weir/secrets, --nats, /run/weir/nats-auth]
+    restart: "no"
+    network_mode: none
+    volumes:
+      - secrets:/run/weir/secrets
+      - nats-auth:/run/weir/nats-auth
+
+  nats:
+    image: nats:2.14.3-alpine
+    command: [nats-server, --config, /etc/weir/nats.conf]
+    restart: unless-stopped
+    # The image runs as root, which needs this one capability to read the file that init's user owns.
+    cap_drop: [ALL]
+    cap_add: [DAC_OVERRIDE]
+    security_opt: ["no-new-privileges:true"]
+    ports:
+      - "127.0.0.1:${WEIR_NATS_PORT:-4222}:4222"
+    volumes:
+      - ./deploy/nats.conf:/etc/weir/nats.conf:ro
+      - nats-auth:/etc/weir/auth:ro
+      - nats-data:/data
+    depends_on:
+      init:
+        condition: service_completed_successfully
+    healthcheck:
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8222/healthz"]
+      interval: 2s
+      timeout: 3s
+      retries: 5
+      start_period: 60s
+
+  connector-gateway:
+    <<: *service
+    command: [service, connector-gateway, --listen, "0.0.0.0:7400"]
+    ports:
+      - "127.0.0.1:${WEIR_PORT:-7400}:7400"
+
+  hub-router:
+    <<: *service
+    command: [service, hub-router, --listen, "0.0.0.0:7400"]
+
+  signal-dispatcher:
+    <<: *service
+    command: [service, signal-dispatcher, --listen, "0.0.0.0:7400"]
+
+  checkpoint-store:
+    <<: *service
+    command: [service, checkpoint-store, --listen, "0.0.0.0:7400"]
+
+  hook-executor:
+    <<: *service
+    command: [service, hook-executor, --listen, "0.0.0.0:7400"]
+
+volumes:
+  secrets:
+  nats-auth:
+  nats-data:
