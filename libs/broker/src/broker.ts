@@ -1,6 +1,6 @@
 import { type JetStreamClient, type JetStreamManager, jetstream, jetstreamManager } from "@nats-io/jetstream";
 import type { ConnectionOptions, NatsConnection } from "@nats-io/transport-node";
-import { messageOf, Notifier, onAbort, pause, type Task, TaskGroup, together } from "@weir/tasks";
+import { messageOf, Notifier, pause, type Task, TaskGroup, together, within } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
 import { lt } from "semver";
 import { dial } from "./dial.ts";
@@ -80,11 +80,7 @@ export class Broker {
   /** Waits until the broker is up, and runs `task` once with a signal that also aborts when it goes down. */
   async onceUp(signal: AbortSignal, task: Task): Promise<void> {
     const link = (await this.untilUp(signal)) && this.#prepared;
-    if (!link) return;
-    const group = new TaskGroup(signal);
-    const forget = onAbort(link, () => group.stop());
-    group.spawn((inner) => task(inner).then(() => group.stop()));
-    await group.join().finally(forget);
+    if (link) await within([signal, link], task);
   }
 
   /** Keeps `task` running whenever the broker is up, until `signal` aborts. */

@@ -9,7 +9,7 @@ import {
 } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { headers, type Msg } from "@nats-io/transport-node";
-import { backoffDelay, messageOf, onAbort, pause, TaskGroup } from "@weir/tasks";
+import { backoffDelay, messageOf, onAbort, pause, TaskGroup, untilAborted, within } from "@weir/tasks";
 import type { Broker } from "./broker.ts";
 import { subjects } from "./names.ts";
 
@@ -108,19 +108,20 @@ export async function answerCalls(
   routes: readonly Route[],
   { shard, signal }: Pick<CallOptions, "shard" | "signal">,
 ): Promise<void> {
-  const group = new TaskGroup(signal);
-  for (const each of routes) {
-    const subscription = broker.nats.subscribe(
-      subjects.call(each.method.parent.name, shard, each.method.name),
-      {
-        queue: "weir",
-        callback: (error, message) =>
-          error ? group.fail(error) : group.spawn(() => reply(broker, each, message)),
-      },
-    );
-    onAbort(group.signal, () => subscription.unsubscribe());
-  }
-  await group.join();
+  const replies = new TaskGroup();
+  const subscriptions = routes.map((each) =>
+    broker.nats.subscribe(subjects.call(each.method.parent.name, shard, each.method.name), {
+      queue: "weir",
+      callback: (error, message) =>
+        error ? replies.fail(error) : replies.spawn(() => reply(broker, each, message)),
+    }),
+  );
+  await within([signal, replies.signal], untilAborted);
+  // A call that is already on its way here would otherwise go unanswered until it timed out.
+  if (broker.up) await Promise.allSettled(subscriptions.map((each) => each.drain()));
+  for (const each of subscriptions) each.unsubscribe();
+  replies.stop();
+  await replies.join();
 }
 
 async function reply(broker: Broker, { method, answer }: Route, message: Msg): Promise<void> {

@@ -52,6 +52,18 @@ export class TaskGroup {
   }
 }
 
+/** Runs `task` with a signal that aborts when any of `signals` does. An error after that is not kept. */
+export async function within(signals: readonly AbortSignal[], task: Task): Promise<void> {
+  const group = new TaskGroup();
+  for (const signal of signals)
+    onAbort(
+      group.signal,
+      onAbort(signal, () => group.stop()),
+    );
+  group.spawn((signal) => task(signal).then(() => group.stop()));
+  await group.join();
+}
+
 /** Runs `tasks` side by side until one of them ends, then stops the others and waits for them. */
 export function together(signal: AbortSignal, tasks: readonly Task[]): Promise<void> {
   const group = new TaskGroup(signal);

@@ -1,0 +1,61 @@
+// A record larger than one NATS message is stored as consecutive pieces of one subject.
+
+import type { MsgHdrs } from "@nats-io/transport-node";
+import { headers, nuid } from "@nats-io/transport-node";
+import type { StreamMessage } from "./pull.ts";
+
+/** `<record id> <index> <count>` */
+const PIECE_HEADER = "Weir-Piece";
+/** A writer sends its pieces back to back, so a record left open this long was cut off by a crash. */
+const ABANDONED_MS = 60_000;
+
+export interface Piece {
+  data: Uint8Array;
+  headers?: MsgHdrs;
+}
+
+export function piecesOf(record: Uint8Array, maxBytes: number): Piece[] {
+  if (record.length <= maxBytes) return [{ data: record }];
+  const id = nuid.next();
+  const count = Math.ceil(record.length / maxBytes);
+  return Array.from({ length: count }, (_, index) => {
+    const head = headers();
+    head.set(PIECE_HEADER, `${id} ${index} ${count}`);
+    return { data: record.subarray(index * maxBytes, (index + 1) * maxBytes), headers: head };
+  });
+}
+
+export interface WholeRecord {
+  data: Uint8Array;
+  /** Where its pieces are in the stream. */
+  sequences: number[];
+}
+
+/** Puts records together again. Pieces of several writers may interleave, and one may come twice. */
+export class PieceJoiner {
+  readonly #open = new Map<string, { parts: Uint8Array[]; sequences: number[]; time: number }>();
+
+  /** The record that `message` completes, if any. */
+  add({ data, headers: head, sequence, time }: StreamMessage): WholeRecord | undefined {
+    const mark = head?.get(PIECE_HEADER);
+    if (!mark) return { data, sequences: [sequence] };
+    const [id = "", index, count] = mark.split(" ");
+    const record = this.#open.get(id) ?? { parts: [], sequences: [], time };
+    if (Number(index) !== record.parts.length) return undefined;
+    record.parts.push(data);
+    record.sequences.push(sequence);
+    record.time = time;
+    if (record.parts.length < Number(count)) {
+      this.#open.set(id, record);
+      return undefined;
+    }
+    this.#open.delete(id);
+    return { data: Buffer.concat(record.parts), sequences: record.sequences };
+  }
+
+  /** Forgets records abandoned by `now`, and returns the first sequence that an open one still needs. */
+  oldestNeeded(now: number): number {
+    for (const [id, { time }] of this.#open) if (now - time > ABANDONED_MS) this.#open.delete(id);
+    return Math.min(...[...this.#open.values()].flatMap(({ sequences }) => sequences.slice(0, 1)));
+  }
+}

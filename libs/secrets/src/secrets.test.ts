@@ -1,0 +1,33 @@
+import { mkdtemp, readdir, rm, stat, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { ensureSecrets, readSecrets, signToken, verifyToken } from "./index.ts";
+
+async function scratch() {
+  const directory = await mkdtemp(join(tmpdir(), "weir-secrets-"));
+  onTestFinished(() => rm(directory, { recursive: true }));
+  return directory;
+}
+
+test("processes that start at once agree on one private file", async () => {
+  const directory = await scratch();
+  const all = await Promise.all([1, 2, 3, 4].map(() => ensureSecrets(directory)));
+  expect(new Set(all.map((secrets) => JSON.stringify(secrets))).size).toBe(1);
+  expect(await readdir(directory)).toEqual(["secrets.json"]);
+  expect((await stat(join(directory, "secrets.json"))).mode & 0o777).toBe(0o600);
+});
+
+test("a token is valid only where it was signed", async () => {
+  const [here, there] = [await ensureSecrets(await scratch()), await ensureSecrets(await scratch())];
+  const token = await signToken(here, { scope: "admin" });
+  expect(await verifyToken(here, token)).toEqual({ scope: "admin" });
+  expect(await verifyToken(there, token)).toBeUndefined();
+});
+
+test("a damaged file is reported without being quoted or replaced", async () => {
+  const directory = await scratch();
+  await writeFile(join(directory, "secrets.json"), '{"signingKeys": [canary');
+  for (const read of [readSecrets, ensureSecrets])
+    await expect(read(directory)).rejects.toThrow(/^(?!.*canary).*is damaged/);
+});
