@@ -1,3 +1,16 @@
+export type {
+  AudioFrame,
+  BinaryFrame,
+  EngramContext,
+  EngramHandler,
+  EngramOptions,
+  EngramOutput,
+  InboundMessage,
+  Message,
+  TransportDescriptor,
+  VideoFrame,
+} from "./engram/message.ts";
+export type { Applied, DefinitionFile, RunStoryOptions, StoryRun } from "./stories/story-run.ts";
 export type { Signal, SignalOf, Signals } from "./streams/signal.ts";
 export type {
   EmitOptions,

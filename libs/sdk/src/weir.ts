@@ -1,5 +1,9 @@
 import { Connection } from "./connection.ts";
+import { runEngram } from "./engram/engram.ts";
+import type { EngramHandler, EngramOptions } from "./engram/message.ts";
 import { findServer } from "./find-server.ts";
+import { apply, runStory } from "./stories/client.ts";
+import type { Applied, DefinitionFile, RunStoryOptions, StoryRun } from "./stories/story-run.ts";
 import { emit, startStream, streamRun } from "./streams/client.ts";
 import type {
   EmitOptions,
@@ -24,6 +28,21 @@ export class Weir {
 
   constructor(options: WeirOptions = {}) {
     this.#connection = new Connection(findServer(options));
+  }
+
+  /** Stores the Stories, Transports and Streams in `files`: all of them, or none if one is invalid. */
+  apply(files: DefinitionFile | readonly DefinitionFile[]): Promise<Applied> {
+    return apply(this.#connection, [files].flat());
+  }
+
+  /** Starts a run of an applied Story. Asking again for the same name and inputs gives the same run. */
+  runStory(story: string, options: RunStoryOptions = {}): Promise<StoryRun> {
+    return runStory(this.#connection, story, options);
+  }
+
+  /** Connects `handler` to a step of a Story run. Resolves when it has returned and all it sent is stored. */
+  engram(options: EngramOptions, handler: EngramHandler): Promise<void> {
+    return runEngram(this.#connection, options, handler);
   }
 
   /** Registers `steps` and runs their turns in this process, reconnecting until it is closed. */

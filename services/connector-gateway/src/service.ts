@@ -1,11 +1,14 @@
 import type { ConnectRouter } from "@connectrpc/connect";
 import { connectNodeAdapter } from "@connectrpc/connect-node";
+import { Ingress } from "@weir/packet-log";
 import type { Secrets } from "@weir/secrets";
 import { type Address, answerOperations, listen, type Service } from "@weir/service";
-import { untilAborted } from "@weir/tasks";
+import { TaskGroup, untilAborted } from "@weir/tasks";
 import { authenticate } from "./authenticate.ts";
 import type { Gateway } from "./gateway.ts";
+import { addPacketRoutes } from "./packets/routes.ts";
 import { Port } from "./port.ts";
+import { addStoryRoutes } from "./stories/routes.ts";
 import { addStreamRoutes } from "./streams/routes.ts";
 
 /** A largest frame, its JSON twin in the Struct fields, and base64 for a client that speaks JSON. */
@@ -30,9 +33,12 @@ export function connectorGateway({ address, addressFlag, secrets, onListening }:
         isReady: (): boolean => context.broker.up && !signal.aborted,
         metrics: context.metrics,
       };
+      // The writers outlast the drain, in which the last packets are stored.
+      const writers = new TaskGroup();
+      const ingress = new Ingress(context.broker, writers);
       const port = new Port(
         connectNodeAdapter({
-          routes: (router) => addRoutes(router, gateway),
+          routes: (router) => addRoutes(router, gateway, ingress),
           interceptors: [authenticate(secrets)],
           readMaxBytes: MAX_REQUEST_BYTES,
           // Audio and video do not shrink, and trying costs more than the rest of a packet's trip.
@@ -43,10 +49,14 @@ export function connectorGateway({ address, addressFlag, secrets, onListening }:
       onListening(await listen(port.server, address, addressFlag));
       await untilAborted(signal);
       await port.close(GRACE_MS);
+      writers.stop();
+      await writers.join();
     },
   };
 }
 
-function addRoutes(router: ConnectRouter, gateway: Gateway): void {
+function addRoutes(router: ConnectRouter, gateway: Gateway, ingress: Ingress): void {
+  addPacketRoutes(router, gateway, ingress);
+  addStoryRoutes(router, gateway);
   addStreamRoutes(router, gateway);
 }

@@ -1,0 +1,2 @@
+export { type InboxRead, isGone, readBatches } from "./inbox.ts";
+export { Ingress, type Producer } from "./ingress.ts";

@@ -1,0 +1,107 @@
+import { setImmediate } from "node:timers/promises";
+import { create, toBinary } from "@bufbuild/protobuf";
+import { type Broker, type Medium, piecesOf, subjects } from "@weir/broker";
+import { IngressBatchSchema, type IngressEntry, IngressEntrySchema } from "@weir/proto/weir/v1/packet_log";
+import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
+import { backoffDelay, messageOf, pause, type TaskGroup } from "@weir/tasks";
+
+/** More than the names and numbers of an entry take, so that a full batch still fits one message. */
+const ENTRY_OVERHEAD = 768;
+const PACKET_OVERHEAD = 8;
+
+/** One source of packets for one step of a run. */
+export interface Producer {
+  medium: Medium;
+  shard: number;
+  run: StoryRunName;
+  runUid: string;
+  step: string;
+  id: string;
+  /** Its packets up to `number` are in the log, the last of them at `position`. */
+  onStored(number: number, position: number): void;
+}
+
+interface Batch {
+  entries: IngressEntry[];
+  /** Each producer's latest entry. */
+  latest: Map<Producer, IngressEntry>;
+  bytes: number;
+}
+
+/**
+ * Writes packets to the ingress logs. Each log has one write in flight, which keeps the order, and
+ * whatever arrives meanwhile shares the next one, which is what makes synced writes affordable.
+ */
+export class Ingress {
+  readonly #broker: Broker;
+  readonly #writers: TaskGroup;
+  /** By subject, for as long as that log's writer runs. */
+  readonly #waiting = new Map<string, Batch[]>();
+
+  constructor(broker: Broker, writers: TaskGroup) {
+    this.#broker = broker;
+    this.#writers = writers;
+  }
+
+  /** Queues a packet. The caller bounds how many it has waiting, and its numbers rise. */
+  append(producer: Producer, number: number, packet: Uint8Array): void {
+    const batch = this.#batchWithRoom(subjects.ingress(producer.medium, producer.shard), packet.length);
+    let entry = batch.entries.at(-1);
+    if (!entry || entry !== batch.latest.get(producer) || lastNumber(entry) !== number - 1) {
+      const { run, runUid, step, id } = producer;
+      entry = create(IngressEntrySchema, { run, runUid, step, producer: id, firstNumber: BigInt(number) });
+      batch.entries.push(entry);
+      batch.latest.set(producer, entry);
+      batch.bytes += ENTRY_OVERHEAD;
+    }
+    entry.packets.push(packet);
+    batch.bytes += packet.length + PACKET_OVERHEAD;
+  }
+
+  #batchWithRoom(subject: string, bytes: number): Batch {
+    const batches = this.#waiting.get(subject) ?? this.#startWriter(subject);
+    const last = batches.at(-1);
+    if (last && last.bytes + bytes + ENTRY_OVERHEAD <= this.#broker.maxBodyBytes) return last;
+    const fresh: Batch = { entries: [], latest: new Map(), bytes: 0 };
+    batches.push(fresh);
+    return fresh;
+  }
+
+  #startWriter(subject: string): Batch[] {
+    const batches: Batch[] = [];
+    this.#waiting.set(subject, batches);
+    this.#writers.spawn(async (signal) => {
+      // Lets the packets that arrived in the same read join the first one.
+      await setImmediate();
+      for (let batch = batches.shift(); batch && !signal.aborted; batch = batches.shift()) {
+        const position = await this.#write(subject, batch, signal);
+        if (position)
+          for (const [producer, entry] of batch.latest) producer.onStored(lastNumber(entry), position);
+      }
+      this.#waiting.delete(subject);
+    });
+    return batches;
+  }
+
+  /** Tries until it succeeds, because a later batch must not overtake this one. */
+  async #write(subject: string, { entries }: Batch, signal: AbortSignal): Promise<number | undefined> {
+    const record = toBinary(IngressBatchSchema, create(IngressBatchSchema, { entries }));
+    for (let attempt = 0; await this.#broker.untilUp(signal); attempt++) {
+      try {
+        let position = 0;
+        for (const { data, headers } of piecesOf(record, this.#broker.maxBodyBytes)) {
+          position = (await this.#broker.js.publish(subject, data, { headers })).seq;
+        }
+        return position;
+      } catch (error) {
+        this.#broker.log.warn({ subject, cause: messageOf(error) }, "could not store packets; trying again");
+        await pause(backoffDelay(attempt, { baseMs: 50, maxMs: 2_000 }), signal);
+      }
+    }
+    return undefined;
+  }
+}
+
+function lastNumber({ firstNumber, packets }: IngressEntry): number {
+  return Number(firstNumber) + packets.length - 1;
+}

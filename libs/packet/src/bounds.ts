@@ -1,0 +1,40 @@
+/** Each check returns what is wrong, or undefined, so that a list of them reads `a ?? b ?? c`. */
+export type Problem = string | undefined;
+
+export const MAX_FRAME_BYTES = 10 * 1024 * 1024;
+export const MAX_METADATA_PAIRS = 100;
+
+export function inRange(field: string, value: number, least: number, most: number): Problem {
+  return Number.isInteger(value) && value >= least && value <= most
+    ? undefined
+    : `${field} is ${value}; it must be ${least} to ${most}`;
+}
+
+/** The contract counts characters, which are never more than UTF-16 units. */
+export function atMostCharacters(field: string, text: string, most: number): Problem {
+  const characters = text.length <= most ? text.length : [...text].length;
+  return characters <= most ? undefined : `${field} has ${characters} characters; the most is ${most}`;
+}
+
+export function firstProblem<T>(items: Iterable<T>, check: (item: T) => Problem): Problem {
+  for (const item of items) {
+    const problem = check(item);
+    if (problem) return problem;
+  }
+  return undefined;
+}
+
+export function metadataProblem(metadata: Record<string, string>): Problem {
+  const pairs = Object.entries(metadata);
+  return (
+    inRange("the number of metadata pairs", pairs.length, 0, MAX_METADATA_PAIRS) ??
+    firstProblem(
+      pairs,
+      ([key, value]) =>
+        atMostCharacters("a metadata key", key, 128) ??
+        (key === "" || key !== key.trim()
+          ? `metadata key ${JSON.stringify(key)} is empty or has space around it`
+          : atMostCharacters(`metadata "${key}"`, value, 1024)),
+    )
+  );
+}

@@ -1,0 +1,84 @@
+import { create, type JsonObject } from "@bufbuild/protobuf";
+import { BinaryFrameSchema } from "@weir/proto/transport/v1/packet";
+import type { Packet } from "./packet.ts";
+
+export const ENVELOPE_MIME_TYPE = "application/vnd.bubu.packet+json";
+
+/** A message without a frame of its own, as the JSON that travels in a binary frame. */
+export interface Envelope {
+  kind?: string;
+  messageId?: string;
+  timestampMs?: number;
+  metadata?: Record<string, string>;
+  payload?: JsonObject;
+  inputs?: JsonObject;
+  transports?: {
+    name: string;
+    kind?: string;
+    mode?: string;
+    typedConfig?: { transportRef?: string; modeReason?: string };
+  }[];
+}
+
+export function envelopeFrame({
+  kind = "data",
+  metadata = {},
+  transports = [],
+  ...rest
+}: Envelope): Packet["frame"] {
+  const json = JSON.stringify({
+    version: "v1",
+    kind,
+    ...rest,
+    metadata: Object.keys(metadata).length > 0 ? metadata : undefined,
+    transports: transports.length > 0 ? transports : undefined,
+  });
+  return {
+    case: "binary",
+    value: create(BinaryFrameSchema, { mimeType: ENVELOPE_MIME_TYPE, payload: Buffer.from(json) }),
+  };
+}
+
+export function hasEnvelopeFrame({ frame }: Packet): boolean {
+  return frame.case === "binary" && frame.value.mimeType.trim().toLowerCase() === ENVELOPE_MIME_TYPE;
+}
+
+/** The envelope in the packet's frame. Undefined if it has none, or one that is malformed. */
+export function readEnvelope(packet: Packet): Envelope | undefined {
+  if (packet.frame.case !== "binary" || !hasEnvelopeFrame(packet)) return undefined;
+  const { buffer, byteOffset, byteLength } = packet.frame.value.payload;
+  try {
+    const parsed: unknown = JSON.parse(Buffer.from(buffer, byteOffset, byteLength).toString());
+    return isEnvelope(parsed) ? parsed : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function isEnvelope(value: unknown): value is Envelope {
+  if (!isObject(value)) return false;
+  const {
+    kind = "",
+    messageId = "",
+    timestampMs = 0,
+    metadata = {},
+    payload = {},
+    inputs = {},
+    transports = [],
+  } = value;
+  return (
+    typeof kind === "string" &&
+    typeof messageId === "string" &&
+    typeof timestampMs === "number" &&
+    isObject(metadata) &&
+    Object.values(metadata).every((each) => typeof each === "string") &&
+    isObject(payload) &&
+    isObject(inputs) &&
+    Array.isArray(transports) &&
+    transports.every(isObject)
+  );
+}
+
+function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}

@@ -1,0 +1,27 @@
+export const PROTOCOL_VERSION = "1.0.0";
+
+/** On the Data, Control and Process calls. */
+export const headerNames = {
+  protocol: "bubu-transport-protocol",
+  namespace: "storyrun-namespace",
+  run: "storyrun-name",
+  step: "current-step-id",
+  generation: "connector-generation",
+  /** Pairs a Data call with its Control call, where one gateway may see two of a step at once. */
+  pair: "weir-pair",
+  /** The same across a producer's reconnects, so that what it sends again is dropped as a repeat. */
+  producer: "weir-producer",
+  /** How many of that producer's packets were acknowledged before this call. */
+  producerAcked: "weir-producer-acked",
+} as const;
+
+/** In a packet's metadata. */
+export const metadataKeys = {
+  heartbeat: "bubu-heartbeat",
+  kind: "bubu.envelope.kind",
+  messageId: "bubu.envelope.message_id",
+  timestampMs: "bubu.envelope.timestamp_ms",
+} as const;
+
+/** The `custom_action` by which an engram says that it has finished one packet. */
+export const RECEIPT_ACTION = "downstream.delivered";

@@ -1,0 +1,54 @@
+import { kindOf, metadataKeys, type Packet, readEnvelope } from "@weir/packet";
+import type { InboundMessage, Message } from "./message.ts";
+
+/** A packet as the engram sees it. What an envelope frame says wins; the Struct fields fill its gaps. */
+export function decodeMessage(packet: Packet, done: () => void): InboundMessage {
+  const envelope = readEnvelope(packet);
+  const {
+    [metadataKeys.kind]: _kind,
+    [metadataKeys.messageId]: messageId = envelope?.messageId,
+    [metadataKeys.timestampMs]: timestampMs = envelope?.timestampMs,
+    ...metadata
+  } = { ...envelope?.metadata, ...packet.metadata };
+  const transports = packet.transports.map(({ name, kind, mode, typedConfig }) => ({
+    name,
+    kind,
+    mode,
+    typedConfig: typedConfig && {
+      transportRef: typedConfig.transportRef,
+      modeReason: typedConfig.modeReason,
+    },
+  }));
+  return {
+    ...(envelope ? {} : frameOf(packet)),
+    payload: envelope?.payload ?? packet.payload,
+    inputs: envelope?.inputs ?? packet.inputs,
+    transports: envelope?.transports ?? (transports.length > 0 ? transports : undefined),
+    metadata,
+    kind: kindOf(packet) ?? envelope?.kind,
+    messageId,
+    timestampMs: timestampMs === undefined ? undefined : Number(timestampMs),
+    partition: packet.envelope?.partition || undefined,
+    sequence: Number(packet.envelope?.sequence ?? 0),
+    done,
+  };
+}
+
+function frameOf({ frame }: Packet): Pick<Message, "audio" | "video" | "binary"> {
+  if (!frame.case) return {};
+  const timestampMs = Number(frame.value.timestampMs);
+  if (frame.case === "audio") {
+    const { pcm, sampleRateHz, channels, codec } = frame.value;
+    return { audio: { pcm: aligned(pcm), sampleRateHz, channels, codec, timestampMs } };
+  }
+  if (frame.case === "video") {
+    const { payload, codec, width, height, raw } = frame.value;
+    return { video: { payload, codec, width, height, raw, timestampMs } };
+  }
+  return { binary: { payload: frame.value.payload, mimeType: frame.value.mimeType, timestampMs } };
+}
+
+/** So that `new Int16Array(pcm.buffer, pcm.byteOffset, …)` works, wherever the samples lay in the packet. */
+function aligned(bytes: Uint8Array): Uint8Array {
+  return bytes.byteOffset % 4 === 0 ? bytes : Buffer.from(bytes);
+}

@@ -1,0 +1,44 @@
+import { randomUUID } from "node:crypto";
+import { readFile } from "node:fs/promises";
+import { fileURLToPath } from "node:url";
+import { DefinitionService } from "@weir/proto/weir/v1/definition";
+import { StoryRunService } from "@weir/proto/weir/v1/story_run";
+import { messageOf } from "@weir/tasks";
+import type { Connection } from "../connection.ts";
+import { WeirError } from "../weir-error.ts";
+import type { Applied, DefinitionFile, RunStoryOptions, StoryRun } from "./story-run.ts";
+
+export async function apply(connection: Connection, files: readonly DefinitionFile[]): Promise<Applied> {
+  const request = { files: await Promise.all(files.map(readSource)) };
+  const { applied, warnings } = await connection.request((options) =>
+    connection.client(DefinitionService).apply(request, options),
+  );
+  return { applied: applied.map(({ kind, namespace, name }) => ({ kind, namespace, name })), warnings };
+}
+
+export async function runStory(
+  connection: Connection,
+  story: string,
+  options: RunStoryOptions,
+): Promise<StoryRun> {
+  // Named here and not by the server, so that a repeated request starts no second run.
+  const {
+    name = `${story.slice(0, 200)}-${randomUUID().slice(0, 8)}`,
+    namespace = "default",
+    inputs = {},
+  } = options;
+  const request = { story, name: { namespace, name }, inputsJson: JSON.stringify(inputs) };
+  await connection.request((call) => connection.client(StoryRunService).startStoryRun(request, call));
+  return { name, namespace };
+}
+
+async function readSource(file: DefinitionFile): Promise<{ name: string; content: Uint8Array }> {
+  if (typeof file !== "string" && "content" in file)
+    return { name: file.name, content: Buffer.from(file.content) };
+  const name = typeof file === "string" ? file : fileURLToPath(file.href);
+  try {
+    return { name, content: await readFile(name) };
+  } catch (cause) {
+    throw new WeirError("invalid_argument", `Cannot read ${name}: ${messageOf(cause)}`, { cause });
+  }
+}

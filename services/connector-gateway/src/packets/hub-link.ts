@@ -1,0 +1,95 @@
+import { Code, ConnectError } from "@connectrpc/connect";
+import { type Broker, call, subjects } from "@weir/broker";
+import {
+  type OpenSessionResponse,
+  type SessionName,
+  SessionService,
+  type SessionStatus,
+} from "@weir/proto/weir/v1/session";
+import type { Notifier } from "@weir/tasks";
+import type { Intake } from "./intake.ts";
+import type { Outlet } from "./outlet.ts";
+
+const { openSession, syncSession, closeSession } = SessionService.method;
+
+/** The hub ends a session after 10 s of silence. */
+const IDLE_SYNC_MS = 3_000;
+const BUSY_SYNC_MS = 1_000;
+/** Credit can appear with time alone, when a buffer that may drop stops holding its producer back. */
+const BLOCKED_SYNC_MS = 250;
+/** Short, so that a gateway shuts down in time without the hub, which notices the silence anyway. */
+const CLOSE_MS = 2_000;
+
+/** A session's calls to the hub. */
+export class HubLink {
+  readonly #broker: Broker;
+  readonly #session: SessionName;
+  readonly #shard: number;
+
+  constructor(broker: Broker, session: SessionName, shard: number) {
+    this.#broker = broker;
+    this.#session = session;
+    this.#shard = shard;
+  }
+
+  open(
+    request: { generation: number; resume: boolean; acked: bigint },
+    signal: AbortSignal,
+  ): Promise<OpenSessionResponse> {
+    return call(
+      this.#broker,
+      openSession,
+      { session: this.#session, ...request },
+      { shard: this.#shard, signal },
+    );
+  }
+
+  /** Reports receipts and fetches credit whenever there is cause, until `signal` aborts or the hub refuses. */
+  async keepInSync(intake: Intake, outlet: Outlet, changed: Notifier, signal: AbortSignal): Promise<void> {
+    let nudged = false;
+    const nudges = this.#broker.nats.subscribe(subjects.sessionNudge(this.#session.id), {
+      callback: () => {
+        nudged = true;
+        changed.notify();
+      },
+    });
+    const urgent = (): boolean => nudged || intake.wantsCredit || outlet.hasUrgentNews;
+    try {
+      while (!signal.aborted) {
+        nudged = false;
+        const asked = intake.request();
+        const status = await this.#sync(outlet.report(), asked.position, asked.wantedBytes, signal);
+        if (!status) continue;
+        intake.grant(asked, status);
+        outlet.setStatus(status);
+        const blocked = asked.wantedBytes > 0 && status.creditMessages === 0;
+        if ((await changed.until(urgent, signal, blocked ? BLOCKED_SYNC_MS : BUSY_SYNC_MS)) || intake.blocked)
+          continue;
+        await changed.until(() => urgent() || outlet.hasNews, signal, IDLE_SYNC_MS - BUSY_SYNC_MS);
+      }
+    } finally {
+      nudges.unsubscribe();
+    }
+  }
+
+  async close(acked: bigint, clean: boolean): Promise<void> {
+    const options = { shard: this.#shard, signal: AbortSignal.timeout(CLOSE_MS) };
+    await call(this.#broker, closeSession, { session: this.#session, acked, clean }, options);
+  }
+
+  /** Undefined while the hub is away. The session carries on with the inbox and the credit it has. */
+  async #sync(
+    acked: bigint,
+    position: number,
+    wantedBytes: number,
+    signal: AbortSignal,
+  ): Promise<SessionStatus | undefined> {
+    const request = { session: this.#session, acked, position: BigInt(position), wantedBytes };
+    try {
+      return (await call(this.#broker, syncSession, request, { shard: this.#shard, signal })).status;
+    } catch (error) {
+      if (ConnectError.from(error).code === Code.Unavailable) return undefined;
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,43 @@
+import { create } from "@bufbuild/protobuf";
+import { Code, ConnectError, type ConnectRouter } from "@connectrpc/connect";
+import { call, shardOf } from "@weir/broker";
+import { DefinitionService } from "@weir/proto/weir/v1/definition";
+import { type StoryRunName, StoryRunNameSchema, StoryRunService } from "@weir/proto/weir/v1/story_run";
+import { type Gateway, onBehalfOf } from "../gateway.ts";
+
+/** As long as the hub's names, and short enough for any key. */
+const MAX_NAME = 253;
+
+/** Definitions and Story runs, which the hub answers for. */
+export function addStoryRoutes(router: ConnectRouter, { broker }: Gateway): void {
+  router.service(DefinitionService, {
+    apply: (request, context) => call(broker, DefinitionService.method.apply, request, onBehalfOf(context)),
+  });
+  const { startStoryRun, getStepBinding } = StoryRunService.method;
+  router.service(StoryRunService, {
+    startStoryRun(request, context) {
+      const { run, shard } = locateRun(request.name);
+      return call(broker, startStoryRun, { ...request, name: run }, onBehalfOf(context, shard));
+    },
+    getStepBinding(request, context) {
+      const { run, shard } = locateRun(request.run);
+      return call(broker, getStepBinding, { ...request, run }, onBehalfOf(context, shard));
+    },
+  });
+}
+
+/** A run's full name, and the shard that has it. */
+export function locateRun(given: { namespace?: string; name?: string } | undefined): {
+  run: StoryRunName;
+  shard: number;
+} {
+  const namespace = given?.namespace || "default";
+  const name = given?.name ?? "";
+  if (name === "" || Buffer.byteLength(name) > MAX_NAME || Buffer.byteLength(namespace) > MAX_NAME) {
+    throw new ConnectError(
+      `a run's name and namespace must each be 1 to ${MAX_NAME} bytes long`,
+      Code.InvalidArgument,
+    );
+  }
+  return { run: create(StoryRunNameSchema, { namespace, name }), shard: shardOf(namespace, name) };
+}

@@ -1,0 +1,67 @@
+import type { Lane } from "@weir/proto/weir/v1/packet_log";
+
+/** One write to an inbox. It can be removed once none of its deliveries is live. */
+export interface StoredBatch {
+  /** Where its pieces are in the stream; empty until it is written. */
+  sequences: number[];
+  live: number;
+}
+
+export interface Entry {
+  ordinal: bigint;
+  lane: Lane;
+  bytes: number;
+  time: number;
+  batch: StoredBatch;
+}
+
+export interface Load {
+  messages: number;
+  bytes: number;
+}
+
+/** The size and age of each delivery that a step has yet to acknowledge. The packets themselves are in the broker. */
+export class Backlog implements Load {
+  messages = 0;
+  bytes = 0;
+  readonly #lanes = new Map<Lane, Load & { entries: Entry[] }>();
+
+  add(entry: Entry): void {
+    const lane = this.#lanes.get(entry.lane) ?? { messages: 0, bytes: 0, entries: [] };
+    this.#lanes.set(entry.lane, lane);
+    lane.entries.push(entry);
+    this.#count(lane, entry, 1);
+  }
+
+  loadOf(lane: Lane): Load {
+    return this.#lanes.get(lane) ?? { messages: 0, bytes: 0 };
+  }
+
+  /** The oldest entry of one lane, or of all. */
+  oldest(only?: Lane): Entry | undefined {
+    let oldest: Entry | undefined;
+    for (const [lane, { entries }] of this.#lanes) {
+      const first = only === undefined || only === lane ? entries[0] : undefined;
+      if (first && (!oldest || first.ordinal < oldest.ordinal)) oldest = first;
+    }
+    return oldest;
+  }
+
+  /** Removes the entries up to `ordinal`, of one lane or of all. */
+  removeThrough(ordinal: bigint, only?: Lane): void {
+    for (const [name, lane] of this.#lanes) {
+      if (only !== undefined && only !== name) continue;
+      const kept = lane.entries.findIndex((entry) => entry.ordinal > ordinal);
+      for (const entry of lane.entries.splice(0, kept < 0 ? lane.entries.length : kept))
+        this.#count(lane, entry, -1);
+    }
+  }
+
+  #count(lane: Load, entry: Entry, sign: 1 | -1): void {
+    for (const load of [this, lane]) {
+      load.messages += sign;
+      load.bytes += sign * entry.bytes;
+    }
+    entry.batch.live += sign;
+  }
+}

@@ -1,0 +1,38 @@
+import { AckPolicy, DeliverPolicy, JetStreamApiCodes, JetStreamApiError } from "@nats-io/jetstream";
+import { nanos, nuid } from "@nats-io/transport-node";
+import type { Broker } from "@weir/broker";
+import type { Inbox } from "./inbox.ts";
+
+/** Redelivery by timeout would reorder packets. It happens only when the step connects again. */
+const ACK_WAIT_MS = 100 * 24 * 3_600_000;
+/** Removes a consumer that a crash orphaned. A session stalled for this long just opens another. */
+const INACTIVE_MS = 600_000;
+
+/** A consumer of the inbox from its oldest unacknowledged packet on. A new one for each session fences off the last. */
+export async function createConsumer(broker: Broker, inbox: Inbox): Promise<string> {
+  const { stream, subject } = inbox.log.address;
+  const { name } = await broker.jsm.consumers.add(stream, {
+    name: `step-${nuid.next()}`,
+    filter_subject: subject,
+    deliver_policy: DeliverPolicy.StartSequence,
+    opt_start_seq: inbox.start,
+    ack_policy: AckPolicy.All,
+    ack_wait: nanos(ACK_WAIT_MS),
+    max_ack_pending: -1,
+    inactive_threshold: nanos(INACTIVE_MS),
+  });
+  return name;
+}
+
+/** Moves what a consumer had acknowledged into the inbox's own cursor, and deletes the consumer. */
+export async function retireConsumer(broker: Broker, inbox: Inbox, name: string): Promise<void> {
+  const { stream } = inbox.log.address;
+  try {
+    inbox.acknowledgeStored((await broker.jsm.consumers.info(stream, name)).ack_floor.stream_seq);
+    await inbox.save();
+    await broker.jsm.consumers.delete(stream, name);
+  } catch (error) {
+    if (!(error instanceof JetStreamApiError && error.code === JetStreamApiCodes.ConsumerNotFound))
+      throw error;
+  }
+}

@@ -1,0 +1,168 @@
+import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
+import {
+  type Delivery,
+  DeliverySchema,
+  InboxBatchSchema,
+  type InboxCursor,
+  InboxCursorSchema,
+  SeenSchema,
+} from "@weir/proto/weir/v1/packet_log";
+import { Serial } from "@weir/tasks";
+import { Backlog, type Entry, type StoredBatch } from "./backlog.ts";
+import type { InboxLog } from "./inbox-log.ts";
+import { Pacer } from "./pacer.ts";
+import { fits, type InboxPolicy } from "./policy.ts";
+import { type Origin, see } from "./seen.ts";
+
+/** Leaves the cursor room in a 1 MiB message, so that only an oversized packet is written in pieces. */
+const BATCH_BYTES = 768 * 1024;
+const DELIVERY_OVERHEAD = 32;
+
+/** A delivery that has no number yet. */
+export type Draft = Pick<Delivery, "packet"> & Partial<Pick<Delivery, "step" | "lane" | "partition">>;
+
+export type OnDrop = (reason: "buffer_full" | "buffer_overflow") => void;
+
+/**
+ * The packets that wait for one step. Every batch is stored together with the cursor that follows
+ * from it, so after a crash the inbox knows exactly what it has taken in and numbered.
+ */
+export class Inbox {
+  readonly log: InboxLog;
+  readonly policy: InboxPolicy;
+  readonly pacer: Pacer;
+  readonly backlog: Backlog = new Backlog();
+  cursor: InboxCursor = create(InboxCursorSchema);
+  readonly #onDrop: OnDrop;
+  readonly #writes = new Serial();
+  #stored: StoredBatch[] = [];
+  #sealed: { batch: StoredBatch; record: Uint8Array }[] = [];
+  #open: { batch: StoredBatch; deliveries: Delivery[]; bytes: number } | undefined;
+  /** The cursor has moved in a way that no batch records yet. */
+  #unsaved = false;
+
+  constructor(log: InboxLog, policy: InboxPolicy, onDrop: OnDrop) {
+    this.log = log;
+    this.policy = policy;
+    this.pacer = new Pacer(policy);
+    this.#onDrop = onDrop;
+  }
+
+  /** Takes up what is stored. False if there is nothing. */
+  async load(signal: AbortSignal): Promise<boolean> {
+    for await (const { data, sequences, time } of this.log.load(signal)) {
+      const { cursor, deliveries } = fromBinary(InboxBatchSchema, data);
+      const batch: StoredBatch = { sequences, live: 0 };
+      this.#stored.push(batch);
+      for (const { ordinal, lane, packet } of deliveries)
+        this.backlog.add({ ordinal, lane, bytes: packet.length, time, batch });
+      this.cursor = cursor ?? this.cursor;
+    }
+    this.backlog.removeThrough(this.cursor.acked);
+    for (const [lane, ordinal] of this.cursor.dropped.entries()) this.backlog.removeThrough(ordinal, lane);
+    return this.#stored.length > 0;
+  }
+
+  /** Starts an empty inbox, whose numbers follow `base`. */
+  begin(base: bigint): Promise<void> {
+    this.cursor = create(InboxCursorSchema, { ordinal: base, acked: base, partitionBase: base });
+    this.#unsaved = true;
+    return this.save();
+  }
+
+  /** Where in the stream redelivery begins. */
+  get start(): number {
+    return this.backlog.oldest()?.batch.sequences[0] ?? this.#stored.at(-1)?.sequences[0] ?? this.log.end;
+  }
+
+  /** Takes in what one packet or hook became, unless it is a repeat. `flush` stores it. */
+  offer(origin: Origin, drafts: readonly Draft[]): void {
+    const bytes = drafts.reduce((sum, { packet }) => sum + packet.length + DELIVERY_OVERHEAD, 0);
+    if (this.#open && this.#open.bytes + bytes > BATCH_BYTES) this.#seal();
+    this.cursor.seen ??= create(SeenSchema);
+    if (!see(this.cursor.seen, origin)) return;
+    for (const draft of drafts) if (this.#makeRoom(draft)) this.#append(draft);
+  }
+
+  acknowledge(ordinal: bigint): void {
+    if (ordinal <= this.cursor.acked || ordinal > this.cursor.ordinal) return;
+    this.cursor.acked = ordinal;
+    this.backlog.removeThrough(ordinal);
+    this.#unsaved = true;
+  }
+
+  /** Acknowledges the batches up to a stream sequence. */
+  acknowledgeStored(sequence: number): void {
+    const isCovered = (entry: Entry): boolean =>
+      (entry.batch.sequences.at(-1) ?? Number.POSITIVE_INFINITY) <= sequence;
+    for (let entry = this.backlog.oldest(); entry && isCovered(entry); entry = this.backlog.oldest()) {
+      this.acknowledge(entry.ordinal);
+    }
+  }
+
+  /** Stores what was offered so far. */
+  flush(): Promise<void> {
+    return this.#writes.run(async () => {
+      if (this.#open) this.#seal();
+      for (const { batch, record } of this.#sealed.splice(0)) {
+        batch.sequences = await this.log.write(record);
+        this.#stored.push(batch);
+      }
+    });
+  }
+
+  /** Stores the cursor too, and removes the batches that nobody needs any more. */
+  async save(): Promise<void> {
+    if (this.#unsaved) this.#open ??= { batch: { sequences: [], live: 0 }, deliveries: [], bytes: 0 };
+    // Only what is spent now may go: the cursor that is about to be written says so.
+    const spent = new Set(this.#stored.filter(({ live }) => live === 0));
+    await this.flush();
+    await this.#writes.run(async () => {
+      const kept = this.#stored.filter((batch) => !spent.has(batch) || batch === this.#stored.at(-1));
+      const first = kept[0]?.sequences[0] ?? 0;
+      const removed = this.#stored.filter((batch) => spent.has(batch) && batch !== kept.at(-1));
+      this.#stored = kept;
+      if (removed.length > 0) await this.log.trimBefore(first);
+      for (const batch of removed) if ((batch.sequences[0] ?? 0) > first) await this.log.remove(batch);
+    });
+  }
+
+  #makeRoom({ packet }: Draft): boolean {
+    const { limit, whenFull } = this.policy;
+    if (whenFull === "slow_producer") return true;
+    while (!fits(this.backlog, limit, packet.length)) {
+      const oldest = whenFull === "drop_oldest" && this.backlog.oldest();
+      this.#onDrop(oldest ? "buffer_overflow" : "buffer_full");
+      if (!oldest) return false;
+      this.#drop(oldest);
+    }
+    return true;
+  }
+
+  #drop({ ordinal, lane }: Entry): void {
+    while (this.cursor.dropped.length <= lane) this.cursor.dropped.push(0n);
+    this.cursor.dropped[lane] = ordinal;
+    this.backlog.removeThrough(ordinal, lane);
+    this.#unsaved = true;
+  }
+
+  #append(draft: Draft): void {
+    const delivery = create(DeliverySchema, { ...draft, ordinal: ++this.cursor.ordinal });
+    this.#open ??= { batch: { sequences: [], live: 0 }, deliveries: [], bytes: 0 };
+    this.#open.deliveries.push(delivery);
+    this.#open.bytes += draft.packet.length + DELIVERY_OVERHEAD;
+    const { ordinal, lane, packet } = delivery;
+    this.backlog.add({ ordinal, lane, bytes: packet.length, time: Date.now(), batch: this.#open.batch });
+  }
+
+  #seal(): void {
+    if (!this.#open) return;
+    const { batch, deliveries } = this.#open;
+    this.#sealed.push({
+      batch,
+      record: toBinary(InboxBatchSchema, create(InboxBatchSchema, { cursor: this.cursor, deliveries })),
+    });
+    this.#open = undefined;
+    this.#unsaved = false;
+  }
+}

@@ -1,0 +1,43 @@
+import { create } from "@bufbuild/protobuf";
+import { ProducerMarkSchema, type Seen } from "@weir/proto/weir/v1/packet_log";
+
+/** Two, so that a repeat is still known when it comes after the first packets of a restarted engram. */
+const MARKS_PER_STEP = 2;
+
+/** Where something came from: a packet's place in the ingress log and in its producer's count, or a hook's number. */
+export type Origin = PacketOrigin | { hook: number };
+
+export interface PacketOrigin {
+  position: bigint;
+  index: number;
+  step: string;
+  producer: string;
+  number: bigint;
+}
+
+/**
+ * Notes `origin` in `seen`, and says whether it is new. A restarted hub reads part of the log
+ * again, and a producer that reconnects sends again what it saw no acknowledgement for.
+ */
+export function see(seen: Seen, origin: Origin): boolean {
+  if ("hook" in origin) {
+    if (origin.hook <= seen.hooks) return false;
+    seen.hooks = origin.hook;
+    return true;
+  }
+  const { position, index, step, producer, number } = origin;
+  if (position < seen.position || (position === seen.position && index <= seen.index)) return false;
+  seen.position = position;
+  seen.index = index;
+
+  const mark = seen.producers.find((each) => each.producer === producer && each.step === step);
+  if (mark) {
+    if (number <= mark.number) return false;
+    mark.number = number;
+    return true;
+  }
+  const outdated = seen.producers.filter((each) => each.step === step).at(-MARKS_PER_STEP);
+  seen.producers = seen.producers.filter((each) => each !== outdated);
+  seen.producers.push(create(ProducerMarkSchema, { step, producer, number }));
+  return true;
+}

@@ -1,0 +1,37 @@
+import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
+import { contentOf, envelopeFrame, type Packet, type PacketContent, readEnvelope } from "@weir/packet";
+import { DataRequestSchema } from "@weir/proto/transport/v1/connector";
+import type { JsonObject } from "@weir/template";
+
+/** A stored packet. It is decoded only if routing has to look inside; otherwise its bytes are passed on. */
+export class PacketView {
+  readonly bytes: Uint8Array;
+  #packet: Packet | undefined;
+  #content: PacketContent | undefined;
+
+  constructor(bytes: Uint8Array) {
+    this.bytes = bytes;
+  }
+
+  get packet(): Packet {
+    this.#packet ??= fromBinary(DataRequestSchema, this.bytes);
+    return this.#packet;
+  }
+
+  get content(): PacketContent {
+    this.#content ??= contentOf(this.packet);
+    return this.#content;
+  }
+
+  /** The packet with other inputs. */
+  withInputs(inputs: JsonObject): Uint8Array {
+    // A receiver prefers the inputs inside an envelope frame, so the sender's must not stay there.
+    const envelope = readEnvelope(this.packet);
+    const frame = envelope?.inputs ? envelopeFrame({ ...envelope, inputs: undefined }) : this.packet.frame;
+    return encodePacket({ ...this.packet, frame, payload: this.content.payload, inputs });
+  }
+}
+
+export function encodePacket(packet: Partial<Packet>): Uint8Array {
+  return toBinary(DataRequestSchema, create(DataRequestSchema, packet));
+}

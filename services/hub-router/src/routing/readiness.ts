@@ -1,0 +1,72 @@
+import { create } from "@bufbuild/protobuf";
+import { type Timestamp, timestampDate, timestampNow } from "@bufbuild/protobuf/wkt";
+import { metadataKeys } from "@weir/packet";
+import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
+import {
+  type ReadinessHook,
+  ReadinessHookSchema,
+  SessionState,
+  type StoryRunRecord,
+} from "@weir/proto/weir/v1/story_run_record";
+import { encodePacket, PacketView } from "./packet-view.ts";
+import type { Plan, PlannedStep } from "./plan.ts";
+import { type Outcome, offer } from "./route.ts";
+import { packetRoot } from "./scope.ts";
+
+export const STEP_READY = "steprun.ready";
+export const STORY_READY = "storyrun.ready";
+
+export function isStoryReady({ hooks }: StoryRunRecord): boolean {
+  return hooks.some(({ event }) => event === STORY_READY);
+}
+
+/** Whether `waitFor` still keeps the step's packets from it. */
+export function isHeld({ step }: PlannedStep, record: StoryRunRecord): boolean {
+  return step.waitFor !== undefined && !isStoryReady(record);
+}
+
+/** The engram steps that are not connected now. */
+export function awaitedSteps(plan: Plan, { sessions }: StoryRunRecord): string[] {
+  return [...plan.steps.values()]
+    .filter(({ id, step }) => step.type === "engram" && sessions[id]?.state !== SessionState.CONNECTED)
+    .map(({ id }) => id);
+}
+
+/** The hooks that `step`'s connection fires, given a record that already shows it connected. */
+export function hooksDue(plan: Plan, record: StoryRunRecord, step: string): ReadinessHook[] {
+  const events: string[] = [];
+  if (!record.hooks.some((hook) => hook.event === STEP_READY && hook.step === step)) events.push(STEP_READY);
+  if (!isStoryReady(record) && awaitedSteps(plan, record).length === 0) events.push(STORY_READY);
+  return events.map((event) => create(ReadinessHookSchema, { event, step, time: timestampNow() }));
+}
+
+/** Offers a hook to each step whose `if` mentions its event, whatever that step's `needs` and transport. */
+export function routeHook(
+  plan: Plan,
+  run: Pick<StoryRunName, "namespace" | "name">,
+  hook: ReadinessHook,
+): Outcome[] {
+  const { event, step } = hook;
+  const storyRun = { name: run.name, namespace: run.namespace };
+  const data = { timestamp: rfc3339(hook.time), storyRun, step: { name: step } };
+  const payload = { kind: "hook", type: event, hook: { version: "v1", event, source: "hub", data } };
+  const metadata = {
+    kind: "hook",
+    type: event,
+    source: "hub",
+    provider: "hub",
+    "hook.event": event,
+    "hook.source": "hub",
+    "hook.step": step,
+    [metadataKeys.messageId]: `${run.namespace}/${run.name}:${event}:${step}`,
+  };
+  const view = new PacketView(encodePacket({ payload, metadata }));
+  const scope = { inputs: plan.inputs, steps: {}, packet: packetRoot(payload, metadata) };
+  return [...plan.steps.values()]
+    .filter((consumer) => consumer.step.if?.toLowerCase().includes(event))
+    .flatMap((consumer) => offer(consumer, view, scope) ?? []);
+}
+
+function rfc3339(time: Timestamp | undefined): string {
+  return (time ? timestampDate(time) : new Date()).toISOString();
+}
