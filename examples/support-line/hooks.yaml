@@ -5,7 +5,7 @@ metadata:
 spec:
   env:
     # call.ts puts the address of its own receiver here.
-    RECEIVER_URL: https://example.com/summaries
+    RECEIVER_URL: https://receiver.invalid/summaries
   lifecycle_hooks:
     - name: post-summary
       on: [stream.completed]
