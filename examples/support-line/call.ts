@@ -31,7 +31,7 @@ export async function takeCall(weir: Weir, call: Call): Promise<HookBody> {
     const hooks = await readFile(join(directory, "hooks.yaml"), "utf8");
     await weir.apply([
       join(directory, "story.yaml"),
-      { name: "hooks.yaml", content: hooks.replace("https://receiver.invalid/summaries", receiver.url) },
+      { name: "hooks.yaml", content: hooks.replace(/RECEIVER_URL: .*/, `RECEIVER_URL: ${receiver.url}`) },
     ]);
     // The worker serves until the client is closed.
     await weir.serve([callSummary(report)]);
