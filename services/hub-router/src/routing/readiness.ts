@@ -1,13 +1,13 @@
 import { create } from "@bufbuild/protobuf";
 import { type Timestamp, timestampDate, timestampNow } from "@bufbuild/protobuf/wkt";
 import { metadataKeys } from "@weir/packet";
-import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
 import {
   type ReadinessHook,
   ReadinessHookSchema,
   SessionState,
-  type StoryRunRecord,
-} from "@weir/proto/weir/v1/story_run_record";
+  type StoryRunName,
+} from "@weir/proto/weir/v1/story_run";
+import type { StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
 import { encodePacket, PacketView } from "./packet-view.ts";
 import type { Plan, PlannedStep } from "./plan.ts";
 import { type Outcome, offer } from "./route.ts";

@@ -1,5 +1,6 @@
 import { subjects } from "@weir/broker";
-import { type SessionRecord, SessionState } from "@weir/proto/weir/v1/story_run_record";
+import { SessionState } from "@weir/proto/weir/v1/story_run";
+import type { SessionRecord } from "@weir/proto/weir/v1/story_run_record";
 import type { Load } from "../inbox/backlog.ts";
 import { leastOf } from "../inbox/pacer.ts";
 import type { PlannedStep } from "../routing/plan.ts";

@@ -8,8 +8,8 @@ import type {
   SessionStatusSchema,
   SyncSessionRequest,
 } from "@weir/proto/weir/v1/session";
-import { StoryRunPhase } from "@weir/proto/weir/v1/story_run";
-import { SessionRecordSchema, SessionState } from "@weir/proto/weir/v1/story_run_record";
+import { SessionState, StoryRunPhase } from "@weir/proto/weir/v1/story_run";
+import { SessionRecordSchema } from "@weir/proto/weir/v1/story_run_record";
 import { createConsumer, retireConsumer } from "../inbox/consumer.ts";
 import type { PlannedStep } from "../routing/plan.ts";
 import { hooksDue, isHeld, STORY_READY } from "../routing/readiness.ts";

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/packet_log.proto.
  */
 export const file_weir_v1_packet_log: GenFile = /*@__PURE__*/
-  fileDesc("Chh3ZWlyL3YxL3BhY2tldF9sb2cucHJvdG8SB3dlaXIudjEiNgoMSW5ncmVzc0JhdGNoEiYKB2VudHJpZXMYASADKAsyFS53ZWlyLnYxLkluZ3Jlc3NFbnRyeSKKAQoMSW5ncmVzc0VudHJ5Eg8KB3J1bl91aWQYASABKAkSDAoEc3RlcBgCIAEoCRIQCghwcm9kdWNlchgDIAEoCRIUCgxmaXJzdF9udW1iZXIYBCABKAQSDwoHcGFja2V0cxgFIAMoDBIiCgNydW4YBiABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZSJZCgpJbmJveEJhdGNoEiQKBmN1cnNvchgBIAEoCzIULndlaXIudjEuSW5ib3hDdXJzb3ISJQoKZGVsaXZlcmllcxgCIAMoCzIRLndlaXIudjEuRGVsaXZlcnkihQEKCERlbGl2ZXJ5Eg8KB29yZGluYWwYASABKAQSGgoScGFydGl0aW9uX3NlcXVlbmNlGAIgASgEEhEKCXBhcnRpdGlvbhgDIAEoCRIbCgRsYW5lGAQgASgOMg0ud2Vpci52MS5MYW5lEg4KBnBhY2tldBgFIAEoDBIMCgRzdGVwGAYgASgJIqMBCgtJbmJveEN1cnNvchIPCgdvcmRpbmFsGAEgASgEEg0KBWFja2VkGAIgASgEEg8KB2Ryb3BwZWQYAyADKAQSGwoEc2VlbhgEIAEoCzINLndlaXIudjEuU2VlbhIuCgpwYXJ0aXRpb25zGAUgAygLMhoud2Vpci52MS5QYXJ0aXRpb25TZXF1ZW5jZRIWCg5wYXJ0aXRpb25fYmFzZRgGIAEoBCJgCgRTZWVuEhAKCHBvc2l0aW9uGAEgASgEEg0KBWluZGV4GAIgASgNEigKCXByb2R1Y2VycxgDIAMoCzIVLndlaXIudjEuUHJvZHVjZXJNYXJrEg0KBWhvb2tzGAQgASgNIj4KDFByb2R1Y2VyTWFyaxIMCgRzdGVwGAEgASgJEhAKCHByb2R1Y2VyGAIgASgJEg4KBm51bWJlchgDIAEoBCI4ChFQYXJ0aXRpb25TZXF1ZW5jZRIRCglwYXJ0aXRpb24YASABKAkSEAoIc2VxdWVuY2UYAiABKAQqcQoETGFuZRIUChBMQU5FX1VOU1BFQ0lGSUVEEAASDgoKTEFORV9BVURJTxABEg4KCkxBTkVfVklERU8QAhIPCgtMQU5FX0JJTkFSWRADEhAKDExBTkVfUEFZTE9BRBAEEhAKDExBTkVfQ09OVFJPTBAFYgZwcm90bzM", [file_weir_v1_story_run]);
+  fileDesc("Chh3ZWlyL3YxL3BhY2tldF9sb2cucHJvdG8SB3dlaXIudjEiNgoMSW5ncmVzc0JhdGNoEiYKB2VudHJpZXMYASADKAsyFS53ZWlyLnYxLkluZ3Jlc3NFbnRyeSKKAQoMSW5ncmVzc0VudHJ5Eg8KB3J1bl91aWQYASABKAkSDAoEc3RlcBgCIAEoCRIQCghwcm9kdWNlchgDIAEoCRIUCgxmaXJzdF9udW1iZXIYBCABKAQSDwoHcGFja2V0cxgFIAMoDBIiCgNydW4YBiABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZSJZCgpJbmJveEJhdGNoEiQKBmN1cnNvchgBIAEoCzIULndlaXIudjEuSW5ib3hDdXJzb3ISJQoKZGVsaXZlcmllcxgCIAMoCzIRLndlaXIudjEuRGVsaXZlcnkikwEKCERlbGl2ZXJ5Eg8KB29yZGluYWwYASABKAQSGgoScGFydGl0aW9uX3NlcXVlbmNlGAIgASgEEhEKCXBhcnRpdGlvbhgDIAEoCRIbCgRsYW5lGAQgASgOMg0ud2Vpci52MS5MYW5lEg4KBnBhY2tldBgFIAEoDBIMCgRzdGVwGAYgASgJEgwKBHBhdGgYByADKAkiowEKC0luYm94Q3Vyc29yEg8KB29yZGluYWwYASABKAQSDQoFYWNrZWQYAiABKAQSDwoHZHJvcHBlZBgDIAMoBBIbCgRzZWVuGAQgASgLMg0ud2Vpci52MS5TZWVuEi4KCnBhcnRpdGlvbnMYBSADKAsyGi53ZWlyLnYxLlBhcnRpdGlvblNlcXVlbmNlEhYKDnBhcnRpdGlvbl9iYXNlGAYgASgEImAKBFNlZW4SEAoIcG9zaXRpb24YASABKAQSDQoFaW5kZXgYAiABKA0SKAoJcHJvZHVjZXJzGAMgAygLMhUud2Vpci52MS5Qcm9kdWNlck1hcmsSDQoFaG9va3MYBCABKA0iPgoMUHJvZHVjZXJNYXJrEgwKBHN0ZXAYASABKAkSEAoIcHJvZHVjZXIYAiABKAkSDgoGbnVtYmVyGAMgASgEIjgKEVBhcnRpdGlvblNlcXVlbmNlEhEKCXBhcnRpdGlvbhgBIAEoCRIQCghzZXF1ZW5jZRgCIAEoBCJNCgxKb2luU25hcHNob3QSGwoEc2VlbhgBIAEoCzINLndlaXIudjEuU2VlbhIgCgVqb2lucxgCIAMoCzIRLndlaXIudjEuT3BlbkpvaW4ilgEKCE9wZW5Kb2luEgwKBHN0ZXAYASABKAkSCgoCaWQYAiABKAkSDAoEdGltZRgDIAEoBBIxCghicmFuY2hlcxgEIAMoCzIfLndlaXIudjEuT3BlbkpvaW4uQnJhbmNoZXNFbnRyeRovCg1CcmFuY2hlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEqcQoETGFuZRIUChBMQU5FX1VOU1BFQ0lGSUVEEAASDgoKTEFORV9BVURJTxABEg4KCkxBTkVfVklERU8QAhIPCgtMQU5FX0JJTkFSWRADEhAKDExBTkVfUEFZTE9BRBAEEhAKDExBTkVfQ09OVFJPTBAFYgZwcm90bzM", [file_weir_v1_story_run]);
 
 /**
  * Stored: one write to a shard's ingress log. It holds whatever was waiting, from any of the shard's runs.
@@ -143,11 +143,18 @@ export type Delivery = Message<"weir.v1.Delivery"> & {
   packet: Uint8Array;
 
   /**
-   * Set in the inbox that all signal steps of a run share.
+   * In the inbox that all signal steps of a run share: the one it is for.
    *
    * @generated from field: string step = 6;
    */
   step: string;
+
+  /**
+   * In the inbox of a sleep or executeStory step: its sender, then the primitives that have let it through.
+   *
+   * @generated from field: repeated string path = 7;
+   */
+  path: string[];
 };
 
 /**
@@ -295,6 +302,66 @@ export type PartitionSequence = Message<"weir.v1.PartitionSequence"> & {
  */
 export const PartitionSequenceSchema: GenMessage<PartitionSequence> = /*@__PURE__*/
   messageDesc(file_weir_v1_packet_log, 7);
+
+/**
+ * Stored: a run's open joins, as of the last packet in seen.
+ *
+ * @generated from message weir.v1.JoinSnapshot
+ */
+export type JoinSnapshot = Message<"weir.v1.JoinSnapshot"> & {
+  /**
+   * @generated from field: weir.v1.Seen seen = 1;
+   */
+  seen?: Seen | undefined;
+
+  /**
+   * @generated from field: repeated weir.v1.OpenJoin joins = 2;
+   */
+  joins: OpenJoin[];
+};
+
+/**
+ * Describes the message weir.v1.JoinSnapshot.
+ * Use `create(JoinSnapshotSchema)` to create a new message.
+ */
+export const JoinSnapshotSchema: GenMessage<JoinSnapshot> = /*@__PURE__*/
+  messageDesc(file_weir_v1_packet_log, 8);
+
+/**
+ * @generated from message weir.v1.OpenJoin
+ */
+export type OpenJoin = Message<"weir.v1.OpenJoin"> & {
+  /**
+   * @generated from field: string step = 1;
+   */
+  step: string;
+
+  /**
+   * @generated from field: string id = 2;
+   */
+  id: string;
+
+  /**
+   * When its first branch came, in Unix milliseconds.
+   *
+   * @generated from field: uint64 time = 3;
+   */
+  time: bigint;
+
+  /**
+   * By sender: what templates read as steps.<sender>, as JSON.
+   *
+   * @generated from field: map<string, string> branches = 4;
+   */
+  branches: { [key: string]: string };
+};
+
+/**
+ * Describes the message weir.v1.OpenJoin.
+ * Use `create(OpenJoinSchema)` to create a new message.
+ */
+export const OpenJoinSchema: GenMessage<OpenJoin> = /*@__PURE__*/
+  messageDesc(file_weir_v1_packet_log, 9);
 
 /**
  * @generated from enum weir.v1.Lane

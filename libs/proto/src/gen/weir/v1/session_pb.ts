@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/session.proto.
  */
 export const file_weir_v1_session: GenFile = /*@__PURE__*/
-  fileDesc("ChV3ZWlyL3YxL3Nlc3Npb24ucHJvdG8SB3dlaXIudjEiSwoLU2Vzc2lvbk5hbWUSIgoDcnVuGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDAoEc3RlcBgCIAEoCRIKCgJpZBgDIAEoCSJuChJPcGVuU2Vzc2lvblJlcXVlc3QSJQoHc2Vzc2lvbhgBIAEoCzIULndlaXIudjEuU2Vzc2lvbk5hbWUSEgoKZ2VuZXJhdGlvbhgCIAEoBRIOCgZyZXN1bWUYAyABKAgSDQoFYWNrZWQYBCABKAQitgEKE09wZW5TZXNzaW9uUmVzcG9uc2USDwoHcnVuX3VpZBgBIAEoCRIXCg9pbmdyZXNzX29uX2Rpc2sYAiABKAgSFAoMaW5ib3hfc3RyZWFtGAMgASgJEhAKCGNvbnN1bWVyGAQgASgJEiUKBXRlcm1zGAUgASgLMhYud2Vpci52MS5EZWxpdmVyeVRlcm1zEiYKBnN0YXR1cxgGIAEoCzIWLndlaXIudjEuU2Vzc2lvblN0YXR1cyLtAQoNRGVsaXZlcnlUZXJtcxIRCglzZXF1ZW5jZWQYASABKAgSFQoNcGVyX3BhcnRpdGlvbhgCIAEoCBIVCg1hdF9sZWFzdF9vbmNlGAMgASgIEhcKD3dpbmRvd19tZXNzYWdlcxgEIAEoDRIUCgx3aW5kb3dfYnl0ZXMYBSABKA0SFAoMYWNrX21lc3NhZ2VzGAYgASgNEhEKCWFja19ieXRlcxgHIAEoDRIUCgxhY2tfZGVsYXlfbXMYCCABKA0SFwoPYnVmZmVyX21lc3NhZ2VzGAkgASgNEhQKDGJ1ZmZlcl9ieXRlcxgKIAEoDSJsCg1TZXNzaW9uU3RhdHVzEg0KBWFja2VkGAEgASgEEg8KB2Ryb3BwZWQYAiADKAQSDAoEaGVsZBgDIAEoCBIXCg9jcmVkaXRfbWVzc2FnZXMYBCABKA0SFAoMY3JlZGl0X2J5dGVzGAUgASgNInIKElN5bmNTZXNzaW9uUmVxdWVzdBIlCgdzZXNzaW9uGAEgASgLMhQud2Vpci52MS5TZXNzaW9uTmFtZRINCgVhY2tlZBgCIAEoBBIQCghwb3NpdGlvbhgDIAEoBBIUCgx3YW50ZWRfYnl0ZXMYBCABKA0iPQoTU3luY1Nlc3Npb25SZXNwb25zZRImCgZzdGF0dXMYASABKAsyFi53ZWlyLnYxLlNlc3Npb25TdGF0dXMiWgoTQ2xvc2VTZXNzaW9uUmVxdWVzdBIlCgdzZXNzaW9uGAEgASgLMhQud2Vpci52MS5TZXNzaW9uTmFtZRINCgVhY2tlZBgCIAEoBBINCgVjbGVhbhgDIAEoCCIWChRDbG9zZVNlc3Npb25SZXNwb25zZTLxAQoOU2Vzc2lvblNlcnZpY2USSAoLT3BlblNlc3Npb24SGy53ZWlyLnYxLk9wZW5TZXNzaW9uUmVxdWVzdBocLndlaXIudjEuT3BlblNlc3Npb25SZXNwb25zZRJICgtTeW5jU2Vzc2lvbhIbLndlaXIudjEuU3luY1Nlc3Npb25SZXF1ZXN0Ghwud2Vpci52MS5TeW5jU2Vzc2lvblJlc3BvbnNlEksKDENsb3NlU2Vzc2lvbhIcLndlaXIudjEuQ2xvc2VTZXNzaW9uUmVxdWVzdBodLndlaXIudjEuQ2xvc2VTZXNzaW9uUmVzcG9uc2ViBnByb3RvMw", [file_weir_v1_story_run]);
+  fileDesc("ChV3ZWlyL3YxL3Nlc3Npb24ucHJvdG8SB3dlaXIudjEiSwoLU2Vzc2lvbk5hbWUSIgoDcnVuGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDAoEc3RlcBgCIAEoCRIKCgJpZBgDIAEoCSJuChJPcGVuU2Vzc2lvblJlcXVlc3QSJQoHc2Vzc2lvbhgBIAEoCzIULndlaXIudjEuU2Vzc2lvbk5hbWUSEgoKZ2VuZXJhdGlvbhgCIAEoBRIOCgZyZXN1bWUYAyABKAgSDQoFYWNrZWQYBCABKAQixAEKE09wZW5TZXNzaW9uUmVzcG9uc2USDwoHcnVuX3VpZBgBIAEoCRIXCg9pbmdyZXNzX29uX2Rpc2sYAiABKAgSFAoMaW5ib3hfc3RyZWFtGAMgASgJEhAKCGNvbnN1bWVyGAQgASgJEiUKBXRlcm1zGAUgASgLMhYud2Vpci52MS5EZWxpdmVyeVRlcm1zEiYKBnN0YXR1cxgGIAEoCzIWLndlaXIudjEuU2Vzc2lvblN0YXR1cxIMCgR3YWl0GAcgASgIIpwCCg1EZWxpdmVyeVRlcm1zEhEKCXNlcXVlbmNlZBgBIAEoCBIVCg1wZXJfcGFydGl0aW9uGAIgASgIEhUKDWF0X2xlYXN0X29uY2UYAyABKAgSFwoPd2luZG93X21lc3NhZ2VzGAQgASgNEhQKDHdpbmRvd19ieXRlcxgFIAEoDRIUCgxhY2tfbWVzc2FnZXMYBiABKA0SEQoJYWNrX2J5dGVzGAcgASgNEhQKDGFja19kZWxheV9tcxgIIAEoDRIXCg9idWZmZXJfbWVzc2FnZXMYCSABKA0SFAoMYnVmZmVyX2J5dGVzGAogASgNEhcKD2NyZWRpdF9tZXNzYWdlcxgLIAEoDRIUCgxjcmVkaXRfYnl0ZXMYDCABKA0inQEKDVNlc3Npb25TdGF0dXMSDQoFYWNrZWQYASABKAQSDwoHZHJvcHBlZBgCIAMoBBIMCgRoZWxkGAMgASgIEhcKD2NyZWRpdF9tZXNzYWdlcxgEIAEoDRIUCgxjcmVkaXRfYnl0ZXMYBSABKA0SDgoGcGF1c2VkGAYgASgIEhAKCGRyYWluaW5nGAcgASgIEg0KBWVuZGVkGAggASgJIoMBChJTeW5jU2Vzc2lvblJlcXVlc3QSJQoHc2Vzc2lvbhgBIAEoCzIULndlaXIudjEuU2Vzc2lvbk5hbWUSDQoFYWNrZWQYAiABKAQSEAoIcG9zaXRpb24YAyABKAQSFAoMd2FudGVkX2J5dGVzGAQgASgNEg8KB2RyYWluZWQYBSABKAgiPQoTU3luY1Nlc3Npb25SZXNwb25zZRImCgZzdGF0dXMYASABKAsyFi53ZWlyLnYxLlNlc3Npb25TdGF0dXMiWgoTQ2xvc2VTZXNzaW9uUmVxdWVzdBIlCgdzZXNzaW9uGAEgASgLMhQud2Vpci52MS5TZXNzaW9uTmFtZRINCgVhY2tlZBgCIAEoBBINCgVjbGVhbhgDIAEoCCIWChRDbG9zZVNlc3Npb25SZXNwb25zZTLxAQoOU2Vzc2lvblNlcnZpY2USSAoLT3BlblNlc3Npb24SGy53ZWlyLnYxLk9wZW5TZXNzaW9uUmVxdWVzdBocLndlaXIudjEuT3BlblNlc3Npb25SZXNwb25zZRJICgtTeW5jU2Vzc2lvbhIbLndlaXIudjEuU3luY1Nlc3Npb25SZXF1ZXN0Ghwud2Vpci52MS5TeW5jU2Vzc2lvblJlc3BvbnNlEksKDENsb3NlU2Vzc2lvbhIcLndlaXIudjEuQ2xvc2VTZXNzaW9uUmVxdWVzdBodLndlaXIudjEuQ2xvc2VTZXNzaW9uUmVzcG9uc2ViBnByb3RvMw", [file_weir_v1_story_run]);
 
 /**
  * @generated from message weir.v1.SessionName
@@ -110,6 +110,13 @@ export type OpenSessionResponse = Message<"weir.v1.OpenSessionResponse"> & {
    * @generated from field: weir.v1.SessionStatus status = 6;
    */
   status?: SessionStatus | undefined;
+
+  /**
+   * The earlier session is draining. Nothing else is set; ask again shortly.
+   *
+   * @generated from field: bool wait = 7;
+   */
+  wait: boolean;
 };
 
 /**
@@ -184,6 +191,18 @@ export type DeliveryTerms = Message<"weir.v1.DeliveryTerms"> & {
    * @generated from field: uint32 buffer_bytes = 10;
    */
   bufferBytes: number;
+
+  /**
+   * Under flowControl.mode credits, what a connector on Process starts with, and adds to by its grants; else 0.
+   *
+   * @generated from field: uint32 credit_messages = 11;
+   */
+  creditMessages: number;
+
+  /**
+   * @generated from field: uint32 credit_bytes = 12;
+   */
+  creditBytes: number;
 };
 
 /**
@@ -227,6 +246,27 @@ export type SessionStatus = Message<"weir.v1.SessionStatus"> & {
    * @generated from field: uint32 credit_bytes = 5;
    */
   creditBytes: number;
+
+  /**
+   * A buffer that this step feeds is past its pause threshold, and not yet back under its resume threshold.
+   *
+   * @generated from field: bool paused = 6;
+   */
+  paused: boolean;
+
+  /**
+   * A newer session waits to take over once this one has no packet in flight. It is also held.
+   *
+   * @generated from field: bool draining = 7;
+   */
+  draining: boolean;
+
+  /**
+   * Once the run has ended: its phase, as in "Finished". Nothing else is set, here or in the response around it.
+   *
+   * @generated from field: string ended = 8;
+   */
+  ended: string;
 };
 
 /**
@@ -265,6 +305,13 @@ export type SyncSessionRequest = Message<"weir.v1.SyncSessionRequest"> & {
    * @generated from field: uint32 wanted_bytes = 4;
    */
   wantedBytes: number;
+
+  /**
+   * The session has heard that it is draining, and awaits no receipt.
+   *
+   * @generated from field: bool drained = 5;
+   */
+  drained: boolean;
 };
 
 /**

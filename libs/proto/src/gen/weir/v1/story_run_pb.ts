@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/story_run.proto.
  */
 export const file_weir_v1_story_run: GenFile = /*@__PURE__*/
-  fileDesc("Chd3ZWlyL3YxL3N0b3J5X3J1bi5wcm90bxIHd2Vpci52MSIvCgxTdG9yeVJ1bk5hbWUSEQoJbmFtZXNwYWNlGAEgASgJEgwKBG5hbWUYAiABKAkilQEKCFN0b3J5UnVuEiMKBG5hbWUYASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRINCgVzdG9yeRgCIAEoCRIlCgVwaGFzZRgDIAEoDjIWLndlaXIudjEuU3RvcnlSdW5QaGFzZRIuCgpzdGFydF90aW1lGAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJfChRTdGFydFN0b3J5UnVuUmVxdWVzdBIjCgRuYW1lGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDQoFc3RvcnkYAiABKAkSEwoLaW5wdXRzX2pzb24YAyABKAkiNwoVU3RhcnRTdG9yeVJ1blJlc3BvbnNlEh4KA3J1bhgBIAEoCzIRLndlaXIudjEuU3RvcnlSdW4iSQoVR2V0U3RlcEJpbmRpbmdSZXF1ZXN0EiIKA3J1bhgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lEgwKBHN0ZXAYAiABKAkigAEKFkdldFN0ZXBCaW5kaW5nUmVzcG9uc2USEwoLY29uZmlnX2pzb24YASABKAkSEwoLaW5wdXRzX2pzb24YAiABKAkSFQoNc2V0dGluZ3NfanNvbhgDIAEoCRIVCg10cmFuc3BvcnRfcmVmGAQgASgJEg4KBmRyaXZlchgFIAEoCSpqCg1TdG9yeVJ1blBoYXNlEh8KG1NUT1JZX1JVTl9QSEFTRV9VTlNQRUNJRklFRBAAEhsKF1NUT1JZX1JVTl9QSEFTRV9QRU5ESU5HEAESGwoXU1RPUllfUlVOX1BIQVNFX1JVTk5JTkcQAjK0AQoPU3RvcnlSdW5TZXJ2aWNlEk4KDVN0YXJ0U3RvcnlSdW4SHS53ZWlyLnYxLlN0YXJ0U3RvcnlSdW5SZXF1ZXN0Gh4ud2Vpci52MS5TdGFydFN0b3J5UnVuUmVzcG9uc2USUQoOR2V0U3RlcEJpbmRpbmcSHi53ZWlyLnYxLkdldFN0ZXBCaW5kaW5nUmVxdWVzdBofLndlaXIudjEuR2V0U3RlcEJpbmRpbmdSZXNwb25zZWIGcHJvdG8z", [file_google_protobuf_timestamp]);
+  fileDesc("Chd3ZWlyL3YxL3N0b3J5X3J1bi5wcm90bxIHd2Vpci52MSIvCgxTdG9yeVJ1bk5hbWUSEQoJbmFtZXNwYWNlGAEgASgJEgwKBG5hbWUYAiABKAki1wIKCFN0b3J5UnVuEiMKBG5hbWUYASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRINCgVzdG9yeRgCIAEoCRIlCgVwaGFzZRgDIAEoDjIWLndlaXIudjEuU3RvcnlSdW5QaGFzZRIuCgpzdGFydF90aW1lGAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRfdGltZRgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGcmVhc29uGAYgASgJEhgKEGNhbmNlbF9yZXF1ZXN0ZWQYByABKAgSHwoFc3RlcHMYCCADKAsyEC53ZWlyLnYxLlN0ZXBSdW4SJQoFaG9va3MYCSADKAsyFi53ZWlyLnYxLlJlYWRpbmVzc0hvb2sSEwoLd2FpdGluZ19mb3IYCiADKAkSCwoDdWlkGAsgASgJIr0CCgdTdGVwUnVuEgoKAmlkGAEgASgJEgwKBHR5cGUYAiABKAkSJgoHc2Vzc2lvbhgDIAEoDjIVLndlaXIudjEuU2Vzc2lvblN0YXRlEg8KB3NvdXJjZXMYBCADKAkSDAoEaGVsZBgFIAEoCBIZChFidWZmZXJlZF9tZXNzYWdlcxgGIAEoBBIWCg5idWZmZXJlZF9ieXRlcxgHIAEoBBIMCgRzZW50GAggASgEEiwKBnJvdXRlZBgJIAMoCzIcLndlaXIudjEuU3RlcFJ1bi5Sb3V0ZWRFbnRyeRIQCghmaWx0ZXJlZBgKIAEoBBIhCgVkcm9wcxgLIAMoCzISLndlaXIudjEuRHJvcENvdW50Gi0KC1JvdXRlZEVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoBDoCOAEiOQoJRHJvcENvdW50Eg4KBnJlYXNvbhgBIAEoCRINCgVjb3VudBgCIAEoBBINCgVjYXVzZRgDIAEoCSJWCg1SZWFkaW5lc3NIb29rEg0KBWV2ZW50GAEgASgJEgwKBHN0ZXAYAiABKAkSKAoEdGltZRgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAiXwoUU3RhcnRTdG9yeVJ1blJlcXVlc3QSIwoEbmFtZRgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lEg0KBXN0b3J5GAIgASgJEhMKC2lucHV0c19qc29uGAMgASgJIjcKFVN0YXJ0U3RvcnlSdW5SZXNwb25zZRIeCgNydW4YASABKAsyES53ZWlyLnYxLlN0b3J5UnVuIjkKEkdldFN0b3J5UnVuUmVxdWVzdBIjCgRuYW1lGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUiNQoTR2V0U3RvcnlSdW5SZXNwb25zZRIeCgNydW4YASABKAsyES53ZWlyLnYxLlN0b3J5UnVuImAKFExpc3RTdG9yeVJ1bnNSZXF1ZXN0EhEKCW5hbWVzcGFjZRgBIAEoCRIOCgZzZWFyY2gYAiABKAkSEQoJcGFnZV9zaXplGAMgASgNEhIKCnBhZ2VfdG9rZW4YBCABKAkiUQoVTGlzdFN0b3J5UnVuc1Jlc3BvbnNlEh8KBHJ1bnMYASADKAsyES53ZWlyLnYxLlN0b3J5UnVuEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSI8ChVDYW5jZWxTdG9yeVJ1blJlcXVlc3QSIwoEbmFtZRgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lIjgKFkNhbmNlbFN0b3J5UnVuUmVzcG9uc2USHgoDcnVuGAEgASgLMhEud2Vpci52MS5TdG9yeVJ1biJJChRSZWFkUmVjb3JkaW5nUmVxdWVzdBIjCgRuYW1lGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDAoEc3RlcBgCIAEoCSIsChVSZWFkUmVjb3JkaW5nUmVzcG9uc2USEwoLcGFja2V0X2pzb24YASABKAkiSQoVR2V0U3RlcEJpbmRpbmdSZXF1ZXN0EiIKA3J1bhgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lEgwKBHN0ZXAYAiABKAkigAEKFkdldFN0ZXBCaW5kaW5nUmVzcG9uc2USEwoLY29uZmlnX2pzb24YASABKAkSEwoLaW5wdXRzX2pzb24YAiABKAkSFQoNc2V0dGluZ3NfanNvbhgDIAEoCRIVCg10cmFuc3BvcnRfcmVmGAQgASgJEg4KBmRyaXZlchgFIAEoCSr+AQoNU3RvcnlSdW5QaGFzZRIfChtTVE9SWV9SVU5fUEhBU0VfVU5TUEVDSUZJRUQQABIbChdTVE9SWV9SVU5fUEhBU0VfUEVORElORxABEhsKF1NUT1JZX1JVTl9QSEFTRV9SVU5OSU5HEAISHQoZU1RPUllfUlVOX1BIQVNFX1NVQ0NFRURFRBADEhoKFlNUT1JZX1JVTl9QSEFTRV9GQUlMRUQQBBIcChhTVE9SWV9SVU5fUEhBU0VfRklOSVNIRUQQBRIcChhTVE9SWV9SVU5fUEhBU0VfQ0FOQ0VMRUQQBhIbChdTVE9SWV9SVU5fUEhBU0VfVElNRU9VVBAHKnoKDFNlc3Npb25TdGF0ZRIdChlTRVNTSU9OX1NUQVRFX1VOU1BFQ0lGSUVEEAASGwoXU0VTU0lPTl9TVEFURV9DT05ORUNURUQQARIWChJTRVNTSU9OX1NUQVRFX0xFRlQQAhIWChJTRVNTSU9OX1NUQVRFX0xPU1QQAzLzAwoPU3RvcnlSdW5TZXJ2aWNlEk4KDVN0YXJ0U3RvcnlSdW4SHS53ZWlyLnYxLlN0YXJ0U3RvcnlSdW5SZXF1ZXN0Gh4ud2Vpci52MS5TdGFydFN0b3J5UnVuUmVzcG9uc2USSAoLR2V0U3RvcnlSdW4SGy53ZWlyLnYxLkdldFN0b3J5UnVuUmVxdWVzdBocLndlaXIudjEuR2V0U3RvcnlSdW5SZXNwb25zZRJOCg1MaXN0U3RvcnlSdW5zEh0ud2Vpci52MS5MaXN0U3RvcnlSdW5zUmVxdWVzdBoeLndlaXIudjEuTGlzdFN0b3J5UnVuc1Jlc3BvbnNlElEKDkNhbmNlbFN0b3J5UnVuEh4ud2Vpci52MS5DYW5jZWxTdG9yeVJ1blJlcXVlc3QaHy53ZWlyLnYxLkNhbmNlbFN0b3J5UnVuUmVzcG9uc2USUAoNUmVhZFJlY29yZGluZxIdLndlaXIudjEuUmVhZFJlY29yZGluZ1JlcXVlc3QaHi53ZWlyLnYxLlJlYWRSZWNvcmRpbmdSZXNwb25zZTABElEKDkdldFN0ZXBCaW5kaW5nEh4ud2Vpci52MS5HZXRTdGVwQmluZGluZ1JlcXVlc3QaHy53ZWlyLnYxLkdldFN0ZXBCaW5kaW5nUmVzcG9uc2ViBnByb3RvMw", [file_google_protobuf_timestamp]);
 
 /**
  * @generated from message weir.v1.StoryRunName
@@ -61,6 +61,49 @@ export type StoryRun = Message<"weir.v1.StoryRun"> & {
    * @generated from field: google.protobuf.Timestamp start_time = 4;
    */
   startTime?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp end_time = 5;
+   */
+  endTime?: Timestamp | undefined;
+
+  /**
+   * Why it ended.
+   *
+   * @generated from field: string reason = 6;
+   */
+  reason: string;
+
+  /**
+   * @generated from field: bool cancel_requested = 7;
+   */
+  cancelRequested: boolean;
+
+  /**
+   * @generated from field: repeated weir.v1.StepRun steps = 8;
+   */
+  steps: StepRun[];
+
+  /**
+   * The readiness hooks that have fired, in order.
+   *
+   * @generated from field: repeated weir.v1.ReadinessHook hooks = 9;
+   */
+  hooks: ReadinessHook[];
+
+  /**
+   * The steps that storyrun.ready still waits for.
+   *
+   * @generated from field: repeated string waiting_for = 10;
+   */
+  waitingFor: string[];
+
+  /**
+   * Tells this run from an earlier one of the same name.
+   *
+   * @generated from field: string uid = 11;
+   */
+  uid: string;
 };
 
 /**
@@ -69,6 +112,151 @@ export type StoryRun = Message<"weir.v1.StoryRun"> & {
  */
 export const StoryRunSchema: GenMessage<StoryRun> = /*@__PURE__*/
   messageDesc(file_weir_v1_story_run, 1);
+
+/**
+ * The counts of packets begin again when the run moves to another hub process.
+ *
+ * @generated from message weir.v1.StepRun
+ */
+export type StepRun = Message<"weir.v1.StepRun"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * engram, or the step's type.
+   *
+   * @generated from field: string type = 2;
+   */
+  type: string;
+
+  /**
+   * Unspecified if it has never connected.
+   *
+   * @generated from field: weir.v1.SessionState session = 3;
+   */
+  session: SessionState;
+
+  /**
+   * The steps whose packets are offered to it.
+   *
+   * @generated from field: repeated string sources = 4;
+   */
+  sources: string[];
+
+  /**
+   * waitFor is holding its packets.
+   *
+   * @generated from field: bool held = 5;
+   */
+  held: boolean;
+
+  /**
+   * What it has yet to acknowledge.
+   *
+   * @generated from field: uint64 buffered_messages = 6;
+   */
+  bufferedMessages: bigint;
+
+  /**
+   * @generated from field: uint64 buffered_bytes = 7;
+   */
+  bufferedBytes: bigint;
+
+  /**
+   * Packets it sent.
+   *
+   * @generated from field: uint64 sent = 8;
+   */
+  sent: bigint;
+
+  /**
+   * Packets routed to it, by the step that sent them.
+   *
+   * @generated from field: map<string, uint64> routed = 9;
+   */
+  routed: { [key: string]: bigint };
+
+  /**
+   * Packets for which its `if` was false, or that a routing rule kept from it.
+   *
+   * @generated from field: uint64 filtered = 10;
+   */
+  filtered: bigint;
+
+  /**
+   * @generated from field: repeated weir.v1.DropCount drops = 11;
+   */
+  drops: DropCount[];
+};
+
+/**
+ * Describes the message weir.v1.StepRun.
+ * Use `create(StepRunSchema)` to create a new message.
+ */
+export const StepRunSchema: GenMessage<StepRun> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 2);
+
+/**
+ * @generated from message weir.v1.DropCount
+ */
+export type DropCount = Message<"weir.v1.DropCount"> & {
+  /**
+   * @generated from field: string reason = 1;
+   */
+  reason: string;
+
+  /**
+   * @generated from field: uint64 count = 2;
+   */
+  count: bigint;
+
+  /**
+   * The latest error, where there was one.
+   *
+   * @generated from field: string cause = 3;
+   */
+  cause: string;
+};
+
+/**
+ * Describes the message weir.v1.DropCount.
+ * Use `create(DropCountSchema)` to create a new message.
+ */
+export const DropCountSchema: GenMessage<DropCount> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 3);
+
+/**
+ * @generated from message weir.v1.ReadinessHook
+ */
+export type ReadinessHook = Message<"weir.v1.ReadinessHook"> & {
+  /**
+   * steprun.ready or storyrun.ready.
+   *
+   * @generated from field: string event = 1;
+   */
+  event: string;
+
+  /**
+   * The step whose connection fired it.
+   *
+   * @generated from field: string step = 2;
+   */
+  step: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp time = 3;
+   */
+  time?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message weir.v1.ReadinessHook.
+ * Use `create(ReadinessHookSchema)` to create a new message.
+ */
+export const ReadinessHookSchema: GenMessage<ReadinessHook> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 4);
 
 /**
  * @generated from message weir.v1.StartStoryRunRequest
@@ -99,7 +287,7 @@ export type StartStoryRunRequest = Message<"weir.v1.StartStoryRunRequest"> & {
  * Use `create(StartStoryRunRequestSchema)` to create a new message.
  */
 export const StartStoryRunRequestSchema: GenMessage<StartStoryRunRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 2);
+  messageDesc(file_weir_v1_story_run, 5);
 
 /**
  * @generated from message weir.v1.StartStoryRunResponse
@@ -116,7 +304,180 @@ export type StartStoryRunResponse = Message<"weir.v1.StartStoryRunResponse"> & {
  * Use `create(StartStoryRunResponseSchema)` to create a new message.
  */
 export const StartStoryRunResponseSchema: GenMessage<StartStoryRunResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 3);
+  messageDesc(file_weir_v1_story_run, 6);
+
+/**
+ * @generated from message weir.v1.GetStoryRunRequest
+ */
+export type GetStoryRunRequest = Message<"weir.v1.GetStoryRunRequest"> & {
+  /**
+   * @generated from field: weir.v1.StoryRunName name = 1;
+   */
+  name?: StoryRunName | undefined;
+};
+
+/**
+ * Describes the message weir.v1.GetStoryRunRequest.
+ * Use `create(GetStoryRunRequestSchema)` to create a new message.
+ */
+export const GetStoryRunRequestSchema: GenMessage<GetStoryRunRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 7);
+
+/**
+ * @generated from message weir.v1.GetStoryRunResponse
+ */
+export type GetStoryRunResponse = Message<"weir.v1.GetStoryRunResponse"> & {
+  /**
+   * @generated from field: weir.v1.StoryRun run = 1;
+   */
+  run?: StoryRun | undefined;
+};
+
+/**
+ * Describes the message weir.v1.GetStoryRunResponse.
+ * Use `create(GetStoryRunResponseSchema)` to create a new message.
+ */
+export const GetStoryRunResponseSchema: GenMessage<GetStoryRunResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 8);
+
+/**
+ * @generated from message weir.v1.ListStoryRunsRequest
+ */
+export type ListStoryRunsRequest = Message<"weir.v1.ListStoryRunsRequest"> & {
+  /**
+   * Every namespace if empty.
+   *
+   * @generated from field: string namespace = 1;
+   */
+  namespace: string;
+
+  /**
+   * Keeps the runs whose name or Story contains this text.
+   *
+   * @generated from field: string search = 2;
+   */
+  search: string;
+
+  /**
+   * 100 if 0, and at most 1000.
+   *
+   * @generated from field: uint32 page_size = 3;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 4;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message weir.v1.ListStoryRunsRequest.
+ * Use `create(ListStoryRunsRequestSchema)` to create a new message.
+ */
+export const ListStoryRunsRequestSchema: GenMessage<ListStoryRunsRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 9);
+
+/**
+ * @generated from message weir.v1.ListStoryRunsResponse
+ */
+export type ListStoryRunsResponse = Message<"weir.v1.ListStoryRunsResponse"> & {
+  /**
+   * @generated from field: repeated weir.v1.StoryRun runs = 1;
+   */
+  runs: StoryRun[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message weir.v1.ListStoryRunsResponse.
+ * Use `create(ListStoryRunsResponseSchema)` to create a new message.
+ */
+export const ListStoryRunsResponseSchema: GenMessage<ListStoryRunsResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 10);
+
+/**
+ * @generated from message weir.v1.CancelStoryRunRequest
+ */
+export type CancelStoryRunRequest = Message<"weir.v1.CancelStoryRunRequest"> & {
+  /**
+   * @generated from field: weir.v1.StoryRunName name = 1;
+   */
+  name?: StoryRunName | undefined;
+};
+
+/**
+ * Describes the message weir.v1.CancelStoryRunRequest.
+ * Use `create(CancelStoryRunRequestSchema)` to create a new message.
+ */
+export const CancelStoryRunRequestSchema: GenMessage<CancelStoryRunRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 11);
+
+/**
+ * @generated from message weir.v1.CancelStoryRunResponse
+ */
+export type CancelStoryRunResponse = Message<"weir.v1.CancelStoryRunResponse"> & {
+  /**
+   * @generated from field: weir.v1.StoryRun run = 1;
+   */
+  run?: StoryRun | undefined;
+};
+
+/**
+ * Describes the message weir.v1.CancelStoryRunResponse.
+ * Use `create(CancelStoryRunResponseSchema)` to create a new message.
+ */
+export const CancelStoryRunResponseSchema: GenMessage<CancelStoryRunResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 12);
+
+/**
+ * @generated from message weir.v1.ReadRecordingRequest
+ */
+export type ReadRecordingRequest = Message<"weir.v1.ReadRecordingRequest"> & {
+  /**
+   * @generated from field: weir.v1.StoryRunName name = 1;
+   */
+  name?: StoryRunName | undefined;
+
+  /**
+   * Every step's if empty.
+   *
+   * @generated from field: string step = 2;
+   */
+  step: string;
+};
+
+/**
+ * Describes the message weir.v1.ReadRecordingRequest.
+ * Use `create(ReadRecordingRequestSchema)` to create a new message.
+ */
+export const ReadRecordingRequestSchema: GenMessage<ReadRecordingRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 13);
+
+/**
+ * @generated from message weir.v1.ReadRecordingResponse
+ */
+export type ReadRecordingResponse = Message<"weir.v1.ReadRecordingResponse"> & {
+  /**
+   * One packet: its time, step, metadata and frame, and under mode payload its content.
+   *
+   * @generated from field: string packet_json = 1;
+   */
+  packetJson: string;
+};
+
+/**
+ * Describes the message weir.v1.ReadRecordingResponse.
+ * Use `create(ReadRecordingResponseSchema)` to create a new message.
+ */
+export const ReadRecordingResponseSchema: GenMessage<ReadRecordingResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 14);
 
 /**
  * @generated from message weir.v1.GetStepBindingRequest
@@ -138,7 +499,7 @@ export type GetStepBindingRequest = Message<"weir.v1.GetStepBindingRequest"> & {
  * Use `create(GetStepBindingRequestSchema)` to create a new message.
  */
 export const GetStepBindingRequestSchema: GenMessage<GetStepBindingRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 4);
+  messageDesc(file_weir_v1_story_run, 15);
 
 /**
  * @generated from message weir.v1.GetStepBindingResponse
@@ -181,7 +542,7 @@ export type GetStepBindingResponse = Message<"weir.v1.GetStepBindingResponse"> &
  * Use `create(GetStepBindingResponseSchema)` to create a new message.
  */
 export const GetStepBindingResponseSchema: GenMessage<GetStepBindingResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 5);
+  messageDesc(file_weir_v1_story_run, 16);
 
 /**
  * @generated from enum weir.v1.StoryRunPhase
@@ -203,6 +564,39 @@ export enum StoryRunPhase {
    * @generated from enum value: STORY_RUN_PHASE_RUNNING = 2;
    */
   RUNNING = 2,
+
+  /**
+   * Every engram closed its stream, and nothing was left to deliver.
+   *
+   * @generated from enum value: STORY_RUN_PHASE_SUCCEEDED = 3;
+   */
+  SUCCEEDED = 3,
+
+  /**
+   * Its engrams were lost, or never came.
+   *
+   * @generated from enum value: STORY_RUN_PHASE_FAILED = 4;
+   */
+  FAILED = 4,
+
+  /**
+   * It was cancelled, and drained in time.
+   *
+   * @generated from enum value: STORY_RUN_PHASE_FINISHED = 5;
+   */
+  FINISHED = 5,
+
+  /**
+   * It was cancelled, and did not drain in time.
+   *
+   * @generated from enum value: STORY_RUN_PHASE_CANCELED = 6;
+   */
+  CANCELED = 6,
+
+  /**
+   * @generated from enum value: STORY_RUN_PHASE_TIMEOUT = 7;
+   */
+  TIMEOUT = 7,
 }
 
 /**
@@ -210,6 +604,41 @@ export enum StoryRunPhase {
  */
 export const StoryRunPhaseSchema: GenEnum<StoryRunPhase> = /*@__PURE__*/
   enumDesc(file_weir_v1_story_run, 0);
+
+/**
+ * @generated from enum weir.v1.SessionState
+ */
+export enum SessionState {
+  /**
+   * @generated from enum value: SESSION_STATE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * @generated from enum value: SESSION_STATE_CONNECTED = 1;
+   */
+  CONNECTED = 1,
+
+  /**
+   * The engram closed its side of the stream.
+   *
+   * @generated from enum value: SESSION_STATE_LEFT = 2;
+   */
+  LEFT = 2,
+
+  /**
+   * The stream broke, or its gateway fell silent.
+   *
+   * @generated from enum value: SESSION_STATE_LOST = 3;
+   */
+  LOST = 3,
+}
+
+/**
+ * Describes the enum weir.v1.SessionState.
+ */
+export const SessionStateSchema: GenEnum<SessionState> = /*@__PURE__*/
+  enumDesc(file_weir_v1_story_run, 1);
 
 /**
  * Starts Story runs and reports on them.
@@ -227,6 +656,46 @@ export const StoryRunService: GenService<{
     methodKind: "unary";
     input: typeof StartStoryRunRequestSchema;
     output: typeof StartStoryRunResponseSchema;
+  },
+  /**
+   * A run with the state of each of its steps.
+   *
+   * @generated from rpc weir.v1.StoryRunService.GetStoryRun
+   */
+  getStoryRun: {
+    methodKind: "unary";
+    input: typeof GetStoryRunRequestSchema;
+    output: typeof GetStoryRunResponseSchema;
+  },
+  /**
+   * Live and ended runs, newest first, without their steps.
+   *
+   * @generated from rpc weir.v1.StoryRunService.ListStoryRuns
+   */
+  listStoryRuns: {
+    methodKind: "unary";
+    input: typeof ListStoryRunsRequestSchema;
+    output: typeof ListStoryRunsResponseSchema;
+  },
+  /**
+   * Stops the run's sources, and ends it once its buffers have drained. It returns without waiting for that.
+   *
+   * @generated from rpc weir.v1.StoryRunService.CancelStoryRun
+   */
+  cancelStoryRun: {
+    methodKind: "unary";
+    input: typeof CancelStoryRunRequestSchema;
+    output: typeof CancelStoryRunResponseSchema;
+  },
+  /**
+   * The packets that the `recording` settings kept, oldest first.
+   *
+   * @generated from rpc weir.v1.StoryRunService.ReadRecording
+   */
+  readRecording: {
+    methodKind: "server_streaming";
+    input: typeof ReadRecordingRequestSchema;
+    output: typeof ReadRecordingResponseSchema;
   },
   /**
    * What an engram needs to know before its first packet.

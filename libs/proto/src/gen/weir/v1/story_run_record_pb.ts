@@ -2,11 +2,11 @@
 // @generated from file weir/v1/story_run_record.proto (package weir.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenEnum, GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
-import { enumDesc, fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
+import { fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
-import type { StoryRunName, StoryRunPhase } from "./story_run_pb.ts";
+import type { ReadinessHook, SessionState, StoryRunName, StoryRunPhase } from "./story_run_pb.ts";
 import { file_weir_v1_story_run } from "./story_run_pb.ts";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/story_run_record.proto.
  */
 export const file_weir_v1_story_run_record: GenFile = /*@__PURE__*/
-  fileDesc("Ch53ZWlyL3YxL3N0b3J5X3J1bl9yZWNvcmQucHJvdG8SB3dlaXIudjEisgMKDlN0b3J5UnVuUmVjb3JkEgsKA3VpZBgBIAEoCRIjCgRuYW1lGAIgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSEgoKc3RvcnlfanNvbhgDIAEoCRIXCg90cmFuc3BvcnRzX2pzb24YBCADKAkSEwoLaW5wdXRzX2pzb24YBSABKAkSJQoFcGhhc2UYBiABKA4yFi53ZWlyLnYxLlN0b3J5UnVuUGhhc2USLgoKc3RhcnRfdGltZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASNwoIc2Vzc2lvbnMYCCADKAsyJS53ZWlyLnYxLlN0b3J5UnVuUmVjb3JkLlNlc3Npb25zRW50cnkSJQoFaG9va3MYCSADKAsyFi53ZWlyLnYxLlJlYWRpbmVzc0hvb2sSFwoPaG9va3NfcHVibGlzaGVkGAogASgNEhMKC2luY2FybmF0aW9uGAsgASgNGkcKDVNlc3Npb25zRW50cnkSCwoDa2V5GAEgASgJEiUKBXZhbHVlGAIgASgLMhYud2Vpci52MS5TZXNzaW9uUmVjb3JkOgI4ASJnCg1TZXNzaW9uUmVjb3JkEgoKAmlkGAEgASgJEiQKBXN0YXRlGAIgASgOMhUud2Vpci52MS5TZXNzaW9uU3RhdGUSEgoKZ2VuZXJhdGlvbhgDIAEoBRIQCghjb25zdW1lchgEIAEoCSJWCg1SZWFkaW5lc3NIb29rEg0KBWV2ZW50GAEgASgJEgwKBHN0ZXAYAiABKAkSKAoEdGltZRgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAqegoMU2Vzc2lvblN0YXRlEh0KGVNFU1NJT05fU1RBVEVfVU5TUEVDSUZJRUQQABIbChdTRVNTSU9OX1NUQVRFX0NPTk5FQ1RFRBABEhYKElNFU1NJT05fU1RBVEVfTEVGVBACEhYKElNFU1NJT05fU1RBVEVfTE9TVBADYgZwcm90bzM", [file_google_protobuf_timestamp, file_weir_v1_story_run]);
+  fileDesc("Ch53ZWlyL3YxL3N0b3J5X3J1bl9yZWNvcmQucHJvdG8SB3dlaXIudjEisAQKDlN0b3J5UnVuUmVjb3JkEgsKA3VpZBgBIAEoCRIjCgRuYW1lGAIgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSEgoKc3RvcnlfanNvbhgDIAEoCRIXCg90cmFuc3BvcnRzX2pzb24YBCADKAkSEwoLaW5wdXRzX2pzb24YBSABKAkSJQoFcGhhc2UYBiABKA4yFi53ZWlyLnYxLlN0b3J5UnVuUGhhc2USLgoKc3RhcnRfdGltZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASNwoIc2Vzc2lvbnMYCCADKAsyJS53ZWlyLnYxLlN0b3J5UnVuUmVjb3JkLlNlc3Npb25zRW50cnkSJQoFaG9va3MYCSADKAsyFi53ZWlyLnYxLlJlYWRpbmVzc0hvb2sSFwoPaG9va3NfcHVibGlzaGVkGAogASgNEhMKC2luY2FybmF0aW9uGAsgASgNEg0KBXN0b3J5GAwgASgJEi8KC2NhbmNlbF90aW1lGA0gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRfdGltZRgOIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGcmVhc29uGA8gASgJGkcKDVNlc3Npb25zRW50cnkSCwoDa2V5GAEgASgJEiUKBXZhbHVlGAIgASgLMhYud2Vpci52MS5TZXNzaW9uUmVjb3JkOgI4ASKRAQoNU2Vzc2lvblJlY29yZBIKCgJpZBgBIAEoCRIkCgVzdGF0ZRgCIAEoDjIVLndlaXIudjEuU2Vzc2lvblN0YXRlEhIKCmdlbmVyYXRpb24YAyABKAUSEAoIY29uc3VtZXIYBCABKAkSKAoEdGltZRgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBiBnByb3RvMw", [file_google_protobuf_timestamp, file_weir_v1_story_run]);
 
 /**
  * Stored: one Story run. The hub changes it only by compare-and-set.
@@ -88,6 +88,28 @@ export type StoryRunRecord = Message<"weir.v1.StoryRunRecord"> & {
    * @generated from field: uint32 incarnation = 11;
    */
   incarnation: number;
+
+  /**
+   * @generated from field: string story = 12;
+   */
+  story: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp cancel_time = 13;
+   */
+  cancelTime?: Timestamp | undefined;
+
+  /**
+   * Set while an ended run is being cleaned up. Then the record goes, and a StoryRun stays for a time.
+   *
+   * @generated from field: google.protobuf.Timestamp end_time = 14;
+   */
+  endTime?: Timestamp | undefined;
+
+  /**
+   * @generated from field: string reason = 15;
+   */
+  reason: string;
 };
 
 /**
@@ -124,6 +146,13 @@ export type SessionRecord = Message<"weir.v1.SessionRecord"> & {
    * @generated from field: string consumer = 4;
    */
   consumer: string;
+
+  /**
+   * When it came into its state.
+   *
+   * @generated from field: google.protobuf.Timestamp time = 5;
+   */
+  time?: Timestamp | undefined;
 };
 
 /**
@@ -132,70 +161,4 @@ export type SessionRecord = Message<"weir.v1.SessionRecord"> & {
  */
 export const SessionRecordSchema: GenMessage<SessionRecord> = /*@__PURE__*/
   messageDesc(file_weir_v1_story_run_record, 1);
-
-/**
- * @generated from message weir.v1.ReadinessHook
- */
-export type ReadinessHook = Message<"weir.v1.ReadinessHook"> & {
-  /**
-   * steprun.ready or storyrun.ready.
-   *
-   * @generated from field: string event = 1;
-   */
-  event: string;
-
-  /**
-   * The step whose connection fired it.
-   *
-   * @generated from field: string step = 2;
-   */
-  step: string;
-
-  /**
-   * @generated from field: google.protobuf.Timestamp time = 3;
-   */
-  time?: Timestamp | undefined;
-};
-
-/**
- * Describes the message weir.v1.ReadinessHook.
- * Use `create(ReadinessHookSchema)` to create a new message.
- */
-export const ReadinessHookSchema: GenMessage<ReadinessHook> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run_record, 2);
-
-/**
- * @generated from enum weir.v1.SessionState
- */
-export enum SessionState {
-  /**
-   * @generated from enum value: SESSION_STATE_UNSPECIFIED = 0;
-   */
-  UNSPECIFIED = 0,
-
-  /**
-   * @generated from enum value: SESSION_STATE_CONNECTED = 1;
-   */
-  CONNECTED = 1,
-
-  /**
-   * The engram closed its side of the stream.
-   *
-   * @generated from enum value: SESSION_STATE_LEFT = 2;
-   */
-  LEFT = 2,
-
-  /**
-   * The stream broke, or its gateway fell silent.
-   *
-   * @generated from enum value: SESSION_STATE_LOST = 3;
-   */
-  LOST = 3,
-}
-
-/**
- * Describes the enum weir.v1.SessionState.
- */
-export const SessionStateSchema: GenEnum<SessionState> = /*@__PURE__*/
-  enumDesc(file_weir_v1_story_run_record, 0);
 
