@@ -10,6 +10,7 @@ export type {
   Stream,
   Transport,
 } from "./definition.ts";
+export { inputsProblem } from "./inputs.ts";
 export { type Loaded, type LoadOptions, loadDefinitions } from "./load.ts";
 export { parseStory, parseStream, parseTransport } from "./parse.ts";
 export type { BufferSettings, Lane, RoutingRule, Settings } from "./settings.ts";

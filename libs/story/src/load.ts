@@ -1,5 +1,6 @@
 import {
   type Document,
+  type Finding,
   isJsonObject,
   type Path,
   type Problem,
@@ -7,8 +8,9 @@ import {
   type SourceFile,
   suggest,
 } from "@weir/documents";
-import type { Definition } from "./definition.ts";
+import type { Definition, Transport } from "./definition.ts";
 import { jsonBytes, type Reading } from "./manifest.ts";
+import { storySettingsWarnings, transportSettingsWarnings } from "./settings-warnings.ts";
 import { readStory } from "./story.ts";
 import { unknownTransportWarnings } from "./story-warnings.ts";
 import { readStream } from "./stream.ts";
@@ -67,14 +69,26 @@ export function loadDefinitions(files: readonly SourceFile[], options: LoadOptio
   }
 
   const definitions = [...loaded.values()].map(({ definition }) => definition);
-  const transports = definitions.filter(({ kind }) => kind === "Transport").map(({ name }) => name);
-  const known = [...transports, ...(options.knownTransports ?? [])];
+  const transports = definitions.filter((definition) => definition.kind === "Transport");
   for (const { definition, document } of loaded.values()) {
-    if (definition.kind !== "Story") continue;
-    for (const finding of unknownTransportWarnings(definition, known))
+    for (const finding of settingsWarnings(definition, transports, options.knownTransports ?? []))
       warnings.push(document.problem(finding));
   }
   return { definitions, errors: inFileOrder(errors, files), warnings: inFileOrder(warnings, files) };
+}
+
+/** These wait until every file is read, because a Story's settings lie over its Transport's. */
+function settingsWarnings(
+  definition: Definition,
+  transports: readonly Transport[],
+  stored: readonly string[],
+): Finding[] {
+  if (definition.kind === "Stream") return [];
+  if (definition.kind === "Transport") return transportSettingsWarnings(definition);
+  return [
+    ...unknownTransportWarnings(definition, [...transports.map(({ name }) => name), ...stored]),
+    ...storySettingsWarnings(definition, transports, stored),
+  ];
 }
 
 function readDefinition(document: Document): Reading<Definition> {

@@ -60,12 +60,17 @@ export const statusSchema = ignored;
 
 /** The mapping at `path` as it was written, or an empty one. */
 export function objectAt(source: Json, path: Path): JsonObject {
+  const value = valueAt(source, path);
+  return isJsonObject(value) ? value : {};
+}
+
+export function valueAt(source: Json, path: Path): Json | undefined {
   let value: Json | undefined = source;
   for (const part of path) {
     if (Array.isArray(value)) value = value[Number(part)];
     else value = isJsonObject(value) ? value[part] : undefined;
   }
-  return isJsonObject(value) ? value : {};
+  return value;
 }
 
 export function jsonBytes(value: Json): number {

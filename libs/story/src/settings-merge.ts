@@ -19,7 +19,16 @@ export function settingsFor(story: Story, step: Step, transports: readonly Trans
 export function mergedSettingsJson(story: Story, step: Step, transports: readonly Transport[]): JsonObject {
   const declared = story.transports.find(({ name }) => name === step.transport) ?? story.transports[0];
   const transport = transports.find(({ name }) => name === declared?.transportRef);
-  const layers = [transport?.defaultSettings, transport?.streaming, declared?.settings, declared?.streaming];
+  return mergeLayers([
+    transport?.defaultSettings,
+    transport?.streaming,
+    declared?.settings,
+    declared?.streaming,
+  ]);
+}
+
+/** Lowest first. */
+export function mergeLayers(layers: readonly (JsonObject | undefined)[]): JsonObject {
   return structuredClone(layers.filter((layer) => layer !== undefined).reduce(merge, {}));
 }
 

@@ -57,7 +57,13 @@ const signalConfig = z.strictObject({
       (name) => isTemplate(name) || name.length <= MAX_STREAM_NAME,
       `a stream's name has at most ${MAX_STREAM_NAME} characters.`,
     ),
-  type: z.string().min(1),
+  type: z
+    .string()
+    .min(1, { abort: true })
+    .refine(
+      (type) => isTemplate(type) || !type.split(".").includes(""),
+      `a signal's type has no empty part between its dots. Write one such as "utterance.heard".`,
+    ),
 });
 
 const sleepDuration = z.string().superRefine((text, context) => {

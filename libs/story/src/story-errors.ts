@@ -1,5 +1,6 @@
 import { type Finding, type Path, suggest } from "@weir/documents";
 import type { Step } from "./definition.ts";
+import { inputsSchemaErrors } from "./inputs.ts";
 import { jsonBytes } from "./manifest.ts";
 import { layerErrors } from "./settings-review.ts";
 import { idOf } from "./step.ts";
@@ -20,6 +21,7 @@ export function storyErrors(manifest: StoryManifest, steps: readonly Step[]): Fi
     // While two steps share an id, what needs what has no answer.
     ...(clashes.length === 0 ? cycleErrors(steps) : []),
     ...settingsErrors(spec),
+    ...inputsSchemaErrors(spec.inputsSchema),
   ];
 }
 

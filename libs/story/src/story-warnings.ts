@@ -39,6 +39,13 @@ function needsWarnings(step: Step, index: number, steps: readonly Step[]): Findi
   });
 }
 
+/** Whether `sender`'s packets are offered to `receiver`, which is listed after it. */
+export function feeds(sender: Step, receiver: Step): boolean {
+  return (
+    (receiver.needs.length === 0 || receiver.needs.includes(sender.id)) && !onOtherTransport(sender, receiver)
+  );
+}
+
 function onOtherTransport(sender: Step, receiver: Step): boolean {
   return (
     sender.transport !== undefined &&

@@ -43,7 +43,8 @@ const FULL = `  version: 1.10
 
 test("a Story is normalised: ids, needs, durations, hooks and each step's policy", () => {
   const { story, errors, warnings } = load(FULL);
-  expect([...errors, ...warnings]).toEqual([]);
+  expect(errors).toEqual([]);
+  expect(warnings.filter((warning) => !warning.includes(" is ignored: "))).toEqual([]);
   expect(story).toMatchObject({
     name: "call",
     namespace: "default",
@@ -129,6 +130,7 @@ test.each([
   ["name: b, type: stop, transport: voice", "does not declare"],
   ["name: b, type: stop, waitFor: ready", "storyrun.ready"],
   ["name: b, type: signal, with: {stream: s}", "with.type: this field is required"],
+  ["name: b, type: signal, with: {stream: s, type: a..b}", "no empty part"],
   ["name: b, type: sleep, with: {duration: 10}", "has no unit"],
   ["name: b, type: sleep, with: {}", "how long"],
   ["name: b, type: executeStory, with: {storyRef: {name: call}}", "its own Story"],
@@ -169,6 +171,21 @@ test.each([
     "a need on a later step",
     "  - {name: b, type: stop, needs: c}\n  - {name: c, type: stop, needs: mic}",
     /after it/,
+  ],
+  ["concurrency", "  concurrency: {mode: serial}", /:9: spec.concurrency is ignored/],
+  ["outputsSchema", "  outputsSchema: {type: object}", /:9: spec.outputsSchema is ignored/],
+  ["a step timeout", "  policy: {timeouts: {story: 1h, step: 1s}}", /:9: .*timeouts.step is ignored/],
+  ["a retry policy", "  policy: {retries: {stepRetryPolicy: {maxRetries: 1}}}", /:9: .*redelivers/],
+  ["a step's secrets", "  - {name: b, type: stop, secrets: {a: b}}", /:9: .*BUBU_SECRET_/],
+  [
+    "a read of a missing step",
+    "  - {name: b, type: stop, runtime: {a: ['{{ steps.mik.a }}']}}",
+    /:9: .*Did you mean "mic"/,
+  ],
+  [
+    "an index of a missing step",
+    `  - {name: b, type: stop, if: '{{ eq (index .steps "x-y") "steps.z" packet.steps.z }}'}`,
+    /steps.x-y/,
   ],
   ["finally", "  finally: [{name: log, ref: {name: x}}]", /:9: .*lifecycle_hooks/],
   ["compensations", "  compensations: [{name: undo, ref: {name: x}}]", /:9: .*lifecycle_hooks/],

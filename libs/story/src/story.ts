@@ -1,7 +1,9 @@
 import { type Checkable, check } from "@weir/documents";
 import type { Story } from "./definition.ts";
+import { ignoredFieldWarnings } from "./ignored-fields.ts";
 import { objectAt, type Reading } from "./manifest.ts";
 import { stepOf } from "./step.ts";
+import { stepReferenceWarnings } from "./step-references.ts";
 import { storyErrors } from "./story-errors.ts";
 import { storySchema } from "./story-schema.ts";
 import { storyWarnings } from "./story-warnings.ts";
@@ -41,5 +43,10 @@ export function readStory(document: Checkable): Reading<Story> {
     env: spec.env,
     source,
   };
-  return { definition, errors, warnings: storyWarnings(spec, steps) };
+  const warnings = [
+    ...storyWarnings(spec, steps),
+    ...stepReferenceWarnings(steps),
+    ...ignoredFieldWarnings(source, steps.length),
+  ];
+  return { definition, errors, warnings };
 }
