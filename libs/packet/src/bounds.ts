@@ -2,6 +2,9 @@
 export type Problem = string | undefined;
 
 export const MAX_FRAME_BYTES = 10 * 1024 * 1024;
+/** A binary message that travels in chunks. */
+export const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
+export const MAX_CHUNKS = 256;
 export const MAX_METADATA_PAIRS = 100;
 
 export function inRange(field: string, value: number, least: number, most: number): Problem {

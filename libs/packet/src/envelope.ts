@@ -58,6 +58,7 @@ export function readEnvelope(packet: Packet): Envelope | undefined {
 function isEnvelope(value: unknown): value is Envelope {
   if (!isObject(value)) return false;
   const {
+    version = "v1",
     kind = "",
     messageId = "",
     timestampMs = 0,
@@ -67,16 +68,25 @@ function isEnvelope(value: unknown): value is Envelope {
     transports = [],
   } = value;
   return (
+    (version === "v1" || version === "") &&
     typeof kind === "string" &&
     typeof messageId === "string" &&
-    typeof timestampMs === "number" &&
+    Number.isSafeInteger(timestampMs) &&
     isObject(metadata) &&
     Object.values(metadata).every((each) => typeof each === "string") &&
     isObject(payload) &&
     isObject(inputs) &&
     Array.isArray(transports) &&
-    transports.every(isObject)
+    transports.every(isTransport)
   );
+}
+
+function isTransport(value: unknown): boolean {
+  if (!isObject(value)) return false;
+  const { name = "", kind = "", mode = "", typedConfig = {} } = value;
+  if (!isObject(typedConfig)) return false;
+  const { transportRef = "", modeReason = "" } = typedConfig;
+  return [name, kind, mode, transportRef, modeReason].every((each) => typeof each === "string");
 }
 
 function isObject(value: unknown): value is Record<string, unknown> {

@@ -1,5 +1,31 @@
-export { MAX_METADATA_PAIRS } from "./bounds.ts";
-export { packetProblem } from "./check.ts";
-export { ENVELOPE_MIME_TYPE, type Envelope, envelopeFrame, readEnvelope } from "./envelope.ts";
+export {
+  type AssemblerOptions,
+  ChunkAssembler,
+  type ChunkBudget,
+  ChunkError,
+  type ExpiredMessage,
+} from "./assembler.ts";
+export { MAX_FRAME_BYTES, MAX_MESSAGE_BYTES, MAX_METADATA_PAIRS } from "./bounds.ts";
+export { type CheckOptions, kindProblem, packetProblem } from "./check.ts";
+export { controlProblem, flowProblem } from "./check-control.ts";
+export {
+  ENVELOPE_MIME_TYPE,
+  type Envelope,
+  envelopeFrame,
+  hasEnvelopeFrame,
+  readEnvelope,
+} from "./envelope.ts";
 export { headerNames, metadataKeys, PROTOCOL_VERSION, RECEIPT_ACTION } from "./names.ts";
-export { contentOf, isHeartbeat, kindOf, type Packet, type PacketContent } from "./packet.ts";
+export {
+  contentOf,
+  encodedSize,
+  encodePacket,
+  isChunk,
+  isHeartbeat,
+  isIdleKind,
+  kindOf,
+  type Packet,
+  type PacketContent,
+} from "./packet.ts";
+export { splitPacket, withoutTwins } from "./split.ts";
+export { ERROR_KIND, structuredErrorProblem } from "./structured-error.ts";

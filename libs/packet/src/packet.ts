@@ -1,5 +1,5 @@
-import type { JsonObject } from "@bufbuild/protobuf";
-import type { DataRequest } from "@weir/proto/transport/v1/connector";
+import { create, type JsonObject, toBinary } from "@bufbuild/protobuf";
+import { type DataRequest, DataRequestSchema } from "@weir/proto/transport/v1/connector";
 import { readEnvelope } from "./envelope.ts";
 import { metadataKeys } from "./names.ts";
 
@@ -15,6 +15,16 @@ export function isHeartbeat(packet: Packet): boolean {
   return packet.metadata[metadataKeys.heartbeat] === "true";
 }
 
+/** Whether it is one part of a larger message. */
+export function isChunk({ envelope }: Packet): boolean {
+  return envelope !== undefined && envelope.chunkCount > 0;
+}
+
+/** These kinds only show that their sender is alive, and may have no content. */
+export function isIdleKind(kind: string | undefined): boolean {
+  return kind === "heartbeat" || kind === "noop";
+}
+
 /** Engrams set the first key and the hub the second. */
 export function kindOf({ metadata }: Packet): string | undefined {
   return metadata[metadataKeys.kind] ?? metadata.kind;
@@ -22,6 +32,17 @@ export function kindOf({ metadata }: Packet): string | undefined {
 
 /** The packet's JSON: from the Struct fields, else from an envelope frame that was sent without them. */
 export function contentOf(packet: Packet): PacketContent {
-  const { payload, inputs } = packet.payload || packet.inputs ? packet : (readEnvelope(packet) ?? packet);
-  return { payload, inputs };
+  const envelope = packet.payload ? undefined : readEnvelope(packet);
+  return { payload: packet.payload ?? envelope?.payload, inputs: packet.inputs ?? envelope?.inputs };
+}
+
+export function encodePacket(packet: Packet): Uint8Array {
+  const { frame, metadata, payload, inputs, transports, envelope } = packet;
+  const request = create(DataRequestSchema, { frame, metadata, payload, inputs, transports, envelope });
+  return toBinary(DataRequestSchema, request);
+}
+
+/** Its size on the wire, which is the same in every message that carries a packet. */
+export function encodedSize(packet: Packet): number {
+  return encodePacket(packet).length;
 }
