@@ -1,3 +1,4 @@
+export type { ControlCommand, Directive, DirectiveHandler } from "./engram/directive.ts";
 export type {
   AudioFrame,
   BinaryFrame,
@@ -10,7 +11,17 @@ export type {
   TransportDescriptor,
   VideoFrame,
 } from "./engram/message.ts";
-export type { Applied, DefinitionFile, RunStoryOptions, StoryRun } from "./stories/story-run.ts";
+export type { EngramSettings } from "./engram/settings.ts";
+export type { StructuredError } from "./engram/structured-error.ts";
+export type { StepRunState, StoryRunPhase, StoryRunState, StoryRunSummary } from "./stories/state.ts";
+export type {
+  Applied,
+  DefinitionFile,
+  ListStoryRunsOptions,
+  RecordingOptions,
+  RunStoryOptions,
+  StoryRun,
+} from "./stories/story-run.ts";
 export type { Signal, SignalOf, Signals } from "./streams/signal.ts";
 export type {
   EmitOptions,

@@ -1,5 +1,6 @@
 import { kindOf, metadataKeys, type Packet, readEnvelope } from "@weir/packet";
 import type { InboundMessage, Message } from "./message.ts";
+import { isStructuredError } from "./structured-error.ts";
 
 /** A packet as the engram sees it. What an envelope frame says wins; the Struct fields fill its gaps. */
 export function decodeMessage(packet: Packet, done: () => void): InboundMessage {
@@ -19,15 +20,19 @@ export function decodeMessage(packet: Packet, done: () => void): InboundMessage 
       modeReason: typedConfig.modeReason,
     },
   }));
+  const payload = envelope?.payload ?? packet.payload;
+  const kind = kindOf(packet) ?? envelope?.kind;
+  const time = Number(timestampMs);
   return {
     ...(envelope ? {} : frameOf(packet)),
-    payload: envelope?.payload ?? packet.payload,
+    payload,
+    error: kind === "error" && isStructuredError(payload) ? payload : undefined,
     inputs: envelope?.inputs ?? packet.inputs,
     transports: envelope?.transports ?? (transports.length > 0 ? transports : undefined),
     metadata,
-    kind: kindOf(packet) ?? envelope?.kind,
+    kind,
     messageId,
-    timestampMs: timestampMs === undefined ? undefined : Number(timestampMs),
+    timestampMs: Number.isFinite(time) ? time : undefined,
     partition: packet.envelope?.partition || undefined,
     sequence: Number(packet.envelope?.sequence ?? 0),
     done,

@@ -1,21 +1,35 @@
 import { create, type JsonObject, type MessageInitShape } from "@bufbuild/protobuf";
-import { envelopeFrame, metadataKeys, packetProblem } from "@weir/packet";
+import {
+  envelopeFrame,
+  MAX_MESSAGE_BYTES,
+  metadataKeys,
+  packetProblem,
+  splitPacket,
+  structuredErrorProblem,
+} from "@weir/packet";
 import { type DataRequest, DataRequestSchema } from "@weir/proto/transport/v1/connector";
 import { messageOf } from "@weir/tasks";
 import { WeirError } from "../weir-error.ts";
 import type { Message } from "./message.ts";
+import { schemaProblem } from "./structured-error.ts";
 
 type FrameInit = MessageInitShape<typeof DataRequestSchema>["frame"];
 
-/** A message in its wire form. It shares nothing with `message`, which the caller may then reuse. */
-export function encodeMessage(message: Message): DataRequest {
-  const { kind, messageId, timestampMs, partition } = message;
-  const payload = jsonObject("payload", message.payload);
+interface Body {
+  kind?: string;
+  payload?: JsonObject;
+}
+
+/** The packets of a message: one, or its chunks. They share nothing with `message`, which the caller may reuse. */
+export function encodeMessage(message: Message, streamId: string): DataRequest[] {
+  const { messageId, partition } = message;
+  const { kind, payload } = message.error ? errorBodyOf(message) : bodyOf(message);
+  const timestampMs = message.timestampMs === undefined ? undefined : Number(millis(message.timestampMs));
   const inputs = jsonObject("inputs", message.inputs);
   const metadata = { ...message.metadata };
   if (kind) metadata[metadataKeys.kind] = kind;
   if (messageId) metadata[metadataKeys.messageId] = messageId;
-  if (timestampMs !== undefined) metadata[metadataKeys.timestampMs] = String(millis(timestampMs));
+  if (timestampMs !== undefined) metadata[metadataKeys.timestampMs] = String(timestampMs);
   for (const [key, value] of Object.entries(metadata)) {
     if (typeof value !== "string") throw refuse(`metadata "${key}" must be a string`);
   }
@@ -28,19 +42,48 @@ export function encodeMessage(message: Message): DataRequest {
     transports: message.transports?.map((each) => ({ ...each })),
     envelope: partition ? { partition } : undefined,
   });
+  if (message.binary) return chunksOf(request, streamId).map((chunk) => check(chunk));
   check(request);
-  if (request.frame.case) return request;
+  if (request.frame.case) return [request];
   const { transports } = message;
   request.frame = envelopeFrame({
     kind,
     messageId,
     timestampMs,
     metadata: message.metadata,
-    payload,
+    // The Go SDK refuses an error whose envelope holds a payload, so that travels in the Struct alone.
+    payload: kind === "error" ? undefined : payload,
     inputs,
     transports,
   });
-  return check(request);
+  return [check(request)];
+}
+
+function bodyOf(message: Message): Body {
+  const { kind } = message;
+  const payload = jsonObject("payload", message.payload);
+  if (kind !== "error") return { kind, payload };
+  const problem =
+    message.audio || message.video || message.binary
+      ? "an error cannot have audio, video or binary"
+      : structuredErrorProblem(payload);
+  if (problem) throw refuse(problem);
+  return { kind, payload };
+}
+
+/** A received error has one object as both `error` and `payload`, and may be passed on as it is. */
+function errorBodyOf(message: Message): Body {
+  const { error, kind = "error", payload = error } = message;
+  if (kind !== "error" || payload !== error)
+    throw refuse("error takes the place of kind and payload; put more data in error.details");
+  const fields = { ...error, version: error?.version ?? "v1" };
+  const problem = schemaProblem(fields);
+  if (problem) throw refuse(problem);
+  return bodyOf({ ...message, kind, payload: fields });
+}
+
+function chunksOf(request: DataRequest, streamId: string): DataRequest[] {
+  return splitPacket(request, streamId).map((chunk) => create(DataRequestSchema, chunk));
 }
 
 function frameOf({ audio, video, binary }: Message): FrameInit {
@@ -58,6 +101,8 @@ function frameOf({ audio, video, binary }: Message): FrameInit {
   }
   if (!binary) return undefined;
   const { mimeType = "application/octet-stream" } = binary;
+  if (binary.payload?.length > MAX_MESSAGE_BYTES)
+    throw refuse(`binary.payload has ${binary.payload.length} bytes; the most is ${MAX_MESSAGE_BYTES}`);
   const payload = copy("binary.payload", binary.payload);
   return { case: "binary", value: { mimeType, payload, timestampMs: millis(binary.timestampMs) } };
 }

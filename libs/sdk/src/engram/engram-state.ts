@@ -1,39 +1,71 @@
 import type { Packet } from "@weir/packet";
 import { Channel, Notifier } from "@weir/tasks";
+import { Commands } from "./commands.ts";
+import type { ControlMessage } from "./control-wire.ts";
 import { decodeMessage } from "./decode.ts";
+import type { Directive } from "./directive.ts";
 import type { InboundMessage } from "./message.ts";
 import { Outbox } from "./outbox.ts";
 import { Progress } from "./progress.ts";
+import type { EngramSettings } from "./settings.ts";
+
+/** A directive, and the way back to the connection that brought it. */
+export interface Received {
+  directive: Directive;
+  /** Whether that connection was accepted by then. */
+  accepted: boolean;
+  reply(message: ControlMessage): void;
+}
 
 /** What an engram's handler and its successive connections share. */
 export class EngramState {
+  readonly settings: EngramSettings;
   readonly changed: Notifier = new Notifier();
   readonly outbox: Outbox = new Outbox(this.changed);
   readonly progress: Progress = new Progress();
+  readonly commands: Commands = new Commands();
   readonly input: Channel<InboundMessage>;
-  /** Whether a connection has ever been accepted. */
+  /** Queued, so that a slow directive handler holds up no acknowledgement of packets. */
+  readonly directives: Channel<Received> = new Channel();
+  /** Whether a connection has ever been accepted, and the directives up to then handled. */
   connected = false;
+  returned = false;
+  /** The run's phase, once it has ended. */
+  endedAs: string | undefined;
+  /** How often the handler has asked its input for a message. */
+  asked = 0;
+  #queued = 0;
 
-  constructor(bufferSize: number) {
-    this.input = new Channel(bufferSize);
+  constructor(settings: EngramSettings) {
+    this.settings = settings;
+    this.input = new Channel(settings.bufferSize);
   }
 
   /** The handler has returned, and the gateway has everything that it sent and finished. */
   get settled(): boolean {
     const { stored, sent } = this.outbox;
-    return this.input.closed && stored === sent && !this.progress.hasNews(stored);
+    return this.returned && stored === sent && !this.progress.hasNews(stored);
   }
 
-  /** Hands a packet to the handler unless it is a replay, and waits while the handler is behind. */
+  /** Hands a packet to the handler unless it is a replay. Until `signal` aborts, it waits while the handler is behind. */
   async receive(packet: Packet, signal: AbortSignal): Promise<void> {
     const { partition = "", sequence = 0n } = packet.envelope ?? {};
     const pending = sequence > 0n ? this.progress.admit({ partition, sequence }) : undefined;
     if (sequence > 0n && !pending) return this.changed.notify();
+    this.#queued++;
+    if (pending) pending.place = this.#queued;
     const message = decodeMessage(packet, () => {
       if (pending) pending.sentWhenDone ??= this.outbox.sent;
       this.changed.notify();
     });
     // It is admitted, so its replay would be dropped: it must be queued even if the connection ends first.
     if (!(await this.input.send(message, signal))) this.input.push(message);
+  }
+
+  markReturned(): void {
+    this.returned = true;
+    this.input.close();
+    this.commands.releaseOutput();
+    this.changed.notify();
   }
 }

@@ -1,3 +1,7 @@
+import type { ControlCommand, DirectiveHandler } from "./directive.ts";
+import type { EngramSettings } from "./settings.ts";
+import type { StructuredError } from "./structured-error.ts";
+
 export interface AudioFrame {
   pcm: Uint8Array;
   /** 8000 to 192000. */
@@ -19,6 +23,7 @@ export interface VideoFrame {
 }
 
 export interface BinaryFrame {
+  /** Up to 64 MiB. A large one travels in chunks, and arrives whole. */
   payload: Uint8Array;
   /** By default `application/octet-stream`. */
   mimeType?: string;
@@ -32,13 +37,15 @@ export interface TransportDescriptor {
   typedConfig?: { transportRef?: string; modeReason?: string };
 }
 
-/** It needs a frame (at most one of `audio`, `video` and `binary`), `payload`, `inputs` or `transports`. */
+/** It needs a frame (at most one of `audio`, `video` and `binary`), `payload`, `error`, `inputs` or `transports`. */
 export interface Message {
   audio?: AudioFrame;
   video?: VideoFrame;
   binary?: BinaryFrame;
   /** A JSON object. Templates read it as `packet`. */
   payload?: Record<string, unknown>;
+  /** Travels as the payload of a message of kind `error`. On arrival, all three are set. */
+  error?: StructuredError;
   /** A JSON object. On arrival it is the step's evaluated `runtime`, else its `with`, else what the sender put here. */
   inputs?: Record<string, unknown>;
   transports?: TransportDescriptor[];
@@ -63,7 +70,7 @@ export interface InboundMessage extends Message {
 }
 
 export interface EngramOutput {
-  /** Queues a message, and waits while the queue is full. */
+  /** Queues a message, and waits while the queue is full. Throws `canceled` once the run has ended. */
   send(message: Message): Promise<void>;
   /** Waits until everything sent so far is stored. */
   flush(): Promise<void>;
@@ -79,6 +86,8 @@ export interface EngramContext {
   inputs: Record<string, unknown>;
   /** Aborts when the engram should return. */
   signal: AbortSignal;
+  /** Opens or shuts the step's directions at the gateway. It stays in force across reconnects. */
+  control(command: ControlCommand): void;
 }
 
 /** Runs once. Reconnects happen underneath it. */
@@ -88,11 +97,12 @@ export type EngramHandler = (
   ctx: EngramContext,
 ) => unknown;
 
-export interface EngramOptions {
+export interface EngramOptions extends Partial<EngramSettings> {
   run: string;
   step: string;
   /** By default `default`. */
   namespace?: string;
   /** Stops the engram: its input ends and `ctx.signal` aborts. */
   signal?: AbortSignal;
+  onDirective?: DirectiveHandler;
 }

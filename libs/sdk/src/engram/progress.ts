@@ -1,7 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { FlowControlSchema } from "@weir/proto/transport/v1/control";
 
-/** Partitions remembered for spotting a replay. A replay reaches back no further than the step's buffer. */
+/** Partitions remembered for spotting a replay, beyond those that have unfinished packets. */
 const REMEMBERED_PARTITIONS = 4_096;
 /** The most that one FlowControl message may list. */
 const ACKS_PER_MESSAGE = 256;
@@ -12,6 +12,8 @@ interface Position {
 }
 
 export interface Pending extends Position {
+  /** Its place in the handler's input, from 1. */
+  place?: number;
   /** Once it is done: how many packets the engram had sent by then. */
   sentWhenDone?: number;
 }
@@ -22,6 +24,12 @@ export class Progress {
   readonly #pending: Pending[] = [];
   readonly #untold = new Map<string, bigint>();
 
+  /** The packet that every later receipt waits for, if the handler has yet to call it done. */
+  get blocker(): Pending | undefined {
+    const [first] = this.#pending;
+    return first?.sentWhenDone === undefined ? first : undefined;
+  }
+
   /** Undefined for a replay. If that one is finished already, its receipt was lost and is due again. */
   admit({ partition, sequence }: Position): Pending | undefined {
     const state = this.#partitions.get(partition) ?? { seen: 0n, finished: 0n };
@@ -30,11 +38,9 @@ export class Progress {
       return undefined;
     }
     this.#partitions.delete(partition);
-    this.#partitions.set(partition, { ...state, seen: sequence });
-    for (const oldest of this.#partitions.keys()) {
-      if (this.#partitions.size <= REMEMBERED_PARTITIONS) break;
-      this.#partitions.delete(oldest);
-    }
+    state.seen = sequence;
+    this.#partitions.set(partition, state);
+    if (this.#partitions.size > REMEMBERED_PARTITIONS) this.#forgetOldest();
     const pending = { partition, sequence };
     this.#pending.push(pending);
     return pending;
@@ -62,9 +68,20 @@ export class Progress {
     const partitionAcks = [...this.#untold]
       .slice(0, ACKS_PER_MESSAGE)
       .map(([partition, ack]) => ({ partition, ack }));
-    for (const { partition } of partitionAcks) this.#untold.delete(partition);
+    let highest = 0n;
+    for (const { partition, ack } of partitionAcks) {
+      this.#untold.delete(partition);
+      if (ack > highest) highest = ack;
+    }
     // The gateway reads `ack` if the stream has one numbering, and `partitionAcks` if each partition has its own.
-    return { ack: BigInt(Math.max(...partitionAcks.map(({ ack }) => Number(ack)))), partitionAcks };
+    return { ack: highest, partitionAcks };
+  }
+
+  #forgetOldest(): void {
+    for (const [partition, { seen, finished }] of this.#partitions) {
+      if (this.#partitions.size <= REMEMBERED_PARTITIONS || finished < seen) return;
+      this.#partitions.delete(partition);
+    }
   }
 }
 

@@ -1,16 +1,15 @@
 import { randomUUID } from "node:crypto";
-import type { MessageInitShape } from "@bufbuild/protobuf";
-import { headerNames, isHeartbeat, PROTOCOL_VERSION } from "@weir/packet";
-import {
-  type ControlRequestSchema,
-  type DataRequest,
-  TransportConnectorService,
-} from "@weir/proto/transport/v1/connector";
+import { ChunkAssembler, ChunkError, headerNames, isHeartbeat, PROTOCOL_VERSION } from "@weir/packet";
+import { type DataRequest, TransportConnectorService } from "@weir/proto/transport/v1/connector";
 import { ControlAction } from "@weir/proto/transport/v1/control";
-import { TaskGroup } from "@weir/tasks";
+import { every, TaskGroup } from "@weir/tasks";
 import type { Connection } from "../connection.ts";
 import { WeirError } from "../weir-error.ts";
+import { type ControlMessage, directiveOf, heartbeat } from "./control-wire.ts";
 import type { EngramState } from "./engram-state.ts";
+import { Handshake } from "./handshake.ts";
+import { endedPhase } from "./run-end.ts";
+import { unchanged, watch } from "./watchdog.ts";
 
 export interface StepAddress {
   namespace: string;
@@ -20,12 +19,16 @@ export interface StepAddress {
 
 /** One connection of an engram: a Data call and a Control call. */
 export class Session {
-  /** Whether the server accepted it. */
-  accepted = false;
+  readonly handshake: Handshake = new Handshake();
   readonly #connection: Connection;
   readonly #state: EngramState;
   readonly #headers: Record<string, string>;
   readonly #storedBefore: number;
+  readonly #replies: ControlMessage[] = [];
+  #heartbeatDue = false;
+  #heard = 0;
+  #writes = 0;
+  #writing = false;
   #controlClosing = false;
   #controlClosed = false;
 
@@ -46,17 +49,63 @@ export class Session {
 
   /** Resolves when the engram has settled and both calls have ended in order. Rejects if either breaks. */
   run(signal: AbortSignal): Promise<void> {
-    this.#state.outbox.rewind();
+    const state = this.#state;
+    state.outbox.rewind();
+    state.commands.rewind();
     const calls = new TaskGroup(signal);
-    calls.spawn((running) => this.#data(running).then(() => calls.stop()));
-    calls.spawn((running) => this.#control(running));
+    const pacing = new TaskGroup(calls.signal);
+    calls.spawn((running) => this.#data(running, pacing.signal).then(() => calls.stop()));
+    calls.spawn((running) =>
+      this.#control(running).catch((error: unknown) => {
+        state.endedAs = endedPhase(error);
+        if (state.endedAs === undefined) throw error;
+        // The run's last packets may still be on their way, so Data is read to its end, however slow the handler.
+        pacing.stop();
+      }),
+    );
+    this.#keepWatch(calls);
     return calls.join();
   }
 
-  async #data(signal: AbortSignal): Promise<void> {
+  #keepWatch(calls: TaskGroup): void {
+    const { dialTimeoutMs, messageTimeoutMs, hangTimeoutMs, sendTimeoutMs, heartbeatIntervalMs } =
+      this.#state.settings;
+    const limit = (ms: number, problem: string, isStuck: () => boolean): void =>
+      calls.spawn((running) => watch(ms, problem, isStuck, running));
+    const beat = (): void => {
+      this.#heartbeatDue = true;
+      this.#state.changed.notify();
+    };
+    for (const ms of [messageTimeoutMs, hangTimeoutMs]) {
+      const silent = unchanged(() => this.#heard);
+      limit(ms, "The gateway was silent", () => {
+        if (!silent()) return false;
+        // A healthy gateway answers, so an idle stream survives a limit shorter than the gateway's own heartbeat.
+        beat();
+        return true;
+      });
+    }
+    const sameWrite = unchanged(() => this.#writes);
+    limit(sendTimeoutMs, "A send was blocked", () => sameWrite() && this.#writing);
+    limit(dialTimeoutMs, "The gateway did not answer", () => this.#heard === 0);
+    limit(messageTimeoutMs, "The gateway did not complete the handshake", () => !this.handshake.complete);
+    if (heartbeatIntervalMs > 0) calls.spawn((running) => every(heartbeatIntervalMs, running, beat));
+  }
+
+  async #data(signal: AbortSignal, pacing: AbortSignal): Promise<void> {
     const client = this.#connection.client(TransportConnectorService);
-    for await (const packet of client.data(this.#packets(signal), { headers: this.#headers, signal })) {
-      if (!isHeartbeat(packet)) await this.#state.receive(packet, signal);
+    const chunks = new ChunkAssembler();
+    try {
+      for await (const packet of client.data(this.#packets(signal), { headers: this.#headers, signal })) {
+        this.#heard++;
+        if (isHeartbeat(packet)) continue;
+        // The chunks of a message share its sequence, so only a whole one can be told from a replay.
+        const whole = packet.envelope?.chunkCount ? chunks.add(packet, performance.now()) : packet;
+        if (whole) await this.#state.receive(whole, pacing);
+      }
+    } catch (error) {
+      if (!(error instanceof ChunkError)) throw error;
+      throw new WeirError("invalid_argument", `Received a bad chunk: ${error.message}`, { cause: error });
     }
     if (!this.#controlClosed) throw closedEarly();
   }
@@ -64,14 +113,17 @@ export class Session {
   async #control(signal: AbortSignal): Promise<void> {
     const state = this.#state;
     const client = this.#connection.client(TransportConnectorService);
-    for await (const { action, flow } of client.control(this.#receipts(signal), {
-      headers: this.#headers,
-      signal,
-    })) {
-      if (flow) state.outbox.markStored(this.#storedBefore + Number(flow.ack));
-      if (action !== ControlAction.HANDOFF_CUTOVER) continue;
-      this.accepted = true;
-      state.connected = true;
+    const reply = (message: ControlMessage): void => {
+      this.#replies.push(message);
+      state.changed.notify();
+    };
+    for await (const response of client.control(this.#requests(signal), { headers: this.#headers, signal })) {
+      this.#heard++;
+      if (response.flow) state.outbox.markStored(this.#storedBefore + Number(response.flow.ack));
+      const directive = directiveOf(response);
+      if (!directive) continue;
+      this.handshake.take(directive);
+      state.directives.push({ directive, accepted: this.handshake.accepted, reply });
       state.changed.notify();
     }
     if (!this.#controlClosing) throw closedEarly();
@@ -82,24 +134,38 @@ export class Session {
   /** Data closes after Control, because the gateway takes no receipt once the step has left. */
   async *#packets(signal: AbortSignal): AsyncGenerator<DataRequest> {
     const { outbox, changed } = this.#state;
-    while (
-      (await changed.until(() => outbox.unwritten > 0 || this.#controlClosed, signal)) &&
-      !this.#controlClosed
-    ) {
-      for (let packet = outbox.takeNext(); packet; packet = signal.aborted ? undefined : outbox.takeNext())
+    const mayGo = (): boolean => (outbox.unwritten > 0 && this.handshake.maySend) || this.#controlClosed;
+    while ((await changed.until(mayGo, signal)) && !this.#controlClosed) {
+      this.#writing = true;
+      while (this.handshake.maySend && !signal.aborted) {
+        const packet = outbox.takeNext();
+        if (!packet) break;
+        this.#writes++;
         yield packet;
+      }
+      this.#writing = false;
     }
   }
 
-  async *#receipts(signal: AbortSignal): AsyncGenerator<MessageInitShape<typeof ControlRequestSchema>> {
+  async *#requests(signal: AbortSignal): AsyncGenerator<ControlMessage> {
     const state = this.#state;
-    const hasNews = (): boolean => state.progress.hasNews(state.outbox.stored);
-    while (await state.changed.until(() => hasNews() || (state.settled && this.accepted), signal)) {
-      if (!hasNews()) {
+    const { commands, progress, outbox } = state;
+    const hasNews = (): boolean =>
+      this.#heartbeatDue || commands.hasNews || this.#replies.length > 0 || progress.hasNews(outbox.stored);
+    const mayGo = (): boolean => hasNews() || (state.settled && this.handshake.accepted);
+    while ((await state.changed.until(mayGo, signal)) && !signal.aborted) {
+      const next = commands.takeNext() ?? this.#replies.shift();
+      if (next) {
+        yield next;
+      } else if (this.#heartbeatDue) {
+        this.#heartbeatDue = false;
+        yield heartbeat();
+      } else if (progress.hasNews(outbox.stored)) {
+        yield { action: ControlAction.ACK, flow: progress.takeAcks(outbox.stored) };
+      } else {
         this.#controlClosing = true;
         return;
       }
-      yield { action: ControlAction.ACK, flow: state.progress.takeAcks(state.outbox.stored) };
     }
   }
 }

@@ -1,0 +1,46 @@
+import { WeirError } from "../weir-error.ts";
+import { encodeMessage } from "./encode.ts";
+import type { EngramState } from "./engram-state.ts";
+import type { EngramOutput, InboundMessage } from "./message.ts";
+
+/** Each loop over it goes on where the last one left off. */
+export function inputOf(state: EngramState, signal: AbortSignal): AsyncIterable<InboundMessage> {
+  return {
+    [Symbol.asyncIterator](): AsyncIterator<InboundMessage> {
+      const messages = state.input.read(signal);
+      return {
+        next(): Promise<IteratorResult<InboundMessage>> {
+          state.asked++;
+          return messages.next();
+        },
+      };
+    },
+  };
+}
+
+export function outputOf(state: EngramState, linked: AbortSignal): EngramOutput {
+  const { outbox, changed, settings } = state;
+  const hasRoom = (): boolean => outbox.unwritten <= settings.bufferSize;
+  const disconnected = (): WeirError =>
+    new WeirError(
+      "canceled",
+      state.endedAs === undefined
+        ? "The engram is no longer connected."
+        : `The run has ended (${state.endedAs}).`,
+    );
+  return {
+    async send(message): Promise<void> {
+      if (state.returned)
+        throw new WeirError("failed_precondition", "The engram has returned, so its output is closed.");
+      if (linked.aborted) throw disconnected();
+      // Queued before the wait, so that the order is that of the calls, and `done` counts this message.
+      for (const packet of encodeMessage(message, outbox.producer)) outbox.add(packet);
+      if (!(await changed.until(hasRoom, linked))) throw disconnected();
+    },
+    async flush(): Promise<void> {
+      const { sent } = outbox;
+      if (outbox.stored < sent && !(await changed.until(() => outbox.stored >= sent, linked)))
+        throw disconnected();
+    },
+  };
+}
