@@ -16,6 +16,7 @@ export {
   readEnvelope,
 } from "./envelope.ts";
 export { headerNames, metadataKeys, PROTOCOL_VERSION, RECEIPT_ACTION } from "./names.ts";
+export { nestingProblem } from "./nesting.ts";
 export {
   contentOf,
   encodedSize,

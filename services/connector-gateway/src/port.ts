@@ -9,6 +9,8 @@ const HTTP2_PREFACE = "PRI ";
 const FIRST_BYTES_MS = 10_000;
 /** In MB. Node's default of 10 would reset a connection that carries one largest frame. */
 const SESSION_MEMORY = 256;
+/** How long a client gets to read the end of its last call and hang up. */
+const HANG_UP_MS = 250;
 
 /**
  * One cleartext port for HTTP/2 and HTTP/1.1. Node offers that only with TLS, so the first bytes of
@@ -22,8 +24,11 @@ export class Port {
   readonly #http2: http2.Http2Server;
   readonly #sockets = new Set<Socket>();
   readonly #sessions = new Set<http2.ServerHttp2Session>();
+  /** Calls whose response is complete, while the client has yet to end its side. */
+  readonly #answered = new Set<http2.ServerHttp2Stream>();
   readonly #changed = new Notifier();
   #calls = 0;
+  #closing = false;
 
   constructor(handler: ReturnType<typeof connectNodeAdapter>) {
     const counted: typeof handler = (request, response) => {
@@ -38,7 +43,15 @@ export class Port {
     this.#http2 = http2.createServer({ maxSessionMemory: SESSION_MEMORY }, counted);
     this.#http2.on("session", (session) => {
       this.#sessions.add(session);
-      session.once("close", () => this.#sessions.delete(session));
+      session.once("close", () => {
+        this.#sessions.delete(session);
+        this.#changed.notify();
+      });
+    });
+    this.#http2.on("stream", (stream) => {
+      stream.once("close", () => this.#answered.delete(stream));
+      // Node submits the trailers one turn after this event.
+      stream.once("wantTrailers", () => setImmediate(() => setImmediate(() => this.#onAnswered(stream))));
     });
   }
 
@@ -46,10 +59,20 @@ export class Port {
   async close(graceMs: number): Promise<void> {
     const closed = new Promise((resolve) => this.server.close(resolve));
     for (const session of this.#sessions) session.close();
-    await this.#changed.until(() => this.#calls === 0, new AbortController().signal, graceMs);
+    this.#closing = true;
+    for (const stream of this.#answered) stream.close();
+    await this.#changed.until(() => this.#calls === 0, AbortSignal.timeout(graceMs));
+    await this.#changed.until(() => this.#sessions.size === 0, AbortSignal.timeout(HANG_UP_MS));
     for (const session of this.#sessions) session.destroy();
     for (const socket of this.#sockets) socket.destroy();
     await closed;
+  }
+
+  /** A client may leave its side of an answered call open for ever, which must not hold up a shutdown. */
+  #onAnswered(stream: http2.ServerHttp2Stream): void {
+    if (stream.destroyed) return;
+    if (this.#closing) stream.close();
+    else this.#answered.add(stream);
   }
 
   #accept(socket: Socket): void {

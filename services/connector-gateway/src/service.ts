@@ -1,11 +1,13 @@
 import type { ConnectRouter } from "@connectrpc/connect";
 import { connectNodeAdapter } from "@connectrpc/connect-node";
+import { parseDuration } from "@weir/documents";
 import { Ingress } from "@weir/packet-log";
 import type { Secrets } from "@weir/secrets";
 import { type Address, answerOperations, listen, type Service } from "@weir/service";
 import { TaskGroup, untilAborted } from "@weir/tasks";
 import { authenticate } from "./authenticate.ts";
 import type { Gateway } from "./gateway.ts";
+import { type PacketContext, packetContext } from "./packets/context.ts";
 import { addPacketRoutes } from "./packets/routes.ts";
 import { Port } from "./port.ts";
 import { addStoryRoutes } from "./stories/routes.ts";
@@ -14,17 +16,21 @@ import { addStreamRoutes } from "./streams/routes.ts";
 /** A largest frame, its JSON twin in the Struct fields, and base64 for a client that speaks JSON. */
 const MAX_REQUEST_BYTES = 32 * 1024 * 1024;
 const GRACE_MS = 3_000;
+const HEARTBEAT_MS = 10_000;
 
 export interface GatewayOptions {
   address: Address;
   /** The command-line option that sets the address, for the message about a taken port. */
   addressFlag: string;
   secrets: Secrets;
+  /** Between heartbeats on Control and Process. By default BUBU_GRPC_HEARTBEAT_INTERVAL, else 10 s. */
+  heartbeatMs?: number;
   onListening(bound: Address): void;
 }
 
 /** The only door: it authenticates each call and passes it on over NATS. It stores nothing. */
-export function connectorGateway({ address, addressFlag, secrets, onListening }: GatewayOptions): Service {
+export function connectorGateway(options: GatewayOptions): Service {
+  const { address, addressFlag, secrets, onListening, heartbeatMs = heartbeatFromEnvironment() } = options;
   return {
     name: "connector-gateway",
     async run(context, signal): Promise<void> {
@@ -36,9 +42,10 @@ export function connectorGateway({ address, addressFlag, secrets, onListening }:
       // The writers outlast the drain, in which the last packets are stored.
       const writers = new TaskGroup();
       const ingress = new Ingress(context.broker, writers);
+      const packets = packetContext(gateway, ingress, heartbeatMs);
       const port = new Port(
         connectNodeAdapter({
-          routes: (router) => addRoutes(router, gateway, ingress),
+          routes: (router) => addRoutes(router, gateway, packets),
           interceptors: [authenticate(secrets)],
           readMaxBytes: MAX_REQUEST_BYTES,
           // Audio and video do not shrink, and trying costs more than the rest of a packet's trip.
@@ -55,8 +62,16 @@ export function connectorGateway({ address, addressFlag, secrets, onListening }:
   };
 }
 
-function addRoutes(router: ConnectRouter, gateway: Gateway, ingress: Ingress): void {
-  addPacketRoutes(router, gateway, ingress);
+function heartbeatFromEnvironment(): number {
+  const text = process.env.BUBU_GRPC_HEARTBEAT_INTERVAL;
+  if (!text) return HEARTBEAT_MS;
+  const ms = parseDuration(text);
+  if (ms > 0) return ms;
+  throw new Error(`BUBU_GRPC_HEARTBEAT_INTERVAL is "${text}"; it must be a positive duration such as 10s`);
+}
+
+function addRoutes(router: ConnectRouter, gateway: Gateway, packets: PacketContext): void {
+  addPacketRoutes(router, packets);
   addStoryRoutes(router, gateway);
   addStreamRoutes(router, gateway);
 }

@@ -1,12 +1,15 @@
-import { envelopeFrame, kindOf, metadataKeys } from "@weir/packet";
-import type { Ingress } from "@weir/packet-log";
-import type { DataRequest, DataResponse } from "@weir/proto/transport/v1/connector";
-import { type Channel, within } from "@weir/tasks";
-import type { Gateway } from "../gateway.ts";
+import { create } from "@bufbuild/protobuf";
+import { type DataRequest, type DataResponse, DataResponseSchema } from "@weir/proto/transport/v1/connector";
+import { type Channel, pause } from "@weir/tasks";
+import type { PacketContext } from "./context.ts";
+import { framed } from "./framing.ts";
 import type { Identity } from "./identity.ts";
 import type { Pair } from "./pair.ts";
-import { shuttingDown } from "./respond.ts";
+import { sendAll } from "./respond.ts";
 import { Session } from "./session.ts";
+
+/** How long the end of Control waits for a client to read the last packets of Data. */
+const LAST_PACKETS_MS = 500;
 
 export interface DataCall {
   identity: Identity;
@@ -16,40 +19,37 @@ export interface DataCall {
 }
 
 /** An engram's Data call: a session whose receipts and acknowledgements travel on the paired Control call. */
-export async function serveData(
-  gateway: Gateway,
-  ingress: Ingress,
-  call: DataCall,
-  signal: AbortSignal,
-): Promise<void> {
+export async function serveData(context: PacketContext, call: DataCall, signal: AbortSignal): Promise<void> {
   const { identity, pair, requests, responses } = call;
-  const session: Session = new Session(gateway, ingress, identity, {
+  const session: Session = new Session(context, identity, {
+    grantsCredit: false,
     accepts: () => pair.open.downstream,
-    deliver: (packet, _, running) => responses.send(framed(packet), running),
+    shape: (message) => {
+      pair.observe("downstream", message);
+      return framed(message);
+    },
+    deliver: (packets, running) =>
+      sendAll(
+        responses,
+        packets.map((packet) => create(DataResponseSchema, packet)),
+        running,
+      ),
     maySend: () => pair.open.upstream,
+    onMessage: (message) => pair.observe("upstream", message),
     onStored: (stored) => pair.report(session, { stored }),
-    onLink: (linked) => pair.report(session, { linked }),
+    onState: (state) => pair.report(session, state),
   });
   pair.session = session;
-  pair.report(session, { stored: 0 });
+  pair.report(session, { stored: 0, link: undefined });
   try {
-    await within([signal, gateway.draining], (running) => session.run(requests, running));
-    if (gateway.draining.aborted) throw shuttingDown();
+    await session.run(requests, signal);
   } catch (error) {
-    pair.report(session, { failure: error });
+    // A client stops reading Data when Control fails.
+    const deadline = performance.now() + LAST_PACKETS_MS;
+    while (responses.size > 0 && !signal.aborted && performance.now() < deadline) await pause(10, signal);
+    if (pair.session === session) pair.fail(error);
     throw error;
+  } finally {
+    pair.report(session, { session: undefined });
   }
-}
-
-/** The Go SDK drops a packet that has no frame, so one such as a hook gets its JSON as an envelope frame. */
-function framed(packet: DataResponse): DataResponse {
-  if (packet.frame.case) return packet;
-  const { payload, inputs, metadata } = packet;
-  packet.frame = envelopeFrame({
-    kind: kindOf(packet),
-    messageId: metadata[metadataKeys.messageId],
-    payload,
-    inputs,
-  });
-  return packet;
 }

@@ -1,12 +1,13 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import { type Broker, call, subjects } from "@weir/broker";
+import { headerNames } from "@weir/packet";
 import {
   type OpenSessionResponse,
   type SessionName,
   SessionService,
   type SessionStatus,
 } from "@weir/proto/weir/v1/session";
-import type { Notifier } from "@weir/tasks";
+import { type Notifier, pause } from "@weir/tasks";
 import type { Intake } from "./intake.ts";
 import type { Outlet } from "./outlet.ts";
 
@@ -17,31 +18,40 @@ const IDLE_SYNC_MS = 3_000;
 const BUSY_SYNC_MS = 1_000;
 /** Credit can appear with time alone, when a buffer that may drop stops holding its producer back. */
 const BLOCKED_SYNC_MS = 250;
-/** Short, so that a gateway shuts down in time without the hub, which notices the silence anyway. */
-const CLOSE_MS = 2_000;
+/** How often a session asks whether the one before it has drained. */
+const WAIT_MS = 100;
 
 /** A session's calls to the hub. */
 export class HubLink {
   readonly #broker: Broker;
   readonly #session: SessionName;
   readonly #shard: number;
+  readonly #onStatus: (status: SessionStatus) => void;
 
-  constructor(broker: Broker, session: SessionName, shard: number) {
+  constructor(
+    broker: Broker,
+    session: SessionName,
+    shard: number,
+    onStatus: (status: SessionStatus) => void,
+  ) {
+    this.#onStatus = onStatus;
     this.#broker = broker;
     this.#session = session;
     this.#shard = shard;
   }
 
-  open(
+  /** Waits for as long as an earlier session of the step is draining. */
+  async open(
     request: { generation: number; resume: boolean; acked: bigint },
     signal: AbortSignal,
   ): Promise<OpenSessionResponse> {
-    return call(
-      this.#broker,
-      openSession,
-      { session: this.#session, ...request },
-      { shard: this.#shard, signal },
-    );
+    const options = { shard: this.#shard, signal };
+    for (;;) {
+      const opened = await call(this.#broker, openSession, { session: this.#session, ...request }, options);
+      this.#throwIfEnded(opened.status);
+      if (!opened.wait) return opened;
+      await pause(WAIT_MS, signal);
+    }
   }
 
   /** Reports receipts and fetches credit whenever there is cause, until `signal` aborts or the hub refuses. */
@@ -60,8 +70,9 @@ export class HubLink {
         const asked = intake.request();
         const status = await this.#sync(outlet.report(), asked.position, asked.wantedBytes, signal);
         if (!status) continue;
+        this.#throwIfEnded(status);
         intake.grant(asked, status);
-        outlet.setStatus(status);
+        this.#onStatus(status);
         const blocked = asked.wantedBytes > 0 && status.creditMessages === 0;
         if ((await changed.until(urgent, signal, blocked ? BLOCKED_SYNC_MS : BUSY_SYNC_MS)) || intake.blocked)
           continue;
@@ -72,19 +83,28 @@ export class HubLink {
     }
   }
 
-  async close(acked: bigint, clean: boolean): Promise<void> {
-    const options = { shard: this.#shard, signal: AbortSignal.timeout(CLOSE_MS) };
+  async close(acked: bigint, clean: boolean, signal: AbortSignal): Promise<void> {
+    const options = { shard: this.#shard, signal };
     await call(this.#broker, closeSession, { session: this.#session, acked, clean }, options);
+  }
+
+  #throwIfEnded(status: SessionStatus | undefined): void {
+    if (!status?.ended) return;
+    throw new ConnectError(
+      `run "${this.#session.run?.name}" has ended: it is ${status.ended}`,
+      Code.FailedPrecondition,
+      { [headerNames.runPhase]: status.ended },
+    );
   }
 
   /** Undefined while the hub is away. The session carries on with the inbox and the credit it has. */
   async #sync(
-    acked: bigint,
+    report: { acked: bigint; drained: boolean },
     position: number,
     wantedBytes: number,
     signal: AbortSignal,
   ): Promise<SessionStatus | undefined> {
-    const request = { session: this.#session, acked, position: BigInt(position), wantedBytes };
+    const request = { session: this.#session, ...report, position: BigInt(position), wantedBytes };
     try {
       return (await call(this.#broker, syncSession, request, { shard: this.#shard, signal })).status;
     } catch (error) {

@@ -1,5 +1,6 @@
+import { randomUUID } from "node:crypto";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { headerNames, PROTOCOL_VERSION } from "@weir/packet";
+import { headerNames, MAX_FRAME_BYTES, PROTOCOL_VERSION } from "@weir/packet";
 import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
 import { locateRun } from "../stories/routes.ts";
 
@@ -12,7 +13,25 @@ export interface Identity {
   generation: number;
   /** Equal on a Data call and its Control call. */
   pair: string;
-  producer?: { id: string; acked: number };
+  /** A client that names none is a new producer on each call. */
+  producer: { id: string; acked: number };
+  maxReceiveBytes: number;
+}
+
+/** On Process, the version and the generation are not optional. */
+export function readConnectorIdentity(headers: Headers): Identity {
+  const rules = {
+    [headerNames.protocol]: PROTOCOL_VERSION,
+    [headerNames.generation]: "a positive 32-bit integer",
+  };
+  for (const [name, rule] of Object.entries(rules)) {
+    if (!headers.has(name))
+      throw new ConnectError(
+        `the header ${name} is missing; on Process it must be ${rule}`,
+        Code.FailedPrecondition,
+      );
+  }
+  return readIdentity(headers);
 }
 
 export function readIdentity(headers: Headers): Identity {
@@ -33,6 +52,7 @@ export function readIdentity(headers: Headers): Identity {
     generation: readGeneration(headers.get(headerNames.generation)),
     pair: JSON.stringify([run.namespace, name, step, headers.get(headerNames.pair)]),
     producer: readProducer(headers.get(headerNames.producer), headers.get(headerNames.producerAcked) ?? "0"),
+    maxReceiveBytes: readMaxReceiveBytes(headers.get(headerNames.maxReceiveBytes)),
   };
 }
 
@@ -54,8 +74,17 @@ function readGeneration(text: string | null): number {
   );
 }
 
+function readMaxReceiveBytes(text: string | null): number {
+  if (text === null) return Number.POSITIVE_INFINITY;
+  if (/^\d{1,15}$/.test(text) && Number(text) >= MAX_FRAME_BYTES) return Number(text);
+  throw new ConnectError(
+    `${headerNames.maxReceiveBytes} is "${text}"; it must be a whole number from ${MAX_FRAME_BYTES} up`,
+    Code.InvalidArgument,
+  );
+}
+
 function readProducer(id: string | null, acked: string): Identity["producer"] {
-  if (id === null) return undefined;
+  if (id === null) return { id: randomUUID(), acked: 0 };
   if (/^[\w-]{1,64}$/.test(id) && /^\d{1,15}$/.test(acked)) return { id, acked: Number(acked) };
   throw new ConnectError(
     `${headerNames.producer} must be 1 to 64 letters, digits, "_" or "-", and ${headerNames.producerAcked} a whole number`,

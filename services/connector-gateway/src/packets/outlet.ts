@@ -1,5 +1,6 @@
 import { create } from "@bufbuild/protobuf";
 import type { StreamMessage } from "@weir/broker";
+import type { Packet } from "@weir/packet";
 import { isGone, readBatches } from "@weir/packet-log";
 import type { DataResponse } from "@weir/proto/transport/v1/connector";
 import type { FlowControl } from "@weir/proto/transport/v1/control";
@@ -7,20 +8,29 @@ import type { Delivery } from "@weir/proto/weir/v1/packet_log";
 import { type DeliveryTerms, type SessionStatus, SessionStatusSchema } from "@weir/proto/weir/v1/session";
 import type { Notifier } from "@weir/tasks";
 import { BatchAcks } from "./batch-acks.ts";
+import type { PacketContext } from "./context.ts";
+import { forWire } from "./framing.ts";
 import type { Identity } from "./identity.ts";
 import { Receipts } from "./receipts.ts";
 import { stamper } from "./stamp.ts";
 
 /** Whoever the packets are for. */
 export interface Receiver {
+  /** Whether it paces a step under `flowControl.mode: credits` by grants, and so need not send receipts for that. */
+  grantsCredit: boolean;
   /** Whether it will take a packet of this size now. Notify the session when that may have changed. */
   accepts(bytes: number): boolean;
-  /** Resolves when the packet is on its way, which takes as long as the client is slow. */
-  deliver(packet: DataResponse, bytes: number, signal: AbortSignal): Promise<unknown>;
+  /** A message in the form that this kind of client understands. */
+  shape(message: Packet): Packet;
+  /** Resolves when the packets of one message are on their way, which takes as long as the client is slow. */
+  deliver(packets: Packet[], signal: AbortSignal): Promise<unknown>;
 }
 
 /** A step's inbox on its way to the engram, and the engram's receipts on their way back. */
 export class Outlet {
+  readonly #context: PacketContext;
+  readonly #identity: Identity;
+  readonly #needsReceipts: boolean;
   readonly #terms: DeliveryTerms;
   readonly #changed: Notifier;
   readonly #receiver: Receiver;
@@ -31,9 +41,19 @@ export class Outlet {
   /** The last ordinal sent or skipped. It outlasts a change of consumer. */
   #sent = 0n;
   #sentBytes = 0;
-  #reported = { acked: 0n, sentBytes: 0 };
+  #reported = { acked: 0n, sentBytes: 0, drained: false };
 
-  constructor(identity: Identity, terms: DeliveryTerms, changed: Notifier, receiver: Receiver) {
+  constructor(
+    context: PacketContext,
+    identity: Identity,
+    terms: DeliveryTerms,
+    changed: Notifier,
+    receiver: Receiver,
+  ) {
+    const granted = receiver.grantsCredit && terms.creditMessages + terms.creditBytes > 0;
+    this.#needsReceipts = terms.atLeastOnce || (terms.sequenced && terms.windowMessages > 0 && !granted);
+    this.#context = context;
+    this.#identity = identity;
     this.#terms = terms;
     this.#changed = changed;
     this.#receiver = receiver;
@@ -47,12 +67,22 @@ export class Outlet {
     return this.#terms.atLeastOnce ? this.#receipts.finished : this.#sent;
   }
 
+  get awaitsReceipts(): boolean {
+    return this.#receipts.awaited;
+  }
+
+  /** A newer session waits, and may now take over. */
+  get #drained(): boolean {
+    return this.#status.draining && !this.awaitsReceipts;
+  }
+
   get hasNews(): boolean {
     return this.acked > this.#reported.acked;
   }
 
-  /** A quarter of the buffer could be freed, so a producer may soon be waiting for it. */
+  /** Someone may be waiting: a newer session, or a producer for the quarter of the buffer that could be freed. */
   get hasUrgentNews(): boolean {
+    if (this.#drained && !this.#reported.drained) return true;
     const { bufferMessages, bufferBytes } = this.#terms;
     const messages = Number(this.acked - this.#reported.acked);
     return (
@@ -61,12 +91,12 @@ export class Outlet {
     );
   }
 
-  /** The position to tell the hub. */
-  report(): bigint {
+  /** What to tell the hub. */
+  report(): { acked: bigint; drained: boolean } {
     this.#receipts.advance(performance.now());
     this.#onProgress();
-    this.#reported = { acked: this.acked, sentBytes: this.#sentBytes };
-    return this.acked;
+    this.#reported = { acked: this.acked, sentBytes: this.#sentBytes, drained: this.#drained };
+    return { acked: this.acked, drained: this.#drained };
   }
 
   setStatus(status: SessionStatus): void {
@@ -113,20 +143,27 @@ export class Outlet {
   }
 
   #maySend(bytes: number): boolean {
-    return !this.#status.held && this.#receipts.hasRoom(bytes) && this.#receiver.accepts(bytes);
+    const held = this.#status.held || this.#status.draining || this.#context.draining.aborted;
+    return !held && this.#receipts.hasRoom(bytes) && this.#receiver.accepts(bytes);
   }
 
-  #send(delivery: Delivery, signal: AbortSignal): Promise<unknown> {
-    const packet = this.#stamp(delivery);
+  #send(delivery: Delivery, signal: AbortSignal): Promise<unknown> | undefined {
+    const message = this.#receiver.shape(this.#stamp(delivery));
     const { ordinal } = delivery;
     const bytes = delivery.packet.length;
-    const { sequence = 0n, partition = "" } = packet.envelope ?? {};
-    const { atLeastOnce, sequenced, windowMessages } = this.#terms;
-    if (atLeastOnce || (sequenced && windowMessages > 0))
-      this.#receipts.expect({ ordinal, partition, sequence, bytes });
-    this.#sent = ordinal;
+    const packets = forWire(message, bytes, this.#identity.maxReceiveBytes);
     this.#sentBytes += bytes;
-    return this.#receiver.deliver(packet, bytes, signal);
+    if (packets.length === 0) {
+      const { run, step } = this.#identity;
+      this.#context.counts.dropped.inc({ reason: "too_large_for_receiver" });
+      this.#context.log.warn({ run: run.name, step, bytes }, "dropped a message too large for its receiver");
+      this.#skipTo(ordinal);
+      return undefined;
+    }
+    const { sequence = 0n, partition = "" } = message.envelope ?? {};
+    if (this.#needsReceipts) this.#receipts.expect({ ordinal, partition, sequence, bytes });
+    this.#sent = ordinal;
+    return this.#receiver.deliver(packets, signal);
   }
 
   #skipTo(ordinal: bigint): void {

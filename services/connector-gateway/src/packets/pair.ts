@@ -1,5 +1,7 @@
+import type { Packet } from "@weir/packet";
 import { Notifier } from "@weir/tasks";
-import type { Session } from "./session.ts";
+import { Capabilities, type Direction } from "./capabilities.ts";
+import type { Link, Session } from "./session.ts";
 
 /** What an engram's Data call and its Control call share. Either may come first. */
 export class Pair {
@@ -7,18 +9,34 @@ export class Pair {
   session: Session | undefined;
   /** How many of the Data call's packets are stored. */
   stored = 0;
-  /** Whether the session has the broker; undefined before it has opened. */
-  linked: boolean | undefined;
+  /** Undefined before the session has opened. */
+  link: Link | undefined;
+  paused = false;
+  readonly capabilities: Capabilities = new Capabilities();
   /** Why the Data call failed. Control ends with it too, for a client that is not reading Data. */
   failure: unknown;
   /** A shut direction holds its packets back, and discards none. */
-  readonly open: { upstream: boolean; downstream: boolean } = { upstream: true, downstream: true };
+  readonly open: Record<Direction, boolean> = { upstream: true, downstream: true };
 
   /** Records news of `session`, unless a newer one has taken its place. */
-  report(session: Session, news: Partial<Pick<Pair, "stored" | "linked" | "failure">>): void {
+  report(session: Session, news: Partial<Pick<Pair, "stored" | "link" | "paused" | "session">>): void {
     if (session !== this.session) return;
     Object.assign(this, news);
     this.changed.notify();
+  }
+
+  fail(error: unknown): void {
+    this.failure ??= error;
+    this.changed.notify();
+  }
+
+  setOpen(open: Partial<Pair["open"]>): void {
+    Object.assign(this.open, open);
+    this.session?.changed.notify();
+  }
+
+  observe(direction: Direction, message: Packet): void {
+    if (this.capabilities.observe(direction, message)) this.changed.notify();
   }
 }
 

@@ -6,6 +6,9 @@ import type { DeliveryTerms } from "@weir/proto/weir/v1/session";
  */
 const OVERTAKEN_MS = 5_000;
 
+/** One more unfinished packet would end a Go receiver's session. */
+const MAX_UNFINISHED = 4_096;
+
 export interface Sent {
   ordinal: bigint;
   partition: string;
@@ -30,7 +33,11 @@ export class Receipts {
 
   constructor(terms: DeliveryTerms) {
     this.#terms = terms;
-    this.#maxMessages = terms.windowMessages || terms.bufferMessages;
+    this.#maxMessages = Math.min(terms.windowMessages || terms.bufferMessages, MAX_UNFINISHED);
+  }
+
+  get awaited(): boolean {
+    return this.#outstanding.length > 0;
   }
 
   /** Whether the window has room for a packet of this size. An empty window takes any one. */

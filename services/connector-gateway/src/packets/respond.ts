@@ -28,6 +28,15 @@ export async function* respond<T>(
   }
 }
 
+/** Queues every item, past the capacity once `signal` aborts: the sender has already counted them as sent. */
+export async function sendAll<T>(
+  responses: Channel<T>,
+  items: readonly T[],
+  signal: AbortSignal,
+): Promise<void> {
+  for (const item of items) if (!(await responses.send(item, signal))) responses.push(item);
+}
+
 export function shuttingDown(): ConnectError {
   return new ConnectError("the gateway is shutting down; connect again", Code.Unavailable);
 }

@@ -1,33 +1,48 @@
-import type { ConnectRouter } from "@connectrpc/connect";
-import type { Ingress } from "@weir/packet-log";
+import { Code, ConnectError, type ConnectRouter } from "@connectrpc/connect";
 import {
   type ControlResponse,
   type DataResponse,
   TransportConnectorService,
 } from "@weir/proto/transport/v1/connector";
-import type { Gateway } from "../gateway.ts";
+import { HubService, type ProcessResponse } from "@weir/proto/transport/v1/hub";
+import type { PacketContext } from "./context.ts";
 import { serveControl } from "./control.ts";
 import { serveData } from "./data.ts";
-import { readIdentity } from "./identity.ts";
+import { readConnectorIdentity, readIdentity } from "./identity.ts";
 import { Pairs } from "./pair.ts";
+import { ProcessCall } from "./process.ts";
 import { respond } from "./respond.ts";
 
 /** The transport.v1 calls. */
-export function addPacketRoutes(router: ConnectRouter, gateway: Gateway, ingress: Ingress): void {
+export function addPacketRoutes(router: ConnectRouter, context: PacketContext): void {
   const pairs = new Pairs();
   router.service(TransportConnectorService, {
-    data(requests, context) {
-      const identity = readIdentity(context.requestHeader);
-      return respond<DataResponse>(context.signal, (responses, signal) =>
+    data(requests, call) {
+      const identity = readIdentity(call.requestHeader);
+      return respond<DataResponse>(call.signal, (responses, signal) =>
         pairs.join(identity.pair, (pair) =>
-          serveData(gateway, ingress, { identity, pair, requests, responses }, signal),
+          serveData(context, { identity, pair, requests, responses }, signal),
         ),
       );
     },
-    control(requests, context) {
-      const identity = readIdentity(context.requestHeader);
-      return respond<ControlResponse>(context.signal, (responses, signal) =>
-        pairs.join(identity.pair, (pair) => serveControl({ pair, requests, responses }, signal)),
+    control(requests, call) {
+      const identity = readIdentity(call.requestHeader);
+      return respond<ControlResponse>(call.signal, (responses, signal) =>
+        pairs.join(identity.pair, (pair) => serveControl(context, { pair, requests, responses }, signal)),
+      );
+    },
+    hubPush() {
+      throw new ConnectError(
+        "Weir does not serve HubPush. Use Data, or HubService.Process.",
+        Code.Unimplemented,
+      );
+    },
+  });
+  router.service(HubService, {
+    process(requests, call) {
+      const identity = readConnectorIdentity(call.requestHeader);
+      return respond<ProcessResponse>(call.signal, (responses, signal) =>
+        new ProcessCall(context, identity, responses).run(requests, signal),
       );
     },
   });

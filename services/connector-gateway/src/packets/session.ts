@@ -1,58 +1,65 @@
 import { randomUUID } from "node:crypto";
-import { create, toBinary } from "@bufbuild/protobuf";
+import { create } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { pull } from "@weir/broker";
-import { isHeartbeat, type Packet, packetProblem } from "@weir/packet";
-import type { Ingress } from "@weir/packet-log";
-import { DataRequestSchema } from "@weir/proto/transport/v1/connector";
+import type { Packet } from "@weir/packet";
 import type { FlowControl } from "@weir/proto/transport/v1/control";
 import {
+  type DeliveryTerms,
   DeliveryTermsSchema,
   type OpenSessionResponse,
   SessionNameSchema,
+  type SessionStatus,
 } from "@weir/proto/weir/v1/session";
-import { abortable, messageOf, Notifier, pause, together } from "@weir/tasks";
-import type { Gateway } from "../gateway.ts";
+import { messageOf, Notifier, pause, together, untilAborted, within } from "@weir/tasks";
+import type { PacketContext } from "./context.ts";
 import { HubLink } from "./hub-link.ts";
 import type { Identity } from "./identity.ts";
-import { Intake } from "./intake.ts";
+import { Inlet, type Sender } from "./inlet.ts";
+import type { Intake } from "./intake.ts";
 import { Outlet, type Receiver } from "./outlet.ts";
+import { shuttingDown } from "./respond.ts";
 
 /** The hub's refusals that end a session. After any other failure it is opened again. */
 const FINAL_CODES = [Code.FailedPrecondition, Code.NotFound, Code.InvalidArgument];
 const REOPEN_MS = 100;
 /** How long packets that were read from a broken stream get to reach the log. */
 const SETTLE_MS = 1_000;
+/** How long a gateway that is shutting down waits for the receipts of what it has delivered. */
+const RECEIPTS_MS = 1_000;
+/** The hub notices the silence anyway. It may be shutting down too, so a gateway that is hardly waits. */
+const CLOSE_MS = { running: 2_000, draining: 300 };
+
+/** Whether traffic may flow, which is so only for `hub_connected`, and why not. */
+export type Link = "hub_connected" | "hub_disconnected" | "superseded" | "shutdown";
 
 /** The client's side of a session. */
-export interface Peer extends Receiver {
-  /** Whether its packets are being taken now. */
-  maySend(): boolean;
-  /** This many of the packets it sent on this call are stored. */
-  onStored(count: number): void;
-  /** The session has gained or lost the broker. */
-  onLink(up: boolean): void;
+export interface Peer extends Receiver, Sender {
+  /** The hub has accepted the session. */
+  onOpen?(terms: DeliveryTerms): void;
+  /** `paused`: a buffer that it feeds is filling up. */
+  onState(state: { link: Link; paused: boolean }): void;
 }
 
 /** One connection of one step. It outlasts the loss of the hub and of the broker. */
 export class Session {
   /** Notify it when the peer's answers change. */
   readonly changed: Notifier = new Notifier();
-  readonly #gateway: Gateway;
-  readonly #ingress: Ingress;
+  readonly #context: PacketContext;
   readonly #identity: Identity;
   readonly #peer: Peer;
-  readonly #id: string = randomUUID();
   readonly #hub: HubLink;
+  #inlet: Inlet | undefined;
   #outlet: Outlet | undefined;
+  #paused = false;
 
-  constructor(gateway: Gateway, ingress: Ingress, identity: Identity, peer: Peer) {
-    this.#gateway = gateway;
-    this.#ingress = ingress;
+  constructor(context: PacketContext, identity: Identity, peer: Peer) {
+    this.#context = context;
     this.#identity = identity;
     this.#peer = peer;
     const { run, step, shard } = identity;
-    this.#hub = new HubLink(gateway.broker, create(SessionNameSchema, { run, step, id: this.#id }), shard);
+    const name = create(SessionNameSchema, { run, step, id: randomUUID() });
+    this.#hub = new HubLink(context.broker, name, shard, (status) => this.#onStatus(status));
   }
 
   /** A receipt for one packet. */
@@ -65,69 +72,77 @@ export class Session {
     this.#outlet?.acknowledge(flow);
   }
 
-  /** Lasts until `packets` have ended and are stored, or `signal` aborts. */
+  countHeartbeat(): void {
+    this.#inlet?.countHeartbeat();
+  }
+
+  /** Lasts until `packets` have ended and are stored, or `signal` aborts. Throws if the gateway shuts down. */
   async run(packets: AsyncIterable<Packet>, signal: AbortSignal): Promise<void> {
-    const { generation } = this.#identity;
+    await together(signal, [
+      (running) => this.#serve(packets, running),
+      (running) => this.#drainOnShutdown(running),
+    ]);
+    if (this.#context.draining.aborted) throw shuttingDown();
+  }
+
+  async #serve(packets: AsyncIterable<Packet>, signal: AbortSignal): Promise<void> {
+    const { counts } = this.#context;
+    const { generation, run, step } = this.#identity;
     const opened = await this.#hub.open({ generation, resume: false, acked: 0n }, signal);
-    const intake = this.#intakeFor(opened);
-    const outlet = new Outlet(
-      this.#identity,
-      opened.terms ?? create(DeliveryTermsSchema),
-      this.changed,
-      this.#peer,
-    );
+    const terms = opened.terms ?? create(DeliveryTermsSchema);
+    const inlet = new Inlet(this.#context, this.#identity, opened, this.changed, this.#peer);
+    const outlet = new Outlet(this.#context, this.#identity, terms, this.changed, this.#peer);
+    const { intake } = inlet;
+    this.#inlet = inlet;
     this.#outlet = outlet;
+    this.#peer.onOpen?.(terms);
+    counts.activeStreams.inc();
     let clean = false;
     try {
       await together(signal, [
         (running) => this.#stayLinked(opened, intake, outlet, running),
         async (running) => {
-          await this.#takeIn(packets, intake, running);
+          await inlet.run(packets, running);
           clean = await this.changed.until(() => intake.allStored, running);
         },
       ]);
     } finally {
-      await this.changed.until(() => intake.allStored, AbortSignal.timeout(SETTLE_MS));
-      await this.#hub
-        .close(outlet.acked, clean)
-        .catch((error: unknown) =>
-          this.#gateway.log.debug({ cause: messageOf(error) }, "the hub missed a session's end"),
-        );
+      this.#inlet = undefined;
+      counts.activeStreams.dec();
+      counts.heartbeats.remove({ storyrun: run.name, step });
+      await this.#close(intake, outlet, clean);
     }
   }
 
-  #intakeFor({ runUid, ingressOnDisk }: OpenSessionResponse): Intake {
-    const { run, step, shard, producer = { id: this.#id, acked: 0 } } = this.#identity;
-    const source = {
-      medium: ingressOnDisk ? "disk" : "memory",
-      shard,
-      run,
-      runUid,
-      step,
-      id: producer.id,
-    } as const;
-    return new Intake(this.#ingress, this.changed, source, (number) =>
-      this.#peer.onStored(number - producer.acked),
-    );
+  async #close(intake: Intake, outlet: Outlet, clean: boolean): Promise<void> {
+    const { draining, log } = this.#context;
+    await this.changed.until(() => intake.allStored, AbortSignal.timeout(SETTLE_MS));
+    await this.#hub
+      .close(
+        outlet.acked,
+        clean,
+        AbortSignal.timeout(draining.aborted ? CLOSE_MS.draining : CLOSE_MS.running),
+      )
+      .catch((error: unknown) => log.debug({ cause: messageOf(error) }, "the hub missed a session's end"));
   }
 
-  async #takeIn(packets: AsyncIterable<Packet>, intake: Intake, signal: AbortSignal): Promise<void> {
-    const before = this.#identity.producer?.acked ?? 0;
-    let count = 0;
-    for await (const packet of abortable(packets, signal)) {
-      if (isHeartbeat(packet)) continue;
-      count++;
-      const problem = packetProblem(packet);
-      if (problem)
-        throw new ConnectError(`packet ${count} of this stream is refused: ${problem}`, Code.InvalidArgument);
-      if (!this.#peer.maySend()) await this.changed.until(() => this.#peer.maySend(), signal);
-      if (signal.aborted) return;
-      await intake.take(
-        before + count,
-        toBinary(DataRequestSchema, create(DataRequestSchema, packet)),
-        signal,
-      );
-    }
+  /** Packets are still taken meanwhile, because an engram finishes a message only once its answer is stored. */
+  async #drainOnShutdown(signal: AbortSignal): Promise<void> {
+    await within([signal, this.#context.draining], untilAborted);
+    const outlet = this.#outlet;
+    if (signal.aborted || !outlet) return;
+    this.#tell("shutdown");
+    await this.changed.until(() => !outlet.awaitsReceipts, signal, RECEIPTS_MS);
+  }
+
+  #onStatus(status: SessionStatus): void {
+    this.#outlet?.setStatus(status);
+    this.#paused = status.paused;
+    this.#tell(status.draining ? "superseded" : "hub_connected");
+  }
+
+  #tell(link: Link): void {
+    this.#peer.onState({ link: this.#context.draining.aborted ? "shutdown" : link, paused: this.#paused });
   }
 
   async #stayLinked(
@@ -136,16 +151,15 @@ export class Session {
     outlet: Outlet,
     signal: AbortSignal,
   ): Promise<void> {
-    const { broker, log } = this.#gateway;
+    const { broker, log } = this.#context;
     let unused: OpenSessionResponse | undefined = first;
     const serve = async (up: AbortSignal): Promise<void> => {
       const { generation } = this.#identity;
       const { inboxStream, consumer, status } =
         unused ?? (await this.#hub.open({ generation, resume: true, acked: outlet.acked }, up));
       unused = undefined;
-      if (status) outlet.setStatus(status);
+      if (status) this.#onStatus(status);
       intake.forgetPosition();
-      this.#peer.onLink(true);
       await together(up, [
         (linked) => this.#hub.keepInSync(intake, outlet, this.changed, linked),
         (linked) => outlet.run(pull(broker, inboxStream, consumer, linked), linked),
@@ -156,7 +170,7 @@ export class Session {
         if (error instanceof ConnectError && FINAL_CODES.includes(error.code)) throw error;
         log.debug({ cause: messageOf(error) }, "opening a session again");
       });
-      if (!broker.up) this.#peer.onLink(false);
+      if (!broker.up) this.#tell("hub_disconnected");
       await pause(REOPEN_MS, signal);
     }
   }

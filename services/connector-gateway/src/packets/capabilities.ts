@@ -1,0 +1,44 @@
+import { hasEnvelopeFrame, type Packet } from "@weir/packet";
+
+export type Direction = "upstream" | "downstream";
+
+/** The formats seen on a step's packets, as CONNECTOR_CAPABILITIES lists them. */
+export class Capabilities {
+  /** A new object after each change. */
+  latest: Record<string, string> | undefined;
+  /** Kept apart, or a step that hears one format and speaks another would change it with every packet. */
+  readonly #seen: Record<Direction, Record<string, string>> = { upstream: {}, downstream: {} };
+
+  /** Whether `latest` has changed. */
+  observe(direction: Direction, packet: Packet): boolean {
+    const format = formatOf(packet);
+    if (!format || includes(this.#seen[direction], format)) return false;
+    Object.assign(this.#seen[direction], format);
+    if (this.latest && includes(this.latest, format)) return false;
+    this.latest = { ...this.latest, ...format };
+    return true;
+  }
+}
+
+function includes(known: Record<string, string>, format: Record<string, string>): boolean {
+  for (const key in format) if (known[key] !== format[key]) return false;
+  return true;
+}
+
+function formatOf(packet: Packet): Record<string, string> | undefined {
+  const { frame } = packet;
+  switch (frame.case) {
+    case "audio":
+      return {
+        "audio.codec": frame.value.codec || "pcm16",
+        "audio.sample_rate_hz": String(frame.value.sampleRateHz),
+        "audio.channels": String(frame.value.channels),
+      };
+    case "video":
+      return { "video.codec": frame.value.codec || "raw" };
+    case "binary":
+      return hasEnvelopeFrame(packet) ? undefined : { "binary.mime": frame.value.mimeType };
+    default:
+      return undefined;
+  }
+}

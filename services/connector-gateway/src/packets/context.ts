@@ -1,0 +1,18 @@
+import type { ChunkBudget } from "@weir/packet";
+import type { Ingress } from "@weir/packet-log";
+import type { Gateway } from "../gateway.ts";
+import { type PacketMetrics, packetMetrics } from "./metrics.ts";
+
+/** What all the packet calls of one gateway share. */
+export interface PacketContext extends Gateway {
+  ingress: Ingress;
+  counts: PacketMetrics;
+  chunkBudget: ChunkBudget;
+  heartbeatMs: number;
+}
+
+export function packetContext(gateway: Gateway, ingress: Ingress, heartbeatMs: number): PacketContext {
+  // Room for four largest messages at once, with their headers.
+  const chunkBudget = { bytes: 260 * 1024 * 1024, messages: 1_024 };
+  return { ...gateway, ingress, counts: packetMetrics(gateway.metrics), chunkBudget, heartbeatMs };
+}

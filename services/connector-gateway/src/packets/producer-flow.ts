@@ -1,0 +1,24 @@
+import { create } from "@bufbuild/protobuf";
+import { type FlowControl, FlowControlSchema, FlowControlSignal } from "@weir/proto/transport/v1/control";
+
+export interface ProducerState {
+  /** How many of the call's packets are stored. */
+  stored: number;
+  paused: boolean;
+}
+
+/** What a producer has been told. It gets only the latest state, so a slow reader gets no backlog. */
+export class ProducerFlow {
+  #told: ProducerState = { stored: 0, paused: false };
+
+  differs({ stored, paused }: ProducerState): boolean {
+    return stored !== this.#told.stored || paused !== this.#told.paused;
+  }
+
+  tell({ stored, paused }: ProducerState): FlowControl {
+    const change = paused ? FlowControlSignal.PAUSE : FlowControlSignal.RESUME;
+    const signal = paused === this.#told.paused ? FlowControlSignal.UNSPECIFIED : change;
+    this.#told = { stored, paused };
+    return create(FlowControlSchema, { ack: BigInt(stored), signal });
+  }
+}
