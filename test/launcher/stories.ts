@@ -1,8 +1,13 @@
+import { type Client, createClient, type Interceptor } from "@connectrpc/connect";
+import { createConnectTransport } from "@connectrpc/connect-node";
 import { hubRouter } from "@weir/hub-router";
+import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { type InboundMessage, type Message, Weir } from "weir";
 import { startBroker, type TestBroker } from "./broker.ts";
 import { startGateway, type TestGateway } from "./gateway.ts";
 import { type RunningService, startService } from "./services.ts";
+
+type Patience = Parameters<typeof hubRouter>[0];
 
 export interface StorySpec {
   steps: Record<string, unknown>[];
@@ -28,18 +33,25 @@ export class StoryRig {
   readonly gateway: TestGateway;
   readonly weir: Weir;
   hub: RunningService;
+  readonly #patience: Patience;
   #runs = 0;
 
-  private constructor(server: TestBroker, gateway: TestGateway, hub: RunningService) {
+  private constructor(server: TestBroker, gateway: TestGateway, hub: RunningService, patience: Patience) {
+    this.#patience = patience;
     this.server = server;
     this.gateway = gateway;
     this.hub = hub;
     this.weir = new Weir(gateway);
   }
 
-  static async start(): Promise<StoryRig> {
+  static async start(patience: Patience = {}): Promise<StoryRig> {
     const server = await startBroker();
-    return new StoryRig(server, await startGateway(server), await startService(server, hubRouter()));
+    return new StoryRig(
+      server,
+      await startGateway(server),
+      await startService(server, hubRouter(patience)),
+      patience,
+    );
   }
 
   /** Applies a Story and returns its name. A step with no `type` is an engram. */
@@ -101,7 +113,7 @@ export class StoryRig {
   async restartHub(meanwhile?: () => Promise<unknown>): Promise<void> {
     await this.hub.stop();
     await meanwhile?.();
-    this.hub = await startService(this.server, hubRouter());
+    this.hub = await startService(this.server, hubRouter(this.#patience));
   }
 
   /** The sum of a hub metric's series that have these labels. */
@@ -111,6 +123,23 @@ export class StoryRig {
       Object.entries(labels).every(([key, value]) => each.labels[key] === value),
     );
     return matching.reduce((sum, { value }) => sum + value, 0);
+  }
+
+  /** A run's dropped packets at a step, for one reason. */
+  dropped(run: string, step: string, reason: string): Promise<number> {
+    return this.metric("bobravoz_hub_messages_dropped_total", { storyrun: run, step, reason });
+  }
+
+  /** The StoryRunService, as a client in any language sees it. */
+  get runs(): Client<typeof StoryRunService> {
+    const authorize: Interceptor = (next) => (request) => {
+      request.header.set("authorization", `Bearer ${this.gateway.token}`);
+      return next(request);
+    };
+    return createClient(
+      StoryRunService,
+      createConnectTransport({ baseUrl: this.gateway.url, httpVersion: "1.1", interceptors: [authorize] }),
+    );
   }
 
   async stop(): Promise<void> {

@@ -32,3 +32,4 @@ export {
 } from "./signal-log.ts";
 export { FORMAT_VERSION, UnusableBrokerError } from "./storage.ts";
 export { keyOf, parseSubjectToken, partsOfKey, subjectToken } from "./token.ts";
+export { trim } from "./trim.ts";

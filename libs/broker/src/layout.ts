@@ -10,6 +10,9 @@ export const DUPLICATE_WINDOW_MS = 120_000;
 /** How long hook executions and handled events are kept, and so how long a repeated event is recognised. */
 export const HOOK_RETENTION_MS = 7 * 24 * 3_600_000;
 
+/** How long an ended Story run can be looked up, and its name stays taken. */
+const ENDED_RUN_RETENTION_MS = 24 * 3_600_000;
+
 export type StreamLayout = Partial<StreamConfig> & { name: string };
 export type BucketLayout = Partial<KvOptions> & { name: string };
 
@@ -35,6 +38,12 @@ export const streamLayouts: readonly StreamLayout[] = [
   ...packetStreams("disk"),
   ...packetStreams("memory"),
   {
+    name: streams.recordings,
+    description: "Recorded packets, each for as long as its settings say",
+    subjects: [subjects.recording(ANY, ANY, ANY)],
+    allow_msg_ttl: true,
+  },
+  {
     name: streams.signals,
     description: "Every signal, in order",
     subjects: [subjects.anySignal],
@@ -57,6 +66,7 @@ export const bucketLayouts: readonly BucketLayout[] = [
   { name: buckets.shards, description: "Which replica serves which shard", storage: StorageType.Memory },
   { name: buckets.definitions, description: "Applied Stories, Transports and Streams" },
   { name: buckets.storyRuns, description: "Story runs, their sessions and their readiness hooks" },
+  { name: buckets.endedRuns, description: "How each Story run ended", ttl: ENDED_RUN_RETENTION_MS },
   { name: buckets.streamSteps, description: "The steps that workers have registered, by stream" },
   { name: buckets.streamRuns, description: "Stream runs: their subscriptions and their outbox" },
   { name: buckets.parkedRuns, description: "Stream runs with work left below their shard's floor" },

@@ -10,12 +10,14 @@ export const streams = {
   inbox: { disk: "WEIR_INBOX_DISK", memory: "WEIR_INBOX_MEMORY" },
   signals: "WEIR_SIGNALS",
   events: "WEIR_EVENTS",
+  recordings: "WEIR_RECORDINGS",
 } as const;
 
 export const buckets = {
   shards: "weir_shards",
   definitions: "weir_definitions",
   storyRuns: "weir_story_runs",
+  endedRuns: "weir_ended_runs",
   streamSteps: "weir_stream_steps",
   streamRuns: "weir_stream_runs",
   parkedRuns: "weir_parked_runs",
@@ -48,6 +50,10 @@ export const subjects = {
   /** Packets waiting for one step of one run. */
   inbox: (medium: Medium, runUid: Filter<string>, step: Filter<string>): string =>
     `weir.inbox.${medium}.${token(runUid)}.${token(step)}`,
+
+  /** What the `recording` settings keep of the packets that one step sent. */
+  recording: (namespace: Filter<string>, run: Filter<string>, step: Filter<string>): string =>
+    `weir.recording.${token(namespace)}.${token(run)}.${token(step)}`,
 
   /** The hub asks the gateway that holds this session to sync now. */
   sessionNudge: (session: string): string => `weir.session.${token(session)}`,

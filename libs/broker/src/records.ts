@@ -4,6 +4,7 @@ import { type KV, Kvm } from "@nats-io/kv";
 import type { Broker } from "./broker.ts";
 import { streamOfBucket, subjects } from "./names.ts";
 import { replay } from "./read.ts";
+import { trim } from "./trim.ts";
 
 export interface Stored<T> {
   key: string;
@@ -52,10 +53,8 @@ export class Records<Desc extends DescMessage> {
 
   /** Removes the key, unless it was written after `revision`. Unlike a KV delete, it leaves no marker behind. */
   async remove(key: string, revision: number): Promise<void> {
-    await this.#broker.jsm.streams.purge(streamOfBucket(this.#bucket), {
-      filter: subjects.bucketKey(this.#bucket, key),
-      seq: revision + 1,
-    });
+    const range = { stream: streamOfBucket(this.#bucket), filter: subjects.bucketKey(this.#bucket, key) };
+    await trim(this.#broker, range, revision + 1);
   }
 
   /** The records whose keys match `filter`, oldest write first. One written meanwhile may come twice. */

@@ -36,7 +36,7 @@ export function contentOf(packet: Packet): PacketContent {
   return { payload: packet.payload ?? envelope?.payload, inputs: packet.inputs ?? envelope?.inputs };
 }
 
-export function encodePacket(packet: Packet): Uint8Array {
+export function encodePacket(packet: Partial<Packet>): Uint8Array {
   const { frame, metadata, payload, inputs, transports, envelope } = packet;
   const request = create(DataRequestSchema, { frame, metadata, payload, inputs, transports, envelope });
   return toBinary(DataRequestSchema, request);

@@ -1,4 +1,4 @@
-import { type Broker, replay, type StreamMessage, streams, subjects } from "@weir/broker";
+import { type Broker, replay, type StreamMessage, streams, subjects, trim } from "@weir/broker";
 
 /** A lifecycle event as the broker holds it. */
 export type StoredEvent = Pick<StreamMessage, "subject" | "sequence" | "data">;
@@ -28,5 +28,5 @@ export async function removeOldEvents(
     keepFrom = Math.min(keepFrom, first.sequence);
     break;
   }
-  if (keepFrom > 1) await broker.jsm.streams.purge(streams.events, { filter, seq: keepFrom });
+  await trim(broker, { stream: streams.events, filter }, keepFrom);
 }

@@ -1,12 +1,15 @@
 import type { Broker } from "@weir/broker";
 import type { TaskGroup } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
-import type { HubMetrics } from "./metrics.ts";
+import type { Run } from "./run/run.ts";
+import type { Patience } from "./run/verdict.ts";
 
 export interface Hub {
   broker: Broker;
   log: Logger;
-  metrics: HubMetrics;
+  patience: Patience;
+  /** The live runs of every shard that this replica owns. */
+  runs: Set<Run>;
 }
 
 /** The hub while it owns one shard. */

@@ -1,12 +1,11 @@
 import { fromBinary } from "@bufbuild/protobuf";
-import { follow, type Medium, PieceJoiner, type StreamMessage, streams, subjects } from "@weir/broker";
+import { follow, type Medium, PieceJoiner, type StreamMessage, streams, subjects, trim } from "@weir/broker";
 import { IngressBatchSchema } from "@weir/proto/weir/v1/packet_log";
 import { Notifier, pause, together } from "@weir/tasks";
 import type { ShardContext } from "./hub.ts";
-import type { Inbox } from "./inbox/inbox.ts";
 import { PacketView } from "./routing/packet-view.ts";
-import { routePacket } from "./routing/route.ts";
-import type { LiveRuns } from "./run/live-runs.ts";
+import type { Traffic } from "./run/traffic.ts";
+import type { ShardRuns } from "./shard-runs.ts";
 
 const TRIM_EVERY_MS = 500;
 
@@ -16,15 +15,17 @@ const TRIM_EVERY_MS = 500;
  */
 export class IngressRouter {
   readonly #context: ShardContext;
-  readonly #runs: LiveRuns;
+  readonly #runs: ShardRuns;
   readonly #range: { stream: string; filter: string };
   readonly #pieces = new PieceJoiner();
   readonly #progress = new Notifier();
+  /** Runs with packets in the part of the log that goes next. */
+  readonly #untrimmed = new Set<Traffic>();
   /** Everything up to this sequence is stored in its inboxes. */
   #routed = 0;
   #trimmed = 0;
 
-  constructor(context: ShardContext, runs: LiveRuns, medium: Medium) {
+  constructor(context: ShardContext, runs: ShardRuns, medium: Medium) {
     this.#context = context;
     this.#runs = runs;
     this.#range = { stream: streams.ingress[medium], filter: subjects.ingress(medium, context.shard) };
@@ -52,29 +53,36 @@ export class IngressRouter {
 
   async #route(signal: AbortSignal): Promise<void> {
     for await (const group of follow(this.#context.broker, this.#range, signal)) {
-      const touched = new Set<Inbox>();
+      const touched = new Set<Traffic>();
       for (const message of group) await this.#routeMessage(message, touched);
-      await Promise.all([...touched].map((inbox) => inbox.flush()));
+      await Promise.all([...touched].map((traffic) => traffic.flush()));
+      for (const traffic of touched) this.#untrimmed.add(traffic);
       this.#routed = group.at(-1)?.sequence ?? this.#routed;
       this.#progress.notify();
     }
   }
 
-  async #routeMessage(message: StreamMessage, touched: Set<Inbox>): Promise<void> {
+  async #routeMessage(message: StreamMessage, touched: Set<Traffic>): Promise<void> {
     const record = this.#pieces.add(message);
     if (!record) return;
     const position = BigInt(message.sequence);
     let index = 0;
-    for (const entry of fromBinary(IngressBatchSchema, record.data).entries) {
-      const { step, producer } = entry;
-      const run =
-        this.#runs.byUid(entry.runUid)?.run ?? (await this.#runs.confirmGone(entry.run, entry.runUid));
-      const sender = run?.plan.steps.get(step);
-      let number = entry.firstNumber;
-      for (const packet of entry.packets) {
-        const origin = { position, index: index++, step, producer, number: number++ };
-        if (run && sender)
-          run.deliver(origin, routePacket(run.plan, sender, new PacketView(packet)), touched);
+    for (const { run, runUid, step, producer, firstNumber, packets } of fromBinary(
+      IngressBatchSchema,
+      record.data,
+    ).entries) {
+      const live = this.#runs.byUid(runUid) ?? (await this.#runs.confirmGone(run, runUid));
+      const sender = live?.run.plan.steps.get(step);
+      if (live) touched.add(live.traffic);
+      else
+        this.#context.log.warn(
+          { run: run?.name, step, total: packets.length },
+          "dropped packets of an ended run",
+        );
+      let number = firstNumber;
+      for (const packet of packets) {
+        const origin = { place: { position, index: index++ }, step, producer, number: number++ };
+        if (sender) live?.traffic.receive(origin, sender, new PacketView(packet), message.time);
       }
     }
   }
@@ -83,10 +91,10 @@ export class IngressRouter {
     const spent = (): number => Math.min(this.#routed, this.#pieces.oldestNeeded(Date.now()) - 1);
     while (await this.#progress.until(() => spent() > this.#trimmed, signal)) {
       this.#trimmed = spent();
-      await this.#context.broker.jsm.streams.purge(this.#range.stream, {
-        filter: this.#range.filter,
-        seq: this.#trimmed + 1,
-      });
+      const traffics = [...this.#untrimmed];
+      this.#untrimmed.clear();
+      await Promise.all(traffics.map((traffic) => traffic.saveJoins()));
+      await trim(this.#context.broker, this.#range, this.#trimmed + 1);
       await pause(TRIM_EVERY_MS, signal);
     }
   }

@@ -1,22 +1,29 @@
 import { answerCalls, route, serveShards } from "@weir/broker";
 import { DefinitionService } from "@weir/proto/weir/v1/definition";
+import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import type { Service } from "@weir/service";
 import { together } from "@weir/tasks";
 import { apply } from "./apply.ts";
 import type { Hub } from "./hub.ts";
-import { hubMetrics } from "./metrics.ts";
+import { listRuns } from "./list-runs.ts";
+import { registerMetrics } from "./observe/metrics.ts";
+import { DEFAULT_PATIENCE, type Patience } from "./run/verdict.ts";
 import { runShard } from "./shard.ts";
 
 /**
  * Stores definitions, and for the runs of each shard it owns: reads the ingress log, routes each
- * packet into the inboxes of its targets, keeps track of sessions, and emits readiness hooks.
+ * packet into the inboxes of its targets, keeps track of sessions, emits readiness hooks, and ends runs.
  */
-export function hubRouter(): Service {
+export function hubRouter(patience: Partial<Patience> = {}): Service {
   return {
     name: "hub-router",
     run({ broker, log, metrics }, signal): Promise<void> {
-      const hub: Hub = { broker, log, metrics: hubMetrics(metrics) };
-      const routes = [route(DefinitionService.method.apply, (request) => apply(broker, request, signal))];
+      const hub: Hub = { broker, log, patience: { ...DEFAULT_PATIENCE, ...patience }, runs: new Set() };
+      registerMetrics(metrics, hub.runs);
+      const routes = [
+        route(DefinitionService.method.apply, (request) => apply(broker, request, signal)),
+        route(StoryRunService.method.listStoryRuns, (request) => listRuns(broker, request, signal)),
+      ];
       return together(signal, [
         (running) => broker.whileUp(running, (up) => answerCalls(broker, routes, { signal: up })),
         (running) =>

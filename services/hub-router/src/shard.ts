@@ -1,11 +1,14 @@
+import { Code, ConnectError } from "@connectrpc/connect";
 import { answerCalls, type Medium, type Route, route } from "@weir/broker";
 import { SessionService } from "@weir/proto/weir/v1/session";
-import { StoryRunService } from "@weir/proto/weir/v1/story_run";
+import { type StoryRun, StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { TaskGroup } from "@weir/tasks";
 import type { Hub, ShardContext } from "./hub.ts";
 import { IngressRouter } from "./ingress-router.ts";
-import { describeBinding, describeRun } from "./run/describe.ts";
-import { LiveRuns } from "./run/live-runs.ts";
+import { describeBinding, describeRun, phaseName } from "./run/describe.ts";
+import { LiveRun } from "./run/live-run.ts";
+import { endedStatus } from "./run/sessions.ts";
+import { ShardRuns } from "./shard-runs.ts";
 
 /** How long a request for credit waits for routing to catch up. */
 const CATCH_UP_MS = 1_000;
@@ -14,7 +17,7 @@ const CATCH_UP_MS = 1_000;
 export function runShard(hub: Hub, shard: number, signal: AbortSignal): Promise<void> {
   const tasks = new TaskGroup(signal);
   const context: ShardContext = { ...hub, shard, tasks };
-  const runs = new LiveRuns(context);
+  const runs = new ShardRuns(context);
   const routers = {
     disk: new IngressRouter(context, runs, "disk"),
     memory: new IngressRouter(context, runs, "memory"),
@@ -28,24 +31,45 @@ export function runShard(hub: Hub, shard: number, signal: AbortSignal): Promise<
   return tasks.join();
 }
 
-function routesOf(runs: LiveRuns, routers: Record<Medium, IngressRouter>, signal: AbortSignal): Route[] {
-  const { startStoryRun, getStepBinding } = StoryRunService.method;
+function routesOf(runs: ShardRuns, routers: Record<Medium, IngressRouter>, signal: AbortSignal): Route[] {
+  const { startStoryRun, getStoryRun, cancelStoryRun, getStepBinding } = StoryRunService.method;
   const { openSession, syncSession, closeSession } = SessionService.method;
+  const describe = (found: LiveRun | StoryRun): StoryRun =>
+    found instanceof LiveRun ? describeRun(found.run) : found;
   return [
     route(startStoryRun, async (request) => ({ run: describeRun(await runs.start(request)) })),
-    route(getStepBinding, async ({ run, step }) => describeBinding(runs.get(run).run, step)),
-    route(openSession, (request) => runs.get(request.session?.run).sessions.open(request)),
+    route(getStoryRun, async ({ name }) => ({ run: describe(await runs.find(name)) })),
+    route(cancelStoryRun, async ({ name }) => {
+      const found = await runs.find(name);
+      if (found instanceof LiveRun) await found.cancel();
+      return { run: describe(found) };
+    }),
+    route(getStepBinding, async ({ run, step }) => {
+      const found = await runs.find(run);
+      if (found instanceof LiveRun && !found.run.ended) return describeBinding(found.run, step);
+      const { phase, reason } = describe(found);
+      throw new ConnectError(
+        `run "${run?.name}" has ended as ${phaseName(phase)}: ${reason}`,
+        Code.FailedPrecondition,
+      );
+    }),
+    route(openSession, async (request) => {
+      const found = await runs.find(request.session?.run);
+      return found instanceof LiveRun ? found.sessions.open(request) : { status: endedStatus(found.phase) };
+    }),
     route(syncSession, async (request) => {
-      const { run, sessions } = runs.get(request.session?.run);
-      const routed = await routers[run.plan.medium].untilRouted(
+      const found = await runs.find(request.session?.run);
+      if (!(found instanceof LiveRun)) return { status: endedStatus(found.phase) };
+      const routed = await routers[found.run.plan.medium].untilRouted(
         Number(request.position),
         signal,
         CATCH_UP_MS,
       );
-      return { status: sessions.sync(request, routed) };
+      return { status: found.sessions.sync(request, routed) };
     }),
     route(closeSession, async (request) => {
-      await runs.get(request.session?.run).sessions.close(request);
+      const found = await runs.find(request.session?.run);
+      if (found instanceof LiveRun) await found.sessions.close(request);
       return {};
     }),
   ];

@@ -159,3 +159,30 @@ test("apply stores nothing when one file is invalid", async () => {
   await expect(rig.weir.apply([story("good", ""), story("bad", "z")])).rejects.toThrow(/^bad.yaml:7: /);
   await expect(rig.weir.runStory("good")).rejects.toMatchObject({ code: "not_found" });
 });
+
+test("a `runtime` too deep for the wire costs its step that packet, and stops nothing", async () => {
+  const runtime = { n: "{{ fromJson packet.text }}" };
+  const run = await rig.run({
+    steps: [
+      { name: "a" },
+      { name: "b", needs: ["a"], runtime },
+      { name: "s", type: "signal", needs: ["a"], with: { stream: "s", type: "t" }, runtime },
+    ],
+  });
+  const b = await rig.listen(run, "b");
+  await rig.send(
+    run,
+    "a",
+    ["1", `${"[".repeat(60)}${"]".repeat(60)}`, "3"].map((text) => ({ payload: { text } })),
+  );
+  await expect.poll(() => b.messages.map(({ inputs }) => inputs.n)).toEqual([1, 3]);
+  await expect
+    .poll(() => signalsOf("s", run))
+    .toEqual([
+      ["t", { n: 1 }],
+      ["t", { n: 3 }],
+    ]);
+  expect([await rig.dropped(run, "b", "unroutable"), await rig.dropped(run, "s", "unroutable")]).toEqual([
+    1, 1,
+  ]);
+});

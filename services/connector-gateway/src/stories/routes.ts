@@ -1,6 +1,6 @@
 import { create } from "@bufbuild/protobuf";
 import { Code, ConnectError, type ConnectRouter } from "@connectrpc/connect";
-import { call, shardOf } from "@weir/broker";
+import { ANY, call, replay, shardOf, streams, subjects } from "@weir/broker";
 import { DefinitionService } from "@weir/proto/weir/v1/definition";
 import { type StoryRunName, StoryRunNameSchema, StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { type Gateway, onBehalfOf } from "../gateway.ts";
@@ -13,11 +13,28 @@ export function addStoryRoutes(router: ConnectRouter, { broker }: Gateway): void
   router.service(DefinitionService, {
     apply: (request, context) => call(broker, DefinitionService.method.apply, request, onBehalfOf(context)),
   });
-  const { startStoryRun, getStepBinding } = StoryRunService.method;
+  const { startStoryRun, getStoryRun, listStoryRuns, cancelStoryRun, getStepBinding } =
+    StoryRunService.method;
   router.service(StoryRunService, {
     startStoryRun(request, context) {
       const { run, shard } = locateRun(request.name);
       return call(broker, startStoryRun, { ...request, name: run }, onBehalfOf(context, shard));
+    },
+    getStoryRun(request, context) {
+      const { run, shard } = locateRun(request.name);
+      return call(broker, getStoryRun, { name: run }, onBehalfOf(context, shard));
+    },
+    listStoryRuns: (request, context) => call(broker, listStoryRuns, request, onBehalfOf(context)),
+    cancelStoryRun(request, context) {
+      const { run, shard } = locateRun(request.name);
+      return call(broker, cancelStoryRun, { name: run }, onBehalfOf(context, shard));
+    },
+    async *readRecording({ name, step }, { signal }) {
+      const { run } = locateRun(name);
+      const filter = subjects.recording(run.namespace, run.name, step.slice(0, MAX_NAME) || ANY);
+      for await (const { data } of replay(broker, { stream: streams.recordings, filter }, signal)) {
+        for (const packetJson of Buffer.from(data).toString().split("\n")) yield { packetJson };
+      }
     },
     getStepBinding(request, context) {
       const { run, shard } = locateRun(request.run);

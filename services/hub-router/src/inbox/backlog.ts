@@ -1,4 +1,4 @@
-import type { Lane } from "@weir/proto/weir/v1/packet_log";
+import type { Delivery, Lane } from "@weir/proto/weir/v1/packet_log";
 
 /** One write to an inbox. It can be removed once none of its deliveries is live. */
 export interface StoredBatch {
@@ -10,9 +10,19 @@ export interface StoredBatch {
 export interface Entry {
   ordinal: bigint;
   lane: Lane;
+  partition: string;
+  partitionSequence: bigint;
   bytes: number;
   time: number;
   batch: StoredBatch;
+}
+
+export function entryOf(
+  { ordinal, lane, partition, partitionSequence, packet }: Delivery,
+  time: number,
+  batch: StoredBatch,
+): Entry {
+  return { ordinal, lane, partition, partitionSequence, bytes: packet.length, time, batch };
 }
 
 export interface Load {
@@ -48,12 +58,14 @@ export class Backlog implements Load {
   }
 
   /** Removes the entries up to `ordinal`, of one lane or of all. */
-  removeThrough(ordinal: bigint, only?: Lane): void {
+  removeThrough(ordinal: bigint, only?: Lane, onRemoved?: (entry: Entry) => void): void {
     for (const [name, lane] of this.#lanes) {
       if (only !== undefined && only !== name) continue;
       const kept = lane.entries.findIndex((entry) => entry.ordinal > ordinal);
-      for (const entry of lane.entries.splice(0, kept < 0 ? lane.entries.length : kept))
+      for (const entry of lane.entries.splice(0, kept < 0 ? lane.entries.length : kept)) {
         this.#count(lane, entry, -1);
+        onRemoved?.(entry);
+      }
     }
   }
 

@@ -24,15 +24,25 @@ export async function createConsumer(broker: Broker, inbox: Inbox): Promise<stri
   return name;
 }
 
-/** Moves what a consumer had acknowledged into the inbox's own cursor, and deletes the consumer. */
+/** Moves what a consumer has acknowledged into the inbox's own cursor. */
+export async function readAcks(broker: Broker, inbox: Inbox, name: string): Promise<void> {
+  const info = await unlessGone(broker.jsm.consumers.info(inbox.log.address.stream, name));
+  if (info) inbox.acknowledgeStored(info.ack_floor.stream_seq);
+}
+
+/** Deletes a consumer once its acknowledgements are stored in the inbox. */
 export async function retireConsumer(broker: Broker, inbox: Inbox, name: string): Promise<void> {
-  const { stream } = inbox.log.address;
+  await readAcks(broker, inbox, name);
+  await inbox.save();
+  await unlessGone(broker.jsm.consumers.delete(inbox.log.address.stream, name));
+}
+
+async function unlessGone<T>(request: Promise<T>): Promise<T | undefined> {
   try {
-    inbox.acknowledgeStored((await broker.jsm.consumers.info(stream, name)).ack_floor.stream_seq);
-    await inbox.save();
-    await broker.jsm.consumers.delete(stream, name);
+    return await request;
   } catch (error) {
-    if (!(error instanceof JetStreamApiError && error.code === JetStreamApiCodes.ConsumerNotFound))
-      throw error;
+    if (error instanceof JetStreamApiError && error.code === JetStreamApiCodes.ConsumerNotFound)
+      return undefined;
+    throw error;
   }
 }

@@ -1,4 +1,4 @@
-import { type Broker, PieceJoiner, piecesOf, replay } from "@weir/broker";
+import { type Broker, PieceJoiner, piecesOf, replay, trim } from "@weir/broker";
 import type { StoredBatch } from "./backlog.ts";
 
 export interface LogAddress {
@@ -46,10 +46,14 @@ export class InboxLog {
     }
   }
 
+  /** Throws after a failed write, since a later record would cover for the one that is missing. */
+  checkSound(): void {
+    if (this.#broken) throw new Error(`an earlier write to ${this.address.subject} failed`);
+  }
+
   /** Returns where the record's pieces went. One write at a time. */
   async write(record: Uint8Array): Promise<number[]> {
-    // A later record would cover for the one that is missing.
-    if (this.#broken) throw new Error(`an earlier write to ${this.address.subject} failed`);
+    this.checkSound();
     this.#broken = true;
     const sequences: number[] = [];
     for (const { data, headers } of piecesOf(record, this.#broker.maxBodyBytes)) {
@@ -63,10 +67,12 @@ export class InboxLog {
 
   /** Removes everything stored before `sequence`. */
   async trimBefore(sequence: number): Promise<void> {
-    await this.#broker.jsm.streams.purge(this.address.stream, {
-      filter: this.address.subject,
-      seq: sequence,
-    });
+    await trim(this.#broker, { stream: this.address.stream, filter: this.address.subject }, sequence);
+  }
+
+  /** Removes everything, for good. */
+  async erase(): Promise<void> {
+    await this.#broker.jsm.streams.purge(this.address.stream, { filter: this.address.subject });
   }
 
   async remove({ sequences }: StoredBatch): Promise<void> {

@@ -5,13 +5,15 @@ import {
   InboxBatchSchema,
   type InboxCursor,
   InboxCursorSchema,
+  Lane,
   SeenSchema,
 } from "@weir/proto/weir/v1/packet_log";
 import { Serial } from "@weir/tasks";
-import { Backlog, type Entry, type StoredBatch } from "./backlog.ts";
+import { Backlog, type Entry, entryOf, type StoredBatch } from "./backlog.ts";
 import type { InboxLog } from "./inbox-log.ts";
 import { Pacer } from "./pacer.ts";
-import { fits, type InboxPolicy } from "./policy.ts";
+import { bucketOf, nextInPartition } from "./partition-sequences.ts";
+import { type InboxPolicy, obstacle } from "./policy.ts";
 import { type Origin, see } from "./seen.ts";
 
 /** Leaves the cursor room in a 1 MiB message, so that only an oversized packet is written in pieces. */
@@ -19,9 +21,10 @@ const BATCH_BYTES = 768 * 1024;
 const DELIVERY_OVERHEAD = 32;
 
 /** A delivery that has no number yet. */
-export type Draft = Pick<Delivery, "packet"> & Partial<Pick<Delivery, "step" | "lane" | "partition">>;
+export type Draft = Pick<Delivery, "packet"> &
+  Partial<Pick<Delivery, "step" | "lane" | "partition" | "path">>;
 
-export type OnDrop = (reason: "buffer_full" | "buffer_overflow") => void;
+export type OnDrop = (reason: "buffer_full" | "lane_full" | "dropped_oldest" | "expired") => void;
 
 /**
  * The packets that wait for one step. Every batch is stored together with the cursor that follows
@@ -32,6 +35,8 @@ export class Inbox {
   readonly policy: InboxPolicy;
   readonly pacer: Pacer;
   readonly backlog: Backlog = new Backlog();
+  /** The highest acknowledged sequence in each bucket of partitions, under per_partition. */
+  readonly ackedByBucket: Map<number, bigint> = new Map();
   cursor: InboxCursor = create(InboxCursorSchema);
   readonly #onDrop: OnDrop;
   readonly #writes = new Serial();
@@ -44,7 +49,7 @@ export class Inbox {
   constructor(log: InboxLog, policy: InboxPolicy, onDrop: OnDrop) {
     this.log = log;
     this.policy = policy;
-    this.pacer = new Pacer(policy);
+    this.pacer = new Pacer(policy, this.backlog);
     this.#onDrop = onDrop;
   }
 
@@ -54,8 +59,7 @@ export class Inbox {
       const { cursor, deliveries } = fromBinary(InboxBatchSchema, data);
       const batch: StoredBatch = { sequences, live: 0 };
       this.#stored.push(batch);
-      for (const { ordinal, lane, packet } of deliveries)
-        this.backlog.add({ ordinal, lane, bytes: packet.length, time, batch });
+      for (const delivery of deliveries) this.backlog.add(entryOf(delivery, time, batch));
       this.cursor = cursor ?? this.cursor;
     }
     this.backlog.removeThrough(this.cursor.acked);
@@ -75,19 +79,38 @@ export class Inbox {
     return this.backlog.oldest()?.batch.sequences[0] ?? this.#stored.at(-1)?.sequences[0] ?? this.log.end;
   }
 
-  /** Takes in what one packet or hook became, unless it is a repeat. `flush` stores it. */
-  offer(origin: Origin, drafts: readonly Draft[]): void {
+  /** Takes in what one packet or hook became, unless it is a repeat. `flush` stores it. False for a repeat. */
+  offer(origin: Origin, drafts: readonly Draft[]): boolean {
     const bytes = drafts.reduce((sum, { packet }) => sum + packet.length + DELIVERY_OVERHEAD, 0);
     if (this.#open && this.#open.bytes + bytes > BATCH_BYTES) this.#seal();
     this.cursor.seen ??= create(SeenSchema);
-    if (!see(this.cursor.seen, origin)) return;
+    if (!see(this.cursor.seen, origin)) return false;
     for (const draft of drafts) if (this.#makeRoom(draft)) this.#append(draft);
+    return true;
+  }
+
+  /** Drops what has waited longer than the policy allows. */
+  expire(now: number): void {
+    const { maxAgeMs } = this.policy;
+    for (
+      let entry = this.backlog.oldest();
+      entry && now - entry.time > maxAgeMs;
+      entry = this.backlog.oldest()
+    ) {
+      this.#drop(entry);
+      this.#onDrop("expired");
+    }
   }
 
   acknowledge(ordinal: bigint): void {
     if (ordinal <= this.cursor.acked || ordinal > this.cursor.ordinal) return;
     this.cursor.acked = ordinal;
-    this.backlog.removeThrough(ordinal);
+    this.backlog.removeThrough(ordinal, undefined, ({ partition, partitionSequence }) => {
+      if (partitionSequence === 0n) return;
+      const bucket = bucketOf(partition);
+      if (partitionSequence > (this.ackedByBucket.get(bucket) ?? 0n))
+        this.ackedByBucket.set(bucket, partitionSequence);
+    });
     this.#unsaved = true;
   }
 
@@ -103,6 +126,8 @@ export class Inbox {
   /** Stores what was offered so far. */
   flush(): Promise<void> {
     return this.#writes.run(async () => {
+      // An earlier flush may have taken this caller's packets, and failed.
+      this.log.checkSound();
       if (this.#open) this.#seal();
       for (const { batch, record } of this.#sealed.splice(0)) {
         batch.sequences = await this.log.write(record);
@@ -127,16 +152,18 @@ export class Inbox {
     });
   }
 
-  #makeRoom({ packet }: Draft): boolean {
-    const { limit, whenFull } = this.policy;
-    if (whenFull === "slow_producer") return true;
-    while (!fits(this.backlog, limit, packet.length)) {
-      const oldest = whenFull === "drop_oldest" && this.backlog.oldest();
-      this.#onDrop(oldest ? "buffer_overflow" : "buffer_full");
+  #makeRoom({ packet, lane = Lane.UNSPECIFIED }: Draft): boolean {
+    if (this.policy.whenFull === "slow_producer") return true;
+    for (;;) {
+      const full = obstacle(this.policy, this.backlog, lane, packet.length);
+      if (!full) return true;
+      const oldest =
+        this.policy.whenFull === "drop_oldest" &&
+        this.backlog.oldest(full === "lane_full" ? lane : undefined);
+      if (oldest) this.#drop(oldest);
+      this.#onDrop(oldest ? "dropped_oldest" : full);
       if (!oldest) return false;
-      this.#drop(oldest);
     }
-    return true;
   }
 
   #drop({ ordinal, lane }: Entry): void {
@@ -148,11 +175,12 @@ export class Inbox {
 
   #append(draft: Draft): void {
     const delivery = create(DeliverySchema, { ...draft, ordinal: ++this.cursor.ordinal });
+    if (this.policy.perPartition)
+      delivery.partitionSequence = nextInPartition(this.cursor, delivery.partition);
     this.#open ??= { batch: { sequences: [], live: 0 }, deliveries: [], bytes: 0 };
     this.#open.deliveries.push(delivery);
     this.#open.bytes += draft.packet.length + DELIVERY_OVERHEAD;
-    const { ordinal, lane, packet } = delivery;
-    this.backlog.add({ ordinal, lane, bytes: packet.length, time: Date.now(), batch: this.#open.batch });
+    this.backlog.add(entryOf(delivery, Date.now(), this.#open.batch));
   }
 
   #seal(): void {

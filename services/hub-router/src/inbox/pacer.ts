@@ -1,42 +1,68 @@
-import type { Load } from "./backlog.ts";
+import type { Backlog, Load } from "./backlog.ts";
 import { fits, type InboxPolicy } from "./policy.ts";
 
 /** What a producer may have on its way when no buffer holds it back. It bounds the ingress log. */
 const OPEN_CREDIT: Load = { messages: 4_096, bytes: 8 * 1024 * 1024 };
-const NO_CREDIT: Load = { messages: 0, bytes: 0 };
+export const NO_CREDIT: Load = { messages: 0, bytes: 0 };
 
 /** A buffer that may drop holds its producers back this long first, so that a mere burst loses nothing. */
 const BURST_GRACE_MS = 250;
 
 /** Decides how much an inbox's producers may send. */
 export class Pacer {
+  /** The buffer has passed its pause threshold, and is not yet back at its resume threshold. */
+  paused = false;
   readonly #policy: InboxPolicy;
+  readonly #backlog: Backlog;
+  /** Since when it has been full without catching up. */
   #fullSince: number | undefined;
 
-  constructor(policy: InboxPolicy) {
+  constructor(policy: InboxPolicy, backlog: Backlog) {
     this.#policy = policy;
+    this.#backlog = backlog;
+  }
+
+  /** Brings `paused` up to date with the backlog and its lanes. True if it changed. */
+  review(): boolean {
+    const { thresholds } = this.#policy;
+    const before = this.paused;
+    if (thresholds)
+      this.paused = before ? this.#fill() > thresholds.resume : this.#fill() >= thresholds.pause;
+    return this.paused !== before;
   }
 
   /** `wanted` is the size of the next packet, if known. `reading` is whether the step is taking packets now. */
-  credit(load: Load, wanted: number, reading: boolean, now: number): Load {
-    const { limit, whenFull } = this.#policy;
-    const hasRoom = fits(load, limit, wanted);
-    const room = {
-      messages: limit.messages - load.messages,
-      bytes: Math.max(limit.bytes - load.bytes, wanted),
-    };
-    if (whenFull === "slow_producer") return hasRoom ? room : NO_CREDIT;
+  credit(wanted: number, reading: boolean, now: number): Load {
+    const { limit, lanes, whenFull, thresholds } = this.#policy;
+    const loads = [...lanes].map(([lane, cap]) => roomIn(this.#backlog.loadOf(lane), cap, wanted));
+    const room = leastOf([roomIn(this.#backlog, limit, wanted), ...loads], wanted);
+    if (room.messages === 0) this.#fullSince ??= now;
+    else if (this.#fill() <= (thresholds?.resume ?? 0.5)) this.#fullSince = undefined;
 
-    const caughtUp = hasRoom && load.messages <= limit.messages / 2 && load.bytes <= limit.bytes / 2;
-    if (caughtUp) this.#fullSince = undefined;
-    else if (!hasRoom) this.#fullSince ??= now;
-    const shedding = this.#fullSince !== undefined && now - this.#fullSince > BURST_GRACE_MS;
-    if (shedding || !reading) return OPEN_CREDIT;
-    return hasRoom ? room : NO_CREDIT;
+    if (this.#fullSince === undefined) return whenFull === "slow_producer" || reading ? room : OPEN_CREDIT;
+    if (whenFull === "slow_producer") return this.paused ? NO_CREDIT : room;
+    return reading && now - this.#fullSince <= BURST_GRACE_MS ? room : OPEN_CREDIT;
+  }
+
+  #fill(): number {
+    const { limit, lanes } = this.#policy;
+    let fill = shareOf(this.#backlog, limit);
+    for (const [lane, cap] of lanes) fill = Math.max(fill, shareOf(this.#backlog.loadOf(lane), cap));
+    return fill;
   }
 }
 
-/** What all of a producer's targets allow. If they allow anything, that includes its next packet. */
+function shareOf(load: Load, limit: Load): number {
+  return Math.max(load.messages / limit.messages, load.bytes / limit.bytes);
+}
+
+function roomIn(load: Load, limit: Load, wanted: number): Load {
+  return fits(load, limit, wanted)
+    ? { messages: limit.messages - load.messages, bytes: limit.bytes - load.bytes }
+    : NO_CREDIT;
+}
+
+/** What all of these allow. If they allow anything, that includes the next packet. */
 export function leastOf(credits: readonly Load[], wanted: number): Load {
   const all = [OPEN_CREDIT, ...credits];
   const messages = Math.min(...all.map((credit) => credit.messages));

@@ -8,8 +8,8 @@ const MARKS_PER_STEP = 2;
 export type Origin = PacketOrigin | { hook: number };
 
 export interface PacketOrigin {
-  position: bigint;
-  index: number;
+  /** Absent for a packet that goes on from a sleep or executeStory step. */
+  place?: { position: bigint; index: number };
   step: string;
   producer: string;
   number: bigint;
@@ -25,10 +25,13 @@ export function see(seen: Seen, origin: Origin): boolean {
     seen.hooks = origin.hook;
     return true;
   }
-  const { position, index, step, producer, number } = origin;
-  if (position < seen.position || (position === seen.position && index <= seen.index)) return false;
-  seen.position = position;
-  seen.index = index;
+  const { place, step, producer, number } = origin;
+  if (place) {
+    const { position, index } = place;
+    if (position < seen.position || (position === seen.position && index <= seen.index)) return false;
+    seen.position = position;
+    seen.index = index;
+  }
 
   const mark = seen.producers.find((each) => each.producer === producer && each.step === step);
   if (mark) {

@@ -1,5 +1,12 @@
-import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
-import { contentOf, envelopeFrame, type Packet, type PacketContent, readEnvelope } from "@weir/packet";
+import { fromBinary } from "@bufbuild/protobuf";
+import {
+  contentOf,
+  encodePacket,
+  envelopeFrame,
+  type Packet,
+  type PacketContent,
+  readEnvelope,
+} from "@weir/packet";
 import { DataRequestSchema } from "@weir/proto/transport/v1/connector";
 import type { JsonObject } from "@weir/template";
 
@@ -30,8 +37,4 @@ export class PacketView {
     const frame = envelope?.inputs ? envelopeFrame({ ...envelope, inputs: undefined }) : this.packet.frame;
     return encodePacket({ ...this.packet, frame, payload: this.content.payload, inputs });
   }
-}
-
-export function encodePacket(packet: Partial<Packet>): Uint8Array {
-  return toBinary(DataRequestSchema, create(DataRequestSchema, packet));
 }

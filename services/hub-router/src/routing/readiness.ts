@@ -1,17 +1,17 @@
 import { create } from "@bufbuild/protobuf";
 import { type Timestamp, timestampDate, timestampNow } from "@bufbuild/protobuf/wkt";
-import { metadataKeys } from "@weir/packet";
+import { encodePacket, metadataKeys } from "@weir/packet";
 import {
   type ReadinessHook,
   ReadinessHookSchema,
   SessionState,
   type StoryRunName,
 } from "@weir/proto/weir/v1/story_run";
-import type { StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
-import { encodePacket, PacketView } from "./packet-view.ts";
-import type { Plan, PlannedStep } from "./plan.ts";
-import { type Outcome, offer } from "./route.ts";
-import { packetRoot } from "./scope.ts";
+import type { SessionRecord, StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
+import { attempt, deliveryTo, type Outcome } from "./outcome.ts";
+import { PacketView } from "./packet-view.ts";
+import { isPrimitive, type Plan, type PlannedStep } from "./plan.ts";
+import { packetScope } from "./scope.ts";
 
 export const STEP_READY = "steprun.ready";
 export const STORY_READY = "storyrun.ready";
@@ -20,15 +20,22 @@ export function isStoryReady({ hooks }: StoryRunRecord): boolean {
   return hooks.some(({ event }) => event === STORY_READY);
 }
 
+/** A step may be called `constructor`, so its session is looked up as an own key. */
+export function sessionOf({ sessions }: StoryRunRecord, step: string): SessionRecord | undefined {
+  return Object.hasOwn(sessions, step) ? sessions[step] : undefined;
+}
+
 /** Whether `waitFor` still keeps the step's packets from it. */
 export function isHeld({ step }: PlannedStep, record: StoryRunRecord): boolean {
   return step.waitFor !== undefined && !isStoryReady(record);
 }
 
 /** The engram steps that are not connected now. */
-export function awaitedSteps(plan: Plan, { sessions }: StoryRunRecord): string[] {
+export function awaitedSteps(plan: Plan, record: StoryRunRecord): string[] {
   return [...plan.steps.values()]
-    .filter(({ id, step }) => step.type === "engram" && sessions[id]?.state !== SessionState.CONNECTED)
+    .filter(
+      ({ id, step }) => step.type === "engram" && sessionOf(record, id)?.state !== SessionState.CONNECTED,
+    )
     .map(({ id }) => id);
 }
 
@@ -61,10 +68,13 @@ export function routeHook(
     [metadataKeys.messageId]: `${run.namespace}/${run.name}:${event}:${step}`,
   };
   const view = new PacketView(encodePacket({ payload, metadata }));
-  const scope = { inputs: plan.inputs, steps: {}, packet: packetRoot(payload, metadata) };
+  const scope = packetScope(plan, view, () => []);
   return [...plan.steps.values()]
-    .filter((consumer) => consumer.step.if?.toLowerCase().includes(event))
-    .flatMap((consumer) => offer(consumer, view, scope) ?? []);
+    .filter(({ step: consumer }) => !isPrimitive(consumer) && consumer.if?.toLowerCase().includes(event))
+    .flatMap(
+      (to) =>
+        attempt(to, () => (to.condition?.render(scope) ? deliveryTo(to, view, scope) : undefined)) ?? [],
+    );
 }
 
 function rfc3339(time: Timestamp | undefined): string {

@@ -1,40 +1,106 @@
-import { isJsonObject } from "@weir/documents";
-import { type JsonObject, type Scope, TemplateError } from "@weir/template";
-import { encodePacket, type PacketView } from "./packet-view.ts";
-import type { Plan, PlannedStep } from "./plan.ts";
-import { packetScope } from "./scope.ts";
+import type { JsonObject, Scope } from "@weir/template";
+import { joinIdOf } from "./joins.ts";
+import { attempt, deliveryTo, type Outcome, runtimeOf } from "./outcome.ts";
+import type { PacketView } from "./packet-view.ts";
+import { isPrimitive, isWaiting, type Plan, type PlannedStep, type Rule } from "./plan.ts";
+import { packetScope, valuesOf } from "./scope.ts";
 
-/** What becomes of a packet at one step. A step whose `if` is false has no outcome. */
-export type Outcome =
-  | { to: PlannedStep; packet: Uint8Array }
-  | { to: PlannedStep; dropped: "template_error" | "missing_step_value"; cause: string };
-
-/** Decides where a packet from `sender` goes, and in what form. */
-export function routePacket(plan: Plan, sender: PlannedStep, view: PacketView): Outcome[] {
-  const scope = packetScope(plan.inputs, sender.id, view);
-  return sender.candidates.flatMap((candidate) => offer(candidate, view, scope) ?? []);
+/** A packet on its way down the Story's list of steps. */
+export interface Journey {
+  view: PacketView;
+  sender: PlannedStep;
+  /** The primitives that have let it through. */
+  passed: readonly PlannedStep[];
+  /** It has been offered to every step up to this one. */
+  after: PlannedStep;
 }
 
-/** A template that fails costs this step this packet, and nothing more. */
-export function offer(to: PlannedStep, view: PacketView, scope: Scope): Outcome | undefined {
-  try {
-    if (to.condition && !to.condition.render(scope)) return undefined;
-    const runtime = to.runtime?.render(scope);
-    return { to, packet: shape(to, view, isJsonObject(runtime) ? runtime : undefined) };
-  } catch (error) {
-    if (!(error instanceof TemplateError)) throw error;
-    return { to, dropped: error.missingStep ? "missing_step_value" : "template_error", cause: error.message };
+/** Takes branches into a fan-in, and returns all of them if that completes it. */
+export type Join = (
+  to: PlannedStep,
+  id: string,
+  branches: ReadonlyMap<string, JsonObject>,
+) => Map<string, JsonObject> | undefined;
+
+/** Offers a packet to each step it can reach, once and in order, until a primitive stops or queues it. */
+export function routePacket(plan: Plan, start: Journey, join: Join): Outcome[] {
+  const { sender, view } = start;
+  const outcomes: Outcome[] = [];
+  let journey = start;
+  let scope = scopeOf(plan, journey);
+  let room = sender.settings.routing.maxDownstreams;
+  for (const to of sender.reach) {
+    if (to.index <= start.after.index || !to.sources.some((source) => carries(journey, source))) continue;
+    const outcome = attempt(to, () => offer(plan, journey, to, scope, join));
+    if (outcome.kind === "queued" && room-- <= 0)
+      outcomes.push({ to, kind: "dropped", reason: "max_downstreams" });
+    else outcomes.push(outcome);
+
+    if (outcome.kind === "passed") {
+      if (to.step.type === "stop") break;
+      journey = { ...journey, passed: [...journey.passed, to] };
+      scope = scopeOf(plan, journey);
+    }
+    if (isWaiting(to.step)) {
+      // A packet that the step does not apply to queues too, or it would overtake those that wait.
+      const path = [sender, ...journey.passed].map(({ id }) => id);
+      outcomes.push({ to, kind: "queued", draft: { packet: view.bytes, path } });
+      break;
+    }
   }
+  return outcomes;
 }
 
-function shape(to: PlannedStep, view: PacketView, runtime: JsonObject | undefined): Uint8Array {
-  if (to.step.type === "signal") {
-    const { traceparent } = view.packet.metadata;
-    return encodePacket({
-      payload: runtime ?? view.content.payload,
-      metadata: traceparent ? { traceparent } : {},
+export function scopeOf(plan: Plan, journey: Journey): Scope {
+  return packetScope(plan, journey.view, () => entriesOf(plan, journey));
+}
+
+/** The sender's values, and for each primitive passed the same, overlaid by its `runtime`. */
+function entriesOf(plan: Plan, { view, sender, passed }: Journey): Map<string, JsonObject> {
+  const values = valuesOf(view);
+  const entries = new Map([[sender.id, values]]);
+  for (const primitive of passed) {
+    entries.set(primitive.id, {
+      ...values,
+      ...runtimeOf(
+        primitive,
+        packetScope(plan, view, () => entries),
+      ),
     });
   }
-  const inputs = runtime ?? to.config;
-  return inputs ? view.withInputs(inputs) : view.bytes;
+  return entries;
+}
+
+function carries({ sender, passed }: Journey, source: PlannedStep): boolean {
+  return source === sender || passed.includes(source);
+}
+
+function offer(plan: Plan, journey: Journey, to: PlannedStep, own: Scope, join: Join): Outcome {
+  if (to.condition && !to.condition.render(own)) return { to, kind: "filtered" };
+  const { view, sender } = journey;
+  let scope = own;
+  const joinId = to.step.needs.length > 1 && joinIdOf(view.packet);
+  if (joinId) {
+    const arriving = to.sources.filter((source) => carries(journey, source));
+    // A join keeps the values only if something will read them.
+    const read = [to.runtime, ...to.sources.flatMap(({ rules }) => rules.map(({ when }) => when))].some(
+      (each) => each?.roots.has("steps"),
+    );
+    const entries = read ? entriesOf(plan, journey) : undefined;
+    const branches = join(to, joinId, new Map(arriving.map(({ id }) => [id, entries?.get(id) ?? {}])));
+    if (!branches) return { to, kind: "joining" };
+    scope = packetScope(plan, view, () => [...(entries ?? []), ...branches]);
+  }
+  if (!allows(sender.rules, to, scope)) return { to, kind: "filtered" };
+  return isPrimitive(to.step) ? { to, kind: "passed" } : deliveryTo(to, view, scope);
+}
+
+/** Deny wins. Once there is an allow rule, a step needs one that matches. */
+function allows(rules: readonly Rule[], to: PlannedStep, scope: Scope): boolean {
+  if (rules.length === 0) return true;
+  const matches = ({ targets, when }: Rule): boolean =>
+    (targets.length === 0 || targets.includes(to.id)) && (when?.render(scope) ?? true);
+  if (rules.some((rule) => !rule.allow && matches(rule))) return false;
+  const allowing = rules.filter(({ allow }) => allow);
+  return allowing.length === 0 || allowing.some(matches);
 }

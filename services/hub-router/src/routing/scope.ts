@@ -1,24 +1,38 @@
 import type { JsonObject, Scope } from "@weir/template";
 import type { PacketView } from "./packet-view.ts";
+import type { Plan } from "./plan.ts";
 
-/** What templates see of a packet that `sender` sent. Each root is built when first read. */
-export function packetScope(inputs: JsonObject, sender: string, view: PacketView): Scope {
+/** What templates see of a packet. `senders` gives the values of each step that `steps` shows. Each root is built when first read. */
+export function packetScope(
+  plan: Plan,
+  view: PacketView,
+  senders: () => Iterable<[string, JsonObject]>,
+): Scope {
   let packet: JsonObject | undefined;
   let steps: JsonObject | undefined;
   return {
-    inputs,
+    inputs: plan.inputs,
     get packet(): JsonObject {
       packet ??= packetRoot(view.content.payload ?? {}, view.packet.metadata);
       return packet;
     },
     get steps(): JsonObject {
-      steps ??= { [sender]: stepRoot({ ...view.content.inputs, ...view.content.payload }) };
+      steps ??= Object.fromEntries(
+        [...senders()].flatMap(([id, values]) =>
+          [plan.steps.get(id)?.step.name ?? id, id].map((key) => [key, stepRoot(values)]),
+        ),
+      );
       return steps;
     },
   };
 }
 
-export function packetRoot(payload: JsonObject, metadata: Record<string, string>): JsonObject {
+/** What `steps.<sender>` holds: the packet's inputs, overlaid by its payload. */
+export function valuesOf({ content }: PacketView): JsonObject {
+  return { ...content.inputs, ...content.payload };
+}
+
+function packetRoot(payload: JsonObject, metadata: Record<string, string>): JsonObject {
   const { type = "", identity = "", text = "", history = "" } = metadata;
   return {
     ...payload,

@@ -1,34 +1,48 @@
 import { create } from "@bufbuild/protobuf";
+import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import { publishEvent } from "@weir/broker";
 import { LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
-import type { Inbox } from "../inbox/inbox.ts";
 import { routeHook, STEP_READY } from "../routing/readiness.ts";
 import type { Run } from "./run.ts";
+import type { Traffic } from "./traffic.ts";
 
 /**
  * Publishes the readiness hooks that the run's record holds and has not marked as published. After
  * a crash it runs again: the inboxes and the hook executor each recognise what they already have.
  */
-export async function announceHooks(run: Run): Promise<void> {
-  const { uid, hooks, hooksPublished } = run.record;
+export async function announceHooks(run: Run, traffic: Traffic): Promise<void> {
+  const { hooks, hooksPublished } = run.record;
   if (hooksPublished === hooks.length) return;
-  const touched = new Set<Inbox>();
   for (const [index, hook] of hooks.entries()) {
     if (index < hooksPublished) continue;
-    run.deliver({ hook: index + 1 }, routeHook(run.plan, run.name, hook), touched);
-    const step = hook.event === STEP_READY ? hook.step : undefined;
-    const event = create(LifecycleEventSchema, {
-      id: [uid, hook.event, step].filter(Boolean).join(":"),
-      type: hook.event,
-      time: hook.time,
-      owner: { case: "story", value: { namespace: run.name.namespace, name: run.plan.story.name } },
-      run: run.name.name,
-      variables: step ? { STEP_NAME: step } : {},
-    });
-    await run.guard(publishEvent(run.context.broker, event));
+    traffic.deliver({ hook: index + 1 }, routeHook(run.plan, run.name, hook), "hub");
+    await announceEvent(
+      run,
+      hook.event,
+      hook.time,
+      hook.event === STEP_READY ? { STEP_NAME: hook.step } : {},
+    );
   }
-  await run.guard(Promise.all([...touched].map((inbox) => inbox.flush())));
+  await traffic.flush();
   await run.update((record) => {
     record.hooksPublished = hooks.length;
   });
+}
+
+/** Hands an event of the run to the hook executor. */
+export function announceEvent(
+  run: Run,
+  type: string,
+  time: Timestamp | undefined,
+  variables: Record<string, string>,
+): Promise<void> {
+  const event = create(LifecycleEventSchema, {
+    id: [run.record.uid, type, variables.STEP_NAME].filter(Boolean).join(":"),
+    type,
+    time,
+    owner: { case: "story", value: { namespace: run.name.namespace, name: run.plan.story.name } },
+    run: run.name.name,
+    variables,
+  });
+  return run.guard(publishEvent(run.context.broker, event));
 }

@@ -1,8 +1,5 @@
-import { subjects } from "@weir/broker";
-import { SessionState } from "@weir/proto/weir/v1/story_run";
-import type { SessionRecord } from "@weir/proto/weir/v1/story_run_record";
 import type { Load } from "../inbox/backlog.ts";
-import { leastOf } from "../inbox/pacer.ts";
+import { leastOf, NO_CREDIT } from "../inbox/pacer.ts";
 import type { PlannedStep } from "../routing/plan.ts";
 import { isHeld } from "../routing/readiness.ts";
 import type { Run } from "./run.ts";
@@ -14,7 +11,7 @@ import type { Run } from "./run.ts";
 export class Credits {
   readonly #run: Run;
   /** Steps that asked for credit and got none. */
-  readonly #starved = new Set<string>();
+  readonly #starved = new Set<PlannedStep>();
 
   constructor(run: Run) {
     this.#run = run;
@@ -22,29 +19,48 @@ export class Credits {
 
   grant(sender: PlannedStep, wanted: number): Load {
     const run = this.#run;
-    const credits = sender.candidates.map((target) => {
-      const { pacer, backlog } = run.inboxOf(target);
-      const session = run.record.sessions[target.id];
-      const reading = session?.state === SessionState.CONNECTED && !isHeld(target, run.record);
-      const credit = pacer.credit(backlog, wanted, reading, performance.now());
+    // A cancelled run takes nothing new, while what is inside may still flow to the end.
+    if (run.record.cancelTime && sender.sources.length === 0) return NO_CREDIT;
+    const credits = this.#targetsOf(sender).map((target) => {
+      const credit = run.inboxOf(target).pacer.credit(wanted, this.#isReading(target), performance.now());
       // The target may have finished packets that its gateway has seen no reason to report yet.
-      if (credit.messages === 0) nudge(run, session);
+      if (credit.messages === 0) run.nudge(run.session(target));
       return credit;
     });
     const credit = leastOf(credits, wanted);
-    if (credit.messages === 0) this.#starved.add(sender.id);
+    if (credit.messages === 0) this.#starved.add(sender);
     return credit;
+  }
+
+  /** Whether to ask `sender` to pause. A buffer that drops does so only while its step is reading. */
+  isPaused(sender: PlannedStep): boolean {
+    return this.#targetsOf(sender).some((target) => {
+      const { pacer, policy } = this.#run.inboxOf(target);
+      return pacer.paused && (policy.whenFull === "slow_producer" || this.#isReading(target));
+    });
+  }
+
+  /** Tells the sessions what they need to know after inboxes have grown or shrunk. */
+  review(): void {
+    const run = this.#run;
+    const crossed = [...run.inboxes.values()].filter(({ pacer }) => pacer.review());
+    if (crossed.length > 0) run.nudgeAll();
+    for (const step of run.shrunk) run.nudge(run.session(step));
+    run.shrunk.clear();
   }
 
   /** Some inbox has shrunk. */
   onRoom(): void {
-    for (const step of this.#starved) nudge(this.#run, this.#run.record.sessions[step]);
+    this.review();
+    for (const step of this.#starved) this.#run.nudge(this.#run.session(step));
     this.#starved.clear();
   }
-}
 
-/** Makes the session's gateway sync now. If the nudge is lost, its next regular sync does as well. */
-export function nudge(run: Run, session: SessionRecord | undefined): void {
-  if (session?.state === SessionState.CONNECTED)
-    run.context.broker.nats.publish(subjects.sessionNudge(session.id));
+  #targetsOf(sender: PlannedStep): PlannedStep[] {
+    return sender.reach.filter(({ inbox }) => inbox);
+  }
+
+  #isReading(step: PlannedStep): boolean {
+    return this.#run.isConnected(step) && !isHeld(step, this.#run.record);
+  }
 }

@@ -4,14 +4,16 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import { nuid } from "@nats-io/transport-node";
 import { type Broker, checkSignal, Definitions } from "@weir/broker";
 import { isJsonObject, suggest } from "@weir/documents";
+import { nestingProblem } from "@weir/packet";
 import { type StartStoryRunRequest, StoryRunPhase } from "@weir/proto/weir/v1/story_run";
 import { type StoryRunRecord, StoryRunRecordSchema } from "@weir/proto/weir/v1/story_run_record";
-import { parseStory, type Story } from "@weir/story";
+import { inputsProblem, parseStory, type Story } from "@weir/story";
 import { messageOf } from "@weir/tasks";
 import type { Json, JsonObject } from "@weir/template";
 import type { Plan } from "../routing/plan.ts";
 import { planOf } from "./run.ts";
 import { signalAddress } from "./signal-steps.ts";
+import { sleepMs } from "./waiting-steps.ts";
 
 /** Kept free in a new record, for the sessions and hooks of a hundred steps. */
 const ROOM_TO_GROW = 64 * 1024;
@@ -33,6 +35,9 @@ export async function newRecord(
   }
   const definitions = new Definitions(broker);
   const story = await findStory(definitions, namespace, storyName, signal);
+  const inputs = parseInputs(inputsJson);
+  const problem = nestingProblem("the run's input", inputs) ?? inputsProblem(story, inputs);
+  if (problem) throw invalid(problem);
   const references = [...new Set(story.transports.map(({ transportRef }) => transportRef))];
   const transports = await Promise.all(
     references.map((each) => definitions.get({ kind: "Transport", name: each })),
@@ -40,9 +45,10 @@ export async function newRecord(
   const record = create(StoryRunRecordSchema, {
     uid: nuid.next(),
     name: { namespace, name },
+    story: story.name,
     storyJson: JSON.stringify(story.source),
     transportsJson: transports.filter(Boolean).map((source) => JSON.stringify(source)),
-    inputsJson: JSON.stringify(parseInputs(inputsJson)),
+    inputsJson: JSON.stringify(inputs),
     phase: StoryRunPhase.PENDING,
     startTime: timestampNow(),
   });
@@ -86,6 +92,7 @@ async function findStory(
 function checkedPlan(broker: Broker, record: StoryRunRecord): Plan {
   const plan = planOf(record);
   for (const step of plan.steps.values()) {
+    if (step.step.type === "sleep") sleepMs(step.config ?? {});
     if (step.step.type !== "signal") continue;
     checkSignal(broker, {
       ...signalAddress(step),

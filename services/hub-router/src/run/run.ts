@@ -1,17 +1,23 @@
 import { clone } from "@bufbuild/protobuf";
-import { type Records, type Stored, streams, subjects } from "@weir/broker";
-import { type StoryRunRecord, StoryRunRecordSchema } from "@weir/proto/weir/v1/story_run_record";
+import { Code, ConnectError } from "@connectrpc/connect";
+import { type Medium, type Records, type Stored, streams, subjects } from "@weir/broker";
+import { suggest } from "@weir/documents";
+import { SessionState } from "@weir/proto/weir/v1/story_run";
+import {
+  type SessionRecord,
+  type StoryRunRecord,
+  StoryRunRecordSchema,
+} from "@weir/proto/weir/v1/story_run_record";
 import { parseStory, parseTransport } from "@weir/story";
 import { Notifier, Serial } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
 import type { ShardContext } from "../hub.ts";
-import { type Draft, Inbox } from "../inbox/inbox.ts";
+import { Inbox } from "../inbox/inbox.ts";
 import { InboxLog } from "../inbox/inbox-log.ts";
-import { policyOf, SIGNALS_POLICY } from "../inbox/policy.ts";
-import type { Origin } from "../inbox/seen.ts";
-import { mediumOf, type Plan, type PlannedStep, planRun, SIGNALS_INBOX } from "../routing/plan.ts";
-import type { Outcome } from "../routing/route.ts";
-import { Drops } from "./drops.ts";
+import { BUILT_IN_POLICY, policyOf } from "../inbox/policy.ts";
+import { Tally } from "../observe/tally.ts";
+import { mediumOf, type Plan, type PlannedStep, planRun } from "../routing/plan.ts";
+import { sessionOf } from "../routing/readiness.ts";
 
 export type RunRecords = Records<typeof StoryRunRecordSchema>;
 
@@ -29,7 +35,10 @@ export class Run {
   readonly plan: Plan;
   readonly name: { namespace: string; name: string };
   readonly log: Logger;
-  readonly drops: Drops;
+  readonly tally: Tally;
+  readonly loadedAt: number = Date.now();
+  /** Steps whose gateway has yet to hear that packets were dropped from their inbox. */
+  readonly shrunk: Set<PlannedStep> = new Set();
   readonly inboxes = new Map<string, Inbox>();
   /** Notified when the record changes. */
   readonly changed: Notifier = new Notifier();
@@ -45,12 +54,23 @@ export class Run {
     this.#stored = stored;
     this.name = { namespace: stored.value.name?.namespace ?? "", name: stored.value.name?.name ?? "" };
     this.log = context.log.child({ namespace: this.name.namespace, run: this.name.name });
-    this.drops = new Drops(context.metrics, this.log, this.name.name);
-    for (const step of plan.steps.values()) this.inboxOf(step);
+    this.tally = new Tally(this.log);
+    for (const step of plan.steps.values()) {
+      if (step.inbox && !this.inboxes.has(step.inbox))
+        this.inboxes.set(step.inbox, this.#newInbox(step, step.inbox));
+    }
   }
 
   get record(): StoryRunRecord {
     return this.#stored.value;
+  }
+
+  get key(): string {
+    return this.#stored.key;
+  }
+
+  get ended(): boolean {
+    return this.record.endTime !== undefined;
   }
 
   /** Stores a new run. Each memory inbox gets a first batch, so that an empty one can only have been lost. */
@@ -64,12 +84,17 @@ export class Run {
     const inboxes = [...this.inboxes.values()];
     const found = await Promise.all(inboxes.map((inbox) => inbox.load(signal)));
     const lost = this.#memoryInboxes().filter((inbox) => !found[inboxes.indexOf(inbox)]);
-    if (lost.length === 0) return;
+    if (lost.length === 0 || this.ended) return;
     this.log.warn("the broker restarted and lost this run's packets; replay.mode: durable would keep them");
     // Receivers drop a sequence they have seen, so numbering must go on from above all earlier ones.
     await this.update((record) => void record.incarnation++);
     const base = BigInt(this.record.incarnation) * NUMBERS_PER_INCARNATION;
     await Promise.all(lost.map((inbox) => inbox.begin(base)));
+  }
+
+  /** Removes the record of a run that has been cleaned up. */
+  async erase(): Promise<void> {
+    await this.#records.remove(this.#stored.key, this.#stored.revision);
   }
 
   /** Runs work that reads the record and then changes it, after all such work that came before. */
@@ -97,40 +122,63 @@ export class Run {
     });
   }
 
-  inboxOf(step: PlannedStep): Inbox {
-    const existing = this.inboxes.get(step.inbox);
-    if (existing) return existing;
-    const shared = step.inbox === SIGNALS_INBOX;
-    const medium = shared ? this.plan.medium : mediumOf(step.settings);
-    const address = {
-      stream: streams.inbox[medium],
-      subject: subjects.inbox(medium, this.record.uid, step.inbox),
-    };
-    const policy = shared ? SIGNALS_POLICY : policyOf(step.settings);
-    const inbox = new Inbox(new InboxLog(this.context.broker, address), policy, (reason) =>
-      this.drops.count(step.id, reason),
-    );
-    this.inboxes.set(step.inbox, inbox);
-    return inbox;
+  /** The inbox of a step that has one. */
+  inboxOf({ id, inbox }: PlannedStep): Inbox {
+    const found = inbox && this.inboxes.get(inbox);
+    if (found) return found;
+    throw new Error(`step "${id}" has no inbox`);
   }
 
-  /** Puts what one packet or hook became into the inboxes, and adds those to `touched` for flushing. */
-  deliver(origin: Origin, outcomes: readonly Outcome[], touched: Set<Inbox>): void {
-    const drafts = new Map<Inbox, Draft[]>();
-    for (const outcome of outcomes) {
-      const { to } = outcome;
-      if ("dropped" in outcome) {
-        this.drops.count(to.id, outcome.dropped, outcome.cause);
-        continue;
-      }
-      const inbox = this.inboxOf(to);
-      const draft = { packet: outcome.packet, step: to.inbox === to.id ? "" : to.id };
-      drafts.set(inbox, [...(drafts.get(inbox) ?? []), draft]);
+  session({ id }: PlannedStep): SessionRecord | undefined {
+    return sessionOf(this.record, id);
+  }
+
+  isConnected(step: PlannedStep): boolean {
+    return this.session(step)?.state === SessionState.CONNECTED;
+  }
+
+  /** The step that an engram asks for. Throws if there is none. */
+  engramStep(id: string): PlannedStep {
+    const step = this.plan.steps.get(id);
+    if (step?.step.type === "engram") return step;
+    if (step) {
+      throw new ConnectError(
+        `step "${id}" has type ${step.step.type}, which Weir runs itself. No engram connects to it.`,
+        Code.InvalidArgument,
+      );
     }
-    for (const [inbox, each] of drafts) {
-      inbox.offer(origin, each);
-      touched.add(inbox);
-    }
+    const engrams = [...this.plan.steps.values()]
+      .filter((each) => each.step.type === "engram")
+      .map((each) => each.id);
+    throw new ConnectError(
+      `run "${this.name.name}" has no step "${id}". ${suggest(id, engrams)}`,
+      Code.NotFound,
+    );
+  }
+
+  /** Makes the session's gateway sync now. If the nudge is lost, its next regular sync does as well. */
+  nudge(session: SessionRecord | undefined): void {
+    if (session?.state === SessionState.CONNECTED)
+      this.context.broker.nats.publish(subjects.sessionNudge(session.id));
+  }
+
+  nudgeAll(): void {
+    for (const session of Object.values(this.record.sessions)) this.nudge(session);
+  }
+
+  /** A subject of this run in the inbox stream. */
+  logNamed(name: string, medium: Medium): InboxLog {
+    const address = { stream: streams.inbox[medium], subject: subjects.inbox(medium, this.record.uid, name) };
+    return new InboxLog(this.context.broker, address);
+  }
+
+  #newInbox(step: PlannedStep, name: string): Inbox {
+    const engram = step.step.type === "engram";
+    const log = this.logNamed(name, engram ? mediumOf(step.settings) : this.plan.medium);
+    return new Inbox(log, engram ? policyOf(step.settings) : BUILT_IN_POLICY, (reason) => {
+      this.tally.drop(step.id, reason);
+      if (reason === "dropped_oldest" || reason === "expired") this.shrunk.add(step);
+    });
   }
 
   #memoryInboxes(): Inbox[] {

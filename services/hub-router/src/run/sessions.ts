@@ -1,38 +1,51 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf";
+import { timestampNow } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { suggest } from "@weir/documents";
-import type {
-  CloseSessionRequest,
-  OpenSessionRequest,
-  OpenSessionResponseSchema,
+import {
+  type CloseSessionRequest,
+  type OpenSessionRequest,
+  type OpenSessionResponseSchema,
+  type SessionStatus,
   SessionStatusSchema,
-  SyncSessionRequest,
+  type SyncSessionRequest,
 } from "@weir/proto/weir/v1/session";
 import { SessionState, StoryRunPhase } from "@weir/proto/weir/v1/story_run";
 import { SessionRecordSchema } from "@weir/proto/weir/v1/story_run_record";
-import { createConsumer, retireConsumer } from "../inbox/consumer.ts";
+import { createConsumer, readAcks, retireConsumer } from "../inbox/consumer.ts";
 import type { PlannedStep } from "../routing/plan.ts";
-import { hooksDue, isHeld, STORY_READY } from "../routing/readiness.ts";
+import { hooksDue, isHeld } from "../routing/readiness.ts";
 import { announceHooks } from "./announce.ts";
-import { type Credits, nudge } from "./credits.ts";
+import type { Credits } from "./credits.ts";
+import { phaseName } from "./describe.ts";
+import { Handovers } from "./handovers.ts";
 import type { Run } from "./run.ts";
 import { termsOf } from "./terms.ts";
+import type { Traffic } from "./traffic.ts";
 
 /** A gateway syncs at least every 3 s. */
 const SILENT_MS = 10_000;
-
-type Status = MessageInitShape<typeof SessionStatusSchema>;
 
 /** Who is connected to a run's steps. Each step has at most one session, and the newest wins. */
 export class Sessions {
   readonly #run: Run;
   readonly #credits: Credits;
-  readonly #heardAt = new Map<string, number>();
-  readonly #loadedAt = performance.now();
+  readonly #traffic: Traffic;
+  readonly #handovers = new Handovers();
+  readonly #heardAt = new Map<PlannedStep, number>();
 
-  constructor(run: Run, credits: Credits) {
+  constructor(run: Run, credits: Credits, traffic: Traffic) {
     this.#run = run;
     this.#credits = credits;
+    this.#traffic = traffic;
+  }
+
+  /** Catches up with what was acknowledged while no hub had the run, or its buffers would look full. */
+  async load(): Promise<void> {
+    const run = this.#run;
+    for (const step of run.plan.steps.values()) {
+      const consumer = run.session(step)?.consumer;
+      if (consumer) await readAcks(run.context.broker, run.inboxOf(step), consumer);
+    }
   }
 
   open({
@@ -42,10 +55,11 @@ export class Sessions {
     acked,
   }: OpenSessionRequest): Promise<MessageInitShape<typeof OpenSessionResponseSchema>> {
     const run = this.#run;
-    const step = engramStep(run, session?.step ?? "");
+    const step = run.engramStep(session?.step ?? "");
     const id = session?.id ?? "";
     return run.inTurn(async () => {
-      const earlier = run.record.sessions[step.id];
+      if (run.ended) return { status: endedStatus(run.record.phase) };
+      const earlier = run.session(step);
       if (resume && earlier?.id !== id) throw superseded(step);
       if (generation > 0 && earlier && generation < earlier.generation) {
         throw new ConnectError(
@@ -53,50 +67,70 @@ export class Sessions {
           Code.FailedPrecondition,
         );
       }
+      if (
+        earlier &&
+        earlier.id !== id &&
+        run.isConnected(step) &&
+        this.#handovers.mustWait(step, earlier.id, Date.now())
+      ) {
+        run.nudge(earlier);
+        return { wait: true };
+      }
       const inbox = run.inboxOf(step);
       this.#acknowledge(step, acked);
       await this.#retire(step);
       const consumer = await run.guard(createConsumer(run.context.broker, inbox));
       await this.#connect(step, { id, consumer, generation: Math.max(generation, earlier?.generation ?? 0) });
-      if (earlier && earlier.id !== id) nudge(run, earlier);
+      if (earlier?.id !== id) run.nudge(earlier);
       return {
         runUid: run.record.uid,
         ingressOnDisk: run.plan.medium === "disk",
         inboxStream: inbox.log.address.stream,
         consumer,
         terms: termsOf(step.settings),
-        status: this.#status(step),
+        status: this.#status(step, id),
       };
     });
   }
 
   /** `routed` says whether the hub has got as far as the session's last stored packet. */
-  sync({ session, acked, wantedBytes }: SyncSessionRequest, routed: boolean): Status {
-    const step = engramStep(this.#run, session?.step ?? "");
+  sync({ session, acked, wantedBytes, drained }: SyncSessionRequest, routed: boolean): SessionStatus {
+    const run = this.#run;
+    if (run.ended) return endedStatus(run.record.phase);
+    const step = run.engramStep(session?.step ?? "");
+    const id = session?.id ?? "";
     this.#acknowledge(step, acked);
-    const current = this.#run.record.sessions[step.id];
-    if (current?.id !== session?.id) throw superseded(step);
-    if (current?.state !== SessionState.CONNECTED)
-      throw new ConnectError("the session has lapsed", Code.Aborted);
-    this.#heardAt.set(step.id, performance.now());
+    if (run.session(step)?.id !== id) throw superseded(step);
+    if (!run.isConnected(step)) throw new ConnectError("the session has lapsed", Code.Aborted);
+    this.#heardAt.set(step, Date.now());
+    if (drained) this.#handovers.onDrained(step, id);
     const credit = routed ? this.#credits.grant(step, wantedBytes) : undefined;
-    return { ...this.#status(step), creditMessages: credit?.messages ?? 0, creditBytes: credit?.bytes ?? 0 };
+    return {
+      ...this.#status(step, id),
+      creditMessages: credit?.messages ?? 0,
+      creditBytes: credit?.bytes ?? 0,
+    };
   }
 
   close({ session, acked, clean }: CloseSessionRequest): Promise<void> {
-    const step = engramStep(this.#run, session?.step ?? "");
+    const step = this.#run.engramStep(session?.step ?? "");
     this.#acknowledge(step, acked);
     return this.#disconnect(step, session?.id ?? "", clean ? SessionState.LEFT : SessionState.LOST);
   }
 
   /** Disconnects the steps whose gateway has died. */
   async sweep(now: number): Promise<void> {
-    for (const step of this.#run.plan.steps.values()) {
-      const session = this.#run.record.sessions[step.id];
-      const silent = now - (this.#heardAt.get(step.id) ?? this.#loadedAt) > SILENT_MS;
-      if (silent && session?.state === SessionState.CONNECTED)
-        await this.#disconnect(step, session.id, SessionState.LOST);
+    const run = this.#run;
+    for (const step of run.plan.steps.values()) {
+      const silent = now - (this.#heardAt.get(step) ?? run.loadedAt) > SILENT_MS;
+      if (silent && run.isConnected(step))
+        await this.#disconnect(step, run.session(step)?.id ?? "", SessionState.LOST);
     }
+  }
+
+  /** Deletes the consumers of a run that has ended. */
+  async retireAll(): Promise<void> {
+    for (const step of this.#run.plan.steps.values()) await this.#retire(step);
   }
 
   /** One write records the session and the hooks it fires, so neither exists without the other. */
@@ -106,35 +140,38 @@ export class Sessions {
   ): Promise<void> {
     const run = this.#run;
     const before = run.record.hooks.length;
-    this.#heardAt.set(step.id, performance.now());
+    this.#heardAt.set(step, Date.now());
     await run.update((record) => {
       record.phase = StoryRunPhase.RUNNING;
-      record.sessions[step.id] = create(SessionRecordSchema, { ...session, state: SessionState.CONNECTED });
+      record.sessions[step.id] = create(SessionRecordSchema, {
+        ...session,
+        state: SessionState.CONNECTED,
+        time: timestampNow(),
+      });
       record.hooks.push(...hooksDue(run.plan, record, step.id));
     });
-    const fired = run.record.hooks.slice(before);
-    for (const { event } of fired) run.log.info({ event, step: step.id }, "emitting lifecycle hook");
-    await announceHooks(run);
-    if (!fired.some(({ event }) => event === STORY_READY)) return;
-    for (const each of run.plan.steps.values())
-      if (each.step.waitFor) nudge(run, run.record.sessions[each.id]);
+    for (const { event } of run.record.hooks.slice(before))
+      run.log.info({ event, step: step.id }, "emitting lifecycle hook");
+    await announceHooks(run, this.#traffic);
+    // A new reader changes its producers' credit, and storyrun.ready releases held steps.
+    run.nudgeAll();
   }
 
   #disconnect(step: PlannedStep, id: string, state: SessionState): Promise<void> {
     const run = this.#run;
     return run.inTurn(async () => {
-      const current = run.record.sessions[step.id];
-      if (current?.id !== id || current.state !== SessionState.CONNECTED) return;
+      const current = run.session(step);
+      if (run.ended || current?.id !== id || !run.isConnected(step)) return;
       await this.#retire(step);
       await run.update((record) => {
-        record.sessions[step.id] = { ...current, state, consumer: "" };
+        record.sessions[step.id] = { ...current, state, consumer: "", time: timestampNow() };
       });
     });
   }
 
   async #retire(step: PlannedStep): Promise<void> {
     const run = this.#run;
-    const consumer = run.record.sessions[step.id]?.consumer;
+    const consumer = run.session(step)?.consumer;
     if (consumer) await run.guard(retireConsumer(run.context.broker, run.inboxOf(step), consumer));
   }
 
@@ -145,24 +182,22 @@ export class Sessions {
     if (inbox.backlog.messages < before) this.#credits.onRoom();
   }
 
-  #status(step: PlannedStep): Status {
+  #status(step: PlannedStep, id: string): SessionStatus {
     const { acked, dropped } = this.#run.inboxOf(step).cursor;
-    return { acked, dropped, held: isHeld(step, this.#run.record) };
+    const draining = this.#handovers.isDraining(step, id, Date.now());
+    const held = draining || isHeld(step, this.#run.record);
+    return create(SessionStatusSchema, {
+      acked,
+      dropped,
+      held,
+      draining,
+      paused: this.#credits.isPaused(step),
+    });
   }
 }
 
-export function engramStep({ plan, name }: Run, id: string): PlannedStep {
-  const step = plan.steps.get(id);
-  if (step?.step.type === "engram") return step;
-  const engrams = [...plan.steps.values()]
-    .filter((each) => each.step.type === "engram")
-    .map((each) => each.id);
-  throw step
-    ? new ConnectError(
-        `step "${id}" has type ${step.step.type}, which Weir runs itself. No engram connects to it.`,
-        Code.InvalidArgument,
-      )
-    : new ConnectError(`run "${name.name}" has no step "${id}". ${suggest(id, engrams)}`, Code.NotFound);
+export function endedStatus(phase: StoryRunPhase): SessionStatus {
+  return create(SessionStatusSchema, { ended: phaseName(phase) });
 }
 
 function superseded({ id }: PlannedStep): ConnectError {

@@ -1,0 +1,67 @@
+import { type Broker, subjects } from "@weir/broker";
+import type { PacketView } from "../routing/packet-view.ts";
+import type { PlannedStep } from "../routing/plan.ts";
+import { eventTimeOf } from "./event-time.ts";
+import { recordedPacket } from "./recorded-packet.ts";
+import type { Tally } from "./tally.ts";
+
+const DEFAULT_RETENTION_SECONDS = 24 * 3_600;
+
+/** Looks at each packet that a run's steps send: counts it, moves the watermark, and records it if asked to. */
+export class Observer {
+  readonly #broker: Broker;
+  readonly #run: { namespace: string; name: string };
+  readonly #tally: Tally;
+  /** Each step's messages for the recording: lines of JSON. */
+  readonly #unwritten = new Map<PlannedStep, { lines: string[]; bytes: number }[]>();
+
+  constructor(broker: Broker, run: { namespace: string; name: string }, tally: Tally) {
+    this.#broker = broker;
+    this.#run = run;
+    this.#tally = tally;
+  }
+
+  observe(sender: PlannedStep, view: PacketView, time: number): void {
+    const tally = this.#tally.of(sender.id);
+    const { observability, recording } = sender.settings;
+    tally.sent++;
+    const eventTime =
+      observability.watermark.enabled && eventTimeOf(view, observability.watermark.timestampSource);
+    if (eventTime) tally.watermark = Math.max(tally.watermark ?? 0, eventTime);
+    if (recording.mode === "off" || Math.random() * 100 >= recording.sampleRate) return;
+    tally.recorded++;
+    this.#queue(
+      sender,
+      JSON.stringify({
+        time: new Date(time).toISOString(),
+        step: sender.id,
+        ...recordedPacket(view, recording),
+      }),
+    );
+  }
+
+  async flush(): Promise<void> {
+    const unwritten = [...this.#unwritten];
+    this.#unwritten.clear();
+    for (const [{ id, settings }, messages] of unwritten) {
+      const subject = subjects.recording(this.#run.namespace, this.#run.name, id);
+      const ttl = `${settings.recording.retentionSeconds || DEFAULT_RETENTION_SECONDS}s`;
+      for (const { lines } of messages) await this.#broker.js.publish(subject, lines.join("\n"), { ttl });
+    }
+  }
+
+  #queue(sender: PlannedStep, line: string): void {
+    const bytes = Buffer.byteLength(line) + 1;
+    const { maxBodyBytes } = this.#broker;
+    if (bytes > maxBodyBytes) return;
+    const messages = this.#unwritten.get(sender) ?? [];
+    this.#unwritten.set(sender, messages);
+    const last = messages.at(-1);
+    if (last && last.bytes + bytes <= maxBodyBytes) {
+      last.lines.push(line);
+      last.bytes += bytes;
+    } else {
+      messages.push({ lines: [line], bytes });
+    }
+  }
+}

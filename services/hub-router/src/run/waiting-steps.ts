@@ -1,0 +1,82 @@
+import { Code, ConnectError } from "@connectrpc/connect";
+import { call, shardOf } from "@weir/broker";
+import { isJsonObject, parseDuration } from "@weir/documents";
+import { StoryRunService } from "@weir/proto/weir/v1/story_run";
+import { messageOf, pause } from "@weir/tasks";
+import type { JsonObject } from "@weir/template";
+import { runtimeOf } from "../routing/outcome.ts";
+import { PacketView } from "../routing/packet-view.ts";
+import type { PlannedStep } from "../routing/plan.ts";
+import { type Journey, scopeOf } from "../routing/route.ts";
+import { type BuiltIn, unlessHopeless } from "./built-in.ts";
+import type { Run } from "./run.ts";
+import type { Traffic } from "./traffic.ts";
+
+const POLL_CHILD_MS = 500;
+/** Leaves room in a run's name for a step id and an ordinal. */
+const PARENT_NAME_LENGTH = 160;
+
+/** A sleep or executeStory step: it does its work on a packet, and then sends the packet on down the list. */
+export function waitingStep(run: Run, traffic: Traffic): BuiltIn {
+  return async (step, { packet, path, ordinal }, _, signal) => {
+    const [sender, ...passed] = path.flatMap((id) => run.plan.steps.get(id) ?? []);
+    if (!sender) return;
+    const before: Journey = {
+      view: new PacketView(packet),
+      sender,
+      passed: passed.filter((each) => each !== step),
+      after: step,
+    };
+    const work = async (): Promise<void> => {
+      const runtime = runtimeOf(step, scopeOf(run.plan, before));
+      if (step.step.type === "sleep") await pause(sleepMs({ ...step.config, ...runtime }), signal);
+      else await runChild(run, step, ordinal, runtime, signal);
+    };
+    const done = passed.includes(step) && (await unlessHopeless(run, step, work));
+    if (signal.aborted) return;
+    traffic.route(
+      { step: step.id, producer: "hub", number: ordinal },
+      done ? { ...before, passed } : before,
+      Date.now(),
+    );
+    await traffic.flush();
+    await traffic.saveJoins();
+  };
+}
+
+/** Throws INVALID_ARGUMENT if the settings give no duration. */
+export function sleepMs(config: JsonObject): number {
+  try {
+    return parseDuration(String(config.duration ?? config.for));
+  } catch (error) {
+    throw new ConnectError(`a sleep step cannot wait: ${messageOf(error)}`, Code.InvalidArgument);
+  }
+}
+
+/** The child's name comes from the packet's ordinal, so a second try finds the run that the first started. */
+async function runChild(
+  run: Run,
+  step: PlannedStep,
+  ordinal: bigint,
+  runtime: JsonObject | undefined,
+  signal: AbortSignal,
+): Promise<void> {
+  const { storyRef, with: inputs, waitForCompletion } = step.config ?? {};
+  const reference = isJsonObject(storyRef) ? storyRef : {};
+  const name = {
+    namespace: String(reference.namespace ?? run.name.namespace),
+    name: `${run.name.name.slice(0, PARENT_NAME_LENGTH)}-${step.id}-${run.record.uid.slice(-6)}-${ordinal}`,
+  };
+  const { broker } = run.context;
+  const options = { shard: shardOf(name.namespace, name.name), signal, deadlineMs: Number.POSITIVE_INFINITY };
+  const { startStoryRun, getStoryRun } = StoryRunService.method;
+  const inputsJson = JSON.stringify({ ...(isJsonObject(inputs) ? inputs : {}), ...runtime });
+  await call(broker, startStoryRun, { name, story: String(reference.name), inputsJson }, options).catch(
+    (error: unknown) => {
+      if (ConnectError.from(error).code !== Code.AlreadyExists) throw error;
+    },
+  );
+  while (waitForCompletion === true && !(await call(broker, getStoryRun, { name }, options)).run?.endTime) {
+    await pause(POLL_CHILD_MS, signal);
+  }
+}
