@@ -16,6 +16,11 @@ const COMMANDS: Record<string, Entry> = {
   },
   apply: { summary: "store definition files on the server", load: () => import("./commands/apply.ts") },
   run: { summary: "start a run of a Story", load: () => import("./commands/run.ts") },
+  runs: { summary: "list, inspect and cancel Story runs", load: () => import("./commands/runs.ts") },
+  connect: {
+    summary: "serve a step with a BubuStack Go engram",
+    load: () => import("./commands/connect.ts"),
+  },
   signal: { summary: "send a signal to a stream run", load: () => import("./commands/signal.ts") },
   eval: { summary: "render a template", load: () => import("./commands/eval.ts") },
   service: { summary: "run one service against a NATS server", load: () => import("./commands/service.ts") },

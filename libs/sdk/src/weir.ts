@@ -3,7 +3,15 @@ import { runEngram } from "./engram/engram.ts";
 import type { EngramHandler, EngramOptions } from "./engram/message.ts";
 import { findServer } from "./find-server.ts";
 import { apply, runStory } from "./stories/client.ts";
-import type { Applied, DefinitionFile, RunStoryOptions, StoryRun } from "./stories/story-run.ts";
+import { listStoryRuns, StoryRunHandle } from "./stories/handle.ts";
+import type { StoryRunSummary } from "./stories/state.ts";
+import type {
+  Applied,
+  DefinitionFile,
+  ListStoryRunsOptions,
+  RunStoryOptions,
+  StoryRun,
+} from "./stories/story-run.ts";
 import { emit, startStream, streamRun } from "./streams/client.ts";
 import type {
   EmitOptions,
@@ -38,6 +46,16 @@ export class Weir {
   /** Starts a run of an applied Story. Asking again for the same name and inputs gives the same run. */
   runStory(story: string, options: RunStoryOptions = {}): Promise<StoryRun> {
     return runStory(this.#connection, story, options);
+  }
+
+  /** A handle on a Story run that was started elsewhere. */
+  storyRun(name: string, { namespace = "default" }: { namespace?: string } = {}): StoryRun {
+    return new StoryRunHandle(this.#connection, name, namespace);
+  }
+
+  /** Live and ended Story runs, newest first. */
+  storyRuns(options: ListStoryRunsOptions = {}): Promise<StoryRunSummary[]> {
+    return listStoryRuns(this.#connection, options);
   }
 
   /** Connects `handler` to a step of a Story run. Resolves when it has returned and all it sent is stored. */

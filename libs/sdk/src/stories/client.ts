@@ -6,6 +6,7 @@ import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { messageOf } from "@weir/tasks";
 import type { Connection } from "../connection.ts";
 import { WeirError } from "../weir-error.ts";
+import { StoryRunHandle } from "./handle.ts";
 import type { Applied, DefinitionFile, RunStoryOptions, StoryRun } from "./story-run.ts";
 
 export async function apply(connection: Connection, files: readonly DefinitionFile[]): Promise<Applied> {
@@ -29,7 +30,7 @@ export async function runStory(
   } = options;
   const request = { story, name: { namespace, name }, inputsJson: JSON.stringify(inputs) };
   await connection.request((call) => connection.client(StoryRunService).startStoryRun(request, call));
-  return { name, namespace };
+  return new StoryRunHandle(connection, name, namespace);
 }
 
 async function readSource(file: DefinitionFile): Promise<{ name: string; content: Uint8Array }> {

@@ -1,3 +1,6 @@
+import type { WaitOptions } from "../streams/stream-run.ts";
+import type { StoryRunState } from "./state.ts";
+
 /** A path, a `file:` URL, or a file's YAML or JSON with the name to use in messages. */
 export type DefinitionFile =
   string | { readonly href: string } | { name: string; content: string | Uint8Array };
@@ -18,7 +21,28 @@ export interface RunStoryOptions {
   inputs?: Record<string, unknown>;
 }
 
+export interface ListStoryRunsOptions {
+  /** By default, every namespace. */
+  namespace?: string;
+  /** Keeps the runs whose name or Story contains this text. */
+  search?: string;
+  /** By default 100. */
+  limit?: number;
+}
+
+export interface RecordingOptions extends WaitOptions {
+  /** By default, every step. */
+  step?: string;
+}
+
+/** A handle on one run. Its methods reject with `not_found` for a run that does not exist. */
 export interface StoryRun {
-  name: string;
-  namespace: string;
+  readonly name: string;
+  readonly namespace: string;
+  /** The run's phase, and each step's connection and counts. */
+  state(options?: WaitOptions): Promise<StoryRunState>;
+  /** Stops the run's sources. The run ends once its buffers have drained, which this does not wait for. */
+  cancel(options?: WaitOptions): Promise<StoryRunState>;
+  /** The packets that the `recording` settings kept, oldest first. */
+  recording(options?: RecordingOptions): AsyncIterable<Record<string, unknown>>;
 }

@@ -1,0 +1,46 @@
+import { create, toJson } from "@bufbuild/protobuf";
+import { PROTOCOL_VERSION } from "@weir/packet";
+import { BindingInfoSchema } from "@weir/proto/transport/v1/control";
+import type { GetStepBindingResponse } from "@weir/proto/weir/v1/story_run";
+import { MAX_MESSAGE_BYTES } from "./door.ts";
+import type { StepAddress } from "./session.ts";
+
+/** BindingInfo's bound on a name. */
+const MAX_NAME = 128;
+/** Each would let the engram act as more than its own step. */
+const WITHHELD = ["WEIR_TOKEN", "WEIR_SECRETS", "WEIR_NATS_URL"];
+
+/** What the Go SDK reads to find its connector and its configuration. */
+export function engramVariables(
+  { namespace, run, step }: StepAddress,
+  { configJson, inputsJson, settingsJson, transportRef, driver }: GetStepBindingResponse,
+  endpoint: string,
+): Record<string, string> {
+  const binding = create(BindingInfoSchema, {
+    transportRef: transportRef.slice(0, MAX_NAME),
+    driver: driver.slice(0, MAX_NAME),
+    endpoint,
+    payload: Buffer.from(settingsJson),
+    protocolVersion: PROTOCOL_VERSION,
+  });
+  return {
+    BUBU_TRANSPORT_BINDING: JSON.stringify({
+      name: `${run}-${step}-transport`,
+      namespace,
+      binding: toJson(BindingInfoSchema, binding),
+    }),
+    BUBU_STEP_CONFIG: configJson || "{}",
+    BUBU_TRIGGER_DATA: inputsJson || "{}",
+    // An engram that can also run as a job streams in any mode but `job` and `batch`.
+    BUBU_EXECUTION_MODE: "deployment",
+    // The endpoint decides on TLS, and the SDK refuses an inherited value such as `plaintext`.
+    BUBU_TRANSPORT_SECURITY_MODE: "",
+    // The SDK's own limit is 10 MiB, which a largest frame exceeds once it is inside a message.
+    BUBU_GRPC_CLIENT_MAX_SEND_BYTES: process.env.BUBU_GRPC_CLIENT_MAX_SEND_BYTES || String(MAX_MESSAGE_BYTES),
+  };
+}
+
+export function childEnvironment(variables: Record<string, string>): NodeJS.ProcessEnv {
+  const inherited = Object.entries(process.env).filter(([name]) => !WITHHELD.includes(name));
+  return { ...Object.fromEntries(inherited), ...variables };
+}

@@ -1,0 +1,152 @@
+import { ConnectError } from "@connectrpc/connect";
+import { TransportConnectorService } from "@weir/proto/transport/v1/connector";
+import { StoryRunService } from "@weir/proto/weir/v1/story_run";
+import { Connection } from "@weir/sdk/connection";
+import type { ServerAddress } from "@weir/sdk/find-server";
+import { isPermanent, toWeirError } from "@weir/sdk/weir-error";
+import { backoffDelay, pause, TaskGroup } from "@weir/tasks";
+import type { ListenAddress } from "./address.ts";
+import { type Door, openDoor } from "./door.ts";
+import { addEngramRoutes } from "./engram-calls.ts";
+import { engramVariables } from "./environment.ts";
+import { Relay, type Visit } from "./relay.ts";
+import { Session, type StepAddress } from "./session.ts";
+
+/** In the metadata of the error with which a run's end closes a call. */
+const RUN_PHASE = "weir-run-phase";
+/** There is no limit on tries: the engram is held back meanwhile, and loses nothing. */
+const RECONNECT = { baseMs: 100, maxMs: 2_000 };
+/** A gateway may be short of memory for a moment, but the same packets refused this often never fit. */
+const MAX_OVER_LIMIT = 10;
+
+export interface SidecarOptions extends StepAddress {
+  server: ServerAddress;
+  listen?: ListenAddress;
+  /** Takes a line for the operator. */
+  notice(line: string): void;
+}
+
+/** Why Weir takes no more calls from this step. */
+export interface Refusal {
+  error: ConnectError;
+  /** Set if it is because the run has ended. */
+  phase?: string;
+}
+
+/** Stands between the gateway and an engram that sends no token and no identity, and never resends. */
+export class Sidecar {
+  /** What the engram needs in its environment. */
+  variables: Record<string, string> = {};
+  refusal: Refusal | undefined;
+  readonly options: SidecarOptions;
+  readonly #connection: Connection;
+  readonly #relay = new Relay();
+  readonly #tasks = new TaskGroup();
+  #door: Door | undefined;
+
+  private constructor(options: SidecarOptions) {
+    this.options = options;
+    this.#connection = new Connection(options.server);
+  }
+
+  /** Listens for the engram. The step connects when the engram does. */
+  static async open(options: SidecarOptions): Promise<Sidecar> {
+    const sidecar = new Sidecar(options);
+    await sidecar.#start().catch(async (error: unknown) => {
+      await sidecar.close();
+      throw error;
+    });
+    return sidecar;
+  }
+
+  /** How many of the engram's packets Weir has yet to store. */
+  get unstored(): number {
+    return this.#relay.outbox.unstored;
+  }
+
+  setProcess(state: Relay["process"]): void {
+    this.#relay.process = state;
+    this.#relay.changed.notify();
+  }
+
+  untilRefused(signal: AbortSignal): Promise<boolean> {
+    return this.#relay.changed.until(() => this.refusal !== undefined, signal);
+  }
+
+  /** Waits until the engram has gone and all it sent is stored, or can never be. */
+  untilSettled(signal: AbortSignal, timeoutMs?: number): Promise<boolean> {
+    return this.#relay.changed.until(
+      () => !this.#relay.visit || this.refusal !== undefined,
+      signal,
+      timeoutMs,
+    );
+  }
+
+  /** Ends the engram's calls and removes the socket. What it has sent is still passed on. */
+  async dismiss(error?: ConnectError): Promise<void> {
+    this.#relay.visit?.responses.close(error);
+    this.#relay.control?.close(error);
+    const door = this.#door;
+    this.#door = undefined;
+    await door?.close();
+  }
+
+  async close(): Promise<void> {
+    await this.dismiss(this.refusal?.error);
+    this.#tasks.stop();
+    await this.#tasks.join().finally(() => this.#connection.close());
+  }
+
+  async #start(): Promise<void> {
+    const { namespace, run, step, listen } = this.options;
+    const binding = await this.#connection.request((call) =>
+      this.#connection.client(StoryRunService).getStepBinding({ run: { namespace, name: run }, step }, call),
+    );
+    this.#door = await openDoor((router) => addEngramRoutes(router, this.#relay, this.#tasks), listen);
+    this.variables = engramVariables(this.options, binding, this.#door.endpoint);
+    this.#tasks.spawn((signal) => this.#serveVisits(signal));
+  }
+
+  /** Each visit gets a session of its own, so that the gateway delivers again what the last left unfinished. */
+  async #serveVisits(signal: AbortSignal): Promise<void> {
+    const relay = this.#relay;
+    while (!this.refusal && (await relay.changed.until(() => relay.visit !== undefined, signal))) {
+      const { visit } = relay;
+      if (visit) await this.#serve(visit, signal);
+      if (relay.visit === visit && !this.refusal) {
+        relay.visit = undefined;
+        relay.handoff = undefined;
+      }
+      relay.changed.notify();
+    }
+  }
+
+  async #serve(visit: Visit, signal: AbortSignal): Promise<void> {
+    const client = this.#connection.client(TransportConnectorService);
+    let overLimit = 0;
+    for (let failures = 0; !signal.aborted; failures++) {
+      const { stored } = this.#relay.outbox;
+      const session = new Session(client, this.options, this.#relay, visit);
+      try {
+        return await session.run(signal);
+      } catch (thrown) {
+        const error = toWeirError(thrown, this.#connection.url);
+        if (this.#relay.outbox.stored > stored) overLimit = 0;
+        if (error.code === "resource_exhausted") overLimit++;
+        if (isPermanent(error) || overLimit > MAX_OVER_LIMIT) {
+          const { rawMessage, code, metadata } = ConnectError.from(thrown);
+          this.refusal = {
+            error: new ConnectError(rawMessage, code),
+            phase: metadata.get(RUN_PHASE) ?? undefined,
+          };
+          return;
+        }
+        if (visit.ended && this.unstored === 0) return;
+        if (session.accepted) failures = 0;
+        if (failures === 0) this.options.notice(`Lost the gateway, and reconnecting: ${error.message}`);
+      }
+      this.#relay.loseGateway();
+      await pause(backoffDelay(failures, RECONNECT), signal);
+    }
+  }
+}
