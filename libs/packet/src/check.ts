@@ -11,6 +11,7 @@ import {
 import { streamEnvelopeProblem } from "./check-chunk.ts";
 import { type Envelope, hasEnvelopeFrame, readEnvelope } from "./envelope.ts";
 import { metadataKeys } from "./names.ts";
+import { nestingProblem } from "./nesting.ts";
 import { isChunk, isIdleKind, type Packet } from "./packet.ts";
 import { ERROR_KIND, structuredErrorProblem } from "./structured-error.ts";
 
@@ -67,9 +68,14 @@ function contentProblem(packet: Packet): Problem {
   if (!declared && isIdleKind(kind)) return `kind "${kind}" must also be in metadata "${metadataKeys.kind}"`;
   if (kind === ERROR_KIND && hasMedia) return 'a message of kind "error" must have no audio, video or binary';
   return (
+    firstProblem([packet, envelope ?? {}], jsonProblem) ??
     (kind === ERROR_KIND ? structuredErrorProblem(envelope?.payload ?? packet.payload) : undefined) ??
     (envelope && envelopeProblem(envelope))
   );
+}
+
+function jsonProblem({ payload, inputs }: Pick<Envelope, "payload" | "inputs">): Problem {
+  return nestingProblem("the payload", payload) ?? nestingProblem("inputs", inputs);
 }
 
 function envelopeProblem({ kind, metadata = {}, transports = [] }: Envelope): Problem {

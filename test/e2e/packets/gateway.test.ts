@@ -111,3 +111,37 @@ test("/readyz follows the broker", async () => {
   await rig.server.restart();
   await expect.poll(status).toBe(200);
 });
+
+test("a packet whose receipt is overtaken is asked about again, and kept until it is answered", async () => {
+  const run = await rig.run(story);
+  await rig.send(run, "a", numbered(1, 4));
+  const b = connect(run, "b");
+  const receipt = (sequence) =>
+    b.control.requests.push({ customAction: "downstream.delivered", metadata: { sequence } });
+  const sequences = () => b.data.responses.map(({ envelope }) => Number(envelope.sequence));
+  await expect.poll(sequences).toEqual([1, 2, 3, 4]);
+  for (const sequence of ["2", "4"]) receipt(sequence);
+  await expect.poll(() => sequences().slice(4, 6)).toEqual([1, 3]);
+  receipt("1");
+  await expect.poll(() => rig.metric("bobravoz_hub_replay_last_ack", { storyrun: run, step: "b" })).toBe(2);
+  await b.cut();
+  const again = await rig.listen(run, "b");
+  await expect.poll(() => numbersOf(again)).toEqual([3, 4]);
+});
+
+test("JSON too deep for a Struct is refused by the SDK, and at the door when it hides in an envelope", async () => {
+  const run = await rig.run(story);
+  const deep = (levels) => `${'{"a":'.repeat(levels)}1${"}".repeat(levels)}`;
+  await rig.send(run, "a", [{ payload: JSON.parse(deep(32)) }]);
+  await expect(rig.send(run, "a", [{ payload: JSON.parse(deep(60)) }])).rejects.toThrow(
+    "nests more than 32 levels deep",
+  );
+  const { data } = connect(run, "a");
+  const payload = Buffer.from(`{"version":"v1","payload":${deep(5_000)}}`);
+  data.requests.push({
+    frame: { case: "binary", value: { mimeType: "application/vnd.bubu.packet+json", payload } },
+  });
+  expect((await data.ended).rawMessage).toContain("the payload nests more than 32 levels deep");
+  const b = await rig.listen(run, "b");
+  await expect.poll(() => b.messages.map(({ payload }) => JSON.stringify(payload))).toEqual([deep(32)]);
+});

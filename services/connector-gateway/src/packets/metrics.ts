@@ -4,6 +4,7 @@ export interface PacketMetrics {
   activeStreams: Gauge;
   heartbeats: Counter<"storyrun" | "step">;
   dropped: Counter<"reason">;
+  presumed: Counter;
 }
 
 export function packetMetrics(registry: Registry): PacketMetrics {
@@ -18,6 +19,11 @@ export function packetMetrics(registry: Registry): PacketMetrics {
       name: "bobravoz_hub_heartbeats_received_total",
       help: "Heartbeats from a connected step, on any of its calls.",
       labelNames: ["storyrun", "step"],
+      registers,
+    }),
+    presumed: new Counter({
+      name: "weir_gateway_receipts_presumed_total",
+      help: "Packets taken as finished without a receipt, because the stream was waiting behind them.",
       registers,
     }),
     dropped: new Counter({

@@ -6,13 +6,15 @@ import type { DataResponse } from "@weir/proto/transport/v1/connector";
 import type { FlowControl } from "@weir/proto/transport/v1/control";
 import type { Delivery } from "@weir/proto/weir/v1/packet_log";
 import { type DeliveryTerms, type SessionStatus, SessionStatusSchema } from "@weir/proto/weir/v1/session";
-import type { Notifier } from "@weir/tasks";
+import { type Notifier, pause } from "@weir/tasks";
 import { BatchAcks } from "./batch-acks.ts";
 import type { PacketContext } from "./context.ts";
 import { forWire } from "./framing.ts";
 import type { Identity } from "./identity.ts";
 import { Receipts } from "./receipts.ts";
 import { stamper } from "./stamp.ts";
+
+const GAP_CHECK_MS = 100;
 
 /** Whoever the packets are for. */
 export interface Receiver {
@@ -35,7 +37,7 @@ export class Outlet {
   readonly #changed: Notifier;
   readonly #receiver: Receiver;
   readonly #stamp: (delivery: Delivery) => DataResponse;
-  readonly #receipts: Receipts;
+  readonly #receipts: Receipts<Delivery>;
   readonly #acks: BatchAcks;
   #status: SessionStatus = create(SessionStatusSchema);
   /** The last ordinal sent or skipped. It outlasts a change of consumer. */
@@ -58,7 +60,7 @@ export class Outlet {
     this.#changed = changed;
     this.#receiver = receiver;
     this.#stamp = stamper(identity, terms);
-    this.#receipts = new Receipts(terms);
+    this.#receipts = new Receipts(terms, () => context.counts.presumed.inc());
     this.#acks = new BatchAcks(terms);
   }
 
@@ -93,7 +95,6 @@ export class Outlet {
 
   /** What to tell the hub. */
   report(): { acked: bigint; drained: boolean } {
-    this.#receipts.advance(performance.now());
     this.#onProgress();
     this.#reported = { acked: this.acked, sentBytes: this.#sentBytes, drained: this.#drained };
     return { acked: this.acked, drained: this.#drained };
@@ -138,6 +139,22 @@ export class Outlet {
     }
   }
 
+  /** Sends a packet again when later receipts have overtaken its own, to learn whether that was lost. */
+  async closeGaps(signal: AbortSignal): Promise<void> {
+    while (await this.#changed.until(() => this.#receipts.hasGap, signal)) {
+      await pause(GAP_CHECK_MS, signal);
+      this.#receipts.advance(performance.now());
+      this.#onProgress();
+      for (const delivery of this.#receipts.toAskAbout(performance.now())) {
+        const message = this.#receiver.shape(this.#stamp(delivery));
+        await this.#receiver.deliver(
+          forWire(message, delivery.packet.length, this.#identity.maxReceiveBytes),
+          signal,
+        );
+      }
+    }
+  }
+
   #isSpent(delivery: Delivery): boolean {
     return delivery.ordinal <= this.#sent || isGone(delivery, this.#status);
   }
@@ -161,7 +178,7 @@ export class Outlet {
       return undefined;
     }
     const { sequence = 0n, partition = "" } = message.envelope ?? {};
-    if (this.#needsReceipts) this.#receipts.expect({ ordinal, partition, sequence, bytes });
+    if (this.#needsReceipts) this.#receipts.expect({ ordinal, partition, sequence, bytes, item: delivery });
     this.#sent = ordinal;
     return this.#receiver.deliver(packets, signal);
   }

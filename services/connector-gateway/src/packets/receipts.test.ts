@@ -3,9 +3,13 @@ import { DeliveryTermsSchema } from "@weir/proto/weir/v1/session";
 import { expect, test } from "vitest";
 import { Receipts } from "./receipts.ts";
 
-function sent(count, terms = {}) {
-  const receipts = new Receipts(create(DeliveryTermsSchema, { bufferMessages: 1_000, ...terms }));
-  for (let n = 1n; n <= count; n++) receipts.expect({ ordinal: n, partition: "", sequence: n, bytes: 10 });
+function sent(count, terms = {}, onPresumed = () => expect.unreachable()) {
+  const receipts = new Receipts(
+    create(DeliveryTermsSchema, { atLeastOnce: true, bufferMessages: 1_000, bufferBytes: 1e6, ...terms }),
+    onPresumed,
+  );
+  for (let n = 1n; n <= count; n++)
+    receipts.expect({ ordinal: n, partition: "", sequence: n, bytes: 10, item: n });
   return receipts;
 }
 
@@ -17,20 +21,39 @@ test("receipts out of order finish nothing until the gap is filled", () => {
   expect([receipts.finished, receipts.awaited]).toEqual([3n, false]);
 });
 
-test("an overtaken receipt counts as lost after five seconds, and the last one never does", () => {
+test("an overtaken packet is asked about, ever more rarely, and time alone never finishes it", () => {
   const receipts = sent(3);
   receipts.receive("", 2n, false, 0);
-  receipts.advance(4_999);
-  expect(receipts.finished).toBe(0n);
+  expect([999, 1_000, 1_999, 2_000, 3_999, 4_000].map((now) => receipts.toAskAbout(now))).toEqual([
+    [],
+    [1n],
+    [],
+    [1n],
+    [],
+    [1n],
+  ]);
   receipts.advance(600_000);
-  expect(receipts.finished).toBe(2n);
+  expect(receipts.finished).toBe(0n);
+  receipts.receive("", 1n, false, 600_000);
+  expect([receipts.finished, receipts.hasGap]).toEqual([2n, false]);
 });
 
 test("a lost receipt does not stall a window", () => {
   const receipts = sent(4, { windowMessages: 4 });
   expect(receipts.hasRoom(1)).toBe(false);
-  for (const sequence of [2n, 3n]) receipts.receive("", sequence, false, 0);
-  expect([receipts.finished, receipts.hasRoom(1)]).toEqual([3n, true]);
+  receipts.receive("", 2n, false, 0);
+  expect([receipts.finished, receipts.hasRoom(1)]).toEqual([0n, true]);
+});
+
+test("a packet that half the buffer waits behind, and that stays unanswered, is presumed finished and counted", () => {
+  let presumed = 0;
+  const receipts = sent(6, { bufferMessages: 10 }, () => presumed++);
+  for (const sequence of [2n, 3n, 4n, 5n]) receipts.receive("", sequence, false, 0);
+  expect(receipts.toAskAbout(0)).toEqual([1n]);
+  receipts.advance(499);
+  expect(receipts.finished).toBe(0n);
+  receipts.advance(500);
+  expect([receipts.finished, presumed]).toEqual([5n, 1]);
 });
 
 test("a cumulative ack covers only its own partition", () => {

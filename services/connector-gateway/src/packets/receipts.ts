@@ -1,58 +1,80 @@
 import type { DeliveryTerms } from "@weir/proto/weir/v1/session";
 
-/**
- * A receipt that later ones have overtaken may be late, or lost: the Go SDK drops receipts when its
- * queue is full. After this long it counts as lost, and its packet as finished.
- */
-const OVERTAKEN_MS = 5_000;
+/** An overtaken packet is sent again after this long, and then at doubling intervals. */
+const ASK_AFTER_MS = 1_000;
+/** How long an engram has to answer that, if the packet is holding the stream up. */
+const ANSWER_MS = 500;
 
 /** One more unfinished packet would end a Go receiver's session. */
 const MAX_UNFINISHED = 4_096;
 
-export interface Sent {
+export interface Sent<T> {
   ordinal: bigint;
   partition: string;
   sequence: bigint;
   bytes: number;
+  /** What to send again. */
+  item: T;
 }
 
-interface Outstanding extends Sent {
-  done: boolean;
-  overtakenAt?: number;
+interface Outstanding<T> extends Sent<T> {
+  state: "awaited" | "overtaken" | "done";
+  overtakenAt: number;
+  askedAt?: number;
 }
 
-/** Turns an engram's receipts, in whatever order they come, into one ordinal up to which all is finished. */
-export class Receipts {
+/**
+ * Turns an engram's receipts, in whatever order they come, into one ordinal up to which all is finished.
+ *
+ * A receipt that later ones have overtaken may be late, or lost: the Go SDK drops receipts when its
+ * queue is full. Sending the packet again tells which, since that SDK repeats the receipt of a
+ * packet it has finished, and ignores a repeat of one it has not.
+ */
+export class Receipts<T> {
   /** Everything up to this ordinal is finished. */
   finished = 0n;
   readonly #terms: DeliveryTerms;
-  readonly #maxMessages: number;
-  readonly #outstanding: Outstanding[] = [];
-  #bytes = 0;
-  #doneOutOfOrder = 0;
+  readonly #onPresumed: () => void;
+  readonly #outstanding: Outstanding<T>[] = [];
+  /** What counts against the window, and what only waits behind a gap. */
+  readonly #awaited = { messages: 0, bytes: 0 };
+  readonly #passed = { messages: 0, bytes: 0 };
 
-  constructor(terms: DeliveryTerms) {
+  constructor(terms: DeliveryTerms, onPresumed: () => void) {
     this.#terms = terms;
-    this.#maxMessages = Math.min(terms.windowMessages || terms.bufferMessages, MAX_UNFINISHED);
+    this.#onPresumed = onPresumed;
   }
 
   get awaited(): boolean {
     return this.#outstanding.length > 0;
   }
 
+  get hasGap(): boolean {
+    return this.#passed.messages > 0;
+  }
+
   /** Whether the window has room for a packet of this size. An empty window takes any one. */
-  hasRoom(bytes: number): boolean {
-    const { length } = this.#outstanding;
-    const { windowBytes } = this.#terms;
+  hasRoom(size: number): boolean {
+    const { messages, bytes } = this.#awaited;
+    const { windowMessages, windowBytes, bufferMessages } = this.#terms;
+    if (this.#outstanding.length >= MAX_UNFINISHED) return false;
     return (
-      length === 0 ||
-      (length < this.#maxMessages && (windowBytes === 0 || this.#bytes + bytes <= windowBytes))
+      messages === 0 ||
+      (messages < (windowMessages || bufferMessages) && (windowBytes === 0 || bytes + size <= windowBytes))
     );
   }
 
-  expect(sent: Sent): void {
-    this.#outstanding.push({ ...sent, partition: this.#partitionOf(sent.partition), done: false });
-    this.#bytes += sent.bytes;
+  expect({ ordinal, partition, sequence, bytes, item }: Sent<T>): void {
+    this.#outstanding.push({
+      ordinal,
+      partition: this.#partitionOf(partition),
+      sequence,
+      bytes,
+      item,
+      state: "awaited",
+      overtakenAt: 0,
+    });
+    count(this.#awaited, bytes, 1);
   }
 
   /** Everything up to `ordinal` that is not expected needs no receipt. */
@@ -68,34 +90,62 @@ export class Receipts {
     for (const each of this.#outstanding) {
       if (each.partition !== key) continue;
       if (each.sequence > sequence) break;
-      if (each.done) continue;
-      if (cumulative || each.sequence === sequence) {
-        each.done = true;
-        this.#doneOutOfOrder++;
-      } else {
-        each.overtakenAt ??= now;
+      if (each.state === "awaited") {
+        count(this.#awaited, each.bytes, -1);
+        count(this.#passed, each.bytes, 1);
+        each.state = "overtaken";
+        each.overtakenAt = now;
       }
+      if (cumulative || each.sequence === sequence || !this.#terms.atLeastOnce) each.state = "done";
     }
     this.advance(now);
   }
 
-  /** Moves `finished` on. It stops waiting for an overtaken receipt early if that would stall the stream. */
+  /** The overtaken packets that are due to be sent again. */
+  toAskAbout(now: number): T[] {
+    const crowded = this.#isCrowded();
+    const due = this.#outstanding.filter(({ state, overtakenAt, askedAt }) => {
+      if (state !== "overtaken") return false;
+      if (askedAt === undefined) return crowded || now - overtakenAt >= ASK_AFTER_MS;
+      return now - askedAt >= Math.max(askedAt - overtakenAt, ASK_AFTER_MS);
+    });
+    for (const each of due) each.askedAt = now;
+    return due.map(({ item }) => item);
+  }
+
+  /**
+   * Moves `finished` on. Upstream ignores gaps, so there are engrams that never finish the packets
+   * they skip. Such a packet counts as finished only when waiting longer would stop the stream.
+   */
   advance(now: number): void {
-    const crowded = Math.min(this.#maxMessages, this.#terms.bufferMessages) / 2;
-    let count = 0;
-    for (const { done, overtakenAt, ordinal, bytes } of this.#outstanding) {
-      const lost =
-        overtakenAt !== undefined && (now - overtakenAt >= OVERTAKEN_MS || this.#doneOutOfOrder >= crowded);
-      if (!done && !lost) break;
-      if (done) this.#doneOutOfOrder--;
+    const crowded = this.#isCrowded();
+    let taken = 0;
+    for (const { state, askedAt, ordinal, bytes } of this.#outstanding) {
+      if (state !== "done") {
+        if (!crowded || askedAt === undefined || now - askedAt < ANSWER_MS) break;
+        this.#onPresumed();
+      }
+      count(this.#passed, bytes, -1);
       this.finished = ordinal;
-      this.#bytes -= bytes;
-      count++;
+      taken++;
     }
-    this.#outstanding.splice(0, count);
+    this.#outstanding.splice(0, taken);
+  }
+
+  #isCrowded(): boolean {
+    const { bufferMessages, bufferBytes } = this.#terms;
+    return (
+      2 * this.#passed.messages >= Math.min(bufferMessages, MAX_UNFINISHED) ||
+      2 * this.#passed.bytes >= bufferBytes
+    );
   }
 
   #partitionOf(partition: string): string {
     return this.#terms.perPartition ? partition : "";
   }
+}
+
+function count(total: { messages: number; bytes: number }, bytes: number, sign: 1 | -1): void {
+  total.messages += sign;
+  total.bytes += sign * bytes;
 }

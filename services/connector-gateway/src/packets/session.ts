@@ -163,12 +163,16 @@ export class Session {
       await together(up, [
         (linked) => this.#hub.keepInSync(intake, outlet, this.changed, linked),
         (linked) => outlet.run(pull(broker, inboxStream, consumer, linked), linked),
+        (linked) => outlet.closeGaps(linked),
       ]);
     };
     while (!signal.aborted) {
       await broker.onceUp(signal, serve).catch((error: unknown) => {
         if (error instanceof ConnectError && FINAL_CODES.includes(error.code)) throw error;
-        log.debug({ cause: messageOf(error) }, "opening a session again");
+        log.warn(
+          { run: this.#identity.run.name, step: this.#identity.step, cause: messageOf(error) },
+          "opening a session again",
+        );
       });
       if (!broker.up) this.#tell("hub_disconnected");
       await pause(REOPEN_MS, signal);
