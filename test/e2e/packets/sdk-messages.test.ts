@@ -73,9 +73,9 @@ test("a message that the handler went past without done() draws a warning", asyn
 
 test("the end of a run ends a reader and a blocked source normally, and refuses a latecomer", async () => {
   const backpressure = { buffer: { maxMessages: 5 } };
-  const stopper = { name: "end", type: "stop", needs: ["c"] };
   const run = await rig.run({
-    steps: [...steps, { name: "c", needs: ["b"] }, stopper],
+    steps,
+    spec: { policy: { timeouts: { gracefulShutdownTimeout: "100ms" } } },
     streaming: { delivery, backpressure },
   });
   const b = await rig.listen(run, "b", () => false);
@@ -83,7 +83,13 @@ test("the end of a run ends a reader and a blocked source normally, and refuses 
     for (;;) await output.send({ binary: { payload: Buffer.alloc(65_536) } });
   });
   await expect.poll(() => b.messages.length).toBeGreaterThan(0);
-  await rig.send(run, "c", numbered(1, 1));
+  await rig.weir.storyRun(run).cancel();
   await Promise.all([source, b.ended]);
   await expect(rig.listen(run, "b")).rejects.toThrow("has ended");
+});
+
+test("a payload too large for the wire is refused before it is sent", async () => {
+  const run = await rig.run({ steps });
+  const message = { binary: { payload: Buffer.alloc(1) }, payload: { text: "x".repeat(11 * 1024 * 1024) } };
+  await expect(rig.send(run, "a", [message])).rejects.toThrow(/payload takes \d+ bytes on the wire/);
 });

@@ -1,8 +1,11 @@
 import { create, type JsonObject, type MessageInitShape } from "@bufbuild/protobuf";
 import {
+  encodePacket,
   envelopeFrame,
+  MAX_FRAME_BYTES,
   MAX_MESSAGE_BYTES,
   metadataKeys,
+  nestingProblem,
   packetProblem,
   splitPacket,
   structuredErrorProblem,
@@ -126,8 +129,16 @@ function jsonObject(field: string, value: unknown): JsonObject | undefined {
   } catch (error) {
     throw refuse(`${field} cannot be written as JSON: ${messageOf(error)}`);
   }
-  if (text?.startsWith("{")) return JSON.parse(text);
-  throw refuse(`${field} must be a JSON object`);
+  if (!text?.startsWith("{")) throw refuse(`${field} must be a JSON object`);
+  const payload: JsonObject = JSON.parse(text);
+  const problem = nestingProblem(field, payload);
+  if (problem) throw refuse(problem);
+  // As a Struct it can be several times larger, and the gateway would hang up on it at every resend.
+  const bytes = text.length > MAX_FRAME_BYTES / 16 ? encodePacket({ payload }).length : 0;
+  if (bytes <= MAX_FRAME_BYTES) return payload;
+  throw refuse(
+    `${field} takes ${bytes} bytes on the wire; the most is ${MAX_FRAME_BYTES}. Send large data as binary`,
+  );
 }
 
 function check(request: DataRequest): DataRequest {
