@@ -2,6 +2,7 @@ import { type Broker, parseNatsUrl } from "@weir/broker";
 import { runService, type Service } from "@weir/service";
 import { TaskGroup, untilAborted } from "@weir/tasks";
 import { createLogger } from "@weir/telemetry";
+import { pino } from "pino";
 import { Registry } from "prom-client";
 import type { TestBroker } from "./broker.ts";
 
@@ -13,17 +14,23 @@ export interface RunningService extends Running {
   /** The service's own connection, up. */
   broker: Broker;
   metrics: Registry;
+  /** What it has logged, from level info up. */
+  logged: Record<string, unknown>[];
 }
 
 /** Runs one replica of `service` in this process. Set WEIR_LOG_LEVEL to see its log. */
 export async function startService(server: TestBroker, service: Service): Promise<RunningService> {
   const group = new TaskGroup();
   const metrics = new Registry();
+  const logged: RunningService["logged"] = [];
+  const log = process.env.WEIR_LOG_LEVEL
+    ? createLogger()
+    : pino({}, { write: (line) => void logged.push(JSON.parse(line)) });
   const broker = await new Promise<Broker>((onConnected, reject) => {
     const options = {
       login: parseNatsUrl(server.url),
       replicas: 1,
-      log: createLogger("silent"),
+      log,
       metrics,
       onConnected,
     };
@@ -35,7 +42,7 @@ export async function startService(server: TestBroker, service: Service): Promis
     group.stop();
     return group.join();
   };
-  return { broker, metrics, stop };
+  return { broker, metrics, logged, stop };
 }
 
 /** A connection such as a service has, for a test that plays a service's part or looks at storage. */

@@ -141,3 +141,36 @@ test("under drain_cutover a new connection gets nothing until the old one has fi
   await expect.poll(() => numbersOf(newer)).toEqual([3]);
   expect(older.data.responses).toHaveLength(2);
 });
+
+test("under blue_green a new connection takes over, with what the old one held, when the drain times out", async () => {
+  const run = await rig.run({
+    steps,
+    streaming: { delivery, lifecycle: { strategy: "blue_green", drainTimeoutSeconds: 1 } },
+  });
+  const older = await rig.listen(run, "b", () => false);
+  await rig.send(run, "a", numbered(1, 2));
+  await expect.poll(() => numbersOf(older)).toEqual([1, 2]);
+  const newer = await rig.listen(run, "b");
+  await expect.poll(() => numbersOf(newer)).toEqual([1, 2]);
+  await expect(older.ended).rejects.toThrow("taken over");
+});
+
+test("receipts reach the broker's consumer as often as ackEvery says", async () => {
+  const flowControl = { ackEvery: { messages: 2, maxDelay: "1h" } };
+  const run = await rig.run({
+    steps,
+    streaming: { flowControl, delivery: { replay: { mode: "memory", checkpointInterval: "1h" } } },
+  });
+  await rig.listen(run, "b");
+  const { uid } = (await rig.runs.getStoryRun({ name: { name: run } })).run;
+  const unacked = async () => {
+    for await (const { config, num_ack_pending } of rig.hub.broker.jsm.consumers.list("WEIR_INBOX_MEMORY")) {
+      if (config.filter_subject.endsWith(`${uid}.b`) && config.ack_policy === "all") return num_ack_pending;
+    }
+  };
+  await rig.send(run, "a", numbered(1, 1));
+  await expect.poll(() => rig.metric("bobravoz_hub_replay_last_ack", { storyrun: run, step: "b" })).toBe(1);
+  expect(await unacked()).toBeGreaterThan(0);
+  await rig.send(run, "a", numbered(2, 2));
+  await expect.poll(unacked).toBe(0);
+});

@@ -21,6 +21,13 @@ test("storyrun.ready comes when the last step connects, in the documented shape,
   await rig.send(run, "ingress", [...numbered(1, 3), { payload: { type: "storyrun.ready", last: true } }]);
   await expect.poll(() => greet.messages.at(-1)?.payload.last).toBe(true);
   expect(greet.messages).toHaveLength(2);
+  expect(
+    rig.hub.logged.filter((line) => line.run === run && line.msg === "emitting lifecycle hook"),
+  ).toMatchObject([
+    { event: "steprun.ready", step: "greet" },
+    { event: "steprun.ready", step: "ingress" },
+    { event: "storyrun.ready", step: "ingress" },
+  ]);
   expect(greet.messages[0]).toMatchObject({
     kind: "hook",
     messageId: `default/${run}:storyrun.ready:ingress`,

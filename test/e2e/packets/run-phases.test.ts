@@ -91,6 +91,23 @@ describe.concurrent("a run", () => {
     expect(await phaseOf(run)).toBe(StoryRunPhase.CANCELED);
   });
 
+  test("that is cancelled gives a best-effort step its graceful shutdown time to answer", async ({
+    expect,
+  }) => {
+    const spec = { policy: { timeouts: { gracefulShutdownTimeout: "60s" } } };
+    const [run, hasty] = [
+      await rig.run({ steps: [...steps, { name: "c", needs: ["b"] }], spec }),
+      await rig.run({ steps }),
+    ];
+    const [b, c] = [await rig.listen(run, "b"), await rig.listen(run, "c"), await rig.listen(hasty, "b")];
+    for (const name of [run, hasty]) await rig.runs.cancelStoryRun({ name: { name } });
+    await expect.poll(() => phaseOf(hasty)).toBe(StoryRunPhase.FINISHED);
+    await b.send({ payload: { n: 1 } });
+    await expect.poll(() => numbersOf(c)).toEqual([1]);
+    await Promise.all([b.stop(), c.stop()]);
+    await expect.poll(() => phaseOf(run)).toBe(StoryRunPhase.FINISHED);
+  });
+
   test("does not start on inputs that its schema refuses", async ({ expect }) => {
     const inputsSchema = {
       type: "object",

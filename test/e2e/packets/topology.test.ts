@@ -79,6 +79,43 @@ describe.concurrent("routing settings", () => {
       .toEqual([1, 2]);
   });
 
+  test("a branch that is too far ahead loses only the joins that were evicted", async ({ expect }) => {
+    const run = await rig.run(fanIn({ maxEntries: 3 }));
+    const join = await rig.listen(run, "join");
+    for (const step of ["x", "y", "z"])
+      await rig.send(
+        run,
+        step,
+        range(1, 5).flatMap((n) => branch(`k${n}`, n)),
+      );
+    await expect.poll(() => numbersOf(join)).toEqual([3, 4, 5]);
+    expect(await rig.dropped(run, "join", "join_evicted")).toBe(2);
+  });
+
+  test("a recording keeps its sample for its retention, however long that is", async ({ expect }) => {
+    const count = async (run) => {
+      let packets = 0;
+      for await (const _ of rig.runs.readRecording({ name: { name: run } })) packets++;
+      return packets;
+    };
+    const record = async (recording) => {
+      const run = await rig.run({
+        steps: [{ name: "a" }, { name: "b" }],
+        streaming: { recording: { mode: "metadata", ...recording } },
+      });
+      await rig.send(run, "a", numbered(1, 2));
+      await expect.poll(() => rig.metric("bobravoz_grpc_messages_received_total", { storyrun: run })).toBe(2);
+      return run;
+    };
+    const [brief, none, lasting] = [
+      await record({ retentionSeconds: 1 }),
+      await record({ sampleRate: 0 }),
+      await record({ retentionSeconds: 9_999_999_999 }),
+    ];
+    await expect.poll(() => Promise.all([brief, none, lasting].map(count))).toEqual([0, 0, 2]);
+    expect(await rig.metric("bobravoz_hub_stream_recordings_total", { storyrun: brief })).toBe(2);
+  });
+
   test("each partition has its own sequence and its own receipts", async ({ expect }) => {
     const streaming = {
       partitioning: { mode: "preserve", key: "payload.user.id" },

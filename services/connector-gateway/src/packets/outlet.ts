@@ -43,6 +43,7 @@ export class Outlet {
   /** The last ordinal sent or skipped. It outlasts a change of consumer. */
   #sent = 0n;
   #sentBytes = 0;
+  #presumed = 0;
   #reported = { acked: 0n, sentBytes: 0, drained: false };
 
   constructor(
@@ -60,7 +61,12 @@ export class Outlet {
     this.#changed = changed;
     this.#receiver = receiver;
     this.#stamp = stamper(identity, terms);
-    this.#receipts = new Receipts(terms, () => context.counts.presumed.inc());
+    this.#receipts = new Receipts(terms, () => {
+      context.counts.presumed.inc();
+      if (this.#presumed++ > 0) return;
+      const about = { run: identity.run.name, step: identity.step };
+      context.log.warn(about, "the step leaves packets unfinished; from now on it is not waited for");
+    });
     this.#acks = new BatchAcks(terms);
   }
 
@@ -139,9 +145,9 @@ export class Outlet {
     }
   }
 
-  /** Sends a packet again when later receipts have overtaken its own, to learn whether that was lost. */
+  /** Sends a packet again when its receipt is overdue, to learn whether that was lost. */
   async closeGaps(signal: AbortSignal): Promise<void> {
-    while (await this.#changed.until(() => this.#receipts.hasGap, signal)) {
+    while (await this.#changed.until(() => this.#receipts.inDoubt, signal)) {
       await pause(GAP_CHECK_MS, signal);
       this.#receipts.advance(performance.now());
       this.#onProgress();

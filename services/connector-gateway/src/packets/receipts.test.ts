@@ -22,7 +22,7 @@ test("receipts out of order finish nothing until the gap is filled", () => {
 });
 
 test("an overtaken packet is asked about, ever more rarely, and time alone never finishes it", () => {
-  const receipts = sent(3);
+  const receipts = sent(2);
   receipts.receive("", 2n, false, 0);
   expect([999, 1_000, 1_999, 2_000, 3_999, 4_000].map((now) => receipts.toAskAbout(now))).toEqual([
     [],
@@ -35,7 +35,7 @@ test("an overtaken packet is asked about, ever more rarely, and time alone never
   receipts.advance(600_000);
   expect(receipts.finished).toBe(0n);
   receipts.receive("", 1n, false, 600_000);
-  expect([receipts.finished, receipts.hasGap]).toEqual([2n, false]);
+  expect([receipts.finished, receipts.inDoubt]).toEqual([2n, false]);
 });
 
 test("a lost receipt does not stall a window", () => {
@@ -45,14 +45,14 @@ test("a lost receipt does not stall a window", () => {
   expect([receipts.finished, receipts.hasRoom(1)]).toEqual([0n, true]);
 });
 
-test("a packet that half the buffer waits behind, and that stays unanswered, is presumed finished and counted", () => {
+test("a packet that half the buffer waits behind, and that stays unanswered for 30 s, is presumed finished and counted", () => {
   let presumed = 0;
   const receipts = sent(6, { bufferMessages: 10 }, () => presumed++);
   for (const sequence of [2n, 3n, 4n, 5n]) receipts.receive("", sequence, false, 0);
   expect(receipts.toAskAbout(0)).toEqual([1n]);
-  receipts.advance(499);
+  receipts.advance(29_999);
   expect(receipts.finished).toBe(0n);
-  receipts.advance(500);
+  receipts.advance(30_000);
   expect([receipts.finished, presumed]).toEqual([5n, 1]);
 });
 
@@ -68,4 +68,19 @@ test("a cumulative ack covers only its own partition", () => {
 
 test("no more than 4096 packets are unfinished, whatever the buffer", () => {
   expect(sent(4_096, { bufferMessages: 10_000 }).hasRoom(1)).toBe(false);
+});
+
+test("when the last receipts are lost, the newest packet is asked about and never presumed finished", () => {
+  const receipts = sent(3, { bufferMessages: 2 });
+  expect(receipts.inDoubt).toBe(false);
+  receipts.receive("", 1n, false, 0);
+  expect([0, 4_999, 5_000, 9_999, 10_000].map((now) => receipts.toAskAbout(now))).toEqual([
+    [],
+    [],
+    [3n],
+    [],
+    [3n],
+  ]);
+  receipts.advance(600_000);
+  expect(receipts.finished).toBe(1n);
 });

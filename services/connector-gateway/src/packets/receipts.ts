@@ -2,7 +2,11 @@ import type { DeliveryTerms } from "@weir/proto/weir/v1/session";
 
 /** An overtaken packet is sent again after this long, and then at doubling intervals. */
 const ASK_AFTER_MS = 1_000;
-/** How long an engram has to answer that, if the packet is holding the stream up. */
+/** The newest packet is sent again after this long without any receipt, in case the last ones were lost. */
+const QUIET_MS = 5_000;
+/** How long a packet may hold the stream up before its engram is taken for one that skips packets. */
+const PATIENCE_MS = 30_000;
+/** How long such an engram has to answer from then on. */
 const ANSWER_MS = 500;
 
 /** One more unfinished packet would end a Go receiver's session. */
@@ -20,6 +24,8 @@ export interface Sent<T> {
 interface Outstanding<T> extends Sent<T> {
   state: "awaited" | "overtaken" | "done";
   overtakenAt: number;
+  /** When it was first seen to be the newest. */
+  noticedAt?: number;
   askedAt?: number;
 }
 
@@ -40,6 +46,10 @@ export class Receipts<T> {
   readonly #awaited = { messages: 0, bytes: 0 };
   readonly #passed = { messages: 0, bytes: 0 };
 
+  /** When the last single receipt came. A client that acknowledges cumulatively loses nothing. */
+  #heardAt: number | undefined;
+  #skipsPackets = false;
+
   constructor(terms: DeliveryTerms, onPresumed: () => void) {
     this.#terms = terms;
     this.#onPresumed = onPresumed;
@@ -49,8 +59,9 @@ export class Receipts<T> {
     return this.#outstanding.length > 0;
   }
 
-  get hasGap(): boolean {
-    return this.#passed.messages > 0;
+  /** Whether a receipt could have been lost. */
+  get inDoubt(): boolean {
+    return this.#passed.messages > 0 || (this.awaited && this.#heardAt !== undefined);
   }
 
   /** Whether the window has room for a packet of this size. An empty window takes any one. */
@@ -87,6 +98,7 @@ export class Receipts<T> {
   /** A receipt for one packet, or with `cumulative` for all of its partition up to it. */
   receive(partition: string, sequence: bigint, cumulative: boolean, now: number): void {
     const key = this.#partitionOf(partition);
+    if (!cumulative) this.#heardAt = now;
     for (const each of this.#outstanding) {
       if (each.partition !== key) continue;
       if (each.sequence > sequence) break;
@@ -95,13 +107,14 @@ export class Receipts<T> {
         count(this.#passed, each.bytes, 1);
         each.state = "overtaken";
         each.overtakenAt = now;
+        each.askedAt = undefined;
       }
       if (cumulative || each.sequence === sequence || !this.#terms.atLeastOnce) each.state = "done";
     }
     this.advance(now);
   }
 
-  /** The overtaken packets that are due to be sent again. */
+  /** The packets that are due to be sent again. */
   toAskAbout(now: number): T[] {
     const crowded = this.#isCrowded();
     const due = this.#outstanding.filter(({ state, overtakenAt, askedAt }) => {
@@ -109,6 +122,13 @@ export class Receipts<T> {
       if (askedAt === undefined) return crowded || now - overtakenAt >= ASK_AFTER_MS;
       return now - askedAt >= Math.max(askedAt - overtakenAt, ASK_AFTER_MS);
     });
+    const newest = this.#outstanding.findLast(({ state }) => state === "awaited");
+    if (newest && this.#heardAt !== undefined) {
+      newest.noticedAt ??= now;
+      const quietSince = Math.max(this.#heardAt, newest.noticedAt);
+      const last = Math.max(newest.askedAt ?? 0, quietSince);
+      if (now - last >= Math.max(last - quietSince, QUIET_MS)) due.push(newest);
+    }
     for (const each of due) each.askedAt = now;
     return due.map(({ item }) => item);
   }
@@ -120,9 +140,11 @@ export class Receipts<T> {
   advance(now: number): void {
     const crowded = this.#isCrowded();
     let taken = 0;
-    for (const { state, askedAt, ordinal, bytes } of this.#outstanding) {
+    for (const { state, overtakenAt, askedAt, ordinal, bytes } of this.#outstanding) {
       if (state !== "done") {
-        if (!crowded || askedAt === undefined || now - askedAt < ANSWER_MS) break;
+        if (state === "awaited" || !crowded || askedAt === undefined || now - askedAt < ANSWER_MS) break;
+        if (!this.#skipsPackets && now - overtakenAt < PATIENCE_MS) break;
+        this.#skipsPackets = true;
         this.#onPresumed();
       }
       count(this.#passed, bytes, -1);

@@ -1,4 +1,5 @@
 import { type Broker, subjects } from "@weir/broker";
+import { messageOf } from "@weir/tasks";
 import type { PacketView } from "../routing/packet-view.ts";
 import type { PlannedStep } from "../routing/plan.ts";
 import { eventTimeOf } from "./event-time.ts";
@@ -6,6 +7,8 @@ import { recordedPacket } from "./recorded-packet.ts";
 import type { Tally } from "./tally.ts";
 
 const DEFAULT_RETENTION_SECONDS = 24 * 3_600;
+/** Ten years. The broker refuses a time that overflows its nanoseconds. */
+const LONGEST_RETENTION_SECONDS = 3_650 * DEFAULT_RETENTION_SECONDS;
 
 /** Looks at each packet that a run's steps send: counts it, moves the watermark, and records it if asked to. */
 export class Observer {
@@ -45,8 +48,13 @@ export class Observer {
     this.#unwritten.clear();
     for (const [{ id, settings }, messages] of unwritten) {
       const subject = subjects.recording(this.#run.namespace, this.#run.name, id);
-      const ttl = `${settings.recording.retentionSeconds || DEFAULT_RETENTION_SECONDS}s`;
-      for (const { lines } of messages) await this.#broker.js.publish(subject, lines.join("\n"), { ttl });
+      const ttl = `${Math.min(settings.recording.retentionSeconds || DEFAULT_RETENTION_SECONDS, LONGEST_RETENTION_SECONDS)}s`;
+      for (const { lines } of messages) {
+        // A recording that cannot be stored must not stop the packets.
+        await this.#broker.js
+          .publish(subject, lines.join("\n"), { ttl })
+          .catch((error: unknown) => this.#tally.drop(id, "not_recorded", messageOf(error), lines.length));
+      }
     }
   }
 

@@ -8,8 +8,19 @@ const JOIN_KEY = "bubu.join.key";
 
 interface OpenJoin {
   time: number;
-  branches: Map<string, JsonObject>;
+  /** Each as JSON, which is how it is measured and stored. */
+  branches: Map<string, string>;
 }
+
+/** The joins of one step, oldest first. */
+interface StepJoins {
+  open: Map<string, OpenJoin>;
+  bytes: number;
+  /** The branches that evicted joins still lack. Each would open a new join, and evict one that could complete. */
+  evicted: Map<string, Set<string>>;
+}
+
+const REMEMBERED_EVICTIONS = 10_000;
 
 export type OnLost = (step: string, reason: "join_expired" | "join_evicted") => void;
 
@@ -24,8 +35,7 @@ export class Joins {
   seen: Seen = create(SeenSchema);
   /** Whether it has changed since the last snapshot. */
   changed = false;
-  /** By step, then by join id, oldest first. */
-  readonly #open = new Map<string, Map<string, OpenJoin>>();
+  readonly #steps = new Map<string, StepJoins>();
   readonly #onLost: OnLost;
 
   constructor(onLost: OnLost) {
@@ -42,19 +52,34 @@ export class Joins {
     const { mode, quorum, maxEntries } = to.settings.fanIn;
     const all = to.step.needs.length;
     const needed = { all, any: 1, quorum: Math.min(quorum ?? all, all) }[mode];
-    const open = this.#of(to.id);
-    const join = open.get(id) ?? { time: now, branches: new Map() };
-    for (const [sender, values] of branches) join.branches.set(sender, values);
-    if (join.branches.size >= needed) {
-      if (open.delete(id)) this.changed = true;
-      return join.branches;
+    const joins = this.#of(to.id);
+    const lacking = joins.evicted.get(id);
+    if (lacking && [...branches.keys()].filter((sender) => lacking.delete(sender)).length > 0) {
+      if (lacking.size === 0) joins.evicted.delete(id);
+      return undefined;
     }
-    open.set(id, join);
+    const join = joins.open.get(id) ?? { time: now, branches: new Map<string, string>() };
+    if (new Set([...join.branches.keys(), ...branches.keys()]).size >= needed) {
+      this.#close(joins, id);
+      const earlier = [...join.branches].map(([sender, json]): [string, JsonObject] => [
+        sender,
+        JSON.parse(json),
+      ]);
+      return new Map([...earlier, ...branches]);
+    }
+    joins.bytes -= bytesOf(join);
+    for (const [sender, values] of branches) join.branches.set(sender, JSON.stringify(values));
+    joins.bytes += bytesOf(join);
+    joins.open.set(id, join);
     this.changed = true;
-    for (const oldest of open.keys()) {
-      if (open.size <= maxEntries) break;
-      open.delete(oldest);
+    const { maxBytes } = to.settings.backpressure.buffer;
+    for (const [oldest, { branches: arrived }] of joins.open) {
+      if (joins.open.size === 1 || (joins.open.size <= maxEntries && joins.bytes <= maxBytes)) break;
+      this.#close(joins, oldest);
       this.#onLost(to.id, "join_evicted");
+      joins.evicted.set(oldest, new Set(to.step.needs.filter((need) => !arrived.has(need))));
+      const [forgotten] = joins.evicted.keys();
+      if (forgotten && joins.evicted.size > REMEMBERED_EVICTIONS) joins.evicted.delete(forgotten);
     }
     return undefined;
   }
@@ -62,25 +87,23 @@ export class Joins {
   /** Gives up on the joins of a step that have waited out its timeout since they began, or since `notBefore`. */
   expire({ id, settings }: PlannedStep, now: number, notBefore: number): void {
     const timeoutMs = settings.fanIn.timeoutSeconds * 1_000;
-    const open = timeoutMs > 0 ? this.#open.get(id) : undefined;
-    for (const [key, { time }] of open ?? []) {
+    const joins = this.#steps.get(id);
+    if (!joins || timeoutMs === 0) return;
+    for (const [key, { time }] of joins.open) {
       if (now - Math.max(time, notBefore) < timeoutMs) break;
-      open?.delete(key);
-      this.changed = true;
+      this.#close(joins, key);
       this.#onLost(id, "join_expired");
     }
   }
 
   snapshot(): JoinSnapshot {
     this.changed = false;
-    const joins = [...this.#open].flatMap(([step, open]) =>
+    const joins = [...this.#steps].flatMap(([step, { open }]) =>
       [...open].map(([id, { time, branches }]) => ({
         step,
         id,
         time: BigInt(time),
-        branches: Object.fromEntries(
-          [...branches].map(([sender, values]) => [sender, JSON.stringify(values)]),
-        ),
+        branches: Object.fromEntries(branches),
       })),
     );
     return create(JoinSnapshotSchema, { seen: this.seen, joins });
@@ -88,19 +111,29 @@ export class Joins {
 
   restore({ seen, joins }: JoinSnapshot): void {
     this.seen = seen ?? this.seen;
-    this.#open.clear();
+    this.#steps.clear();
     for (const { step, id, time, branches } of joins) {
-      const parsed = Object.entries(branches).map(([sender, json]): [string, JsonObject] => [
-        sender,
-        JSON.parse(json),
-      ]);
-      this.#of(step).set(id, { time: Number(time), branches: new Map(parsed) });
+      const join = { time: Number(time), branches: new Map(Object.entries(branches)) };
+      this.#of(step).open.set(id, join);
+      this.#of(step).bytes += bytesOf(join);
     }
   }
 
-  #of(step: string): Map<string, OpenJoin> {
-    const open = this.#open.get(step) ?? new Map<string, OpenJoin>();
-    this.#open.set(step, open);
-    return open;
+  #close(joins: StepJoins, id: string): void {
+    const join = joins.open.get(id);
+    if (!join) return;
+    joins.open.delete(id);
+    joins.bytes -= bytesOf(join);
+    this.changed = true;
   }
+
+  #of(step: string): StepJoins {
+    const joins = this.#steps.get(step) ?? { open: new Map(), bytes: 0, evicted: new Map() };
+    this.#steps.set(step, joins);
+    return joins;
+  }
+}
+
+function bytesOf({ branches }: OpenJoin): number {
+  return [...branches.values()].reduce((sum, json) => sum + json.length, 0);
 }

@@ -15,6 +15,7 @@ export async function announceHooks(run: Run, traffic: Traffic): Promise<void> {
   if (hooksPublished === hooks.length) return;
   for (const [index, hook] of hooks.entries()) {
     if (index < hooksPublished) continue;
+    run.log.info({ event: hook.event, step: hook.step }, "emitting lifecycle hook");
     traffic.deliver({ hook: index + 1 }, routeHook(run.plan, run.name, hook), "hub");
     await announceEvent(
       run,

@@ -87,7 +87,6 @@ export class LiveRun {
   async #tidy(now: number): Promise<void> {
     await this.sessions.sweep(now);
     this.traffic.expireJoins(now);
-    await this.traffic.saveJoins();
     for (const step of this.#queued) {
       const inbox = this.run.inboxOf(step);
       inbox.expire(now);
@@ -108,6 +107,7 @@ export class LiveRun {
       loadedAt: run.loadedAt,
       owed: this.#queued.some((step) => this.#isOwed(step)),
       drained: drained && this.#wasDrained,
+      unaccounted: this.#queued.some((step) => this.#mayBeBusy(step)),
     };
     this.#wasDrained = drained;
     if (run.record.cancelTime) run.nudgeAll();
@@ -137,6 +137,15 @@ export class LiveRun {
   #canDrain(step: PlannedStep): boolean {
     const served = step.step.type !== "engram" || this.run.isConnected(step);
     return served && !isHeld(step, this.run.record) && this.run.inboxOf(step).backlog.messages > 0;
+  }
+
+  /** Without receipts, an empty buffer does not say that the step has finished its last packet. */
+  #mayBeBusy(step: PlannedStep): boolean {
+    return (
+      this.run.isConnected(step) &&
+      step.sources.length > 0 &&
+      step.settings.delivery.semantics === "best_effort"
+    );
   }
 
   #isOwed(step: PlannedStep): boolean {

@@ -139,7 +139,6 @@ export class Sessions {
     session: { id: string; consumer: string; generation: number },
   ): Promise<void> {
     const run = this.#run;
-    const before = run.record.hooks.length;
     this.#heardAt.set(step, Date.now());
     await run.update((record) => {
       record.phase = StoryRunPhase.RUNNING;
@@ -150,8 +149,6 @@ export class Sessions {
       });
       record.hooks.push(...hooksDue(run.plan, record, step.id));
     });
-    for (const { event } of run.record.hooks.slice(before))
-      run.log.info({ event, step: step.id }, "emitting lifecycle hook");
     await announceHooks(run, this.#traffic);
     // A new reader changes its producers' credit, and storyrun.ready releases held steps.
     run.nudgeAll();

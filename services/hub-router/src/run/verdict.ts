@@ -25,6 +25,8 @@ export interface Situation {
   owed: boolean;
   /** Nothing waits that could be delivered now. */
   drained: boolean;
+  /** A connected step may still be working, with no receipt to tell. */
+  unaccounted: boolean;
 }
 
 export interface Verdict {
@@ -39,11 +41,14 @@ export function verdictOn(
   situation: Situation,
   patience: Patience,
 ): Verdict | undefined {
-  const { now, loadedAt, owed, drained } = situation;
-  const { timeoutMs, gracefulShutdownMs = DEFAULT_GRACE_MS } = plan.story;
+  const { now, loadedAt, owed, drained, unaccounted } = situation;
+  const { timeoutMs, gracefulShutdownMs } = plan.story;
   if (record.cancelTime) {
-    if (drained) return { phase: StoryRunPhase.FINISHED, reason: "it was cancelled" };
-    if (now - millis(record.cancelTime) < gracefulShutdownMs) return undefined;
+    const overdue = now - millis(record.cancelTime) >= (gracefulShutdownMs ?? DEFAULT_GRACE_MS);
+    const asksForTime = gracefulShutdownMs !== undefined && unaccounted;
+    if (drained && (overdue || !asksForTime))
+      return { phase: StoryRunPhase.FINISHED, reason: "it was cancelled" };
+    if (!overdue) return undefined;
     return {
       phase: StoryRunPhase.CANCELED,
       reason: "it was cancelled, and its steps did not finish their packets in time",
