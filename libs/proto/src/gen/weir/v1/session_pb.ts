@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/session.proto.
  */
 export const file_weir_v1_session: GenFile = /*@__PURE__*/
-  fileDesc("ChV3ZWlyL3YxL3Nlc3Npb24ucHJvdG8SB3dlaXIudjEiSwoLU2Vzc2lvbk5hbWUSIgoDcnVuGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDAoEc3RlcBgCIAEoCRIKCgJpZBgDIAEoCSJuChJPcGVuU2Vzc2lvblJlcXVlc3QSJQoHc2Vzc2lvbhgBIAEoCzIULndlaXIudjEuU2Vzc2lvbk5hbWUSEgoKZ2VuZXJhdGlvbhgCIAEoBRIOCgZyZXN1bWUYAyABKAgSDQoFYWNrZWQYBCABKAQixAEKE09wZW5TZXNzaW9uUmVzcG9uc2USDwoHcnVuX3VpZBgBIAEoCRIXCg9pbmdyZXNzX29uX2Rpc2sYAiABKAgSFAoMaW5ib3hfc3RyZWFtGAMgASgJEhAKCGNvbnN1bWVyGAQgASgJEiUKBXRlcm1zGAUgASgLMhYud2Vpci52MS5EZWxpdmVyeVRlcm1zEiYKBnN0YXR1cxgGIAEoCzIWLndlaXIudjEuU2Vzc2lvblN0YXR1cxIMCgR3YWl0GAcgASgIIpwCCg1EZWxpdmVyeVRlcm1zEhEKCXNlcXVlbmNlZBgBIAEoCBIVCg1wZXJfcGFydGl0aW9uGAIgASgIEhUKDWF0X2xlYXN0X29uY2UYAyABKAgSFwoPd2luZG93X21lc3NhZ2VzGAQgASgNEhQKDHdpbmRvd19ieXRlcxgFIAEoDRIUCgxhY2tfbWVzc2FnZXMYBiABKA0SEQoJYWNrX2J5dGVzGAcgASgNEhQKDGFja19kZWxheV9tcxgIIAEoDRIXCg9idWZmZXJfbWVzc2FnZXMYCSABKA0SFAoMYnVmZmVyX2J5dGVzGAogASgNEhcKD2NyZWRpdF9tZXNzYWdlcxgLIAEoDRIUCgxjcmVkaXRfYnl0ZXMYDCABKA0inQEKDVNlc3Npb25TdGF0dXMSDQoFYWNrZWQYASABKAQSDwoHZHJvcHBlZBgCIAMoBBIMCgRoZWxkGAMgASgIEhcKD2NyZWRpdF9tZXNzYWdlcxgEIAEoDRIUCgxjcmVkaXRfYnl0ZXMYBSABKA0SDgoGcGF1c2VkGAYgASgIEhAKCGRyYWluaW5nGAcgASgIEg0KBWVuZGVkGAggASgJIoMBChJTeW5jU2Vzc2lvblJlcXVlc3QSJQoHc2Vzc2lvbhgBIAEoCzIULndlaXIudjEuU2Vzc2lvbk5hbWUSDQoFYWNrZWQYAiABKAQSEAoIcG9zaXRpb24YAyABKAQSFAoMd2FudGVkX2J5dGVzGAQgASgNEg8KB2RyYWluZWQYBSABKAgiPQoTU3luY1Nlc3Npb25SZXNwb25zZRImCgZzdGF0dXMYASABKAsyFi53ZWlyLnYxLlNlc3Npb25TdGF0dXMiWgoTQ2xvc2VTZXNzaW9uUmVxdWVzdBIlCgdzZXNzaW9uGAEgASgLMhQud2Vpci52MS5TZXNzaW9uTmFtZRINCgVhY2tlZBgCIAEoBBINCgVjbGVhbhgDIAEoCCIWChRDbG9zZVNlc3Npb25SZXNwb25zZTLxAQoOU2Vzc2lvblNlcnZpY2USSAoLT3BlblNlc3Npb24SGy53ZWlyLnYxLk9wZW5TZXNzaW9uUmVxdWVzdBocLndlaXIudjEuT3BlblNlc3Npb25SZXNwb25zZRJICgtTeW5jU2Vzc2lvbhIbLndlaXIudjEuU3luY1Nlc3Npb25SZXF1ZXN0Ghwud2Vpci52MS5TeW5jU2Vzc2lvblJlc3BvbnNlEksKDENsb3NlU2Vzc2lvbhIcLndlaXIudjEuQ2xvc2VTZXNzaW9uUmVxdWVzdBodLndlaXIudjEuQ2xvc2VTZXNzaW9uUmVzcG9uc2ViBnByb3RvMw", [file_weir_v1_story_run]);
+  fileDesc("ChV3ZWlyL3YxL3Nlc3Npb24ucHJvdG8SB3dlaXIudjEiSwoLU2Vzc2lvbk5hbWUSIgoDcnVuGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDAoEc3RlcBgCIAEoCRIKCgJpZBgDIAEoCSJuChJPcGVuU2Vzc2lvblJlcXVlc3QSJQoHc2Vzc2lvbhgBIAEoCzIULndlaXIudjEuU2Vzc2lvbk5hbWUSEgoKZ2VuZXJhdGlvbhgCIAEoBRIOCgZyZXN1bWUYAyABKAgSDQoFYWNrZWQYBCABKAQixAEKE09wZW5TZXNzaW9uUmVzcG9uc2USDwoHcnVuX3VpZBgBIAEoCRIXCg9pbmdyZXNzX29uX2Rpc2sYAiABKAgSFAoMaW5ib3hfc3RyZWFtGAMgASgJEhAKCGNvbnN1bWVyGAQgASgJEiUKBXRlcm1zGAUgASgLMhYud2Vpci52MS5EZWxpdmVyeVRlcm1zEiYKBnN0YXR1cxgGIAEoCzIWLndlaXIudjEuU2Vzc2lvblN0YXR1cxIMCgR3YWl0GAcgASgIIpwCCg1EZWxpdmVyeVRlcm1zEhEKCXNlcXVlbmNlZBgBIAEoCBIVCg1wZXJfcGFydGl0aW9uGAIgASgIEhUKDWF0X2xlYXN0X29uY2UYAyABKAgSFwoPd2luZG93X21lc3NhZ2VzGAQgASgNEhQKDHdpbmRvd19ieXRlcxgFIAEoDRIUCgxhY2tfbWVzc2FnZXMYBiABKA0SEQoJYWNrX2J5dGVzGAcgASgNEhQKDGFja19kZWxheV9tcxgIIAEoDRIXCg9idWZmZXJfbWVzc2FnZXMYCSABKA0SFAoMYnVmZmVyX2J5dGVzGAogASgNEhcKD2NyZWRpdF9tZXNzYWdlcxgLIAEoDRIUCgxjcmVkaXRfYnl0ZXMYDCABKA0inQEKDVNlc3Npb25TdGF0dXMSDQoFYWNrZWQYASABKAQSDwoHZHJvcHBlZBgCIAMoBBIMCgRoZWxkGAMgASgIEhcKD2NyZWRpdF9tZXNzYWdlcxgEIAEoDRIUCgxjcmVkaXRfYnl0ZXMYBSABKA0SDgoGcGF1c2VkGAYgASgIEhAKCGRyYWluaW5nGAcgASgIEg0KBWVuZGVkGAggASgJIoMBChJTeW5jU2Vzc2lvblJlcXVlc3QSJQoHc2Vzc2lvbhgBIAEoCzIULndlaXIudjEuU2Vzc2lvbk5hbWUSDQoFYWNrZWQYAiABKAQSEAoIcG9zaXRpb24YAyABKAQSFAoMd2FudGVkX2J5dGVzGAQgASgNEg8KB2RyYWluZWQYBSABKAgiPQoTU3luY1Nlc3Npb25SZXNwb25zZRImCgZzdGF0dXMYASABKAsyFi53ZWlyLnYxLlNlc3Npb25TdGF0dXMiWgoTQ2xvc2VTZXNzaW9uUmVxdWVzdBIlCgdzZXNzaW9uGAEgASgLMhQud2Vpci52MS5TZXNzaW9uTmFtZRINCgVhY2tlZBgCIAEoBBINCgVjbGVhbhgDIAEoCCIWChRDbG9zZVNlc3Npb25SZXNwb25zZSKJAQoTSW5qZWN0UGFja2V0UmVxdWVzdBIiCgNydW4YASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRIMCgRzdGVwGAIgASgJEg4KBnN0cmVhbRgDIAEoCRIQCghwcm9kdWNlchgEIAEoCRIOCgZudW1iZXIYBSABKAQSDgoGcGFja2V0GAYgASgMIhYKFEluamVjdFBhY2tldFJlc3BvbnNlMvEBCg5TZXNzaW9uU2VydmljZRJICgtPcGVuU2Vzc2lvbhIbLndlaXIudjEuT3BlblNlc3Npb25SZXF1ZXN0Ghwud2Vpci52MS5PcGVuU2Vzc2lvblJlc3BvbnNlEkgKC1N5bmNTZXNzaW9uEhsud2Vpci52MS5TeW5jU2Vzc2lvblJlcXVlc3QaHC53ZWlyLnYxLlN5bmNTZXNzaW9uUmVzcG9uc2USSwoMQ2xvc2VTZXNzaW9uEhwud2Vpci52MS5DbG9zZVNlc3Npb25SZXF1ZXN0Gh0ud2Vpci52MS5DbG9zZVNlc3Npb25SZXNwb25zZTJfChBJbmplY3Rpb25TZXJ2aWNlEksKDEluamVjdFBhY2tldBIcLndlaXIudjEuSW5qZWN0UGFja2V0UmVxdWVzdBodLndlaXIudjEuSW5qZWN0UGFja2V0UmVzcG9uc2ViBnByb3RvMw", [file_weir_v1_story_run]);
 
 /**
  * @generated from message weir.v1.SessionName
@@ -381,6 +381,65 @@ export const CloseSessionResponseSchema: GenMessage<CloseSessionResponse> = /*@_
   messageDesc(file_weir_v1_session, 8);
 
 /**
+ * @generated from message weir.v1.InjectPacketRequest
+ */
+export type InjectPacketRequest = Message<"weir.v1.InjectPacketRequest"> & {
+  /**
+   * @generated from field: weir.v1.StoryRunName run = 1;
+   */
+  run?: StoryRunName | undefined;
+
+  /**
+   * @generated from field: string step = 2;
+   */
+  step: string;
+
+  /**
+   * The stream that sends, the uid of its run, and a number that rises with each packet of that run.
+   *
+   * @generated from field: string stream = 3;
+   */
+  stream: string;
+
+  /**
+   * @generated from field: string producer = 4;
+   */
+  producer: string;
+
+  /**
+   * @generated from field: uint64 number = 5;
+   */
+  number: bigint;
+
+  /**
+   * An encoded transport.v1.DataRequest.
+   *
+   * @generated from field: bytes packet = 6;
+   */
+  packet: Uint8Array;
+};
+
+/**
+ * Describes the message weir.v1.InjectPacketRequest.
+ * Use `create(InjectPacketRequestSchema)` to create a new message.
+ */
+export const InjectPacketRequestSchema: GenMessage<InjectPacketRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_session, 9);
+
+/**
+ * @generated from message weir.v1.InjectPacketResponse
+ */
+export type InjectPacketResponse = Message<"weir.v1.InjectPacketResponse"> & {
+};
+
+/**
+ * Describes the message weir.v1.InjectPacketResponse.
+ * Use `create(InjectPacketResponseSchema)` to create a new message.
+ */
+export const InjectPacketResponseSchema: GenMessage<InjectPacketResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_session, 10);
+
+/**
  * Between services: a gateway tells the hub about a connected step. Every call is safe to repeat.
  *
  * @generated from service weir.v1.SessionService
@@ -416,4 +475,24 @@ export const SessionService: GenService<{
   },
 }> = /*@__PURE__*/
   serviceDesc(file_weir_v1_session, 0);
+
+/**
+ * Between services: how a stream step's ctx.send reaches a Story run. It goes to the shard of the run.
+ *
+ * @generated from service weir.v1.InjectionService
+ */
+export const InjectionService: GenService<{
+  /**
+   * Stores a packet in a step's inbox, whatever that step's `if` and `needs`. It is safe to repeat.
+   * UNAVAILABLE while the inbox is full; NOT_FOUND, INVALID_ARGUMENT and FAILED_PRECONDITION are final.
+   *
+   * @generated from rpc weir.v1.InjectionService.InjectPacket
+   */
+  injectPacket: {
+    methodKind: "unary";
+    input: typeof InjectPacketRequestSchema;
+    output: typeof InjectPacketResponseSchema;
+  },
+}> = /*@__PURE__*/
+  serviceDesc(file_weir_v1_session, 1);
 
