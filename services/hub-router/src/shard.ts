@@ -1,11 +1,12 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import { answerCalls, type Medium, type Route, route } from "@weir/broker";
-import { SessionService } from "@weir/proto/weir/v1/session";
-import { type StoryRun, StoryRunService } from "@weir/proto/weir/v1/story_run";
+import { InjectionService, SessionService } from "@weir/proto/weir/v1/session";
+import { type StoryRun, type StoryRunName, StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { TaskGroup } from "@weir/tasks";
 import type { Hub, ShardContext } from "./hub.ts";
 import { IngressRouter } from "./ingress-router.ts";
 import { describeBinding, describeRun, phaseName } from "./run/describe.ts";
+import { inject } from "./run/inject.ts";
 import { LiveRun } from "./run/live-run.ts";
 import { endedStatus } from "./run/sessions.ts";
 import { ShardRuns } from "./shard-runs.ts";
@@ -36,6 +37,15 @@ function routesOf(runs: ShardRuns, routers: Record<Medium, IngressRouter>, signa
   const { openSession, syncSession, closeSession } = SessionService.method;
   const describe = (found: LiveRun | StoryRun): StoryRun =>
     found instanceof LiveRun ? describeRun(found.run) : found;
+  const live = async (name: StoryRunName | undefined): Promise<LiveRun> => {
+    const found = await runs.find(name);
+    if (found instanceof LiveRun && !found.run.ended) return found;
+    const { phase, reason } = describe(found);
+    throw new ConnectError(
+      `run "${name?.name}" has ended as ${phaseName(phase)}: ${reason}`,
+      Code.FailedPrecondition,
+    );
+  };
   return [
     route(startStoryRun, async (request) => ({ run: describeRun(await runs.start(request)) })),
     route(getStoryRun, async ({ name }) => ({ run: describe(await runs.find(name)) })),
@@ -44,14 +54,10 @@ function routesOf(runs: ShardRuns, routers: Record<Medium, IngressRouter>, signa
       if (found instanceof LiveRun) await found.cancel();
       return { run: describe(found) };
     }),
-    route(getStepBinding, async ({ run, step }) => {
-      const found = await runs.find(run);
-      if (found instanceof LiveRun && !found.run.ended) return describeBinding(found.run, step);
-      const { phase, reason } = describe(found);
-      throw new ConnectError(
-        `run "${run?.name}" has ended as ${phaseName(phase)}: ${reason}`,
-        Code.FailedPrecondition,
-      );
+    route(getStepBinding, async ({ run, step }) => describeBinding((await live(run)).run, step)),
+    route(InjectionService.method.injectPacket, async (request) => {
+      await inject(await live(request.run), request);
+      return {};
     }),
     route(openSession, async (request) => {
       const found = await runs.find(request.session?.run);

@@ -1,4 +1,6 @@
-import { ANY, replay, streams, subjects } from "@weir/broker";
+import { ANY, call, replay, shardOf, streams, subjects } from "@weir/broker";
+import { encodePacket } from "@weir/packet";
+import { InjectionService } from "@weir/proto/weir/v1/session";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { numbered, numbersOf, range, StoryRig } from "#launcher";
 
@@ -185,4 +187,25 @@ test("a `runtime` too deep for the wire costs its step that packet, and stops no
   expect([await rig.dropped(run, "b", "unroutable"), await rig.dropped(run, "s", "unroutable")]).toEqual([
     1, 1,
   ]);
+});
+
+test("a stream step's packet reaches its step once, whatever that step's `if`", async () => {
+  const run = await rig.run({
+    steps: [{ name: "b", if: "false", with: { voice: "calm" } }],
+    streaming: atLeastOnce,
+  });
+  const inject = (number, packet = encodePacket({ payload: { n: Number(number) } })) =>
+    call(
+      rig.hub.broker,
+      InjectionService.method.injectPacket,
+      { run: { namespace: "default", name: run }, step: "b", stream: "s", producer: "uid", number, packet },
+      { shard: shardOf("default", run), signal: AbortSignal.timeout(30_000) },
+    );
+  await inject(1n);
+  await rig.restartHub();
+  for (const number of [1n, 2n]) await inject(number);
+  await expect(inject(3n, Buffer.from("junk"))).rejects.toThrow("the packet is refused");
+  const b = await rig.listen(run, "b");
+  await expect.poll(() => numbersOf(b)).toEqual([1, 2]);
+  expect(b.messages[0].inputs).toEqual({ voice: "calm" });
 });

@@ -58,7 +58,11 @@ export function deliveryTo(to: PlannedStep, view: PacketView, scope: Scope): Out
     });
     return { to, kind: "queued", draft: { packet, step: to.id } };
   }
-  const inputs = runtime ?? to.config;
+  return deliveryOf(to, view, runtime ?? to.config);
+}
+
+/** The packet for an engram step, with `inputs` in place of its own if they are given. */
+export function deliveryOf(to: PlannedStep, view: PacketView, inputs: JsonObject | undefined): Outcome {
   const draft = {
     packet: inputs ? view.withInputs(inputs) : view.bytes,
     lane: to.hasLanes ? laneOf(view.packet) : undefined,
