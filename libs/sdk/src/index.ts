@@ -22,6 +22,17 @@ export type {
   RunStoryOptions,
   StoryRun,
 } from "./stories/story-run.ts";
+export {
+  cancelSignal,
+  emit,
+  getCheckpoint,
+  getCurrentSignal,
+  saveCheckpoint,
+  send,
+  setResult,
+  suspend,
+  terminate,
+} from "./streams/primitives.ts";
 export type { Signal, SignalOf, Signals } from "./streams/signal.ts";
 export type {
   EmitOptions,
@@ -34,6 +45,9 @@ export type {
   Worker,
 } from "./streams/stream-run.ts";
 export {
+  type RetryOptions,
+  type SendOptions,
+  type ServeOptions,
   type SignalContext,
   type StepContext,
   type StepEmitOptions,

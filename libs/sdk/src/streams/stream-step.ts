@@ -1,7 +1,8 @@
+import type { Message } from "../engram/message.ts";
 import { WeirError } from "../weir-error.ts";
 import type { Signal, SignalOf, Signals } from "./signal.ts";
 
-export type StepStatus = "waiting" | "suspended" | "terminated" | "cancelled";
+export type StepStatus = "waiting" | "running" | "suspended" | "terminated" | "cancelled";
 
 export interface SuspendOptions<Type extends string = string> {
   /** What wakes the step; other signals are held until then. By default, any that it subscribes to. */
@@ -11,6 +12,31 @@ export interface SuspendOptions<Type extends string = string> {
 export interface StepEmitOptions {
   /** By default, the id of the run that emits. */
   runId?: string;
+  /** How long after the commit the signal is sent: milliseconds, or text such as `"90s"` or `"1h30m"`. */
+  delay?: number | string;
+  /** Up to 256 printable ASCII characters. By default one is made, the same on every try of the turn. */
+  id?: string;
+  metadata?: Signal["metadata"];
+}
+
+export interface SendOptions {
+  /** Of the Story run. By default, `default`. */
+  namespace?: string;
+}
+
+/** Durations are milliseconds, or text such as `"250ms"` or `"1m"`. */
+export interface RetryOptions {
+  /** Tries in all, before the signal becomes a dead letter. By default 5. */
+  attempts?: number;
+  /** The wait after the first failure, which doubles with each. By default 200 ms. */
+  delay?: number | string;
+  /** The longest wait. By default 5 s, or `delay` if that is longer. */
+  maxDelay?: number | string;
+}
+
+export interface ServeOptions {
+  /** How many turns this worker runs at once, over all its steps. By default 100. */
+  concurrency?: number;
 }
 
 /** What `run` works with. Its changes commit together once `run` returns, and not at all if it throws. */
@@ -19,6 +45,8 @@ export interface StepContext<S extends Signal = Signal> {
   readonly runId: string;
   /** Undefined on the first start. */
   readonly signal: S | undefined;
+  /** Aborts when the turn can no longer commit: it timed out, or was given to another worker. */
+  readonly abortSignal: AbortSignal;
   /** A copy of what was last saved. */
   getCheckpoint<Checkpoint = unknown>(): Promise<Checkpoint | undefined>;
   /** Keeps JSON data for later turns, which may run on other workers. */
@@ -28,15 +56,22 @@ export interface StepContext<S extends Signal = Signal> {
   suspend(reason: string, options?: SuspendOptions<S["type"]>): Promise<void>;
   /** Ends the step: it never runs again in this run. */
   terminate(): Promise<void>;
-  /** Sends a signal exactly once, after the commit. */
-  emit(stream: string, type: string, payload?: unknown, options?: StepEmitOptions): Promise<void>;
+  /** Sends a signal exactly once, after the commit. Returns its id. */
+  emit(stream: string, type: string, payload?: unknown, options?: StepEmitOptions): Promise<string>;
+  /** Withdraws a delayed signal. One that is unknown or already sent is left alone. */
+  cancelSignal(id: string): Promise<void>;
+  /** Sends a packet, after the commit, to a step of the Story run that is named like this run. */
+  send(step: string, message: Message, options?: SendOptions): Promise<void>;
 }
 
 /** What `onSignal` decides with. The last call counts; with none, the signal is passed over. */
 export interface SignalContext<S extends Signal = Signal> {
   readonly stream: string;
   readonly runId: string;
+  /** As the signal found the step: `waiting` or `suspended`. */
   readonly status: StepStatus;
+  /** Aborts when the turn can no longer commit. */
+  readonly abortSignal: AbortSignal;
   /** Has `run` called with this signal. */
   resume(): Promise<void>;
   suspend(reason: string, options?: SuspendOptions<S["type"]>): Promise<void>;
@@ -50,6 +85,9 @@ export interface StreamStepOptions<S extends Signals> {
   name: string;
   stream: string;
   signals: S;
+  /** The longest that one try of a turn may take: milliseconds, or text such as `"30s"`. By default, no limit. */
+  timeout?: number | string;
+  retry?: RetryOptions;
   /** Sees each signal first. By default every signal resumes the step. */
   onSignal?(signal: SignalOf<S>, ctx: SignalContext<SignalOf<S>>): unknown;
   /** Called on the first start and on each resume. After a crash it may be called again for the same signal. */
@@ -61,6 +99,8 @@ export interface StreamStep {
   readonly name: string;
   readonly stream: string;
   readonly signals: Signals;
+  readonly timeout?: number | string;
+  readonly retry?: RetryOptions;
   onSignal?(signal: Signal, ctx: SignalContext): unknown;
   run(ctx: StepContext): unknown;
 }

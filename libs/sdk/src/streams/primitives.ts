@@ -1,0 +1,73 @@
+// The members of `ctx` as free functions, for code deep in a call stack.
+import { AsyncLocalStorage } from "node:async_hooks";
+import type { Message } from "../engram/message.ts";
+import { WeirError } from "../weir-error.ts";
+import type { Signal } from "./signal.ts";
+import type { SendOptions, StepContext, StepEmitOptions, SuspendOptions } from "./stream-step.ts";
+
+const contexts = new AsyncLocalStorage<() => StepContext>();
+
+/** Calls `run` so that the free functions act on what `context` returns. That throws once the turn has ended. */
+export function withContext(context: () => StepContext, run: () => unknown): unknown {
+  return contexts.run(context, run);
+}
+
+function current(name: string): StepContext {
+  const context = contexts.getStore();
+  if (context) return context();
+  throw new WeirError(
+    "failed_precondition",
+    `${name}() was called outside a turn. Call it while a stream step's \`run\` is running.`,
+  );
+}
+
+/** The signal of this turn; undefined on the first start. */
+export function getCurrentSignal<S extends Signal = Signal>(): Promise<S | undefined>;
+export function getCurrentSignal(): Promise<Signal | undefined> {
+  return Promise.resolve(current("getCurrentSignal").signal);
+}
+
+/** A copy of what was last saved. */
+export function getCheckpoint<Checkpoint = unknown>(): Promise<Checkpoint | undefined> {
+  return current("getCheckpoint").getCheckpoint<Checkpoint>();
+}
+
+/** Keeps JSON data for later turns. */
+export function saveCheckpoint(data: unknown): Promise<void> {
+  return current("saveCheckpoint").saveCheckpoint(data);
+}
+
+/** Sets this step's entry in the run's `stepResults`. */
+export function setResult(value: unknown): Promise<void> {
+  return current("setResult").setResult(value);
+}
+
+/** Ends the step: it never runs again in this run. */
+export function terminate(): Promise<void> {
+  return current("terminate").terminate();
+}
+
+/** Parks the step until one of `resumeSignals` arrives. */
+export function suspend(reason: string, options?: SuspendOptions): Promise<void> {
+  return current("suspend").suspend(reason, options);
+}
+
+/** Sends a signal exactly once, after the commit. Returns its id. Outside a turn, use `weir.emit`. */
+export function emit(
+  stream: string,
+  type: string,
+  payload?: unknown,
+  options?: StepEmitOptions,
+): Promise<string> {
+  return current("emit").emit(stream, type, payload, options);
+}
+
+/** Withdraws a delayed signal. */
+export function cancelSignal(id: string): Promise<void> {
+  return current("cancelSignal").cancelSignal(id);
+}
+
+/** Sends a packet, after the commit, to a step of the Story run that is named like this run. */
+export function send(step: string, message: Message, options?: SendOptions): Promise<void> {
+  return current("send").send(step, message, options);
+}
