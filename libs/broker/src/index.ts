@@ -5,6 +5,13 @@ export { type DefinitionName, Definitions } from "./definitions.ts";
 export { parseNatsUrl } from "./dial.ts";
 export { Floor } from "./floor.ts";
 export { keepRunning } from "./keep-running.ts";
+export {
+  checkValueSize,
+  LargeValues,
+  MAX_INLINE_BYTES,
+  MAX_VALUE_BYTES,
+  runOfLargeValue,
+} from "./large-values.ts";
 export { HOOK_RETENTION_MS } from "./layout.ts";
 export { ownerOf, ownerOfSubject, publishEvent } from "./lifecycle-event.ts";
 export { ANY, buckets, type Medium, streamOfBucket, streams, subjects } from "./names.ts";
@@ -12,17 +19,25 @@ export { PieceJoiner, piecesOf, type WholeRecord } from "./pieces.ts";
 export {
   checkName,
   checkSignal,
+  checkSignalId,
   checkSignalType,
   type OutgoingSignal,
   publishSignal,
   republishSignal,
-  signalHeaders,
 } from "./publish-signal.ts";
 export { pull, type StreamMessage } from "./pull.ts";
 export { follow, type Range, replay } from "./read.ts";
 export { isConflict, Records, type Stored } from "./records.ts";
 export { serveShards } from "./serve-shards.ts";
 export { fnv1a, SHARD_COUNT, shardOf } from "./shard.ts";
+export {
+  type Redrive,
+  readMetadata,
+  readRedrive,
+  readSignalId,
+  readSourceRun,
+  signalHeaders,
+} from "./signal-headers.ts";
 export {
   type LogAddress,
   type LoggedMessage,

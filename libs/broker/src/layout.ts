@@ -55,6 +55,16 @@ export const streamLayouts: readonly StreamLayout[] = [
     duplicate_window: nanos(DUPLICATE_WINDOW_MS),
   },
   {
+    // Not in the signal log: schedules switch on roll-ups, with which any publisher could erase it.
+    name: streams.timers,
+    description: "Delayed signals, until they are in the signal log",
+    subjects: [subjects.timer(ANY, ANY, ANY), subjects.dueTimers(ANY)],
+    allow_msg_schedules: true,
+    allow_msg_ttl: true,
+    allow_rollup_hdrs: true,
+    duplicate_window: nanos(DUPLICATE_WINDOW_MS),
+  },
+  {
     name: streams.events,
     description: "Lifecycle events, until they are both handled and old",
     subjects: [subjects.event(ANY)],

@@ -9,6 +9,7 @@ export const streams = {
   ingress: { disk: "WEIR_INGRESS_DISK", memory: "WEIR_INGRESS_MEMORY" },
   inbox: { disk: "WEIR_INBOX_DISK", memory: "WEIR_INBOX_MEMORY" },
   signals: "WEIR_SIGNALS",
+  timers: "WEIR_TIMERS",
   events: "WEIR_EVENTS",
   recordings: "WEIR_RECORDINGS",
 } as const;
@@ -25,6 +26,15 @@ export const buckets = {
   floors: "weir_floors",
   hookHistory: "weir_hook_history",
   hookCursors: "weir_hook_cursors",
+} as const;
+
+/** The object store of checkpoints and results that are too large for their run's record. */
+export const largeValueStore = {
+  bucket: "weir_large_values",
+  stream: "OBJ_weir_large_values",
+  /** Where the object store keeps a value's description, under its name in base64url, and its bytes. */
+  description: (encodedName: string): string => `$O.weir_large_values.M.${encodedName}`,
+  chunks: (id: string): string => `$O.weir_large_values.C.${id}`,
 } as const;
 
 /** Replies to Weir's own requests come here, out of reach of a signal publisher's `_INBOX`. */
@@ -74,6 +84,11 @@ export const subjects = {
 
   /** Starts a run without a signal. No type escapes to this last token. */
   startOfRun: (stream: string, run: string): string => `weir.signal.${token(stream)}.${token(run)}.%start`,
+
+  /** The schedule of one delayed signal. When it fires, the broker moves it to `dueTimers`. */
+  timer: (stream: Filter<string>, run: Filter<string>, id: Filter<string>): string =>
+    `weir.timer.set.${token(stream)}.${token(run)}.${token(id)}`,
+  dueTimers: (shard: Filter<number>): string => `weir.timer.due.${token(shard)}`,
 
   /** A dispatcher offers turns to one of the workers of a step, and hears back on `offerReply`. */
   offer: (stream: string, step: string): string => `weir.offer.${token(stream)}.${token(step)}`,

@@ -1,20 +1,14 @@
 import { Code, ConnectError } from "@connectrpc/connect";
-import { headers } from "@nats-io/transport-node";
 import type { Broker } from "./broker.ts";
-import { DUPLICATE_WINDOW_MS } from "./layout.ts";
+import { duplicateWindowMs } from "./duplicate-window.ts";
 import { streams, subjects } from "./names.ts";
 import { replay } from "./read.ts";
-
-export const signalHeaders = {
-  id: "Nats-Msg-Id",
-  sourceRun: "Weir-Source-Run",
-  traceparent: "traceparent",
-} as const;
+import { MAX_METADATA_BYTES, type SignalHeading, signalHeaders, writeHeading } from "./signal-headers.ts";
 
 /** Keeps the longest subject, with every character escaped, inside the broker's 4 KiB protocol line. */
 export const MAX_NAME_BYTES = 256;
 
-export interface OutgoingSignal {
+export interface OutgoingSignal extends SignalHeading {
   /** Printable ASCII. A repeat with the same id is dropped. */
   id: string;
   stream: string;
@@ -22,24 +16,38 @@ export interface OutgoingSignal {
   type: string;
   /** JSON text. */
   payload: Uint8Array;
-  sourceRunId?: string;
-  traceparent?: string;
 }
 
 /** Throws INVALID_ARGUMENT for a signal that can never be published. */
 export function checkSignal(
   broker: Broker,
-  { stream, runId, type, payload }: Omit<OutgoingSignal, "id">,
+  { stream, runId, type, payload, metadata, shownId }: Omit<OutgoingSignal, "id">,
 ): void {
   checkName("stream", stream);
   checkName("run id", runId);
   checkSignalType(type);
+  if (shownId) checkSignalId(shownId);
+  const metadataBytes = metadata ? Buffer.byteLength(JSON.stringify(metadata)) : 0;
+  if (metadataBytes > MAX_METADATA_BYTES) {
+    throw new ConnectError(
+      `the metadata is ${metadataBytes} bytes as JSON, and the limit is ${MAX_METADATA_BYTES}`,
+      Code.InvalidArgument,
+    );
+  }
   if (payload.length > broker.maxBodyBytes) {
     throw new ConnectError(
       `the payload is ${payload.length} bytes, and a signal holds at most ${broker.maxBodyBytes}`,
       Code.InvalidArgument,
     );
   }
+}
+
+export function checkSignalId(id: string): void {
+  if (/^[!-~]{1,256}$/.test(id)) return;
+  throw new ConnectError(
+    "a signal's id must be 1 to 256 printable ASCII characters, without spaces",
+    Code.InvalidArgument,
+  );
 }
 
 export function checkSignalType(type: string): void {
@@ -51,6 +59,9 @@ export function checkSignalType(type: string): void {
 
 /** Throws INVALID_ARGUMENT unless `name` can be a stream, a run id or a signal type. */
 export function checkName(what: string, name: string): void {
+  // UTF-8 turns every lone surrogate into U+FFFD, so such names would collide.
+  if (/[\p{Cs}\uFFFD]/u.test(name))
+    throw new ConnectError(`the ${what} holds a lone surrogate or U+FFFD`, Code.InvalidArgument);
   const bytes = Buffer.byteLength(name);
   if (bytes === 0 || bytes > MAX_NAME_BYTES) {
     throw new ConnectError(
@@ -63,13 +74,10 @@ export function checkName(what: string, name: string): void {
 /** Publishes a signal as any NATS client would, and returns its sequence. */
 export async function publishSignal(broker: Broker, outgoing: OutgoingSignal): Promise<number> {
   checkSignal(broker, outgoing);
-  const { id, stream, runId, type, payload, sourceRunId, traceparent } = outgoing;
-  const head = headers();
-  if (sourceRunId) head.set(signalHeaders.sourceRun, encodeURIComponent(sourceRunId));
-  if (traceparent) head.set(signalHeaders.traceparent, traceparent);
+  const { id, stream, runId, type, payload } = outgoing;
   const ack = await broker.js.publish(subjects.signal(stream, runId, type), payload, {
     msgID: id,
-    headers: head,
+    headers: writeHeading(outgoing),
   });
   return ack.seq;
 }
@@ -84,8 +92,8 @@ export async function republishSignal(
   since: Date,
   signal: AbortSignal,
 ): Promise<void> {
-  // Half the window, and as much again before `since`, allows for clocks that differ by up to a minute.
-  const margin = DUPLICATE_WINDOW_MS / 2;
+  // Half the window, and as much again before `since`, allows for clocks that differ by that much.
+  const margin = (await duplicateWindowMs(broker)) / 2;
   if (Date.now() - since.getTime() > margin) {
     const filter = subjects.signalLog(outgoing.stream, outgoing.runId, outgoing.type);
     const range = {

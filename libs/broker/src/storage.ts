@@ -1,7 +1,8 @@
 import type { JetStreamClient, JetStreamManager } from "@nats-io/jetstream";
 import { Kvm } from "@nats-io/kv";
+import { Objm } from "@nats-io/obj";
 import { bucketLayouts, streamLayouts } from "./layout.ts";
-import { streamOfBucket } from "./names.ts";
+import { largeValueStore, streamOfBucket } from "./names.ts";
 
 /** The format of everything Weir stores. A change that older code cannot read raises it. */
 export const FORMAT_VERSION = 1;
@@ -25,6 +26,7 @@ export async function ensureStorage(
   const ours = [
     ...streamLayouts.map(({ name }) => name),
     ...bucketLayouts.map(({ name }) => streamOfBucket(name)),
+    largeValueStore.stream,
   ];
   for (const [name, format] of formats) {
     if (format !== undefined || ours.includes(name)) checkFormat(name, format);
@@ -38,6 +40,10 @@ export async function ensureStorage(
     if (formats.has(streamOfBucket(name))) continue;
     // A direct get may be answered by a replica that lags, which compare-and-set cannot work from.
     await new Kvm(js).create(name, { ...options, metadata, replicas, allow_direct: false });
+  }
+  if (!formats.has(largeValueStore.stream)) {
+    const description = "Checkpoints and results that are too large for their run's record";
+    await new Objm(js).create(largeValueStore.bucket, { description, metadata, replicas });
   }
 }
 

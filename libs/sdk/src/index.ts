@@ -22,6 +22,9 @@ export type {
   RunStoryOptions,
   StoryRun,
 } from "./stories/story-run.ts";
+export type { ListStreamRunsOptions, StreamSummary } from "./streams/catalog.ts";
+export type { DeadLetter, DeadLetterCause, ListDeadLettersOptions } from "./streams/dead-letter.ts";
+export type { Page, PageOptions } from "./streams/page.ts";
 export {
   cancelSignal,
   emit,
@@ -35,12 +38,17 @@ export {
 } from "./streams/primitives.ts";
 export type { Signal, SignalOf, Signals } from "./streams/signal.ts";
 export type {
+  CancelSignalOptions,
   EmitOptions,
   EmittedSignal,
+  FirstSignal,
+  LoggedSignal,
   StartStreamOptions,
   StreamRun,
+  StreamRunDetails,
   StreamRunState,
   StreamRunStatus,
+  StreamRunSummary,
   WaitOptions,
   Worker,
 } from "./streams/stream-run.ts";

@@ -12,12 +12,20 @@ import type {
   RunStoryOptions,
   StoryRun,
 } from "./stories/story-run.ts";
-import { emit, startStream, streamRun } from "./streams/client.ts";
+import type { ListStreamRunsOptions, StreamSummary } from "./streams/catalog.ts";
+import { listStreamRuns, listStreams, removeStep } from "./streams/catalog-client.ts";
+import { cancelSignal, emit, startStream } from "./streams/client.ts";
+import type { DeadLetter, ListDeadLettersOptions } from "./streams/dead-letter.ts";
+import { discardDeadLetter, listDeadLetters, redriveDeadLetter } from "./streams/dead-letter-client.ts";
+import type { Page, PageOptions } from "./streams/page.ts";
+import { streamRun } from "./streams/run-handle.ts";
 import type {
+  CancelSignalOptions,
   EmitOptions,
   EmittedSignal,
   StartStreamOptions,
   StreamRun,
+  StreamRunSummary,
   Worker,
 } from "./streams/stream-run.ts";
 import type { StreamStep } from "./streams/stream-step.ts";
@@ -86,6 +94,43 @@ export class Weir {
     options: EmitOptions = {},
   ): Promise<EmittedSignal> {
     return emit(this.#connection, stream, type, payload, options);
+  }
+
+  /** Withdraws the delayed signal of this id. It does nothing if there is none, or it is already due. */
+  cancelSignal(stream: string, id: string, options: CancelSignalOptions = {}): Promise<void> {
+    return cancelSignal(this.#connection, stream, id, options);
+  }
+
+  /** The streams that workers have registered steps for. */
+  streams(options: PageOptions = {}): Promise<Page<StreamSummary>> {
+    return listStreams(this.#connection, options);
+  }
+
+  /** Stream runs, least recently written first. One that is written between two pages may come twice. */
+  streamRuns(options: ListStreamRunsOptions = {}): Promise<Page<StreamRunSummary>> {
+    return listStreamRuns(this.#connection, options);
+  }
+
+  /** Unregisters a step and cancels it in every unfinished run. Stop its workers first: one that connects adds it again. */
+  removeStep(stream: string, name: string): Promise<void> {
+    return removeStep(this.#connection, stream, name);
+  }
+
+  /** The dead letters that were neither redriven nor discarded, oldest first. */
+  deadLetters(options: ListDeadLettersOptions = {}): Promise<Page<DeadLetter>> {
+    return listDeadLetters(this.#connection, options);
+  }
+
+  /**
+   * Gives a dead letter once more to the step that failed, behind the signals that the run has by now.
+   * Rejects with `failed_precondition` if that step has ended, and `not_found` the second time.
+   */
+  redriveDeadLetter(id: string): Promise<void> {
+    return redriveDeadLetter(this.#connection, id);
+  }
+
+  discardDeadLetter(id: string): Promise<void> {
+    return discardDeadLetter(this.#connection, id);
   }
 
   /** Stops this client's engrams, drains its workers, and closes the connection. */

@@ -67,10 +67,13 @@ function wakesAlike(one: StepState | undefined, other: StepState | undefined): b
 /** What the commit has to publish. Ids and times are filled in from the outbox entry. */
 function consequences(commit: CommitRequest, after: readonly Subscription[]): OutboxEntry["kind"][] {
   const { stream, runId, step, effects, deadLetter, traceparent } = commit;
-  const kinds: OutboxEntry["kind"][] = (effects?.emits ?? []).map((emit) => ({
-    case: "emit",
-    value: { ...emit, runId: emit.runId || runId },
-  }));
+  const kinds: OutboxEntry["kind"][] = (effects?.actions ?? []).flatMap(({ kind }): OutboxEntry["kind"][] => {
+    if (kind.case === "emit")
+      return [{ case: "emit", value: { ...kind.value, runId: kind.value.runId || runId } }];
+    if (kind.case === "cancel")
+      return [{ case: "cancel", value: { ...kind.value, runId: kind.value.runId || runId } }];
+    return kind.case === "send" ? [kind] : [];
+  });
   const raise = (type: string, variables: Record<string, string>): void => {
     const value = create(LifecycleEventSchema, {
       type,
@@ -91,7 +94,7 @@ function consequences(commit: CommitRequest, after: readonly Subscription[]): Ou
 function resultsJson(subscriptions: readonly Subscription[]): string {
   const decoder = new TextDecoder();
   const members = subscriptions.flatMap(({ step, result }) =>
-    result.value ? [`${JSON.stringify(step)}:${decoder.decode(result.value)}`] : [],
+    result.case === "resultJson" ? [`${JSON.stringify(step)}:${decoder.decode(result.value)}`] : [],
   );
   return `{${members.join(",")}}`;
 }

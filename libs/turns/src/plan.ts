@@ -15,6 +15,8 @@ export interface LogEntry {
   /** Roughly what it adds to an assignment. */
   bytes: number;
   signal?: Signal;
+  /** A dead letter's second delivery, to one step: of the signal, or without one, of the first start. */
+  redrive?: { step: string; runSequence: bigint };
 }
 
 /** A plan takes its first turn whatever that weighs. */
@@ -24,7 +26,7 @@ export interface BatchLimit {
 }
 
 export interface Plan {
-  /** Each turn's signal, in order; undefined for the first start. */
+  /** Each turn's signal, in order; undefined for the first start, which only ever comes first. */
   turns: (Signal | undefined)[];
   /** By the number of turns done, from 0: the progress to commit with them. */
   progressAfter: Progress[];
@@ -52,16 +54,27 @@ export function planTurns(
     progress = { ...progress, started: true };
   }
   for (const entry of entries) {
-    const { signal } = entry;
+    const { signal, redrive } = entry;
     const position = positionOf(entry, progress.scanned);
-    if (!signal || !signalTypes.includes(signal.type) || wasTaken(progress, signal)) {
+    if (redrive && redrive.step !== subscription.step) {
+      progress = passOver(progress, position);
+    } else if (redrive && !signal) {
+      // A first start wakes nothing, so a suspended step holds it.
+      if (suspended) {
+        progress = { ...progress, scanned: position };
+        continue;
+      }
+      if (plan.turns.length > 0) break;
+      take(undefined);
+      progress = passOver(progress, position);
+    } else if (!signal || !signalTypes.includes(signal.type) || wasTaken(progress, signal)) {
       progress = passOver(progress, position);
     } else if (resumeSignals.length > 0 && !resumeSignals.includes(signal.type)) {
       progress = { ...progress, scanned: position };
     } else {
       bytes += entry.bytes;
       if (plan.turns.length > 0 && (plan.turns.length >= limit.turns || bytes > limit.bytes)) break;
-      take({ ...signal, runSequence: position.runSequence });
+      take({ ...signal, runSequence: redrive?.runSequence ?? position.runSequence });
       progress = passOver(isHolding(progress) ? markTaken(progress, signal) : progress, position);
       // What comes next depends on whether this turn leaves the step suspended.
       if (suspended) break;
@@ -71,8 +84,9 @@ export function planTurns(
   return plan;
 }
 
-function positionOf({ sequence, signal }: LogEntry, previous: LogPosition | undefined): LogPosition {
-  const runSequence = (previous?.runSequence ?? 0n) + (signal ? 1n : 0n);
+function positionOf({ sequence, signal, redrive }: LogEntry, previous: LogPosition | undefined): LogPosition {
+  // A redriven signal was counted the first time; counting it again would show the other steps a gap.
+  const runSequence = (previous?.runSequence ?? 0n) + (signal && !redrive ? 1n : 0n);
   return create(LogPositionSchema, { sequence: BigInt(sequence), runSequence });
 }
 

@@ -20,6 +20,10 @@ export function isSettled(subscriptions: readonly Subscription[], sequence: numb
 export function describeRun(subscriptions: readonly Subscription[]): StreamRun {
   return create(StreamRunSchema, {
     status: runStatus(subscriptions),
-    steps: subscriptions.map(({ step, state, result }) => ({ name: step, state, resultJson: result.value })),
+    steps: subscriptions.map(({ step, state, result }) => ({
+      name: step,
+      state,
+      resultJson: result.case === "resultJson" ? result.value : undefined,
+    })),
   });
 }

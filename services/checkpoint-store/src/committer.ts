@@ -32,7 +32,9 @@ export class Committer {
 
   async commit(request: CommitRequest): Promise<Subscription> {
     // An emit that the broker would refuse must never reach the outbox, where it would stay for ever.
-    for (const { stream, runId, type, payloadJson } of request.effects?.emits ?? [])
+    for (const { stream, runId, type, payloadJson } of (request.effects?.actions ?? []).flatMap(({ kind }) =>
+      kind.case === "emit" ? [kind.value] : [],
+    ))
       checkSignal(this.#broker, { stream, runId: runId || request.runId, type, payload: payloadJson });
     const key = keyOfRun(request);
     const write = (): Promise<Subscription> => this.#write(key, request);

@@ -10,7 +10,7 @@ import type { DeadLetter } from "./dispatch_pb.ts";
 import { file_weir_v1_dispatch } from "./dispatch_pb.ts";
 import type { LifecycleEvent } from "./lifecycle_event_pb.ts";
 import { file_weir_v1_lifecycle_event } from "./lifecycle_event_pb.ts";
-import type { Emit, StepState, StreamRun } from "./stream_pb.ts";
+import type { Cancel, Emit, LargeValue, Send, StepState, StreamRun } from "./stream_pb.ts";
 import { file_weir_v1_stream } from "./stream_pb.ts";
 import type { Effects, StepDefinition } from "./worker_pb.ts";
 import { file_weir_v1_worker } from "./worker_pb.ts";
@@ -20,7 +20,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/checkpoint.proto.
  */
 export const file_weir_v1_checkpoint: GenFile = /*@__PURE__*/
-  fileDesc("Chh3ZWlyL3YxL2NoZWNrcG9pbnQucHJvdG8SB3dlaXIudjEiTgoUUmVnaXN0ZXJTdGVwc1JlcXVlc3QSDgoGc3RyZWFtGAEgASgJEiYKBXN0ZXBzGAIgAygLMhcud2Vpci52MS5TdGVwRGVmaW5pdGlvbiIpChVSZWdpc3RlclN0ZXBzUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQiIQoPR2V0U3RlcHNSZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCSJMChBHZXRTdGVwc1Jlc3BvbnNlEiYKBXN0ZXBzGAEgAygLMhcud2Vpci52MS5TdGVwRGVmaW5pdGlvbhIQCghyZXZpc2lvbhgCIAEoBCI5ChdHZXRTdWJzY3JpcHRpb25zUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJIkgKGEdldFN1YnNjcmlwdGlvbnNSZXNwb25zZRIsCg1zdWJzY3JpcHRpb25zGAEgAygLMhUud2Vpci52MS5TdWJzY3JpcHRpb24i5QEKDUNvbW1pdFJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIMCgRzdGVwGAMgASgJEhAKCHJldmlzaW9uGAQgASgEEiMKCHByb2dyZXNzGAUgASgLMhEud2Vpci52MS5Qcm9ncmVzcxIhCgdlZmZlY3RzGAYgASgLMhAud2Vpci52MS5FZmZlY3RzEigKC2RlYWRfbGV0dGVyGAcgASgLMhMud2Vpci52MS5EZWFkTGV0dGVyEg0KBXN0ZXBzGAggAygJEhMKC3RyYWNlcGFyZW50GAkgASgJIj0KDkNvbW1pdFJlc3BvbnNlEisKDHN1YnNjcmlwdGlvbhgBIAEoCzIVLndlaXIudjEuU3Vic2NyaXB0aW9uIjQKEkRlc2NyaWJlUnVuUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJIjYKE0Rlc2NyaWJlUnVuUmVzcG9uc2USHwoDcnVuGAEgASgLMhIud2Vpci52MS5TdHJlYW1SdW4iMQoPQXdhaXRSdW5SZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkiMwoQQXdhaXRSdW5SZXNwb25zZRIfCgNydW4YASABKAsyEi53ZWlyLnYxLlN0cmVhbVJ1biI7ChFTdHJlYW1TdGVwc1JlY29yZBImCgVzdGVwcxgBIAMoCzIXLndlaXIudjEuU3RlcERlZmluaXRpb24i6AEKD1N0cmVhbVJ1blJlY29yZBILCgN1aWQYASABKAkSLAoNc3Vic2NyaXB0aW9ucxgCIAMoCzIVLndlaXIudjEuU3Vic2NyaXB0aW9uEiQKBm91dGJveBgDIAMoCzIULndlaXIudjEuT3V0Ym94RW50cnkSFAoMb3V0Ym94X2NvdW50GAQgASgEEi4KCmNyZWF0ZWRfYXQYBSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEi4KCnVwZGF0ZWRfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIsABCgxTdWJzY3JpcHRpb24SDAoEc3RlcBgBIAEoCRIQCghyZXZpc2lvbhgCIAEoBBIhCgVzdGF0ZRgDIAEoCzISLndlaXIudjEuU3RlcFN0YXRlEiMKCHByb2dyZXNzGAQgASgLMhEud2Vpci52MS5Qcm9ncmVzcxIZCg9jaGVja3BvaW50X2pzb24YBSABKAxIABIVCgtyZXN1bHRfanNvbhgGIAEoDEgBQgwKCmNoZWNrcG9pbnRCCAoGcmVzdWx0Io0BCghQcm9ncmVzcxIPCgdzdGFydGVkGAEgASgIEiQKBmN1cnNvchgCIAEoCzIULndlaXIudjEuTG9nUG9zaXRpb24SJQoHc2Nhbm5lZBgDIAEoCzIULndlaXIudjEuTG9nUG9zaXRpb24SIwoFdGFrZW4YBCADKAsyFC53ZWlyLnYxLlRha2VuU2lnbmFsIjUKC0xvZ1Bvc2l0aW9uEhAKCHNlcXVlbmNlGAEgASgEEhQKDHJ1bl9zZXF1ZW5jZRgCIAEoBCItCgtUYWtlblNpZ25hbBIMCgR0eXBlGAEgASgJEhAKCHNlcXVlbmNlGAIgASgEIswBCgtPdXRib3hFbnRyeRIOCgZudW1iZXIYASABKAQSMAoMY29tbWl0dGVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIdCgRlbWl0GAMgASgLMg0ud2Vpci52MS5FbWl0SAASKAoFZXZlbnQYBCABKAsyFy53ZWlyLnYxLkxpZmVjeWNsZUV2ZW50SAASKgoLZGVhZF9sZXR0ZXIYBSABKAsyEy53ZWlyLnYxLkRlYWRMZXR0ZXJIAEIGCgRraW5kMsMDChFDaGVja3BvaW50U2VydmljZRJOCg1SZWdpc3RlclN0ZXBzEh0ud2Vpci52MS5SZWdpc3RlclN0ZXBzUmVxdWVzdBoeLndlaXIudjEuUmVnaXN0ZXJTdGVwc1Jlc3BvbnNlEj8KCEdldFN0ZXBzEhgud2Vpci52MS5HZXRTdGVwc1JlcXVlc3QaGS53ZWlyLnYxLkdldFN0ZXBzUmVzcG9uc2USVwoQR2V0U3Vic2NyaXB0aW9ucxIgLndlaXIudjEuR2V0U3Vic2NyaXB0aW9uc1JlcXVlc3QaIS53ZWlyLnYxLkdldFN1YnNjcmlwdGlvbnNSZXNwb25zZRI5CgZDb21taXQSFi53ZWlyLnYxLkNvbW1pdFJlcXVlc3QaFy53ZWlyLnYxLkNvbW1pdFJlc3BvbnNlEkgKC0Rlc2NyaWJlUnVuEhsud2Vpci52MS5EZXNjcmliZVJ1blJlcXVlc3QaHC53ZWlyLnYxLkRlc2NyaWJlUnVuUmVzcG9uc2USPwoIQXdhaXRSdW4SGC53ZWlyLnYxLkF3YWl0UnVuUmVxdWVzdBoZLndlaXIudjEuQXdhaXRSdW5SZXNwb25zZWIGcHJvdG8z", [file_google_protobuf_timestamp, file_weir_v1_dispatch, file_weir_v1_lifecycle_event, file_weir_v1_stream, file_weir_v1_worker]);
+  fileDesc("Chh3ZWlyL3YxL2NoZWNrcG9pbnQucHJvdG8SB3dlaXIudjEiTgoUUmVnaXN0ZXJTdGVwc1JlcXVlc3QSDgoGc3RyZWFtGAEgASgJEiYKBXN0ZXBzGAIgAygLMhcud2Vpci52MS5TdGVwRGVmaW5pdGlvbiIpChVSZWdpc3RlclN0ZXBzUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQiIQoPR2V0U3RlcHNSZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCSJMChBHZXRTdGVwc1Jlc3BvbnNlEiYKBXN0ZXBzGAEgAygLMhcud2Vpci52MS5TdGVwRGVmaW5pdGlvbhIQCghyZXZpc2lvbhgCIAEoBCI5ChdHZXRTdWJzY3JpcHRpb25zUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJIkgKGEdldFN1YnNjcmlwdGlvbnNSZXNwb25zZRIsCg1zdWJzY3JpcHRpb25zGAEgAygLMhUud2Vpci52MS5TdWJzY3JpcHRpb24i5QEKDUNvbW1pdFJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIMCgRzdGVwGAMgASgJEhAKCHJldmlzaW9uGAQgASgEEiMKCHByb2dyZXNzGAUgASgLMhEud2Vpci52MS5Qcm9ncmVzcxIhCgdlZmZlY3RzGAYgASgLMhAud2Vpci52MS5FZmZlY3RzEigKC2RlYWRfbGV0dGVyGAcgASgLMhMud2Vpci52MS5EZWFkTGV0dGVyEg0KBXN0ZXBzGAggAygJEhMKC3RyYWNlcGFyZW50GAkgASgJIj0KDkNvbW1pdFJlc3BvbnNlEisKDHN1YnNjcmlwdGlvbhgBIAEoCzIVLndlaXIudjEuU3Vic2NyaXB0aW9uIn4KEkRlc2NyaWJlUnVuUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJEhgKEHdpdGhfY2hlY2twb2ludHMYAyABKAgSGwoOYWZ0ZXJfcmV2aXNpb24YBCABKARIAIgBAUIRCg9fYWZ0ZXJfcmV2aXNpb24iSAoTRGVzY3JpYmVSdW5SZXNwb25zZRIfCgNydW4YASABKAsyEi53ZWlyLnYxLlN0cmVhbVJ1bhIQCghyZXZpc2lvbhgCIAEoBCIxCg9Bd2FpdFJ1blJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCSIzChBBd2FpdFJ1blJlc3BvbnNlEh8KA3J1bhgBIAEoCzISLndlaXIudjEuU3RyZWFtUnVuIlEKD1N0YXJ0UnVuUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJEh4KB3NpZ25hbHMYAyADKAsyDS53ZWlyLnYxLkVtaXQiEgoQU3RhcnRSdW5SZXNwb25zZSJCChBDYW5jZWxSdW5SZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkSDgoGcmVhc29uGAMgASgJIhMKEUNhbmNlbFJ1blJlc3BvbnNlIjwKFkVuZFJlbW92ZWRTdGVwc1JlcXVlc3QSDgoGc3RyZWFtGAEgASgJEhIKCnBhZ2VfdG9rZW4YAiABKAkiMgoXRW5kUmVtb3ZlZFN0ZXBzUmVzcG9uc2USFwoPbmV4dF9wYWdlX3Rva2VuGAEgASgJIoEBCgtUaW1lclJlY29yZBINCgV0b2tlbhgBIAEoCRItCglpc3N1ZWRfYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEh0KBnNpZ25hbBgDIAEoCzINLndlaXIudjEuRW1pdBIVCg1zb3VyY2VfcnVuX2lkGAQgASgJIkwKEVN0cmVhbVN0ZXBzUmVjb3JkEiYKBXN0ZXBzGAEgAygLMhcud2Vpci52MS5TdGVwRGVmaW5pdGlvbhIPCgdyZW1vdmVkGAIgAygJIvcCCg9TdHJlYW1SdW5SZWNvcmQSCwoDdWlkGAEgASgJEiwKDXN1YnNjcmlwdGlvbnMYAiADKAsyFS53ZWlyLnYxLlN1YnNjcmlwdGlvbhIkCgZvdXRib3gYAyADKAsyFC53ZWlyLnYxLk91dGJveEVudHJ5EhQKDG91dGJveF9jb3VudBgEIAEoBBIuCgpjcmVhdGVkX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIuCgp1cGRhdGVkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIaCg1jYW5jZWxfcmVhc29uGAcgASgJSACIAQESJAoGb3JpZ2luGAggASgLMhQud2Vpci52MS5Mb2dQb3NpdGlvbhIlCgdoYW5kbGVkGAkgASgLMhQud2Vpci52MS5IYW5kbGVkTWFyaxISCgpjb3VudGVkX3RvGAogASgEQhAKDl9jYW5jZWxfcmVhc29uIl8KC0hhbmRsZWRNYXJrEiYKCHBvc2l0aW9uGAEgASgLMhQud2Vpci52MS5Mb2dQb3NpdGlvbhIoCgR0aW1lGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCKeAgoMU3Vic2NyaXB0aW9uEgwKBHN0ZXAYASABKAkSEAoIcmV2aXNpb24YAiABKAQSIQoFc3RhdGUYAyABKAsyEi53ZWlyLnYxLlN0ZXBTdGF0ZRIjCghwcm9ncmVzcxgEIAEoCzIRLndlaXIudjEuUHJvZ3Jlc3MSGQoPY2hlY2twb2ludF9qc29uGAUgASgMSAASLwoQbGFyZ2VfY2hlY2twb2ludBgHIAEoCzITLndlaXIudjEuTGFyZ2VWYWx1ZUgAEhUKC3Jlc3VsdF9qc29uGAYgASgMSAESKwoMbGFyZ2VfcmVzdWx0GAggASgLMhMud2Vpci52MS5MYXJnZVZhbHVlSAFCDAoKY2hlY2twb2ludEIICgZyZXN1bHQijQEKCFByb2dyZXNzEg8KB3N0YXJ0ZWQYASABKAgSJAoGY3Vyc29yGAIgASgLMhQud2Vpci52MS5Mb2dQb3NpdGlvbhIlCgdzY2FubmVkGAMgASgLMhQud2Vpci52MS5Mb2dQb3NpdGlvbhIjCgV0YWtlbhgEIAMoCzIULndlaXIudjEuVGFrZW5TaWduYWwiNQoLTG9nUG9zaXRpb24SEAoIc2VxdWVuY2UYASABKAQSFAoMcnVuX3NlcXVlbmNlGAIgASgEIi0KC1Rha2VuU2lnbmFsEgwKBHR5cGUYASABKAkSEAoIc2VxdWVuY2UYAiABKAQitQIKC091dGJveEVudHJ5Eg4KBm51bWJlchgBIAEoBBIwCgxjb21taXR0ZWRfYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEh0KBGVtaXQYAyABKAsyDS53ZWlyLnYxLkVtaXRIABIoCgVldmVudBgEIAEoCzIXLndlaXIudjEuTGlmZWN5Y2xlRXZlbnRIABIqCgtkZWFkX2xldHRlchgFIAEoCzITLndlaXIudjEuRGVhZExldHRlckgAEiEKBmNhbmNlbBgGIAEoCzIPLndlaXIudjEuQ2FuY2VsSAASHQoEc2VuZBgHIAEoCzINLndlaXIudjEuU2VuZEgAEiUKDGZpcnN0X3NpZ25hbBgIIAEoCzINLndlaXIudjEuRW1pdEgAQgYKBGtpbmQyngUKEUNoZWNrcG9pbnRTZXJ2aWNlEk4KDVJlZ2lzdGVyU3RlcHMSHS53ZWlyLnYxLlJlZ2lzdGVyU3RlcHNSZXF1ZXN0Gh4ud2Vpci52MS5SZWdpc3RlclN0ZXBzUmVzcG9uc2USPwoIR2V0U3RlcHMSGC53ZWlyLnYxLkdldFN0ZXBzUmVxdWVzdBoZLndlaXIudjEuR2V0U3RlcHNSZXNwb25zZRJXChBHZXRTdWJzY3JpcHRpb25zEiAud2Vpci52MS5HZXRTdWJzY3JpcHRpb25zUmVxdWVzdBohLndlaXIudjEuR2V0U3Vic2NyaXB0aW9uc1Jlc3BvbnNlEjkKBkNvbW1pdBIWLndlaXIudjEuQ29tbWl0UmVxdWVzdBoXLndlaXIudjEuQ29tbWl0UmVzcG9uc2USSAoLRGVzY3JpYmVSdW4SGy53ZWlyLnYxLkRlc2NyaWJlUnVuUmVxdWVzdBocLndlaXIudjEuRGVzY3JpYmVSdW5SZXNwb25zZRI/CghBd2FpdFJ1bhIYLndlaXIudjEuQXdhaXRSdW5SZXF1ZXN0Ghkud2Vpci52MS5Bd2FpdFJ1blJlc3BvbnNlEj8KCFN0YXJ0UnVuEhgud2Vpci52MS5TdGFydFJ1blJlcXVlc3QaGS53ZWlyLnYxLlN0YXJ0UnVuUmVzcG9uc2USQgoJQ2FuY2VsUnVuEhkud2Vpci52MS5DYW5jZWxSdW5SZXF1ZXN0Ghoud2Vpci52MS5DYW5jZWxSdW5SZXNwb25zZRJUCg9FbmRSZW1vdmVkU3RlcHMSHy53ZWlyLnYxLkVuZFJlbW92ZWRTdGVwc1JlcXVlc3QaIC53ZWlyLnYxLkVuZFJlbW92ZWRTdGVwc1Jlc3BvbnNlYgZwcm90bzM", [file_google_protobuf_timestamp, file_weir_v1_dispatch, file_weir_v1_lifecycle_event, file_weir_v1_stream, file_weir_v1_worker]);
 
 /**
  * @generated from message weir.v1.RegisterStepsRequest
@@ -127,7 +127,7 @@ export const GetSubscriptionsRequestSchema: GenMessage<GetSubscriptionsRequest> 
  */
 export type GetSubscriptionsResponse = Message<"weir.v1.GetSubscriptionsResponse"> & {
   /**
-   * Empty before the run's first commit.
+   * Empty before the run's first commit. A step that was removed from the stream is still here, cancelled.
    *
    * @generated from field: repeated weir.v1.Subscription subscriptions = 1;
    */
@@ -232,6 +232,18 @@ export type DescribeRunRequest = Message<"weir.v1.DescribeRunRequest"> & {
    * @generated from field: string run_id = 2;
    */
   runId: string;
+
+  /**
+   * @generated from field: bool with_checkpoints = 3;
+   */
+  withCheckpoints: boolean;
+
+  /**
+   * If the run is still at this revision, the answer waits a moment for the next.
+   *
+   * @generated from field: optional uint64 after_revision = 4;
+   */
+  afterRevision?: bigint | undefined;
 };
 
 /**
@@ -249,6 +261,11 @@ export type DescribeRunResponse = Message<"weir.v1.DescribeRunResponse"> & {
    * @generated from field: weir.v1.StreamRun run = 1;
    */
   run?: StreamRun | undefined;
+
+  /**
+   * @generated from field: uint64 revision = 2;
+   */
+  revision: bigint;
 };
 
 /**
@@ -298,6 +315,161 @@ export const AwaitRunResponseSchema: GenMessage<AwaitRunResponse> = /*@__PURE__*
   messageDesc(file_weir_v1_checkpoint, 11);
 
 /**
+ * @generated from message weir.v1.StartRunRequest
+ */
+export type StartRunRequest = Message<"weir.v1.StartRunRequest"> & {
+  /**
+   * @generated from field: string stream = 1;
+   */
+  stream: string;
+
+  /**
+   * @generated from field: string run_id = 2;
+   */
+  runId: string;
+
+  /**
+   * @generated from field: repeated weir.v1.Emit signals = 3;
+   */
+  signals: Emit[];
+};
+
+/**
+ * Describes the message weir.v1.StartRunRequest.
+ * Use `create(StartRunRequestSchema)` to create a new message.
+ */
+export const StartRunRequestSchema: GenMessage<StartRunRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_checkpoint, 12);
+
+/**
+ * @generated from message weir.v1.StartRunResponse
+ */
+export type StartRunResponse = Message<"weir.v1.StartRunResponse"> & {
+};
+
+/**
+ * Describes the message weir.v1.StartRunResponse.
+ * Use `create(StartRunResponseSchema)` to create a new message.
+ */
+export const StartRunResponseSchema: GenMessage<StartRunResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_checkpoint, 13);
+
+/**
+ * @generated from message weir.v1.CancelRunRequest
+ */
+export type CancelRunRequest = Message<"weir.v1.CancelRunRequest"> & {
+  /**
+   * @generated from field: string stream = 1;
+   */
+  stream: string;
+
+  /**
+   * @generated from field: string run_id = 2;
+   */
+  runId: string;
+
+  /**
+   * @generated from field: string reason = 3;
+   */
+  reason: string;
+};
+
+/**
+ * Describes the message weir.v1.CancelRunRequest.
+ * Use `create(CancelRunRequestSchema)` to create a new message.
+ */
+export const CancelRunRequestSchema: GenMessage<CancelRunRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_checkpoint, 14);
+
+/**
+ * @generated from message weir.v1.CancelRunResponse
+ */
+export type CancelRunResponse = Message<"weir.v1.CancelRunResponse"> & {
+};
+
+/**
+ * Describes the message weir.v1.CancelRunResponse.
+ * Use `create(CancelRunResponseSchema)` to create a new message.
+ */
+export const CancelRunResponseSchema: GenMessage<CancelRunResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_checkpoint, 15);
+
+/**
+ * @generated from message weir.v1.EndRemovedStepsRequest
+ */
+export type EndRemovedStepsRequest = Message<"weir.v1.EndRemovedStepsRequest"> & {
+  /**
+   * @generated from field: string stream = 1;
+   */
+  stream: string;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message weir.v1.EndRemovedStepsRequest.
+ * Use `create(EndRemovedStepsRequestSchema)` to create a new message.
+ */
+export const EndRemovedStepsRequestSchema: GenMessage<EndRemovedStepsRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_checkpoint, 16);
+
+/**
+ * @generated from message weir.v1.EndRemovedStepsResponse
+ */
+export type EndRemovedStepsResponse = Message<"weir.v1.EndRemovedStepsResponse"> & {
+  /**
+   * @generated from field: string next_page_token = 1;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message weir.v1.EndRemovedStepsResponse.
+ * Use `create(EndRemovedStepsResponseSchema)` to create a new message.
+ */
+export const EndRemovedStepsResponseSchema: GenMessage<EndRemovedStepsResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_checkpoint, 17);
+
+/**
+ * Stored: a delayed signal, or without one, the mark that it was cancelled.
+ *
+ * @generated from message weir.v1.TimerRecord
+ */
+export type TimerRecord = Message<"weir.v1.TimerRecord"> & {
+  /**
+   * Differs for each time that a timer is set, and keeps the signal from being stored twice.
+   *
+   * @generated from field: string token = 1;
+   */
+  token: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp issued_at = 2;
+   */
+  issuedAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: weir.v1.Emit signal = 3;
+   */
+  signal?: Emit | undefined;
+
+  /**
+   * @generated from field: string source_run_id = 4;
+   */
+  sourceRunId: string;
+};
+
+/**
+ * Describes the message weir.v1.TimerRecord.
+ * Use `create(TimerRecordSchema)` to create a new message.
+ */
+export const TimerRecordSchema: GenMessage<TimerRecord> = /*@__PURE__*/
+  messageDesc(file_weir_v1_checkpoint, 18);
+
+/**
  * Stored: the steps that workers have registered for one stream.
  *
  * @generated from message weir.v1.StreamStepsRecord
@@ -307,6 +479,13 @@ export type StreamStepsRecord = Message<"weir.v1.StreamStepsRecord"> & {
    * @generated from field: repeated weir.v1.StepDefinition steps = 1;
    */
   steps: StepDefinition[];
+
+  /**
+   * The latest to be removed, so that a repeated removal is told from a misspelt name.
+   *
+   * @generated from field: repeated string removed = 2;
+   */
+  removed: string[];
 };
 
 /**
@@ -314,7 +493,7 @@ export type StreamStepsRecord = Message<"weir.v1.StreamStepsRecord"> & {
  * Use `create(StreamStepsRecordSchema)` to create a new message.
  */
 export const StreamStepsRecordSchema: GenMessage<StreamStepsRecord> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 12);
+  messageDesc(file_weir_v1_checkpoint, 19);
 
 /**
  * Stored: all the state of one stream run, so that one write commits a turn.
@@ -357,6 +536,34 @@ export type StreamRunRecord = Message<"weir.v1.StreamRunRecord"> & {
    * @generated from field: google.protobuf.Timestamp updated_at = 6;
    */
   updatedAt?: Timestamp | undefined;
+
+  /**
+   * Set if the run was cancelled, which may be before its stream has any step.
+   *
+   * @generated from field: optional string cancel_reason = 7;
+   */
+  cancelReason?: string | undefined;
+
+  /**
+   * The log is trimmed up to here, so this is where a step that joins begins.
+   *
+   * @generated from field: weir.v1.LogPosition origin = 8;
+   */
+  origin?: LogPosition | undefined;
+
+  /**
+   * The next origin, once it is old enough.
+   *
+   * @generated from field: weir.v1.HandledMark handled = 9;
+   */
+  handled?: HandledMark | undefined;
+
+  /**
+   * Signals up to this sequence that came too late for every step have been counted.
+   *
+   * @generated from field: uint64 counted_to = 10;
+   */
+  countedTo: bigint;
 };
 
 /**
@@ -364,7 +571,31 @@ export type StreamRunRecord = Message<"weir.v1.StreamRunRecord"> & {
  * Use `create(StreamRunRecordSchema)` to create a new message.
  */
 export const StreamRunRecordSchema: GenMessage<StreamRunRecord> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 13);
+  messageDesc(file_weir_v1_checkpoint, 20);
+
+/**
+ * At this time, every step was done with the log up to this position.
+ *
+ * @generated from message weir.v1.HandledMark
+ */
+export type HandledMark = Message<"weir.v1.HandledMark"> & {
+  /**
+   * @generated from field: weir.v1.LogPosition position = 1;
+   */
+  position?: LogPosition | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp time = 2;
+   */
+  time?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message weir.v1.HandledMark.
+ * Use `create(HandledMarkSchema)` to create a new message.
+ */
+export const HandledMarkSchema: GenMessage<HandledMark> = /*@__PURE__*/
+  messageDesc(file_weir_v1_checkpoint, 21);
 
 /**
  * One step in one run.
@@ -395,8 +626,6 @@ export type Subscription = Message<"weir.v1.Subscription"> & {
   progress?: Progress | undefined;
 
   /**
-   * A oneof each, so that a value can also be held somewhere else.
-   *
    * @generated from oneof weir.v1.Subscription.checkpoint
    */
   checkpoint: {
@@ -405,6 +634,12 @@ export type Subscription = Message<"weir.v1.Subscription"> & {
      */
     value: Uint8Array;
     case: "checkpointJson";
+  } | {
+    /**
+     * @generated from field: weir.v1.LargeValue large_checkpoint = 7;
+     */
+    value: LargeValue;
+    case: "largeCheckpoint";
   } | { case: undefined; value?: undefined };
 
   /**
@@ -416,6 +651,12 @@ export type Subscription = Message<"weir.v1.Subscription"> & {
      */
     value: Uint8Array;
     case: "resultJson";
+  } | {
+    /**
+     * @generated from field: weir.v1.LargeValue large_result = 8;
+     */
+    value: LargeValue;
+    case: "largeResult";
   } | { case: undefined; value?: undefined };
 };
 
@@ -424,7 +665,7 @@ export type Subscription = Message<"weir.v1.Subscription"> & {
  * Use `create(SubscriptionSchema)` to create a new message.
  */
 export const SubscriptionSchema: GenMessage<Subscription> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 14);
+  messageDesc(file_weir_v1_checkpoint, 22);
 
 /**
  * How far a subscription has come in its run's part of the signal log.
@@ -466,7 +707,7 @@ export type Progress = Message<"weir.v1.Progress"> & {
  * Use `create(ProgressSchema)` to create a new message.
  */
 export const ProgressSchema: GenMessage<Progress> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 15);
+  messageDesc(file_weir_v1_checkpoint, 23);
 
 /**
  * @generated from message weir.v1.LogPosition
@@ -490,7 +731,7 @@ export type LogPosition = Message<"weir.v1.LogPosition"> & {
  * Use `create(LogPositionSchema)` to create a new message.
  */
 export const LogPositionSchema: GenMessage<LogPosition> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 16);
+  messageDesc(file_weir_v1_checkpoint, 24);
 
 /**
  * @generated from message weir.v1.TakenSignal
@@ -512,7 +753,7 @@ export type TakenSignal = Message<"weir.v1.TakenSignal"> & {
  * Use `create(TakenSignalSchema)` to create a new message.
  */
 export const TakenSignalSchema: GenMessage<TakenSignal> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 17);
+  messageDesc(file_weir_v1_checkpoint, 25);
 
 /**
  * @generated from message weir.v1.OutboxEntry
@@ -551,6 +792,26 @@ export type OutboxEntry = Message<"weir.v1.OutboxEntry"> & {
      */
     value: DeadLetter;
     case: "deadLetter";
+  } | {
+    /**
+     * @generated from field: weir.v1.Cancel cancel = 6;
+     */
+    value: Cancel;
+    case: "cancel";
+  } | {
+    /**
+     * @generated from field: weir.v1.Send send = 7;
+     */
+    value: Send;
+    case: "send";
+  } | {
+    /**
+     * From the client that started the run, so it has no source.
+     *
+     * @generated from field: weir.v1.Emit first_signal = 8;
+     */
+    value: Emit;
+    case: "firstSignal";
   } | { case: undefined; value?: undefined };
 };
 
@@ -559,7 +820,7 @@ export type OutboxEntry = Message<"weir.v1.OutboxEntry"> & {
  * Use `create(OutboxEntrySchema)` to create a new message.
  */
 export const OutboxEntrySchema: GenMessage<OutboxEntry> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 18);
+  messageDesc(file_weir_v1_checkpoint, 26);
 
 /**
  * Between services: the checkpoint store. Calls about a run go to the owner of its shard.
@@ -620,6 +881,34 @@ export const CheckpointService: GenService<{
     methodKind: "unary";
     input: typeof AwaitRunRequestSchema;
     output: typeof AwaitRunResponseSchema;
+  },
+  /**
+   * Starts a run with its first signals, unless it exists, and returns once they are in the log.
+   *
+   * @generated from rpc weir.v1.CheckpointService.StartRun
+   */
+  startRun: {
+    methodKind: "unary";
+    input: typeof StartRunRequestSchema;
+    output: typeof StartRunResponseSchema;
+  },
+  /**
+   * @generated from rpc weir.v1.CheckpointService.CancelRun
+   */
+  cancelRun: {
+    methodKind: "unary";
+    input: typeof CancelRunRequestSchema;
+    output: typeof CancelRunResponseSchema;
+  },
+  /**
+   * Goes through some of a shard's runs of a stream, and cancels the steps that are no longer registered.
+   *
+   * @generated from rpc weir.v1.CheckpointService.EndRemovedSteps
+   */
+  endRemovedSteps: {
+    methodKind: "unary";
+    input: typeof EndRemovedStepsRequestSchema;
+    output: typeof EndRemovedStepsResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_weir_v1_checkpoint, 0);

@@ -2,10 +2,12 @@
 // @generated from file weir/v1/dispatch.proto (package weir.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenEnum, GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
-import { enumDesc, fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
+import type { Send } from "./stream_pb.ts";
+import { file_weir_v1_stream } from "./stream_pb.ts";
 import type { Report, WorkerHeartbeat } from "./worker_pb.ts";
 import { file_weir_v1_worker } from "./worker_pb.ts";
 import type { Message } from "@bufbuild/protobuf";
@@ -14,7 +16,46 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/dispatch.proto.
  */
 export const file_weir_v1_dispatch: GenFile = /*@__PURE__*/
-  fileDesc("ChZ3ZWlyL3YxL2Rpc3BhdGNoLnByb3RvEgd3ZWlyLnYxIkcKDldvcmtlclByZXNlbmNlEg4KBnN0cmVhbRgBIAEoCRINCgVzdGVwcxgCIAMoCRIWCg5zdGVwc19yZXZpc2lvbhgDIAEoBCKeAQoKT2ZmZXJSZXBseRIhCgZyZXBvcnQYASABKAsyDy53ZWlyLnYxLlJlcG9ydEgAEi0KCWhlYXJ0YmVhdBgCIAEoCzIYLndlaXIudjEuV29ya2VySGVhcnRiZWF0SAASIwoEZ29uZRgDIAEoCzITLndlaXIudjEuV29ya2VyR29uZUgAEhEKB3JlZnVzYWwYBCABKAlIAEIGCgRraW5kIgwKCldvcmtlckdvbmUiHwoLRmxvb3JSZWNvcmQSEAoIc2VxdWVuY2UYASABKAQiCwoJUGFya2VkUnVuIpECCgpEZWFkTGV0dGVyEgoKAmlkGAEgASgJEicKBWNhdXNlGAIgASgOMhgud2Vpci52MS5EZWFkTGV0dGVyQ2F1c2USFQoNZXJyb3JfbWVzc2FnZRgDIAEoCRIoCgR0aW1lGAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIOCgZzdHJlYW0YBSABKAkSDgoGcnVuX2lkGAYgASgJEgwKBHN0ZXAYByABKAkSEAoIc2VxdWVuY2UYCCABKAQSEQoJc2lnbmFsX2lkGAkgASgJEhMKC3NpZ25hbF90eXBlGAogASgJEhAKCGF0dGVtcHRzGAsgASgNEhMKC3RyYWNlcGFyZW50GAwgASgJKr8BCg9EZWFkTGV0dGVyQ2F1c2USIQodREVBRF9MRVRURVJfQ0FVU0VfVU5TUEVDSUZJRUQQABIhCh1ERUFEX0xFVFRFUl9DQVVTRV9UVVJOX0ZBSUxFRBABEiUKIURFQURfTEVUVEVSX0NBVVNFX0lOVkFMSURfUEFZTE9BRBACEh4KGkRFQURfTEVUVEVSX0NBVVNFX05PVF9KU09OEAMSHwobREVBRF9MRVRURVJfQ0FVU0VfTUFMRk9STUVEEARiBnByb3RvMw", [file_google_protobuf_timestamp, file_weir_v1_worker]);
+  fileDesc("ChZ3ZWlyL3YxL2Rpc3BhdGNoLnByb3RvEgd3ZWlyLnYxIjgKFkdldFJ1bm5pbmdTdGVwc1JlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCSIoChdHZXRSdW5uaW5nU3RlcHNSZXNwb25zZRINCgVzdGVwcxgBIAMoCSJHCg5Xb3JrZXJQcmVzZW5jZRIOCgZzdHJlYW0YASABKAkSDQoFc3RlcHMYAiADKAkSFgoOc3RlcHNfcmV2aXNpb24YAyABKAQingEKCk9mZmVyUmVwbHkSIQoGcmVwb3J0GAEgASgLMg8ud2Vpci52MS5SZXBvcnRIABItCgloZWFydGJlYXQYAiABKAsyGC53ZWlyLnYxLldvcmtlckhlYXJ0YmVhdEgAEiMKBGdvbmUYAyABKAsyEy53ZWlyLnYxLldvcmtlckdvbmVIABIRCgdyZWZ1c2FsGAQgASgJSABCBgoEa2luZCIMCgpXb3JrZXJHb25lIh8KC0Zsb29yUmVjb3JkEhAKCHNlcXVlbmNlGAEgASgEIgsKCVBhcmtlZFJ1biLEAgoKRGVhZExldHRlchIKCgJpZBgBIAEoCRInCgVjYXVzZRgCIAEoDjIYLndlaXIudjEuRGVhZExldHRlckNhdXNlEhUKDWVycm9yX21lc3NhZ2UYAyABKAkSKAoEdGltZRgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGc3RyZWFtGAUgASgJEg4KBnJ1bl9pZBgGIAEoCRIMCgRzdGVwGAcgASgJEhAKCHNlcXVlbmNlGAggASgEEhEKCXNpZ25hbF9pZBgJIAEoCRITCgtzaWduYWxfdHlwZRgKIAEoCRIQCghhdHRlbXB0cxgLIAEoDRITCgt0cmFjZXBhcmVudBgMIAEoCRIUCgxydW5fc2VxdWVuY2UYDSABKAQSGwoEc2VuZBgOIAEoCzINLndlaXIudjEuU2VuZCrjAQoPRGVhZExldHRlckNhdXNlEiEKHURFQURfTEVUVEVSX0NBVVNFX1VOU1BFQ0lGSUVEEAASIQodREVBRF9MRVRURVJfQ0FVU0VfVFVSTl9GQUlMRUQQARIlCiFERUFEX0xFVFRFUl9DQVVTRV9JTlZBTElEX1BBWUxPQUQQAhIeChpERUFEX0xFVFRFUl9DQVVTRV9OT1RfSlNPThADEh8KG0RFQURfTEVUVEVSX0NBVVNFX01BTEZPUk1FRBAEEiIKHkRFQURfTEVUVEVSX0NBVVNFX1NFTkRfUkVGVVNFRBAFMmcKD0Rpc3BhdGNoU2VydmljZRJUCg9HZXRSdW5uaW5nU3RlcHMSHy53ZWlyLnYxLkdldFJ1bm5pbmdTdGVwc1JlcXVlc3QaIC53ZWlyLnYxLkdldFJ1bm5pbmdTdGVwc1Jlc3BvbnNlYgZwcm90bzM", [file_google_protobuf_timestamp, file_weir_v1_stream, file_weir_v1_worker]);
+
+/**
+ * @generated from message weir.v1.GetRunningStepsRequest
+ */
+export type GetRunningStepsRequest = Message<"weir.v1.GetRunningStepsRequest"> & {
+  /**
+   * @generated from field: string stream = 1;
+   */
+  stream: string;
+
+  /**
+   * @generated from field: string run_id = 2;
+   */
+  runId: string;
+};
+
+/**
+ * Describes the message weir.v1.GetRunningStepsRequest.
+ * Use `create(GetRunningStepsRequestSchema)` to create a new message.
+ */
+export const GetRunningStepsRequestSchema: GenMessage<GetRunningStepsRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_dispatch, 0);
+
+/**
+ * @generated from message weir.v1.GetRunningStepsResponse
+ */
+export type GetRunningStepsResponse = Message<"weir.v1.GetRunningStepsResponse"> & {
+  /**
+   * @generated from field: repeated string steps = 1;
+   */
+  steps: string[];
+};
+
+/**
+ * Describes the message weir.v1.GetRunningStepsResponse.
+ * Use `create(GetRunningStepsResponseSchema)` to create a new message.
+ */
+export const GetRunningStepsResponseSchema: GenMessage<GetRunningStepsResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_dispatch, 1);
 
 /**
  * From a gateway to the dispatchers, every second that a worker is connected: these steps can be run.
@@ -45,7 +86,7 @@ export type WorkerPresence = Message<"weir.v1.WorkerPresence"> & {
  * Use `create(WorkerPresenceSchema)` to create a new message.
  */
 export const WorkerPresenceSchema: GenMessage<WorkerPresence> = /*@__PURE__*/
-  messageDesc(file_weir_v1_dispatch, 0);
+  messageDesc(file_weir_v1_dispatch, 2);
 
 /**
  * From a gateway to the dispatcher that offered an Assignment.
@@ -92,7 +133,7 @@ export type OfferReply = Message<"weir.v1.OfferReply"> & {
  * Use `create(OfferReplySchema)` to create a new message.
  */
 export const OfferReplySchema: GenMessage<OfferReply> = /*@__PURE__*/
-  messageDesc(file_weir_v1_dispatch, 1);
+  messageDesc(file_weir_v1_dispatch, 3);
 
 /**
  * @generated from message weir.v1.WorkerGone
@@ -105,7 +146,7 @@ export type WorkerGone = Message<"weir.v1.WorkerGone"> & {
  * Use `create(WorkerGoneSchema)` to create a new message.
  */
 export const WorkerGoneSchema: GenMessage<WorkerGone> = /*@__PURE__*/
-  messageDesc(file_weir_v1_dispatch, 2);
+  messageDesc(file_weir_v1_dispatch, 4);
 
 /**
  * Stored: a reader has nothing left to do for the messages up to this one.
@@ -124,7 +165,7 @@ export type FloorRecord = Message<"weir.v1.FloorRecord"> & {
  * Use `create(FloorRecordSchema)` to create a new message.
  */
 export const FloorRecordSchema: GenMessage<FloorRecord> = /*@__PURE__*/
-  messageDesc(file_weir_v1_dispatch, 3);
+  messageDesc(file_weir_v1_dispatch, 5);
 
 /**
  * Stored: the run named by the key may have work left below its shard's floor.
@@ -139,7 +180,7 @@ export type ParkedRun = Message<"weir.v1.ParkedRun"> & {
  * Use `create(ParkedRunSchema)` to create a new message.
  */
 export const ParkedRunSchema: GenMessage<ParkedRun> = /*@__PURE__*/
-  messageDesc(file_weir_v1_dispatch, 4);
+  messageDesc(file_weir_v1_dispatch, 6);
 
 /**
  * Stored: a message or a first start that could not be handled.
@@ -212,6 +253,20 @@ export type DeadLetter = Message<"weir.v1.DeadLetter"> & {
    * @generated from field: string traceparent = 12;
    */
   traceparent: string;
+
+  /**
+   * The signal's, which it keeps when it is redriven.
+   *
+   * @generated from field: uint64 run_sequence = 13;
+   */
+  runSequence: bigint;
+
+  /**
+   * What the Story run refused.
+   *
+   * @generated from field: weir.v1.Send send = 14;
+   */
+  send?: Send | undefined;
 };
 
 /**
@@ -219,7 +274,7 @@ export type DeadLetter = Message<"weir.v1.DeadLetter"> & {
  * Use `create(DeadLetterSchema)` to create a new message.
  */
 export const DeadLetterSchema: GenMessage<DeadLetter> = /*@__PURE__*/
-  messageDesc(file_weir_v1_dispatch, 5);
+  messageDesc(file_weir_v1_dispatch, 7);
 
 /**
  * @generated from enum weir.v1.DeadLetterCause
@@ -251,6 +306,11 @@ export enum DeadLetterCause {
    * @generated from enum value: DEAD_LETTER_CAUSE_MALFORMED = 4;
    */
   MALFORMED = 4,
+
+  /**
+   * @generated from enum value: DEAD_LETTER_CAUSE_SEND_REFUSED = 5;
+   */
+  SEND_REFUSED = 5,
 }
 
 /**
@@ -258,4 +318,23 @@ export enum DeadLetterCause {
  */
 export const DeadLetterCauseSchema: GenEnum<DeadLetterCause> = /*@__PURE__*/
   enumDesc(file_weir_v1_dispatch, 0);
+
+/**
+ * Between services: the dispatcher. Calls go to the owner of the run's shard.
+ *
+ * @generated from service weir.v1.DispatchService
+ */
+export const DispatchService: GenService<{
+  /**
+   * The steps of a run whose turns are with a worker now.
+   *
+   * @generated from rpc weir.v1.DispatchService.GetRunningSteps
+   */
+  getRunningSteps: {
+    methodKind: "unary";
+    input: typeof GetRunningStepsRequestSchema;
+    output: typeof GetRunningStepsResponseSchema;
+  },
+}> = /*@__PURE__*/
+  serviceDesc(file_weir_v1_dispatch, 0);
 

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/stream.proto.
  */
 export const file_weir_v1_stream: GenFile = /*@__PURE__*/
-  fileDesc("ChR3ZWlyL3YxL3N0cmVhbS5wcm90bxIHd2Vpci52MSI0ChJTdGFydFN0cmVhbVJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCSIlChNTdGFydFN0cmVhbVJlc3BvbnNlEg4KBnJ1bl9pZBgBIAEoCSI4CgtFbWl0UmVxdWVzdBIKCgJpZBgBIAEoCRIdCgZzaWduYWwYAiABKAsyDS53ZWlyLnYxLkVtaXQiLAoMRW1pdFJlc3BvbnNlEgoKAmlkGAEgASgJEhAKCHNlcXVlbmNlGAIgASgEIjUKE0dldFN0cmVhbVJ1blJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCSI3ChRHZXRTdHJlYW1SdW5SZXNwb25zZRIfCgNydW4YASABKAsyEi53ZWlyLnYxLlN0cmVhbVJ1biI3ChVBd2FpdFN0cmVhbVJ1blJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCSI5ChZBd2FpdFN0cmVhbVJ1blJlc3BvbnNlEh8KA3J1bhgBIAEoCzISLndlaXIudjEuU3RyZWFtUnVuIl8KBEVtaXQSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIMCgR0eXBlGAMgASgJEhQKDHBheWxvYWRfanNvbhgEIAEoDBITCgt0cmFjZXBhcmVudBgFIAEoCSK+AQoGU2lnbmFsEgoKAmlkGAEgASgJEgwKBHR5cGUYAiABKAkSFAoMcGF5bG9hZF9qc29uGAMgASgMEjAKDHB1Ymxpc2hlZF9hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIc2VxdWVuY2UYBSABKAQSFAoMcnVuX3NlcXVlbmNlGAYgASgEEhUKDXNvdXJjZV9ydW5faWQYByABKAkSEwoLdHJhY2VwYXJlbnQYCCABKAkiXAoJU3RyZWFtUnVuEigKBnN0YXR1cxgBIAEoDjIYLndlaXIudjEuU3RyZWFtUnVuU3RhdHVzEiUKBXN0ZXBzGAIgAygLMhYud2Vpci52MS5TdHJlYW1SdW5TdGVwImoKDVN0cmVhbVJ1blN0ZXASDAoEbmFtZRgBIAEoCRIhCgVzdGF0ZRgCIAEoCzISLndlaXIudjEuU3RlcFN0YXRlEhgKC3Jlc3VsdF9qc29uGAMgASgMSACIAQFCDgoMX3Jlc3VsdF9qc29uIlgKCVN0ZXBTdGF0ZRIjCgZzdGF0dXMYASABKA4yEy53ZWlyLnYxLlN0ZXBTdGF0dXMSDgoGcmVhc29uGAIgASgJEhYKDnJlc3VtZV9zaWduYWxzGAMgAygJKpUBCg9TdHJlYW1SdW5TdGF0dXMSIQodU1RSRUFNX1JVTl9TVEFUVVNfVU5TUEVDSUZJRUQQABIdChlTVFJFQU1fUlVOX1NUQVRVU19SVU5OSU5HEAESHwobU1RSRUFNX1JVTl9TVEFUVVNfU1VTUEVOREVEEAISHwobU1RSRUFNX1JVTl9TVEFUVVNfQ09NUExFVEVEEAMqlAEKClN0ZXBTdGF0dXMSGwoXU1RFUF9TVEFUVVNfVU5TUEVDSUZJRUQQABIXChNTVEVQX1NUQVRVU19XQUlUSU5HEAESGQoVU1RFUF9TVEFUVVNfU1VTUEVOREVEEAISGgoWU1RFUF9TVEFUVVNfVEVSTUlOQVRFRBADEhkKFVNURVBfU1RBVFVTX0NBTkNFTExFRBAEMq4CCg1TdHJlYW1TZXJ2aWNlEkgKC1N0YXJ0U3RyZWFtEhsud2Vpci52MS5TdGFydFN0cmVhbVJlcXVlc3QaHC53ZWlyLnYxLlN0YXJ0U3RyZWFtUmVzcG9uc2USMwoERW1pdBIULndlaXIudjEuRW1pdFJlcXVlc3QaFS53ZWlyLnYxLkVtaXRSZXNwb25zZRJLCgxHZXRTdHJlYW1SdW4SHC53ZWlyLnYxLkdldFN0cmVhbVJ1blJlcXVlc3QaHS53ZWlyLnYxLkdldFN0cmVhbVJ1blJlc3BvbnNlElEKDkF3YWl0U3RyZWFtUnVuEh4ud2Vpci52MS5Bd2FpdFN0cmVhbVJ1blJlcXVlc3QaHy53ZWlyLnYxLkF3YWl0U3RyZWFtUnVuUmVzcG9uc2ViBnByb3RvMw", [file_google_protobuf_timestamp]);
+  fileDesc("ChR3ZWlyL3YxL3N0cmVhbS5wcm90bxIHd2Vpci52MSJUChJTdGFydFN0cmVhbVJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIeCgdzaWduYWxzGAMgAygLMg0ud2Vpci52MS5FbWl0IiUKE1N0YXJ0U3RyZWFtUmVzcG9uc2USDgoGcnVuX2lkGAEgASgJIjgKC0VtaXRSZXF1ZXN0EgoKAmlkGAEgASgJEh0KBnNpZ25hbBgCIAEoCzINLndlaXIudjEuRW1pdCIsCgxFbWl0UmVzcG9uc2USCgoCaWQYASABKAkSEAoIc2VxdWVuY2UYAiABKAQiTwoTR2V0U3RyZWFtUnVuUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJEhgKEHdpdGhfY2hlY2twb2ludHMYAyABKAgiNwoUR2V0U3RyZWFtUnVuUmVzcG9uc2USHwoDcnVuGAEgASgLMhIud2Vpci52MS5TdHJlYW1SdW4iNwoVQXdhaXRTdHJlYW1SdW5SZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkiOQoWQXdhaXRTdHJlYW1SdW5SZXNwb25zZRIfCgNydW4YASABKAsyEi53ZWlyLnYxLlN0cmVhbVJ1biI3ChVXYXRjaFN0cmVhbVJ1blJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCSI5ChZXYXRjaFN0cmVhbVJ1blJlc3BvbnNlEh8KA3J1bhgBIAEoCzISLndlaXIudjEuU3RyZWFtUnVuIkgKFkNhbmNlbFN0cmVhbVJ1blJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIOCgZyZWFzb24YAyABKAkiGQoXQ2FuY2VsU3RyZWFtUnVuUmVzcG9uc2UiNgoTQ2FuY2VsU2lnbmFsUmVxdWVzdBIfCgZjYW5jZWwYASABKAsyDy53ZWlyLnYxLkNhbmNlbCIWChRDYW5jZWxTaWduYWxSZXNwb25zZSJYChJMaXN0U2lnbmFsc1JlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIiCgRwYWdlGAMgASgLMhQud2Vpci52MS5QYWdlUmVxdWVzdCJWChNMaXN0U2lnbmFsc1Jlc3BvbnNlEiYKB3NpZ25hbHMYASADKAsyFS53ZWlyLnYxLkxvZ2dlZFNpZ25hbBIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiKgoLUGFnZVJlcXVlc3QSDAoEc2l6ZRgBIAEoDRINCgV0b2tlbhgCIAEoCSJECgxMb2dnZWRTaWduYWwSHwoGc2lnbmFsGAEgASgLMg8ud2Vpci52MS5TaWduYWwSEwoLcmVkcml2ZW5fdG8YAiABKAki3QEKBEVtaXQSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIMCgR0eXBlGAMgASgJEhQKDHBheWxvYWRfanNvbhgEIAEoDBITCgt0cmFjZXBhcmVudBgFIAEoCRIQCghkZWxheV9tcxgGIAEoBBIKCgJpZBgHIAEoCRItCghtZXRhZGF0YRgIIAMoCzIbLndlaXIudjEuRW1pdC5NZXRhZGF0YUVudHJ5Gi8KDU1ldGFkYXRhRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASI0CgZDYW5jZWwSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIKCgJpZBgDIAEoCSI3CgRTZW5kEhEKCW5hbWVzcGFjZRgBIAEoCRIMCgRzdGVwGAIgASgJEg4KBnBhY2tldBgDIAEoDCIpCgpMYXJnZVZhbHVlEgwKBG5hbWUYASABKAkSDQoFYnl0ZXMYAiABKA0ioAIKBlNpZ25hbBIKCgJpZBgBIAEoCRIMCgR0eXBlGAIgASgJEhQKDHBheWxvYWRfanNvbhgDIAEoDBIwCgxwdWJsaXNoZWRfYXQYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhAKCHNlcXVlbmNlGAUgASgEEhQKDHJ1bl9zZXF1ZW5jZRgGIAEoBBIVCg1zb3VyY2VfcnVuX2lkGAcgASgJEhMKC3RyYWNlcGFyZW50GAggASgJEi8KCG1ldGFkYXRhGAkgAygLMh0ud2Vpci52MS5TaWduYWwuTWV0YWRhdGFFbnRyeRovCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEivAEKCVN0cmVhbVJ1bhIoCgZzdGF0dXMYASABKA4yGC53ZWlyLnYxLlN0cmVhbVJ1blN0YXR1cxIlCgVzdGVwcxgCIAMoCzIWLndlaXIudjEuU3RyZWFtUnVuU3RlcBIuCgpjcmVhdGVkX2F0GAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIuCgp1cGRhdGVkX2F0GAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCL2AQoNU3RyZWFtUnVuU3RlcBIMCgRuYW1lGAEgASgJEiEKBXN0YXRlGAIgASgLMhIud2Vpci52MS5TdGVwU3RhdGUSGAoLcmVzdWx0X2pzb24YAyABKAxIAIgBARIcCg9jaGVja3BvaW50X2pzb24YBCABKAxIAYgBARIpCgxsYXJnZV9yZXN1bHQYBSABKAsyEy53ZWlyLnYxLkxhcmdlVmFsdWUSLQoQbGFyZ2VfY2hlY2twb2ludBgGIAEoCzITLndlaXIudjEuTGFyZ2VWYWx1ZUIOCgxfcmVzdWx0X2pzb25CEgoQX2NoZWNrcG9pbnRfanNvbiJYCglTdGVwU3RhdGUSIwoGc3RhdHVzGAEgASgOMhMud2Vpci52MS5TdGVwU3RhdHVzEg4KBnJlYXNvbhgCIAEoCRIWCg5yZXN1bWVfc2lnbmFscxgDIAMoCSqVAQoPU3RyZWFtUnVuU3RhdHVzEiEKHVNUUkVBTV9SVU5fU1RBVFVTX1VOU1BFQ0lGSUVEEAASHQoZU1RSRUFNX1JVTl9TVEFUVVNfUlVOTklORxABEh8KG1NUUkVBTV9SVU5fU1RBVFVTX1NVU1BFTkRFRBACEh8KG1NUUkVBTV9SVU5fU1RBVFVTX0NPTVBMRVRFRBADKq0BCgpTdGVwU3RhdHVzEhsKF1NURVBfU1RBVFVTX1VOU1BFQ0lGSUVEEAASFwoTU1RFUF9TVEFUVVNfV0FJVElORxABEhkKFVNURVBfU1RBVFVTX1NVU1BFTkRFRBACEhoKFlNURVBfU1RBVFVTX1RFUk1JTkFURUQQAxIZChVTVEVQX1NUQVRVU19DQU5DRUxMRUQQBBIXChNTVEVQX1NUQVRVU19SVU5OSU5HEAUy8AQKDVN0cmVhbVNlcnZpY2USSAoLU3RhcnRTdHJlYW0SGy53ZWlyLnYxLlN0YXJ0U3RyZWFtUmVxdWVzdBocLndlaXIudjEuU3RhcnRTdHJlYW1SZXNwb25zZRIzCgRFbWl0EhQud2Vpci52MS5FbWl0UmVxdWVzdBoVLndlaXIudjEuRW1pdFJlc3BvbnNlEksKDEdldFN0cmVhbVJ1bhIcLndlaXIudjEuR2V0U3RyZWFtUnVuUmVxdWVzdBodLndlaXIudjEuR2V0U3RyZWFtUnVuUmVzcG9uc2USUQoOQXdhaXRTdHJlYW1SdW4SHi53ZWlyLnYxLkF3YWl0U3RyZWFtUnVuUmVxdWVzdBofLndlaXIudjEuQXdhaXRTdHJlYW1SdW5SZXNwb25zZRJTCg5XYXRjaFN0cmVhbVJ1bhIeLndlaXIudjEuV2F0Y2hTdHJlYW1SdW5SZXF1ZXN0Gh8ud2Vpci52MS5XYXRjaFN0cmVhbVJ1blJlc3BvbnNlMAESVAoPQ2FuY2VsU3RyZWFtUnVuEh8ud2Vpci52MS5DYW5jZWxTdHJlYW1SdW5SZXF1ZXN0GiAud2Vpci52MS5DYW5jZWxTdHJlYW1SdW5SZXNwb25zZRJLCgxDYW5jZWxTaWduYWwSHC53ZWlyLnYxLkNhbmNlbFNpZ25hbFJlcXVlc3QaHS53ZWlyLnYxLkNhbmNlbFNpZ25hbFJlc3BvbnNlEkgKC0xpc3RTaWduYWxzEhsud2Vpci52MS5MaXN0U2lnbmFsc1JlcXVlc3QaHC53ZWlyLnYxLkxpc3RTaWduYWxzUmVzcG9uc2ViBnByb3RvMw", [file_google_protobuf_timestamp]);
 
 /**
  * @generated from message weir.v1.StartStreamRequest
@@ -29,6 +29,13 @@ export type StartStreamRequest = Message<"weir.v1.StartStreamRequest"> & {
    * @generated from field: string run_id = 2;
    */
   runId: string;
+
+  /**
+   * Sent in order, and only by the call that starts the run. Their stream and run id are ignored.
+   *
+   * @generated from field: repeated weir.v1.Emit signals = 3;
+   */
+  signals: Emit[];
 };
 
 /**
@@ -89,6 +96,8 @@ export type EmitResponse = Message<"weir.v1.EmitResponse"> & {
   id: string;
 
   /**
+   * 0 for a delayed signal.
+   *
    * @generated from field: uint64 sequence = 2;
    */
   sequence: bigint;
@@ -114,6 +123,11 @@ export type GetStreamRunRequest = Message<"weir.v1.GetStreamRunRequest"> & {
    * @generated from field: string run_id = 2;
    */
   runId: string;
+
+  /**
+   * @generated from field: bool with_checkpoints = 3;
+   */
+  withCheckpoints: boolean;
 };
 
 /**
@@ -182,6 +196,218 @@ export const AwaitStreamRunResponseSchema: GenMessage<AwaitStreamRunResponse> = 
   messageDesc(file_weir_v1_stream, 7);
 
 /**
+ * @generated from message weir.v1.WatchStreamRunRequest
+ */
+export type WatchStreamRunRequest = Message<"weir.v1.WatchStreamRunRequest"> & {
+  /**
+   * @generated from field: string stream = 1;
+   */
+  stream: string;
+
+  /**
+   * @generated from field: string run_id = 2;
+   */
+  runId: string;
+};
+
+/**
+ * Describes the message weir.v1.WatchStreamRunRequest.
+ * Use `create(WatchStreamRunRequestSchema)` to create a new message.
+ */
+export const WatchStreamRunRequestSchema: GenMessage<WatchStreamRunRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_stream, 8);
+
+/**
+ * @generated from message weir.v1.WatchStreamRunResponse
+ */
+export type WatchStreamRunResponse = Message<"weir.v1.WatchStreamRunResponse"> & {
+  /**
+   * @generated from field: weir.v1.StreamRun run = 1;
+   */
+  run?: StreamRun | undefined;
+};
+
+/**
+ * Describes the message weir.v1.WatchStreamRunResponse.
+ * Use `create(WatchStreamRunResponseSchema)` to create a new message.
+ */
+export const WatchStreamRunResponseSchema: GenMessage<WatchStreamRunResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_stream, 9);
+
+/**
+ * @generated from message weir.v1.CancelStreamRunRequest
+ */
+export type CancelStreamRunRequest = Message<"weir.v1.CancelStreamRunRequest"> & {
+  /**
+   * @generated from field: string stream = 1;
+   */
+  stream: string;
+
+  /**
+   * @generated from field: string run_id = 2;
+   */
+  runId: string;
+
+  /**
+   * @generated from field: string reason = 3;
+   */
+  reason: string;
+};
+
+/**
+ * Describes the message weir.v1.CancelStreamRunRequest.
+ * Use `create(CancelStreamRunRequestSchema)` to create a new message.
+ */
+export const CancelStreamRunRequestSchema: GenMessage<CancelStreamRunRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_stream, 10);
+
+/**
+ * @generated from message weir.v1.CancelStreamRunResponse
+ */
+export type CancelStreamRunResponse = Message<"weir.v1.CancelStreamRunResponse"> & {
+};
+
+/**
+ * Describes the message weir.v1.CancelStreamRunResponse.
+ * Use `create(CancelStreamRunResponseSchema)` to create a new message.
+ */
+export const CancelStreamRunResponseSchema: GenMessage<CancelStreamRunResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_stream, 11);
+
+/**
+ * @generated from message weir.v1.CancelSignalRequest
+ */
+export type CancelSignalRequest = Message<"weir.v1.CancelSignalRequest"> & {
+  /**
+   * @generated from field: weir.v1.Cancel cancel = 1;
+   */
+  cancel?: Cancel | undefined;
+};
+
+/**
+ * Describes the message weir.v1.CancelSignalRequest.
+ * Use `create(CancelSignalRequestSchema)` to create a new message.
+ */
+export const CancelSignalRequestSchema: GenMessage<CancelSignalRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_stream, 12);
+
+/**
+ * @generated from message weir.v1.CancelSignalResponse
+ */
+export type CancelSignalResponse = Message<"weir.v1.CancelSignalResponse"> & {
+};
+
+/**
+ * Describes the message weir.v1.CancelSignalResponse.
+ * Use `create(CancelSignalResponseSchema)` to create a new message.
+ */
+export const CancelSignalResponseSchema: GenMessage<CancelSignalResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_stream, 13);
+
+/**
+ * @generated from message weir.v1.ListSignalsRequest
+ */
+export type ListSignalsRequest = Message<"weir.v1.ListSignalsRequest"> & {
+  /**
+   * @generated from field: string stream = 1;
+   */
+  stream: string;
+
+  /**
+   * @generated from field: string run_id = 2;
+   */
+  runId: string;
+
+  /**
+   * @generated from field: weir.v1.PageRequest page = 3;
+   */
+  page?: PageRequest | undefined;
+};
+
+/**
+ * Describes the message weir.v1.ListSignalsRequest.
+ * Use `create(ListSignalsRequestSchema)` to create a new message.
+ */
+export const ListSignalsRequestSchema: GenMessage<ListSignalsRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_stream, 14);
+
+/**
+ * @generated from message weir.v1.ListSignalsResponse
+ */
+export type ListSignalsResponse = Message<"weir.v1.ListSignalsResponse"> & {
+  /**
+   * @generated from field: repeated weir.v1.LoggedSignal signals = 1;
+   */
+  signals: LoggedSignal[];
+
+  /**
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message weir.v1.ListSignalsResponse.
+ * Use `create(ListSignalsResponseSchema)` to create a new message.
+ */
+export const ListSignalsResponseSchema: GenMessage<ListSignalsResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_stream, 15);
+
+/**
+ * A page may be short or empty before the end, which an empty next_page_token marks.
+ *
+ * @generated from message weir.v1.PageRequest
+ */
+export type PageRequest = Message<"weir.v1.PageRequest"> & {
+  /**
+   * 0 means 100. At most 1000.
+   *
+   * @generated from field: uint32 size = 1;
+   */
+  size: number;
+
+  /**
+   * The next_page_token of the page before.
+   *
+   * @generated from field: string token = 2;
+   */
+  token: string;
+};
+
+/**
+ * Describes the message weir.v1.PageRequest.
+ * Use `create(PageRequestSchema)` to create a new message.
+ */
+export const PageRequestSchema: GenMessage<PageRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_stream, 16);
+
+/**
+ * @generated from message weir.v1.LoggedSignal
+ */
+export type LoggedSignal = Message<"weir.v1.LoggedSignal"> & {
+  /**
+   * Without a run_sequence. Its payload is the body as published, which may not be JSON.
+   *
+   * @generated from field: weir.v1.Signal signal = 1;
+   */
+  signal?: Signal | undefined;
+
+  /**
+   * Set on a redriven dead letter: the one step that is given it.
+   *
+   * @generated from field: string redriven_to = 2;
+   */
+  redrivenTo: string;
+};
+
+/**
+ * Describes the message weir.v1.LoggedSignal.
+ * Use `create(LoggedSignalSchema)` to create a new message.
+ */
+export const LoggedSignalSchema: GenMessage<LoggedSignal> = /*@__PURE__*/
+  messageDesc(file_weir_v1_stream, 17);
+
+/**
  * A signal to be sent.
  *
  * @generated from message weir.v1.Emit
@@ -213,6 +439,28 @@ export type Emit = Message<"weir.v1.Emit"> & {
    * @generated from field: string traceparent = 5;
    */
   traceparent: string;
+
+  /**
+   * Counted from the commit or the call. At most ten years.
+   *
+   * @generated from field: uint64 delay_ms = 6;
+   */
+  delayMs: bigint;
+
+  /**
+   * The signal's id, if the sender chooses it: printable ASCII. A delayed signal is cancelled by it,
+   * and replaces one of the same id that is pending for the same run.
+   *
+   * @generated from field: string id = 7;
+   */
+  id: string;
+
+  /**
+   * At most 4 KiB as JSON.
+   *
+   * @generated from field: map<string, string> metadata = 8;
+   */
+  metadata: { [key: string]: string };
 };
 
 /**
@@ -220,7 +468,93 @@ export type Emit = Message<"weir.v1.Emit"> & {
  * Use `create(EmitSchema)` to create a new message.
  */
 export const EmitSchema: GenMessage<Emit> = /*@__PURE__*/
-  messageDesc(file_weir_v1_stream, 8);
+  messageDesc(file_weir_v1_stream, 18);
+
+/**
+ * Withdraws a delayed signal, named by the run that it is for and its id.
+ *
+ * @generated from message weir.v1.Cancel
+ */
+export type Cancel = Message<"weir.v1.Cancel"> & {
+  /**
+   * @generated from field: string stream = 1;
+   */
+  stream: string;
+
+  /**
+   * @generated from field: string run_id = 2;
+   */
+  runId: string;
+
+  /**
+   * @generated from field: string id = 3;
+   */
+  id: string;
+};
+
+/**
+ * Describes the message weir.v1.Cancel.
+ * Use `create(CancelSchema)` to create a new message.
+ */
+export const CancelSchema: GenMessage<Cancel> = /*@__PURE__*/
+  messageDesc(file_weir_v1_stream, 19);
+
+/**
+ * A packet for a step of the Story run that is named like the stream run.
+ *
+ * @generated from message weir.v1.Send
+ */
+export type Send = Message<"weir.v1.Send"> & {
+  /**
+   * Empty means "default".
+   *
+   * @generated from field: string namespace = 1;
+   */
+  namespace: string;
+
+  /**
+   * @generated from field: string step = 2;
+   */
+  step: string;
+
+  /**
+   * An encoded transport.v1.DataRequest.
+   *
+   * @generated from field: bytes packet = 3;
+   */
+  packet: Uint8Array;
+};
+
+/**
+ * Describes the message weir.v1.Send.
+ * Use `create(SendSchema)` to create a new message.
+ */
+export const SendSchema: GenMessage<Send> = /*@__PURE__*/
+  messageDesc(file_weir_v1_stream, 20);
+
+/**
+ * Only between services: stands for a checkpoint or result in the object store.
+ *
+ * @generated from message weir.v1.LargeValue
+ */
+export type LargeValue = Message<"weir.v1.LargeValue"> & {
+  /**
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * @generated from field: uint32 bytes = 2;
+   */
+  bytes: number;
+};
+
+/**
+ * Describes the message weir.v1.LargeValue.
+ * Use `create(LargeValueSchema)` to create a new message.
+ */
+export const LargeValueSchema: GenMessage<LargeValue> = /*@__PURE__*/
+  messageDesc(file_weir_v1_stream, 21);
 
 /**
  * A signal as a step receives it.
@@ -273,6 +607,13 @@ export type Signal = Message<"weir.v1.Signal"> & {
    * @generated from field: string traceparent = 8;
    */
   traceparent: string;
+
+  /**
+   * The Emit's metadata, or the headers of a plain NATS publish.
+   *
+   * @generated from field: map<string, string> metadata = 9;
+   */
+  metadata: { [key: string]: string };
 };
 
 /**
@@ -280,7 +621,7 @@ export type Signal = Message<"weir.v1.Signal"> & {
  * Use `create(SignalSchema)` to create a new message.
  */
 export const SignalSchema: GenMessage<Signal> = /*@__PURE__*/
-  messageDesc(file_weir_v1_stream, 9);
+  messageDesc(file_weir_v1_stream, 22);
 
 /**
  * @generated from message weir.v1.StreamRun
@@ -295,6 +636,18 @@ export type StreamRun = Message<"weir.v1.StreamRun"> & {
    * @generated from field: repeated weir.v1.StreamRunStep steps = 2;
    */
   steps: StreamRunStep[];
+
+  /**
+   * Unset before the run's first commit.
+   *
+   * @generated from field: google.protobuf.Timestamp created_at = 3;
+   */
+  createdAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp updated_at = 4;
+   */
+  updatedAt?: Timestamp | undefined;
 };
 
 /**
@@ -302,7 +655,7 @@ export type StreamRun = Message<"weir.v1.StreamRun"> & {
  * Use `create(StreamRunSchema)` to create a new message.
  */
 export const StreamRunSchema: GenMessage<StreamRun> = /*@__PURE__*/
-  messageDesc(file_weir_v1_stream, 10);
+  messageDesc(file_weir_v1_stream, 23);
 
 /**
  * @generated from message weir.v1.StreamRunStep
@@ -322,6 +675,23 @@ export type StreamRunStep = Message<"weir.v1.StreamRunStep"> & {
    * @generated from field: optional bytes result_json = 3;
    */
   resultJson?: Uint8Array | undefined;
+
+  /**
+   * @generated from field: optional bytes checkpoint_json = 4;
+   */
+  checkpointJson?: Uint8Array | undefined;
+
+  /**
+   * The gateway puts the values in their place, so a client never sees these.
+   *
+   * @generated from field: weir.v1.LargeValue large_result = 5;
+   */
+  largeResult?: LargeValue | undefined;
+
+  /**
+   * @generated from field: weir.v1.LargeValue large_checkpoint = 6;
+   */
+  largeCheckpoint?: LargeValue | undefined;
 };
 
 /**
@@ -329,7 +699,7 @@ export type StreamRunStep = Message<"weir.v1.StreamRunStep"> & {
  * Use `create(StreamRunStepSchema)` to create a new message.
  */
 export const StreamRunStepSchema: GenMessage<StreamRunStep> = /*@__PURE__*/
-  messageDesc(file_weir_v1_stream, 11);
+  messageDesc(file_weir_v1_stream, 24);
 
 /**
  * @generated from message weir.v1.StepState
@@ -360,7 +730,7 @@ export type StepState = Message<"weir.v1.StepState"> & {
  * Use `create(StepStateSchema)` to create a new message.
  */
 export const StepStateSchema: GenMessage<StepState> = /*@__PURE__*/
-  messageDesc(file_weir_v1_stream, 12);
+  messageDesc(file_weir_v1_stream, 25);
 
 /**
  * @generated from enum weir.v1.StreamRunStatus
@@ -372,7 +742,7 @@ export enum StreamRunStatus {
   UNSPECIFIED = 0,
 
   /**
-   * A step is waiting, or the stream has no steps yet.
+   * A step is waiting or running, or the stream has no steps yet.
    *
    * @generated from enum value: STREAM_RUN_STATUS_RUNNING = 1;
    */
@@ -425,6 +795,13 @@ export enum StepStatus {
    * @generated from enum value: STEP_STATUS_CANCELLED = 4;
    */
   CANCELLED = 4,
+
+  /**
+   * A worker has one of its turns. Only reads give it; it is never stored or reported.
+   *
+   * @generated from enum value: STEP_STATUS_RUNNING = 5;
+   */
+  RUNNING = 5,
 }
 
 /**
@@ -479,6 +856,46 @@ export const StreamService: GenService<{
     methodKind: "unary";
     input: typeof AwaitStreamRunRequestSchema;
     output: typeof AwaitStreamRunResponseSchema;
+  },
+  /**
+   * The run now and after each change, until it is completed. Changes in quick succession may come as one.
+   *
+   * @generated from rpc weir.v1.StreamService.WatchStreamRun
+   */
+  watchStreamRun: {
+    methodKind: "server_streaming";
+    input: typeof WatchStreamRunRequestSchema;
+    output: typeof WatchStreamRunResponseSchema;
+  },
+  /**
+   * Cancels every step that has not ended. A turn under way commits nothing.
+   *
+   * @generated from rpc weir.v1.StreamService.CancelStreamRun
+   */
+  cancelStreamRun: {
+    methodKind: "unary";
+    input: typeof CancelStreamRunRequestSchema;
+    output: typeof CancelStreamRunResponseSchema;
+  },
+  /**
+   * Does nothing if the signal is unknown or already due.
+   *
+   * @generated from rpc weir.v1.StreamService.CancelSignal
+   */
+  cancelSignal: {
+    methodKind: "unary";
+    input: typeof CancelSignalRequestSchema;
+    output: typeof CancelSignalResponseSchema;
+  },
+  /**
+   * The messages that the log still holds for a run, oldest first.
+   *
+   * @generated from rpc weir.v1.StreamService.ListSignals
+   */
+  listSignals: {
+    methodKind: "unary";
+    input: typeof ListSignalsRequestSchema;
+    output: typeof ListSignalsResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_weir_v1_stream, 0);

@@ -4,7 +4,7 @@
 
 import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
-import type { Emit, Signal, StepState, StepStatus } from "./stream_pb.ts";
+import type { Cancel, Emit, LargeValue, Send, Signal, StepState, StepStatus } from "./stream_pb.ts";
 import { file_weir_v1_stream } from "./stream_pb.ts";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/worker.proto.
  */
 export const file_weir_v1_worker: GenFile = /*@__PURE__*/
-  fileDesc("ChR3ZWlyL3YxL3dvcmtlci5wcm90bxIHd2Vpci52MSK1AQoLV29ya1JlcXVlc3QSJQoFaGVsbG8YASABKAsyFC53ZWlyLnYxLldvcmtlckhlbGxvSAASLQoJaGVhcnRiZWF0GAIgASgLMhgud2Vpci52MS5Xb3JrZXJIZWFydGJlYXRIABIhCgZyZXBvcnQYAyABKAsyDy53ZWlyLnYxLlJlcG9ydEgAEiUKBWRyYWluGAQgASgLMhQud2Vpci52MS5Xb3JrZXJEcmFpbkgAQgYKBGtpbmQibAoMV29ya1Jlc3BvbnNlEikKB3dlbGNvbWUYASABKAsyFi53ZWlyLnYxLldvcmtlcldlbGNvbWVIABIpCgphc3NpZ25tZW50GAIgASgLMhMud2Vpci52MS5Bc3NpZ25tZW50SABCBgoEa2luZCI1CgtXb3JrZXJIZWxsbxImCgVzdGVwcxgBIAMoCzIXLndlaXIudjEuU3RlcERlZmluaXRpb24iRAoOU3RlcERlZmluaXRpb24SDgoGc3RyZWFtGAEgASgJEgwKBG5hbWUYAiABKAkSFAoMc2lnbmFsX3R5cGVzGAMgAygJIiUKDVdvcmtlcldlbGNvbWUSFAoMaGVhcnRiZWF0X21zGAEgASgNIhEKD1dvcmtlckhlYXJ0YmVhdCINCgtXb3JrZXJEcmFpbiLUAQoKQXNzaWdubWVudBIKCgJpZBgBIAEoBBIOCgZzdHJlYW0YAiABKAkSDgoGcnVuX2lkGAMgASgJEgwKBHN0ZXAYBCABKAkSIwoGc3RhdHVzGAUgASgOMhMud2Vpci52MS5TdGVwU3RhdHVzEhwKD2NoZWNrcG9pbnRfanNvbhgGIAEoDEgAiAEBEhMKC2ZpcnN0X3N0YXJ0GAcgASgIEiAKB3NpZ25hbHMYCCADKAsyDy53ZWlyLnYxLlNpZ25hbEISChBfY2hlY2twb2ludF9qc29uIoYBCgZSZXBvcnQSFQoNYXNzaWdubWVudF9pZBgBIAEoBBINCgV0dXJucxgCIAEoDRIhCgdlZmZlY3RzGAMgASgLMhAud2Vpci52MS5FZmZlY3RzEiUKB2ZhaWx1cmUYBCABKAsyFC53ZWlyLnYxLlR1cm5GYWlsdXJlEgwKBG1vcmUYBSABKAgipgEKB0VmZmVjdHMSIQoFc3RhdGUYASABKAsyEi53ZWlyLnYxLlN0ZXBTdGF0ZRIcCg9jaGVja3BvaW50X2pzb24YAiABKAxIAIgBARIYCgtyZXN1bHRfanNvbhgDIAEoDEgBiAEBEhwKBWVtaXRzGAQgAygLMg0ud2Vpci52MS5FbWl0QhIKEF9jaGVja3BvaW50X2pzb25CDgoMX3Jlc3VsdF9qc29uIjcKC1R1cm5GYWlsdXJlEg8KB21lc3NhZ2UYASABKAkSFwoPaW52YWxpZF9wYXlsb2FkGAIgASgIMkgKDVdvcmtlclNlcnZpY2USNwoEV29yaxIULndlaXIudjEuV29ya1JlcXVlc3QaFS53ZWlyLnYxLldvcmtSZXNwb25zZSgBMAFiBnByb3RvMw", [file_weir_v1_stream]);
+  fileDesc("ChR3ZWlyL3YxL3dvcmtlci5wcm90bxIHd2Vpci52MSK1AQoLV29ya1JlcXVlc3QSJQoFaGVsbG8YASABKAsyFC53ZWlyLnYxLldvcmtlckhlbGxvSAASLQoJaGVhcnRiZWF0GAIgASgLMhgud2Vpci52MS5Xb3JrZXJIZWFydGJlYXRIABIhCgZyZXBvcnQYAyABKAsyDy53ZWlyLnYxLlJlcG9ydEgAEiUKBWRyYWluGAQgASgLMhQud2Vpci52MS5Xb3JrZXJEcmFpbkgAQgYKBGtpbmQibAoMV29ya1Jlc3BvbnNlEikKB3dlbGNvbWUYASABKAsyFi53ZWlyLnYxLldvcmtlcldlbGNvbWVIABIpCgphc3NpZ25tZW50GAIgASgLMhMud2Vpci52MS5Bc3NpZ25tZW50SABCBgoEa2luZCJKCgtXb3JrZXJIZWxsbxImCgVzdGVwcxgBIAMoCzIXLndlaXIudjEuU3RlcERlZmluaXRpb24SEwoLY29uY3VycmVuY3kYAiABKA0ifQoOU3RlcERlZmluaXRpb24SDgoGc3RyZWFtGAEgASgJEgwKBG5hbWUYAiABKAkSFAoMc2lnbmFsX3R5cGVzGAMgAygJEiMKBXJldHJ5GAQgASgLMhQud2Vpci52MS5SZXRyeVBvbGljeRISCgp0aW1lb3V0X21zGAUgASgNIpkBCgtSZXRyeVBvbGljeRIZCgxtYXhfYXR0ZW1wdHMYASABKA1IAIgBARIdChBpbml0aWFsX2RlbGF5X21zGAIgASgNSAGIAQESGQoMbWF4X2RlbGF5X21zGAMgASgNSAKIAQFCDwoNX21heF9hdHRlbXB0c0ITChFfaW5pdGlhbF9kZWxheV9tc0IPCg1fbWF4X2RlbGF5X21zIiUKDVdvcmtlcldlbGNvbWUSFAoMaGVhcnRiZWF0X21zGAEgASgNIhEKD1dvcmtlckhlYXJ0YmVhdCINCgtXb3JrZXJEcmFpbiKDAgoKQXNzaWdubWVudBIKCgJpZBgBIAEoBBIOCgZzdHJlYW0YAiABKAkSDgoGcnVuX2lkGAMgASgJEgwKBHN0ZXAYBCABKAkSIwoGc3RhdHVzGAUgASgOMhMud2Vpci52MS5TdGVwU3RhdHVzEhwKD2NoZWNrcG9pbnRfanNvbhgGIAEoDEgAiAEBEhMKC2ZpcnN0X3N0YXJ0GAcgASgIEiAKB3NpZ25hbHMYCCADKAsyDy53ZWlyLnYxLlNpZ25hbBItChBsYXJnZV9jaGVja3BvaW50GAkgASgLMhMud2Vpci52MS5MYXJnZVZhbHVlQhIKEF9jaGVja3BvaW50X2pzb24ihgEKBlJlcG9ydBIVCg1hc3NpZ25tZW50X2lkGAEgASgEEg0KBXR1cm5zGAIgASgNEiEKB2VmZmVjdHMYAyABKAsyEC53ZWlyLnYxLkVmZmVjdHMSJQoHZmFpbHVyZRgEIAEoCzIULndlaXIudjEuVHVybkZhaWx1cmUSDAoEbW9yZRgFIAEoCCKEAgoHRWZmZWN0cxIhCgVzdGF0ZRgBIAEoCzISLndlaXIudjEuU3RlcFN0YXRlEhwKD2NoZWNrcG9pbnRfanNvbhgCIAEoDEgAiAEBEhgKC3Jlc3VsdF9qc29uGAMgASgMSAGIAQESIAoHYWN0aW9ucxgEIAMoCzIPLndlaXIudjEuQWN0aW9uEi0KEGxhcmdlX2NoZWNrcG9pbnQYBSABKAsyEy53ZWlyLnYxLkxhcmdlVmFsdWUSKQoMbGFyZ2VfcmVzdWx0GAYgASgLMhMud2Vpci52MS5MYXJnZVZhbHVlQhIKEF9jaGVja3BvaW50X2pzb25CDgoMX3Jlc3VsdF9qc29uInEKBkFjdGlvbhIdCgRlbWl0GAEgASgLMg0ud2Vpci52MS5FbWl0SAASIQoGY2FuY2VsGAIgASgLMg8ud2Vpci52MS5DYW5jZWxIABIdCgRzZW5kGAMgASgLMg0ud2Vpci52MS5TZW5kSABCBgoEa2luZCI3CgtUdXJuRmFpbHVyZRIPCgdtZXNzYWdlGAEgASgJEhcKD2ludmFsaWRfcGF5bG9hZBgCIAEoCDJICg1Xb3JrZXJTZXJ2aWNlEjcKBFdvcmsSFC53ZWlyLnYxLldvcmtSZXF1ZXN0GhUud2Vpci52MS5Xb3JrUmVzcG9uc2UoATABYgZwcm90bzM", [file_weir_v1_stream]);
 
 /**
  * @generated from message weir.v1.WorkRequest
@@ -92,6 +92,13 @@ export type WorkerHello = Message<"weir.v1.WorkerHello"> & {
    * @generated from field: repeated weir.v1.StepDefinition steps = 1;
    */
   steps: StepDefinition[];
+
+  /**
+   * The most assignments that it takes at once. 0 is no limit.
+   *
+   * @generated from field: uint32 concurrency = 2;
+   */
+  concurrency: number;
 };
 
 /**
@@ -119,6 +126,18 @@ export type StepDefinition = Message<"weir.v1.StepDefinition"> & {
    * @generated from field: repeated string signal_types = 3;
    */
   signalTypes: string[];
+
+  /**
+   * @generated from field: weir.v1.RetryPolicy retry = 4;
+   */
+  retry?: RetryPolicy | undefined;
+
+  /**
+   * A turn that lasts longer has failed. 0 is no limit.
+   *
+   * @generated from field: uint32 timeout_ms = 5;
+   */
+  timeoutMs: number;
 };
 
 /**
@@ -127,6 +146,39 @@ export type StepDefinition = Message<"weir.v1.StepDefinition"> & {
  */
 export const StepDefinitionSchema: GenMessage<StepDefinition> = /*@__PURE__*/
   messageDesc(file_weir_v1_worker, 3);
+
+/**
+ * How a failing turn is tried again. A field that is unset has its default.
+ *
+ * @generated from message weir.v1.RetryPolicy
+ */
+export type RetryPolicy = Message<"weir.v1.RetryPolicy"> & {
+  /**
+   * Counting the first.
+   *
+   * @generated from field: optional uint32 max_attempts = 1;
+   */
+  maxAttempts?: number | undefined;
+
+  /**
+   * The wait after the first failure, which doubles up to the longest.
+   *
+   * @generated from field: optional uint32 initial_delay_ms = 2;
+   */
+  initialDelayMs?: number | undefined;
+
+  /**
+   * @generated from field: optional uint32 max_delay_ms = 3;
+   */
+  maxDelayMs?: number | undefined;
+};
+
+/**
+ * Describes the message weir.v1.RetryPolicy.
+ * Use `create(RetryPolicySchema)` to create a new message.
+ */
+export const RetryPolicySchema: GenMessage<RetryPolicy> = /*@__PURE__*/
+  messageDesc(file_weir_v1_worker, 4);
 
 /**
  * The steps are registered.
@@ -147,7 +199,7 @@ export type WorkerWelcome = Message<"weir.v1.WorkerWelcome"> & {
  * Use `create(WorkerWelcomeSchema)` to create a new message.
  */
 export const WorkerWelcomeSchema: GenMessage<WorkerWelcome> = /*@__PURE__*/
-  messageDesc(file_weir_v1_worker, 4);
+  messageDesc(file_weir_v1_worker, 5);
 
 /**
  * @generated from message weir.v1.WorkerHeartbeat
@@ -160,7 +212,7 @@ export type WorkerHeartbeat = Message<"weir.v1.WorkerHeartbeat"> & {
  * Use `create(WorkerHeartbeatSchema)` to create a new message.
  */
 export const WorkerHeartbeatSchema: GenMessage<WorkerHeartbeat> = /*@__PURE__*/
-  messageDesc(file_weir_v1_worker, 5);
+  messageDesc(file_weir_v1_worker, 6);
 
 /**
  * Asks for no more assignments.
@@ -175,7 +227,7 @@ export type WorkerDrain = Message<"weir.v1.WorkerDrain"> & {
  * Use `create(WorkerDrainSchema)` to create a new message.
  */
 export const WorkerDrainSchema: GenMessage<WorkerDrain> = /*@__PURE__*/
-  messageDesc(file_weir_v1_worker, 6);
+  messageDesc(file_weir_v1_worker, 7);
 
 /**
  * Consecutive turns of one step in one run: its first start if that is due, then one for each signal.
@@ -226,6 +278,13 @@ export type Assignment = Message<"weir.v1.Assignment"> & {
    * @generated from field: repeated weir.v1.Signal signals = 8;
    */
   signals: Signal[];
+
+  /**
+   * Only between services, in place of checkpoint_json.
+   *
+   * @generated from field: weir.v1.LargeValue large_checkpoint = 9;
+   */
+  largeCheckpoint?: LargeValue | undefined;
 };
 
 /**
@@ -233,7 +292,7 @@ export type Assignment = Message<"weir.v1.Assignment"> & {
  * Use `create(AssignmentSchema)` to create a new message.
  */
 export const AssignmentSchema: GenMessage<Assignment> = /*@__PURE__*/
-  messageDesc(file_weir_v1_worker, 7);
+  messageDesc(file_weir_v1_worker, 8);
 
 /**
  * The turns finished since the assignment's last report. They commit together or not at all.
@@ -276,7 +335,7 @@ export type Report = Message<"weir.v1.Report"> & {
  * Use `create(ReportSchema)` to create a new message.
  */
 export const ReportSchema: GenMessage<Report> = /*@__PURE__*/
-  messageDesc(file_weir_v1_worker, 8);
+  messageDesc(file_weir_v1_worker, 9);
 
 /**
  * What turns did. A field that is unset stays as it was.
@@ -290,6 +349,8 @@ export type Effects = Message<"weir.v1.Effects"> & {
   state?: StepState | undefined;
 
   /**
+   * At most 16 MiB each.
+   *
    * @generated from field: optional bytes checkpoint_json = 2;
    */
   checkpointJson?: Uint8Array | undefined;
@@ -300,9 +361,23 @@ export type Effects = Message<"weir.v1.Effects"> & {
   resultJson?: Uint8Array | undefined;
 
   /**
-   * @generated from field: repeated weir.v1.Emit emits = 4;
+   * Carried out in this order after the commit.
+   *
+   * @generated from field: repeated weir.v1.Action actions = 4;
    */
-  emits: Emit[];
+  actions: Action[];
+
+  /**
+   * Only between services, in place of the JSON. A worker must not set them.
+   *
+   * @generated from field: weir.v1.LargeValue large_checkpoint = 5;
+   */
+  largeCheckpoint?: LargeValue | undefined;
+
+  /**
+   * @generated from field: weir.v1.LargeValue large_result = 6;
+   */
+  largeResult?: LargeValue | undefined;
 };
 
 /**
@@ -310,7 +385,44 @@ export type Effects = Message<"weir.v1.Effects"> & {
  * Use `create(EffectsSchema)` to create a new message.
  */
 export const EffectsSchema: GenMessage<Effects> = /*@__PURE__*/
-  messageDesc(file_weir_v1_worker, 9);
+  messageDesc(file_weir_v1_worker, 10);
+
+/**
+ * In an emit or a cancel, an empty run id means that of the turn.
+ *
+ * @generated from message weir.v1.Action
+ */
+export type Action = Message<"weir.v1.Action"> & {
+  /**
+   * @generated from oneof weir.v1.Action.kind
+   */
+  kind: {
+    /**
+     * @generated from field: weir.v1.Emit emit = 1;
+     */
+    value: Emit;
+    case: "emit";
+  } | {
+    /**
+     * @generated from field: weir.v1.Cancel cancel = 2;
+     */
+    value: Cancel;
+    case: "cancel";
+  } | {
+    /**
+     * @generated from field: weir.v1.Send send = 3;
+     */
+    value: Send;
+    case: "send";
+  } | { case: undefined; value?: undefined };
+};
+
+/**
+ * Describes the message weir.v1.Action.
+ * Use `create(ActionSchema)` to create a new message.
+ */
+export const ActionSchema: GenMessage<Action> = /*@__PURE__*/
+  messageDesc(file_weir_v1_worker, 11);
 
 /**
  * @generated from message weir.v1.TurnFailure
@@ -334,7 +446,7 @@ export type TurnFailure = Message<"weir.v1.TurnFailure"> & {
  * Use `create(TurnFailureSchema)` to create a new message.
  */
 export const TurnFailureSchema: GenMessage<TurnFailure> = /*@__PURE__*/
-  messageDesc(file_weir_v1_worker, 10);
+  messageDesc(file_weir_v1_worker, 12);
 
 /**
  * Runs stream steps on a worker.
