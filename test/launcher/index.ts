@@ -1,10 +1,12 @@
 export { startBroker, type TestBroker } from "./broker.ts";
 export { Compose, type ComposeOptions } from "./compose.ts";
+export { outlastDedupeWindow, shrinkDedupeWindow } from "./dedupe-window.ts";
 export { startGateway, type TestGateway } from "./gateway.ts";
 export { type ReservedPort, reservePort } from "./port.ts";
 export { type Ended, ROOT, startProcess, type TestProcess, WEIR } from "./process.ts";
 export { type RawStep, rawCall, rawStep, stepHeaders } from "./raw-step.ts";
 export { type Answer, type ReceivedCall, type Receiver, startReceiver } from "./receiver.ts";
+export { startServiceProcess } from "./service-process.ts";
 export { connectBroker, type Running, type RunningService, startService } from "./services.ts";
 export { type Listener, numbered, numbersOf, range, StoryRig } from "./stories.ts";
 export { openWorkplace, type Workplace } from "./workplace.ts";
