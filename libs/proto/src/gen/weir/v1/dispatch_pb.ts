@@ -8,7 +8,7 @@ import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
 import type { Send } from "./stream_pb.ts";
 import { file_weir_v1_stream } from "./stream_pb.ts";
-import type { Report, WorkerHeartbeat } from "./worker_pb.ts";
+import type { Report, StepDefinition, WorkerHeartbeat } from "./worker_pb.ts";
 import { file_weir_v1_worker } from "./worker_pb.ts";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/dispatch.proto.
  */
 export const file_weir_v1_dispatch: GenFile = /*@__PURE__*/
-  fileDesc("ChZ3ZWlyL3YxL2Rpc3BhdGNoLnByb3RvEgd3ZWlyLnYxIjgKFkdldFJ1bm5pbmdTdGVwc1JlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCSIoChdHZXRSdW5uaW5nU3RlcHNSZXNwb25zZRINCgVzdGVwcxgBIAMoCSJHCg5Xb3JrZXJQcmVzZW5jZRIOCgZzdHJlYW0YASABKAkSDQoFc3RlcHMYAiADKAkSFgoOc3RlcHNfcmV2aXNpb24YAyABKAQingEKCk9mZmVyUmVwbHkSIQoGcmVwb3J0GAEgASgLMg8ud2Vpci52MS5SZXBvcnRIABItCgloZWFydGJlYXQYAiABKAsyGC53ZWlyLnYxLldvcmtlckhlYXJ0YmVhdEgAEiMKBGdvbmUYAyABKAsyEy53ZWlyLnYxLldvcmtlckdvbmVIABIRCgdyZWZ1c2FsGAQgASgJSABCBgoEa2luZCIMCgpXb3JrZXJHb25lIh8KC0Zsb29yUmVjb3JkEhAKCHNlcXVlbmNlGAEgASgEIgsKCVBhcmtlZFJ1biLEAgoKRGVhZExldHRlchIKCgJpZBgBIAEoCRInCgVjYXVzZRgCIAEoDjIYLndlaXIudjEuRGVhZExldHRlckNhdXNlEhUKDWVycm9yX21lc3NhZ2UYAyABKAkSKAoEdGltZRgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGc3RyZWFtGAUgASgJEg4KBnJ1bl9pZBgGIAEoCRIMCgRzdGVwGAcgASgJEhAKCHNlcXVlbmNlGAggASgEEhEKCXNpZ25hbF9pZBgJIAEoCRITCgtzaWduYWxfdHlwZRgKIAEoCRIQCghhdHRlbXB0cxgLIAEoDRITCgt0cmFjZXBhcmVudBgMIAEoCRIUCgxydW5fc2VxdWVuY2UYDSABKAQSGwoEc2VuZBgOIAEoCzINLndlaXIudjEuU2VuZCrjAQoPRGVhZExldHRlckNhdXNlEiEKHURFQURfTEVUVEVSX0NBVVNFX1VOU1BFQ0lGSUVEEAASIQodREVBRF9MRVRURVJfQ0FVU0VfVFVSTl9GQUlMRUQQARIlCiFERUFEX0xFVFRFUl9DQVVTRV9JTlZBTElEX1BBWUxPQUQQAhIeChpERUFEX0xFVFRFUl9DQVVTRV9OT1RfSlNPThADEh8KG0RFQURfTEVUVEVSX0NBVVNFX01BTEZPUk1FRBAEEiIKHkRFQURfTEVUVEVSX0NBVVNFX1NFTkRfUkVGVVNFRBAFMmcKD0Rpc3BhdGNoU2VydmljZRJUCg9HZXRSdW5uaW5nU3RlcHMSHy53ZWlyLnYxLkdldFJ1bm5pbmdTdGVwc1JlcXVlc3QaIC53ZWlyLnYxLkdldFJ1bm5pbmdTdGVwc1Jlc3BvbnNlYgZwcm90bzM", [file_google_protobuf_timestamp, file_weir_v1_stream, file_weir_v1_worker]);
+  fileDesc("ChZ3ZWlyL3YxL2Rpc3BhdGNoLnByb3RvEgd3ZWlyLnYxIjgKFkdldFJ1bm5pbmdTdGVwc1JlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCSIoChdHZXRSdW5uaW5nU3RlcHNSZXNwb25zZRINCgVzdGVwcxgBIAMoCSJxCg5Xb3JrZXJQcmVzZW5jZRIOCgZzdHJlYW0YASABKAkSDQoFc3RlcHMYAiADKAkSEgoKZnJlZV9zbG90cxgDIAEoDRIsCgtkZWZpbml0aW9ucxgEIAMoCzIXLndlaXIudjEuU3RlcERlZmluaXRpb24ixQEKCk9mZmVyUmVwbHkSIQoGcmVwb3J0GAEgASgLMg8ud2Vpci52MS5SZXBvcnRIABItCgloZWFydGJlYXQYAiABKAsyGC53ZWlyLnYxLldvcmtlckhlYXJ0YmVhdEgAEiMKBGdvbmUYAyABKAsyEy53ZWlyLnYxLldvcmtlckdvbmVIABIRCgdyZWZ1c2FsGAQgASgJSAASJQoIZGVjbGluZWQYBSABKA4yES53ZWlyLnYxLkRlY2xpbmVkSABCBgoEa2luZCIrCgpXb3JrZXJHb25lEh0KBWJsYW1lGAEgASgOMg4ud2Vpci52MS5CbGFtZSIfCgtGbG9vclJlY29yZBIQCghzZXF1ZW5jZRgBIAEoBCILCglQYXJrZWRSdW4ixAIKCkRlYWRMZXR0ZXISCgoCaWQYASABKAkSJwoFY2F1c2UYAiABKA4yGC53ZWlyLnYxLkRlYWRMZXR0ZXJDYXVzZRIVCg1lcnJvcl9tZXNzYWdlGAMgASgJEigKBHRpbWUYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg4KBnN0cmVhbRgFIAEoCRIOCgZydW5faWQYBiABKAkSDAoEc3RlcBgHIAEoCRIQCghzZXF1ZW5jZRgIIAEoBBIRCglzaWduYWxfaWQYCSABKAkSEwoLc2lnbmFsX3R5cGUYCiABKAkSEAoIYXR0ZW1wdHMYCyABKA0SEwoLdHJhY2VwYXJlbnQYDCABKAkSFAoMcnVuX3NlcXVlbmNlGA0gASgEEhsKBHNlbmQYDiABKAsyDS53ZWlyLnYxLlNlbmQqaAoIRGVjbGluZWQSGAoUREVDTElORURfVU5TUEVDSUZJRUQQABIRCg1ERUNMSU5FRF9GVUxMEAESGwoXREVDTElORURfTk9UX1NVQlNDUklCRUQQAhISCg5ERUNMSU5FRF9TVEFMRRADKkQKBUJsYW1lEhUKEUJMQU1FX1VOU1BFQ0lGSUVEEAASEgoOQkxBTUVfUE9TU0lCTEUQARIQCgxCTEFNRV9MSUtFTFkQAiqGAgoPRGVhZExldHRlckNhdXNlEiEKHURFQURfTEVUVEVSX0NBVVNFX1VOU1BFQ0lGSUVEEAASIQodREVBRF9MRVRURVJfQ0FVU0VfVFVSTl9GQUlMRUQQARIlCiFERUFEX0xFVFRFUl9DQVVTRV9JTlZBTElEX1BBWUxPQUQQAhIeChpERUFEX0xFVFRFUl9DQVVTRV9OT1RfSlNPThADEh8KG0RFQURfTEVUVEVSX0NBVVNFX01BTEZPUk1FRBAEEiIKHkRFQURfTEVUVEVSX0NBVVNFX1NFTkRfUkVGVVNFRBAFEiEKHURFQURfTEVUVEVSX0NBVVNFX1dPUktFUl9MT1NUEAYyZwoPRGlzcGF0Y2hTZXJ2aWNlElQKD0dldFJ1bm5pbmdTdGVwcxIfLndlaXIudjEuR2V0UnVubmluZ1N0ZXBzUmVxdWVzdBogLndlaXIudjEuR2V0UnVubmluZ1N0ZXBzUmVzcG9uc2ViBnByb3RvMw", [file_google_protobuf_timestamp, file_weir_v1_stream, file_weir_v1_worker]);
 
 /**
  * @generated from message weir.v1.GetRunningStepsRequest
@@ -58,7 +58,8 @@ export const GetRunningStepsResponseSchema: GenMessage<GetRunningStepsResponse> 
   messageDesc(file_weir_v1_dispatch, 1);
 
 /**
- * From a gateway to the dispatchers, every second that a worker is connected: these steps can be run.
+ * From a gateway to the dispatchers: these steps can be run. It is sent every second that a worker
+ * is connected, and whenever a worker that was lately full finishes an assignment.
  *
  * @generated from message weir.v1.WorkerPresence
  */
@@ -74,11 +75,18 @@ export type WorkerPresence = Message<"weir.v1.WorkerPresence"> & {
   steps: string[];
 
   /**
-   * Of the stream's registered steps, when the worker connected.
+   * How many more assignments the worker would take.
    *
-   * @generated from field: uint64 steps_revision = 3;
+   * @generated from field: uint32 free_slots = 3;
    */
-  stepsRevision: bigint;
+  freeSlots: number;
+
+  /**
+   * The steps as this worker has them. Only in the message of each second.
+   *
+   * @generated from field: repeated weir.v1.StepDefinition definitions = 4;
+   */
+  definitions: StepDefinition[];
 };
 
 /**
@@ -125,6 +133,12 @@ export type OfferReply = Message<"weir.v1.OfferReply"> & {
      */
     value: string;
     case: "refusal";
+  } | {
+    /**
+     * @generated from field: weir.v1.Declined declined = 5;
+     */
+    value: Declined;
+    case: "declined";
   } | { case: undefined; value?: undefined };
 };
 
@@ -139,6 +153,10 @@ export const OfferReplySchema: GenMessage<OfferReply> = /*@__PURE__*/
  * @generated from message weir.v1.WorkerGone
  */
 export type WorkerGone = Message<"weir.v1.WorkerGone"> & {
+  /**
+   * @generated from field: weir.v1.Blame blame = 1;
+   */
+  blame: Blame;
 };
 
 /**
@@ -277,6 +295,79 @@ export const DeadLetterSchema: GenMessage<DeadLetter> = /*@__PURE__*/
   messageDesc(file_weir_v1_dispatch, 7);
 
 /**
+ * Why an assignment never reached the worker.
+ *
+ * @generated from enum weir.v1.Declined
+ */
+export enum Declined {
+  /**
+   * @generated from enum value: DECLINED_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * The worker has no free slot.
+   *
+   * @generated from enum value: DECLINED_FULL = 1;
+   */
+  FULL = 1,
+
+  /**
+   * The worker's version of the step does not subscribe to the first signal.
+   *
+   * @generated from enum value: DECLINED_NOT_SUBSCRIBED = 2;
+   */
+  NOT_SUBSCRIBED = 2,
+
+  /**
+   * A later commit has replaced the large checkpoint.
+   *
+   * @generated from enum value: DECLINED_STALE = 3;
+   */
+  STALE = 3,
+}
+
+/**
+ * Describes the enum weir.v1.Declined.
+ */
+export const DeclinedSchema: GenEnum<Declined> = /*@__PURE__*/
+  enumDesc(file_weir_v1_dispatch, 0);
+
+/**
+ * How likely it is that the assignment is why its worker is gone.
+ *
+ * @generated from enum weir.v1.Blame
+ */
+export enum Blame {
+  /**
+   * The gateway or the worker shut down, the worker never had it, or another assignment is to blame.
+   *
+   * @generated from enum value: BLAME_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * The worker had it, perhaps among others.
+   *
+   * @generated from enum value: BLAME_POSSIBLE = 1;
+   */
+  POSSIBLE = 1,
+
+  /**
+   * A suspect, given to a worker that had just answered and was lost straight after.
+   *
+   * @generated from enum value: BLAME_LIKELY = 2;
+   */
+  LIKELY = 2,
+}
+
+/**
+ * Describes the enum weir.v1.Blame.
+ */
+export const BlameSchema: GenEnum<Blame> = /*@__PURE__*/
+  enumDesc(file_weir_v1_dispatch, 1);
+
+/**
  * @generated from enum weir.v1.DeadLetterCause
  */
 export enum DeadLetterCause {
@@ -311,13 +402,20 @@ export enum DeadLetterCause {
    * @generated from enum value: DEAD_LETTER_CAUSE_SEND_REFUSED = 5;
    */
   SEND_REFUSED = 5,
+
+  /**
+   * Time after time, the worker that had the turn crashed or fell silent.
+   *
+   * @generated from enum value: DEAD_LETTER_CAUSE_WORKER_LOST = 6;
+   */
+  WORKER_LOST = 6,
 }
 
 /**
  * Describes the enum weir.v1.DeadLetterCause.
  */
 export const DeadLetterCauseSchema: GenEnum<DeadLetterCause> = /*@__PURE__*/
-  enumDesc(file_weir_v1_dispatch, 0);
+  enumDesc(file_weir_v1_dispatch, 2);
 
 /**
  * Between services: the dispatcher. Calls go to the owner of the run's shard.
