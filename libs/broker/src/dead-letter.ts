@@ -1,17 +1,44 @@
 import { create } from "@bufbuild/protobuf";
-import { type DeadLetter, DeadLetterSchema } from "@weir/proto/weir/v1/dispatch";
+import { DeadLetterRecordSchema } from "@weir/proto/weir/v1/dead_letter";
+import type { DeadLetter } from "@weir/proto/weir/v1/dispatch";
 import { LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
 import type { Broker } from "./broker.ts";
 import { publishEvent } from "./lifecycle-event.ts";
 import { buckets } from "./names.ts";
-import { Records } from "./records.ts";
+import { isConflict, Records } from "./records.ts";
 import { keyOf } from "./token.ts";
+
+export class DeadLetterRecords extends Records<typeof DeadLetterRecordSchema> {
+  constructor(broker: Broker) {
+    super(broker, buckets.deadLetters, DeadLetterRecordSchema);
+  }
+}
+
+/** The keys of the dead letters that match. What is empty matches any. */
+export function deadLetterFilter({
+  stream,
+  runId,
+  id,
+}: {
+  stream?: string;
+  runId?: string;
+  id?: string;
+}): string {
+  return [stream || runId ? "run" : "", stream, runId, id]
+    .map((part) => (part ? keyOf(part) : "*"))
+    .join(".");
+}
 
 /** Stores a dead letter and, if it belongs to a run, raises `signal.dead-lettered`. It is safe to repeat. */
 export async function storeDeadLetter(broker: Broker, letter: DeadLetter): Promise<void> {
   const { id, stream, runId, time, traceparent } = letter;
-  const key = stream ? keyOf("run", stream, runId, id) : keyOf("stray", id);
-  await new Records(broker, buckets.deadLetters, DeadLetterSchema).put(key, letter);
+  const key = stream ? keyOf("run", stream, runId, id) : keyOf("stray", "-", "-", id);
+  try {
+    await new DeadLetterRecords(broker).swap(key, create(DeadLetterRecordSchema, { letter }), 0);
+  } catch (error) {
+    // It is there already, and may have been redriven since.
+    if (!isConflict(error)) throw error;
+  }
   if (!stream) return;
   await publishEvent(
     broker,

@@ -1,6 +1,6 @@
 export { Broker, type BrokerOptions } from "./broker.ts";
 export { answerCalls, type CallOptions, call, type Route, route } from "./call.ts";
-export { storeDeadLetter } from "./dead-letter.ts";
+export { DeadLetterRecords, deadLetterFilter, storeDeadLetter } from "./dead-letter.ts";
 export { type DefinitionName, Definitions } from "./definitions.ts";
 export { parseNatsUrl } from "./dial.ts";
 export { Floor } from "./floor.ts";
@@ -15,6 +15,7 @@ export {
 export { HOOK_RETENTION_MS } from "./layout.ts";
 export { ownerOf, ownerOfSubject, publishEvent } from "./lifecycle-event.ts";
 export { ANY, buckets, type Medium, streamOfBucket, streams, subjects } from "./names.ts";
+export { parsePage } from "./page.ts";
 export { PieceJoiner, piecesOf, type WholeRecord } from "./pieces.ts";
 export {
   checkName,
@@ -46,5 +47,6 @@ export {
   validTraceparent,
 } from "./signal-log.ts";
 export { FORMAT_VERSION, UnusableBrokerError } from "./storage.ts";
+export { checkEmit, dueAt, outgoingOf, type TimerName, Timers } from "./timers.ts";
 export { keyOf, parseSubjectToken, partsOfKey, subjectToken } from "./token.ts";
 export { trim } from "./trim.ts";

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { create } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { type ObjectStore, Objm } from "@nats-io/obj";
+import { type ObjectInfo, type ObjectStore, Objm } from "@nats-io/obj";
 import { type LargeValue, LargeValueSchema } from "@weir/proto/weir/v1/stream";
 import type { Broker } from "./broker.ts";
 import { largeValueStore } from "./names.ts";
@@ -62,10 +62,38 @@ export class LargeValues {
     return Buffer.concat(chunks);
   }
 
-  /** In Unix milliseconds; undefined if the value is gone. */
-  async storedAt({ name }: LargeValue): Promise<number | undefined> {
-    const info = await (await this.#open()).info(name);
-    return info ? Date.parse(info.mtime) : undefined;
+  async has({ name }: LargeValue): Promise<boolean> {
+    return (await (await this.#open()).info(name)) !== null;
+  }
+
+  /** Every whole value, oldest first. `storedAt` is in Unix milliseconds. */
+  async *list(): AsyncGenerator<{ name: string; chunksId: string; storedAt: number }> {
+    for (let seq = 1; ; ) {
+      const query = { seq, next_by_subj: largeValueStore.description("*") };
+      const message = await this.#broker.jsm.streams.getMessage(largeValueStore.stream, query);
+      if (!message) return;
+      const { name, nuid } = message.json<ObjectInfo>();
+      yield { name, chunksId: nuid, storedAt: message.time.getTime() };
+      seq = message.seq + 1;
+    }
+  }
+
+  /** Removes the chunks of each `put` that a crash cut short before `time`, and returns how many that were. */
+  async removeUnfinished(time: number): Promise<number> {
+    const { streams } = this.#broker.jsm;
+    const { state } = await streams.info(largeValueStore.stream, {
+      subjects_filter: largeValueStore.chunks("*"),
+    });
+    const unfinished = new Set(Object.keys(state.subjects ?? {}));
+    for await (const { chunksId } of this.list()) unfinished.delete(largeValueStore.chunks(chunksId));
+    let removed = 0;
+    for (const filter of unfinished) {
+      const last = await streams.getMessage(largeValueStore.stream, { last_by_subj: filter });
+      if (!last || last.time.getTime() >= time) continue;
+      await streams.purge(largeValueStore.stream, { filter });
+      removed++;
+    }
+    return removed;
   }
 
   /** Unlike the object store's own delete, it leaves no marker behind. It is safe to repeat. */

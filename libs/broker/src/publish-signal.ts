@@ -1,7 +1,7 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import type { Broker } from "./broker.ts";
 import { duplicateWindowMs } from "./duplicate-window.ts";
-import { streams, subjects } from "./names.ts";
+import { ANY, streams, subjects } from "./names.ts";
 import { replay } from "./read.ts";
 import { MAX_METADATA_BYTES, type SignalHeading, signalHeaders, writeHeading } from "./signal-headers.ts";
 
@@ -16,6 +16,8 @@ export interface OutgoingSignal extends SignalHeading {
   type: string;
   /** JSON text. */
   payload: Uint8Array;
+  /** With `redrive`: it is a start mark, which has no type. */
+  firstStart?: boolean;
 }
 
 /** Throws INVALID_ARGUMENT for a signal that can never be published. */
@@ -73,9 +75,11 @@ export function checkName(what: string, name: string): void {
 
 /** Publishes a signal as any NATS client would, and returns its sequence. */
 export async function publishSignal(broker: Broker, outgoing: OutgoingSignal): Promise<number> {
-  checkSignal(broker, outgoing);
-  const { id, stream, runId, type, payload } = outgoing;
-  const ack = await broker.js.publish(subjects.signal(stream, runId, type), payload, {
+  // A redrive repeats what any NATS client published, which the limits of an emit did not bind.
+  if (!outgoing.redrive) checkSignal(broker, outgoing);
+  const { id, stream, runId, type, payload, firstStart } = outgoing;
+  const subject = firstStart ? subjects.startOfRun(stream, runId) : subjects.signal(stream, runId, type);
+  const ack = await broker.js.publish(subject, payload, {
     msgID: id,
     headers: writeHeading(outgoing),
   });
@@ -95,7 +99,11 @@ export async function republishSignal(
   // Half the window, and as much again before `since`, allows for clocks that differ by that much.
   const margin = (await duplicateWindowMs(broker)) / 2;
   if (Date.now() - since.getTime() > margin) {
-    const filter = subjects.signalLog(outgoing.stream, outgoing.runId, outgoing.type);
+    const filter = subjects.signalLog(
+      outgoing.stream,
+      outgoing.runId,
+      outgoing.firstStart ? ANY : outgoing.type,
+    );
     const range = {
       stream: streams.signals,
       filter,

@@ -57,6 +57,23 @@ export class Records<Desc extends DescMessage> {
     await trim(this.#broker, range, revision + 1);
   }
 
+  /** Like `list`, from after `revision` and without a consumer, at one round trip a record. */
+  async *scan(filter: string, revision: number = 0): AsyncGenerator<Stored<MessageShape<Desc>>> {
+    const prefix = subjects.bucketKey(this.#bucket, "");
+    for (let after = revision; ; ) {
+      const query = { seq: after + 1, next_by_subj: prefix + filter };
+      const message = await this.#broker.jsm.streams.getMessage(streamOfBucket(this.#bucket), query);
+      if (!message) return;
+      after = message.seq;
+      if (message.header?.has("KV-Operation")) continue;
+      yield {
+        key: message.subject.slice(prefix.length),
+        value: fromBinary(this.#schema, message.data),
+        revision: after,
+      };
+    }
+  }
+
   /** The records whose keys match `filter`, oldest write first. One written meanwhile may come twice. */
   async *list(filter: string, signal: AbortSignal): AsyncGenerator<Stored<MessageShape<Desc>>> {
     const prefix = subjects.bucketKey(this.#bucket, "");

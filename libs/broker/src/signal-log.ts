@@ -6,6 +6,7 @@ import { ANY, REPLY_PREFIX, streams, subjects } from "./names.ts";
 import { MAX_NAME_BYTES } from "./publish-signal.ts";
 import type { StreamMessage } from "./pull.ts";
 import { parseSubjectToken } from "./token.ts";
+import { trim } from "./trim.ts";
 
 const READ_TIMEOUT_MS = 3_000;
 
@@ -59,6 +60,23 @@ export class SignalLog {
   async lastSequence(stream: string, runId: string): Promise<number> {
     const query = { last_by_subj: subjects.signalLog(stream, runId, ANY) };
     return (await this.#broker.jsm.streams.getMessage(streams.signals, query))?.seq ?? 0;
+  }
+
+  /** Undefined if retention has removed it. */
+  async message(sequence: number): Promise<LoggedMessage | undefined> {
+    const message = await this.#broker.jsm.streams.getMessage(streams.signals, { seq: sequence });
+    if (!message) return undefined;
+    const { subject, data, header, time } = message;
+    return { subject, data, headers: header, sequence, time: time.getTime() };
+  }
+
+  /** Removes the run's messages that come before `sequence`. */
+  trim(stream: string, runId: string, sequence: number): Promise<void> {
+    return trim(
+      this.#broker,
+      { stream: streams.signals, filter: subjects.signalLog(stream, runId, ANY) },
+      sequence,
+    );
   }
 
   async body(sequence: number): Promise<Uint8Array> {

@@ -57,6 +57,7 @@ export {
   type SendOptions,
   type ServeOptions,
   type SignalContext,
+  type StepCancelOptions,
   type StepContext,
   type StepEmitOptions,
   type StepStatus,

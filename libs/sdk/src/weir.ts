@@ -28,7 +28,7 @@ import type {
   StreamRunSummary,
   Worker,
 } from "./streams/stream-run.ts";
-import type { StreamStep } from "./streams/stream-step.ts";
+import type { ServeOptions, StreamStep } from "./streams/stream-step.ts";
 import { serve } from "./streams/worker.ts";
 
 export interface WeirOptions {
@@ -72,8 +72,8 @@ export class Weir {
   }
 
   /** Registers `steps` and runs their turns in this process, reconnecting until it is closed. */
-  serve(steps: readonly StreamStep[]): Promise<Worker> {
-    return serve(this.#connection, steps);
+  serve(steps: readonly StreamStep[], options: ServeOptions = {}): Promise<Worker> {
+    return serve(this.#connection, steps, options);
   }
 
   /** Starts a run of `stream`, unless it exists already. It needs no worker to be connected. */

@@ -1,14 +1,9 @@
-import { create } from "@bufbuild/protobuf";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
-import {
-  type CommitRequest,
-  type OutboxEntry,
-  OutboxEntrySchema,
-  type StreamRunRecord,
-  type Subscription,
-} from "@weir/proto/weir/v1/checkpoint";
-import { LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
+import type { CommitRequest, StreamRunRecord, Subscription } from "@weir/proto/weir/v1/checkpoint";
 import { type StepState, StepStatus } from "@weir/proto/weir/v1/stream";
+import type { Action } from "@weir/proto/weir/v1/worker";
+import { completion, eventOf } from "./events.ts";
+import { type Outgoing, withOutgoing } from "./outbox.ts";
 import { isLive, joinSteps } from "./subscription.ts";
 
 export interface Committed {
@@ -22,29 +17,26 @@ export function applyCommit(
   commit: CommitRequest,
   now: Timestamp,
 ): Committed | undefined {
-  const joined = joinSteps(record.subscriptions, commit.steps);
+  if (record.cancelReason !== undefined) return undefined;
+  const joined = joinSteps(record.subscriptions, commit.steps, record.origin);
   const before = joined.find(({ step }) => step === commit.step);
   if (!before || !isLive(before) || before.revision !== commit.revision) return undefined;
 
   const subscription = applyEffects(before, commit);
   const subscriptions = joined.map((each) => (each === before ? subscription : each));
-  const added = consequences(commit, subscriptions).map((kind, index) =>
-    create(OutboxEntrySchema, { number: record.outboxCount + BigInt(index + 1), committedAt: now, kind }),
-  );
   return {
     subscription,
-    record: {
-      ...record,
-      subscriptions,
-      outbox: record.outbox.concat(added),
-      outboxCount: record.outboxCount + BigInt(added.length),
-      updatedAt: now,
-    },
+    record: withOutgoing({ ...record, subscriptions }, consequences(commit, subscriptions), now),
   };
 }
 
 function applyEffects(before: Subscription, { progress, effects }: CommitRequest): Subscription {
-  const { state = before.state, checkpointJson, resultJson } = effects ?? {};
+  const { state = before.state, checkpointJson, resultJson, largeCheckpoint, largeResult } = effects ?? {};
+  let { checkpoint, result } = before;
+  if (checkpointJson) checkpoint = { case: "checkpointJson", value: checkpointJson };
+  if (largeCheckpoint) checkpoint = { case: "largeCheckpoint", value: largeCheckpoint };
+  if (resultJson) result = { case: "resultJson", value: resultJson };
+  if (largeResult) result = { case: "largeResult", value: largeResult };
   return {
     ...before,
     revision: before.revision + 1n,
@@ -52,8 +44,8 @@ function applyEffects(before: Subscription, { progress, effects }: CommitRequest
     // Signals that were held get another look once something else would wake the step.
     progress:
       progress && !wakesAlike(before.state, state) ? { ...progress, scanned: progress.cursor } : progress,
-    checkpoint: checkpointJson ? { case: "checkpointJson", value: checkpointJson } : before.checkpoint,
-    result: resultJson ? { case: "resultJson", value: resultJson } : before.result,
+    checkpoint,
+    result,
   };
 }
 
@@ -64,37 +56,21 @@ function wakesAlike(one: StepState | undefined, other: StepState | undefined): b
   );
 }
 
-/** What the commit has to publish. Ids and times are filled in from the outbox entry. */
-function consequences(commit: CommitRequest, after: readonly Subscription[]): OutboxEntry["kind"][] {
-  const { stream, runId, step, effects, deadLetter, traceparent } = commit;
-  const kinds: OutboxEntry["kind"][] = (effects?.actions ?? []).flatMap(({ kind }): OutboxEntry["kind"][] => {
-    if (kind.case === "emit")
-      return [{ case: "emit", value: { ...kind.value, runId: kind.value.runId || runId } }];
-    if (kind.case === "cancel")
-      return [{ case: "cancel", value: { ...kind.value, runId: kind.value.runId || runId } }];
-    return kind.case === "send" ? [kind] : [];
-  });
-  const raise = (type: string, variables: Record<string, string>): void => {
-    const value = create(LifecycleEventSchema, {
-      type,
-      owner: { case: "stream", value: { name: stream } },
-      run: runId,
-      variables,
-      traceparent,
-    });
-    kinds.push({ case: "event", value });
-  };
+/** What the commit has to publish. */
+function consequences(commit: CommitRequest, after: readonly Subscription[]): Outgoing[] {
+  const { runId, step, effects, deadLetter } = commit;
+  const kinds = (effects?.actions ?? []).map((action) => addressed(action, runId));
   if (deadLetter) kinds.push({ case: "deadLetter", value: deadLetter });
   if (effects?.state?.status === StepStatus.SUSPENDED)
-    raise("step.suspended", { STEP_NAME: step, REASON: effects.state.reason });
-  if (!after.some(isLive)) raise("stream.completed", { RESULTS: resultsJson(after) });
-  return kinds;
+    kinds.push(eventOf(commit, "step.suspended", { STEP_NAME: step, REASON: effects.state.reason }));
+  return [...kinds, ...completion(commit, after)];
 }
 
-function resultsJson(subscriptions: readonly Subscription[]): string {
-  const decoder = new TextDecoder();
-  const members = subscriptions.flatMap(({ step, result }) =>
-    result.case === "resultJson" ? [`${JSON.stringify(step)}:${decoder.decode(result.value)}`] : [],
-  );
-  return `{${members.join(",")}}`;
+/** The action, with the turn's run where it names none. */
+export function addressed({ kind }: Action, runId: string): Outgoing {
+  if (kind.case === "emit")
+    return { case: "emit", value: { ...kind.value, runId: kind.value.runId || runId } };
+  if (kind.case === "cancel")
+    return { case: "cancel", value: { ...kind.value, runId: kind.value.runId || runId } };
+  return kind;
 }

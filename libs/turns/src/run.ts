@@ -1,6 +1,13 @@
 import { create } from "@bufbuild/protobuf";
-import type { Subscription } from "@weir/proto/weir/v1/checkpoint";
-import { StepStatus, type StreamRun, StreamRunSchema, StreamRunStatus } from "@weir/proto/weir/v1/stream";
+import type { StreamRunRecord, Subscription } from "@weir/proto/weir/v1/checkpoint";
+import {
+  type LargeValue,
+  StepStateSchema,
+  StepStatus,
+  type StreamRun,
+  StreamRunSchema,
+  StreamRunStatus,
+} from "@weir/proto/weir/v1/stream";
 import { isLive, scannedTo } from "./subscription.ts";
 
 export function runStatus(subscriptions: readonly Subscription[]): StreamRunStatus {
@@ -17,13 +24,42 @@ export function isSettled(subscriptions: readonly Subscription[], sequence: numb
   );
 }
 
-export function describeRun(subscriptions: readonly Subscription[]): StreamRun {
+export function isCompleted({ subscriptions, cancelReason }: StreamRunRecord): boolean {
+  return cancelReason !== undefined || runStatus(subscriptions) === StreamRunStatus.COMPLETED;
+}
+
+/** How much of its steps' values a description holds. */
+export type Detail = "states" | "results" | "checkpoints";
+
+export function describeRun(record: StreamRunRecord, detail: Detail): StreamRun {
+  const { subscriptions, createdAt, updatedAt } = record;
   return create(StreamRunSchema, {
-    status: runStatus(subscriptions),
-    steps: subscriptions.map(({ step, state, result }) => ({
+    status: isCompleted(record) ? StreamRunStatus.COMPLETED : runStatus(subscriptions),
+    createdAt,
+    updatedAt,
+    steps: subscriptions.map(({ step, state, result, checkpoint }) => ({
       name: step,
       state,
-      resultJson: result.case === "resultJson" ? result.value : undefined,
+      ...(detail !== "states" && result.case && { [result.case]: result.value }),
+      ...(detail === "checkpoints" && checkpoint.case && { [checkpoint.case]: checkpoint.value }),
     })),
   });
+}
+
+/** The run with those of `steps` that are live shown in mid-turn. */
+export function withRunning(run: StreamRun, steps: readonly string[]): StreamRun {
+  const shown = run.steps.map((step) =>
+    steps.includes(step.name) && isLive(step)
+      ? { ...step, state: create(StepStateSchema, { status: StepStatus.RUNNING }) }
+      : step,
+  );
+  const isRunning = shown.some(({ state }) => state?.status === StepStatus.RUNNING);
+  return { ...run, steps: shown, status: isRunning ? StreamRunStatus.RUNNING : run.status };
+}
+
+export function largeValuesOf(record: StreamRunRecord | undefined): LargeValue[] {
+  return (record?.subscriptions ?? []).flatMap(({ checkpoint, result }) => [
+    ...(checkpoint.case === "largeCheckpoint" ? [checkpoint.value] : []),
+    ...(result.case === "largeResult" ? [result.value] : []),
+  ]);
 }

@@ -92,7 +92,11 @@ test("the commit that ends the last step raises stream.completed, after its emit
   const end = (step, emits) => ({
     step,
     steps: ["a", "b"],
-    effects: { state: { status: StepStatus.TERMINATED }, resultJson: json(step), emits },
+    effects: {
+      state: { status: StepStatus.TERMINATED },
+      resultJson: json(step),
+      actions: emits?.map((value) => ({ kind: { case: "emit", value } })),
+    },
   });
   const first = commit(empty(), end("a")).record;
   expect([runStatus(first.subscriptions), first.outbox]).toEqual([StreamRunStatus.RUNNING, []]);

@@ -1,37 +1,78 @@
-import { timestampDate } from "@bufbuild/protobuf/wkt";
-import { type Broker, publishEvent, republishSignal, storeDeadLetter, validTraceparent } from "@weir/broker";
+import { create } from "@bufbuild/protobuf";
+import { timestampFromMs } from "@bufbuild/protobuf/wkt";
+import {
+  outgoingOf,
+  publishEvent,
+  republishSignal,
+  storeDeadLetter,
+  type TimerName,
+  Timers,
+} from "@weir/broker";
 import type { OutboxEntry } from "@weir/proto/weir/v1/checkpoint";
+import { DeadLetterCause, DeadLetterSchema } from "@weir/proto/weir/v1/dispatch";
+import { committedMs } from "@weir/turns";
+import type { RunName } from "./run-records.ts";
+import { deliver } from "./send.ts";
+import type { Store } from "./shard.ts";
 
-/** Publishes one entry of the outbox of run `runId`. It is safe to repeat, since the id is the same each time. */
+export interface EntrySource extends RunName {
+  uid: string;
+  /** An earlier owner of the shard may have published the entry. */
+  inherited: boolean;
+}
+
+/** Publishes one entry of a run's outbox. It is safe to repeat, since the id is the same each time. */
 export async function publishEntry(
-  broker: Broker,
-  runId: string,
-  uid: string,
-  { number, committedAt, kind }: OutboxEntry,
+  { broker, metrics }: Store,
+  source: EntrySource,
+  entry: OutboxEntry,
   signal: AbortSignal,
 ): Promise<void> {
+  const { stream, runId, uid, inherited } = source;
+  const { number, kind } = entry;
   const id = `${uid}-${number}`;
+  const time = timestampFromMs(committedMs(entry));
+  const timers = new Timers(broker);
+  // A repeat must not undo what a client or another run did to the timer in between.
+  const isOutdated = async (timer: TimerName): Promise<boolean> =>
+    inherited && timers.changedSince(timer, time);
   switch (kind.case) {
-    case "emit": {
-      const { payloadJson, traceparent, ...address } = kind.value;
-      const outgoing = {
-        ...address,
-        id,
-        payload: payloadJson,
-        sourceRunId: runId,
-        traceparent: validTraceparent(traceparent),
-      };
-      return republishSignal(
+    case "emit":
+    case "firstSignal": {
+      const emit = kind.value;
+      const sourceRunId = kind.case === "emit" ? runId : "";
+      if (emit.delayMs === 0n)
+        return republishSignal(
+          broker,
+          outgoingOf(emit, id, sourceRunId),
+          new Date(committedMs(entry)),
+          signal,
+        );
+      if (await isOutdated({ ...emit, id: emit.id || id })) return;
+      return timers.set(emit, { token: id, issuedAt: time, sourceRunId });
+    }
+    case "cancel":
+      if (await isOutdated(kind.value)) return;
+      return timers.cancel(kind.value, time);
+    case "send": {
+      const send = kind.value;
+      const errorMessage = await deliver(broker, source, send, { producer: uid, number }, signal);
+      if (errorMessage === undefined) return;
+      const about = { id, time, stream, runId, step: send.step, errorMessage, send, attempts: 1 };
+      await storeDeadLetter(
         broker,
-        outgoing,
-        committedAt ? timestampDate(committedAt) : new Date(0),
-        signal,
+        create(DeadLetterSchema, { ...about, cause: DeadLetterCause.SEND_REFUSED }),
+      );
+      metrics.refusedSends.inc();
+      return broker.log.warn(
+        { stream, run: runId, step: send.step, cause: errorMessage },
+        "dead-lettered a send",
       );
     }
     case "event":
-      return publishEvent(broker, { ...kind.value, id, time: committedAt });
+      return publishEvent(broker, { ...kind.value, id, time });
     case "deadLetter":
-      return storeDeadLetter(broker, { ...kind.value, id, time: committedAt });
+      return storeDeadLetter(broker, { ...kind.value, id, time });
     case undefined:
       throw new Error(`outbox entry ${id} is of a kind that only a newer Weir can publish`);
   }

@@ -1,15 +1,21 @@
 import { fromBinary } from "@bufbuild/protobuf";
-import { type Broker, buckets, type Floor, follow, streamOfBucket, subjects } from "@weir/broker";
+import { buckets, type Floor, follow, isConflict, streamOfBucket, subjects } from "@weir/broker";
 import { type OutboxEntry, StreamRunRecordSchema } from "@weir/proto/weir/v1/checkpoint";
-import { every, Notifier } from "@weir/tasks";
+import { backoffDelay, every, messageOf, Notifier, pause, TaskGroup } from "@weir/tasks";
+import { committedMs, isWithdrawn } from "@weir/turns";
 import { publishEntry } from "./outbox-entry.ts";
 import { runOfKey, type StoredRun } from "./run-records.ts";
+import type { Store } from "./shard.ts";
 
 const FLOOR_EVERY_MS = 1_000;
+/** Runs that publish at once. Those that wait for a Story run are not counted. */
+const MAX_DRAINING = 512;
+/** Holding the floor back only lengthens the replay after a crash, so a run may do so for a while. */
+const MOVE_AFTER_MS = 30_000;
 
-/** Hears of writes to one run, each once its outbox is published. */
+/** Hears when one run is written, and when its outbox has been published. */
 export interface RunWatch {
-  /** Waits for a write since the last call. False if `signal` aborted or time ran out first. */
+  /** Waits for news since the last call. False if `signal` aborted or time ran out first. */
   next(signal: AbortSignal, timeoutMs: number): Promise<boolean>;
   close(): void;
 }
@@ -19,26 +25,31 @@ export interface RunWatch {
  * so following it from a floor finds every unpublished entry, whoever wrote it, with no second write.
  */
 export class Outbox {
-  readonly #broker: Broker;
+  readonly #store: Store;
   readonly #shard: number;
   readonly #floor: Floor;
-  /** Every record up to this revision has had its outbox published. */
-  #position: number;
+  readonly #since = Date.now();
+  /** The last revision that was looked at. */
+  #read: number;
+  /** The newest record of each run that has entries to publish. */
+  readonly #draining = new Map<string, StoredRun>();
+  /** Those of them whose last try failed. */
+  readonly #stalled = new Set<string>();
   /** For runs written lately: the last entry published, which a newer record may still carry. */
   readonly #published = new Map<string, { uid: string; number: bigint; revision: number }>();
   readonly #watches = new Set<{ key: string; written: boolean }>();
   readonly #changed = new Notifier();
 
-  constructor(broker: Broker, shard: number, floor: Floor) {
-    this.#broker = broker;
+  constructor(store: Store, shard: number, floor: Floor) {
+    this.#store = store;
     this.#shard = shard;
     this.#floor = floor;
-    this.#position = floor.sequence;
+    this.#read = floor.sequence;
   }
 
   /** The entries of `stored` that are not known to be published. */
   unpublished({ key, value, revision }: StoredRun): OutboxEntry[] {
-    if (revision <= this.#position) return [];
+    if (revision <= this.#read && !this.#draining.has(key)) return [];
     const last = this.#published.get(key);
     return last?.uid === value.uid ? value.outbox.filter(({ number }) => number > last.number) : value.outbox;
   }
@@ -61,19 +72,22 @@ export class Outbox {
     const range = {
       stream: streamOfBucket(buckets.streamRuns),
       filter: `${prefix}${this.#shard}.>`,
-      from: this.#position + 1,
+      from: this.#read + 1,
     };
-    for await (const group of follow(this.#broker, range, signal)) {
-      // A run's newest record carries all that its earlier ones had left to publish.
-      const newest = new Map(group.map((message) => [message.subject.slice(prefix.length), message]));
-      await Promise.all(
-        [...newest].map(([key, { data, sequence }]) =>
-          this.#publish({ key, value: fromBinary(StreamRunRecordSchema, data), revision: sequence }, signal),
-        ),
-      );
-      this.#position = group.at(-1)?.sequence ?? this.#position;
-      for (const watch of this.#watches) watch.written ||= newest.has(watch.key);
-      this.#changed.notify();
+    const drains = new TaskGroup(signal);
+    const hasRoom = (): boolean => this.#draining.size - this.#stalled.size < MAX_DRAINING;
+    try {
+      for await (const group of follow(this.#store.broker, range, signal)) {
+        // A run's newest record carries all that its earlier ones had left to publish.
+        const newest = new Map(group.map((message) => [message.subject.slice(prefix.length), message]));
+        for (const [key, { data, sequence }] of newest)
+          this.#take({ key, value: fromBinary(StreamRunRecordSchema, data), revision: sequence }, drains);
+        this.#read = group.at(-1)?.sequence ?? this.#read;
+        await this.#changed.until(hasRoom, signal);
+      }
+    } finally {
+      drains.stop();
+      await drains.join();
     }
   }
 
@@ -81,18 +95,91 @@ export class Outbox {
     return every(FLOOR_EVERY_MS, signal, () => {
       // Forgetting too soon only repeats a publish, which is dropped by its id.
       for (const [key, { revision }] of this.#published)
-        if (revision <= this.#floor.sequence) this.#published.delete(key);
-      return this.#floor.raise(this.#position);
+        if (revision <= this.#floor.sequence && !this.#draining.has(key)) this.#published.delete(key);
+      let position = this.#read;
+      for (const { revision } of this.#draining.values()) position = Math.min(position, revision - 1);
+      return this.#floor.raise(position);
     });
   }
 
-  /** One entry at a time, so that a failure cannot leave a later emit ahead of an earlier one. */
-  async #publish(stored: StoredRun, signal: AbortSignal): Promise<void> {
-    const { key, value, revision } = stored;
-    for (const entry of this.unpublished(stored)) {
-      signal.throwIfAborted();
-      await publishEntry(this.#broker, runOfKey(key).runId, value.uid, entry, signal);
-      this.#published.set(key, { uid: value.uid, number: entry.number, revision });
+  #take(stored: StoredRun, drains: TaskGroup): void {
+    const { key, revision } = stored;
+    const published = this.#published.get(key);
+    if (published) published.revision = revision;
+    if (this.#draining.has(key)) {
+      this.#draining.set(key, stored);
+    } else if (this.unpublished(stored).length > 0) {
+      this.#draining.set(key, stored);
+      drains.spawn((signal) => this.#drain(key, signal));
     }
+    this.#tell(key);
+  }
+
+  /** Each run has a drain of its own, so that one that cannot publish holds up no other. */
+  async #drain(key: string, signal: AbortSignal): Promise<void> {
+    let failures = 0;
+    let movedAt = performance.now();
+    for (let stored = this.#draining.get(key); stored && !signal.aborted; stored = this.#draining.get(key)) {
+      try {
+        if (performance.now() - movedAt > MOVE_AFTER_MS) {
+          movedAt = performance.now();
+          await this.#moveUp(stored);
+        }
+        for (const entry of this.unpublished(stored)) {
+          signal.throwIfAborted();
+          await this.#publish(stored, entry, signal);
+          failures = 0;
+        }
+        if (this.#draining.get(key) === stored) this.#draining.delete(key);
+        this.#stalled.delete(key);
+        this.#tell(key);
+      } catch (error) {
+        if (signal.aborted) return;
+        const { stream, runId } = runOfKey(key);
+        if (!this.#stalled.has(key))
+          this.#store.broker.log.warn(
+            { stream, run: runId, cause: messageOf(error) },
+            "an outbox is waiting",
+          );
+        this.#stalled.add(key);
+        this.#changed.notify();
+        await pause(backoffDelay(failures++, { baseMs: 20, maxMs: 1_000 }), signal);
+      }
+    }
+  }
+
+  /** One entry at a time, so that a failure cannot leave a later one ahead of an earlier one. */
+  async #publish(
+    { key, value, revision }: StoredRun,
+    entry: OutboxEntry,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { uid, outbox } = this.#draining.get(key)?.value ?? value;
+    const source = { ...runOfKey(key), uid: value.uid, inherited: committedMs(entry) < this.#since };
+    if (uid !== value.uid || !isWithdrawn(entry, outbox))
+      await publishEntry(this.#store, source, entry, signal);
+    this.#published.set(key, {
+      uid: value.uid,
+      number: entry.number,
+      revision: this.#draining.get(key)?.revision ?? revision,
+    });
+  }
+
+  /** Writes a waiting run's record again, which lets the floor pass its old place. */
+  async #moveUp(stored: StoredRun): Promise<void> {
+    try {
+      await this.#store.runs.swap(
+        stored.key,
+        { ...stored.value, outbox: this.unpublished(stored) },
+        stored.revision,
+      );
+    } catch (error) {
+      if (!isConflict(error)) throw error;
+    }
+  }
+
+  #tell(key: string): void {
+    for (const watch of this.#watches) watch.written ||= watch.key === key;
+    this.#changed.notify();
   }
 }

@@ -1,71 +1,101 @@
-import { Code, ConnectError } from "@connectrpc/connect";
-import { type Broker, SignalLog } from "@weir/broker";
-import type { Subscription } from "@weir/proto/weir/v1/checkpoint";
+import { create } from "@bufbuild/protobuf";
+import { call } from "@weir/broker";
+import {
+  type DescribeRunRequest,
+  StreamRunRecordSchema,
+  type Subscription,
+} from "@weir/proto/weir/v1/checkpoint";
+import { DispatchService } from "@weir/proto/weir/v1/dispatch";
 import type { StreamRun } from "@weir/proto/weir/v1/stream";
-import { describeRun, isSettled, joinSteps } from "@weir/turns";
-import type { Outbox } from "./outbox.ts";
-import { keyOfRun, type RunName, type RunRecords } from "./run-records.ts";
-import type { StepRegistry } from "./step-registry.ts";
+import { messageOf } from "@weir/tasks";
+import { describeRun, isCompleted, isSettled, subscriptionsOf, withRunning } from "@weir/turns";
+import { currentRun, WAIT_MS } from "./run-control.ts";
+import { keyOfRun, noSuchRun, type RunName, type StoredRun } from "./run-records.ts";
+import type { Shard } from "./shard.ts";
+import { countUnheard } from "./unheard.ts";
 
-/** Shorter than one attempt of a call between services. */
-const WAIT_MS = 2_000;
+/** The start of a turn writes nothing, so this is how soon a watcher hears of it. */
+const WATCH_MS = 500;
+const DISPATCHER_MS = 500;
 
-/** Answers questions about runs. A run exists from its first message in the log, and has a record from its first commit. */
-export class RunReader {
-  readonly #log: SignalLog;
-  readonly #runs: RunRecords;
-  readonly #outbox: Outbox;
-  readonly #steps: StepRegistry;
+/** What the dispatcher goes on from. It asks whenever a signal wakes the run. */
+export async function subscriptions(
+  shard: Shard,
+  run: RunName,
+  signal: AbortSignal,
+): Promise<Subscription[]> {
+  const record = (await currentRun(shard, run))?.value;
+  if (!record) return [];
+  if (isCompleted(record)) await countUnheard(shard, run, record, signal);
+  // Otherwise the dispatcher knows how a step that joins begins.
+  if (record.cancelReason === undefined && !record.origin) return record.subscriptions;
+  return subscriptionsOf(record, await shard.steps.names(run.stream));
+}
 
-  constructor(broker: Broker, runs: RunRecords, outbox: Outbox, steps: StepRegistry) {
-    this.#log = new SignalLog(broker);
-    this.#runs = runs;
-    this.#outbox = outbox;
-    this.#steps = steps;
+export async function describe(
+  shard: Shard,
+  request: DescribeRunRequest,
+  signal: AbortSignal,
+): Promise<{ run: StreamRun; revision: bigint }> {
+  const watch = shard.outbox.watch(keyOfRun(request));
+  try {
+    let stored = await existingRun(shard, request);
+    if (BigInt(stored.revision) === request.afterRevision && (await watch.next(signal, WATCH_MS)))
+      stored = await existingRun(shard, request);
+    const record = { ...stored.value };
+    if (record.subscriptions.length === 0)
+      record.subscriptions = subscriptionsOf(record, await shard.steps.names(request.stream));
+    const run = describeRun(record, request.withCheckpoints ? "checkpoints" : "results");
+    const running = isCompleted(record) ? [] : await runningSteps(shard, request);
+    return { run: withRunning(run, running), revision: BigInt(stored.revision) };
+  } finally {
+    watch.close();
   }
+}
 
-  async subscriptions(run: RunName): Promise<Subscription[]> {
-    return (await this.#runs.get(keyOfRun(run)))?.value.subscriptions ?? [];
+/** The run once it is completed or suspended with the signals stored so far behind it; undefined after a while. */
+export async function untilSettled(
+  shard: Shard,
+  run: RunName,
+  signal: AbortSignal,
+): Promise<StreamRun | undefined> {
+  const deadline = performance.now() + WAIT_MS;
+  const watch = shard.outbox.watch(keyOfRun(run));
+  let horizon: { outboxCount: bigint; sequence: number } | undefined;
+  try {
+    do {
+      const stored = await existingRun(shard, run);
+      const record = stored.value;
+      if (shard.outbox.unpublished(stored).length > 0) continue;
+      if (isCompleted(record)) return describeRun(record, "results");
+      if (!isSettled(record.subscriptions, 0)) continue;
+      const { outboxCount } = record;
+      // Read again after the run has published, because it may have sent itself the signal that resumes it.
+      if (horizon?.outboxCount !== outboxCount)
+        horizon = { outboxCount, sequence: await shard.log.lastSequence(run.stream, run.runId) };
+      if (isSettled(record.subscriptions, horizon.sequence)) return describeRun(record, "results");
+    } while (performance.now() < deadline && (await watch.next(signal, deadline - performance.now())));
+    return undefined;
+  } finally {
+    watch.close();
   }
+}
 
-  async describe(run: RunName): Promise<StreamRun> {
-    const subscriptions = await this.subscriptions(run);
-    if (subscriptions.length > 0) return describeRun(subscriptions);
-    await this.#checkLogged(run);
-    const { steps } = await this.#steps.get(run.stream);
-    const names = steps.map(({ name }) => name);
-    return describeRun(joinSteps([], names));
-  }
+/** A run exists from its first message in the log. Until its first commit, its record is blank. */
+async function existingRun(shard: Shard, run: RunName): Promise<StoredRun> {
+  const stored = await currentRun(shard, run);
+  if (stored) return stored;
+  if ((await shard.log.lastSequence(run.stream, run.runId)) === 0) throw noSuchRun(run);
+  return { key: keyOfRun(run), value: create(StreamRunRecordSchema), revision: 0 };
+}
 
-  /** The run once it is completed or suspended with the signals stored so far behind it; undefined after a while. */
-  async untilSettled(run: RunName, signal: AbortSignal): Promise<StreamRun | undefined> {
-    const key = keyOfRun(run);
-    const deadline = performance.now() + WAIT_MS;
-    const watch = this.#outbox.watch(key);
-    let horizon: { outboxCount: bigint; sequence: number } | undefined;
-    try {
-      do {
-        const stored = await this.#runs.get(key);
-        if (!stored) await this.#checkLogged(run);
-        if (!stored || !isSettled(stored.value.subscriptions, 0)) continue;
-        if (this.#outbox.unpublished(stored).length > 0) continue;
-        const { subscriptions, outboxCount } = stored.value;
-        // Read again after the run has published, because it may have sent itself the signal that resumes it.
-        if (horizon?.outboxCount !== outboxCount)
-          horizon = { outboxCount, sequence: await this.#log.lastSequence(run.stream, run.runId) };
-        if (isSettled(subscriptions, horizon.sequence)) return describeRun(subscriptions);
-      } while (performance.now() < deadline && (await watch.next(signal, deadline - performance.now())));
-      return undefined;
-    } finally {
-      watch.close();
-    }
-  }
-
-  async #checkLogged({ stream, runId }: RunName): Promise<void> {
-    if ((await this.#log.lastSequence(stream, runId)) > 0) return;
-    throw new ConnectError(
-      `stream "${stream}" has no run "${runId}". Start it, or send it a signal.`,
-      Code.NotFound,
-    );
+/** None if the dispatcher does not answer at once, since a read must work without it. */
+async function runningSteps({ broker, shard }: Shard, { stream, runId }: RunName): Promise<string[]> {
+  const options = { shard, signal: AbortSignal.timeout(DISPATCHER_MS), deadlineMs: 0 };
+  try {
+    return (await call(broker, DispatchService.method.getRunningSteps, { stream, runId }, options)).steps;
+  } catch (error) {
+    broker.log.debug({ cause: messageOf(error) }, "described a run without its running steps");
+    return [];
   }
 }

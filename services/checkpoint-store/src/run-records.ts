@@ -1,3 +1,4 @@
+import { Code, ConnectError } from "@connectrpc/connect";
 import { type Broker, buckets, keyOf, partsOfKey, Records, type Stored, shardOf } from "@weir/broker";
 import { type StreamRunRecord, StreamRunRecordSchema } from "@weir/proto/weir/v1/checkpoint";
 
@@ -22,4 +23,16 @@ export function keyOfRun({ stream, runId }: RunName): string {
 export function runOfKey(key: string): RunName {
   const [, stream = "", runId = ""] = partsOfKey(key);
   return { stream, runId };
+}
+
+/** The keys of the runs of a shard and a stream, each of any if it is not given. */
+export function runFilter({ shard, stream }: { shard?: number; stream?: string }): string {
+  return `${shard ?? "*"}.${stream ? keyOf(stream) : "*"}.*`;
+}
+
+export function noSuchRun({ stream, runId }: RunName): ConnectError {
+  return new ConnectError(
+    `stream "${stream}" has no run "${runId}". Start it, or send it a signal.`,
+    Code.NotFound,
+  );
 }

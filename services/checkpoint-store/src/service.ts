@@ -1,58 +1,111 @@
-import { answerCalls, type Broker, Floor, route, serveShards } from "@weir/broker";
+import {
+  answerCalls,
+  Floor,
+  keepRunning,
+  LargeValues,
+  type Route,
+  route,
+  SignalLog,
+  serveShards,
+} from "@weir/broker";
 import { CheckpointService } from "@weir/proto/weir/v1/checkpoint";
+import { DeadLetterService } from "@weir/proto/weir/v1/dead_letter";
+import { StreamCatalogService } from "@weir/proto/weir/v1/stream_catalog";
 import type { Service } from "@weir/service";
 import { together } from "@weir/tasks";
-import { Committer } from "./committer.ts";
+import { listRuns, listStreams } from "./catalog.ts";
+import { commit } from "./commit.ts";
+import { discard, listDeadLetters, redrive } from "./dead-letters.ts";
+import { relayDueTimers } from "./due-timers.ts";
+import { createMetrics } from "./metrics.ts";
 import { Outbox } from "./outbox.ts";
-import { RunReader } from "./run-reader.ts";
+import { Retention } from "./retention.ts";
+import { cancel, endRemovedSteps, startRun } from "./run-control.ts";
+import { describe, subscriptions, untilSettled } from "./run-reader.ts";
 import { RunRecords } from "./run-records.ts";
+import { RunWriter } from "./run-writer.ts";
+import type { Shard, Store } from "./shard.ts";
 import { StepRegistry } from "./step-registry.ts";
 
 const NAME = "checkpoint-store";
+const RETENTION_MS = 7 * 24 * 3_600_000;
 const { method } = CheckpointService;
 
+export interface CheckpointStoreOptions {
+  /** How long a completed run, and a signal that every step has handled, are kept. By default, 7 days. */
+  retentionMs?: number;
+}
+
 /** The only writer of stream runs: it commits turns by compare-and-set, then publishes what they sent. */
-export function checkpointStore(): Service {
+export function checkpointStore({ retentionMs = RETENTION_MS }: CheckpointStoreOptions = {}): Service {
   return {
     name: NAME,
-    run({ broker }, signal): Promise<void> {
-      const steps = new StepRegistry(broker);
-      const routes = [
-        route(method.registerSteps, (request) => steps.register(request)),
-        route(method.getSteps, ({ stream }) => steps.get(stream)),
-      ];
+    run({ broker, metrics }, signal): Promise<void> {
+      const store: Store = {
+        broker,
+        metrics: createMetrics(metrics),
+        log: new SignalLog(broker),
+        runs: new RunRecords(broker),
+        steps: new StepRegistry(broker),
+        values: new LargeValues(broker),
+      };
+      const retention = new Retention(store, retentionMs);
       return together(signal, [
-        (running) => broker.whileUp(running, (up) => answerCalls(broker, routes, { signal: up })),
         (running) =>
-          serveShards(broker, NAME, running, (shard, owned) => serveShard(broker, steps, shard, owned)),
+          broker.whileUp(running, (up) => answerCalls(broker, storeRoutes(store, up), { signal: up })),
+        (running) =>
+          serveShards(broker, NAME, running, (shard, owned) => serveShard(store, retention, shard, owned)),
       ]);
     },
   };
 }
 
 async function serveShard(
-  broker: Broker,
-  steps: StepRegistry,
-  shard: number,
+  store: Store,
+  retention: Retention,
+  number: number,
   signal: AbortSignal,
 ): Promise<void> {
-  const runs = new RunRecords(broker);
-  const outbox = new Outbox(broker, shard, await Floor.load(broker, "outbox", shard));
-  const committer = new Committer(broker, runs, outbox);
-  const reader = new RunReader(broker, runs, outbox, steps);
+  const { broker } = store;
+  const outbox = new Outbox(store, number, await Floor.load(broker, "outbox", number));
+  const shard: Shard = { ...store, shard: number, outbox, writer: new RunWriter(store.runs, outbox) };
   await together(signal, [
     (running) => outbox.relay(running),
     (running) => outbox.keepFloor(running),
-    (running) =>
-      answerCalls(
-        broker,
-        [
-          route(method.commit, async (request) => ({ subscription: await committer.commit(request) })),
-          route(method.getSubscriptions, async (run) => ({ subscriptions: await reader.subscriptions(run) })),
-          route(method.describeRun, async (run) => ({ run: await reader.describe(run) })),
-          route(method.awaitRun, async (run) => ({ run: await reader.untilSettled(run, running) })),
-        ],
-        { shard, signal: running },
-      ),
+    (running) => answerCalls(broker, shardRoutes(shard, running), { shard: number, signal: running }),
+    // These start over by themselves, so that their failures interrupt no commit.
+    (running) => keepRunning(broker.log, running, () => relayDueTimers(broker, number, running)),
+    (running) => keepRunning(broker.log, running, () => retention.keepSweeping(shard, running)),
   ]);
+}
+
+function storeRoutes(store: Store, signal: AbortSignal): Route[] {
+  const catalog = StreamCatalogService.method;
+  const letters = DeadLetterService.method;
+  return [
+    route(method.registerSteps, (request) => store.steps.register(request)),
+    route(method.getSteps, ({ stream }) => store.steps.get(stream)),
+    route(catalog.removeStep, (request) => store.steps.remove(request).then(() => ({}))),
+    route(catalog.listStreams, (request) => listStreams(store, request)),
+    route(catalog.listStreamRuns, (request) => listRuns(store, request)),
+    route(letters.listDeadLetters, (request) => listDeadLetters(store, request)),
+    route(letters.redriveDeadLetter, (request) => redrive(store, request, signal).then(() => ({}))),
+    route(letters.discardDeadLetter, (request) => discard(store, request).then(() => ({}))),
+  ];
+}
+
+function shardRoutes(shard: Shard, signal: AbortSignal): Route[] {
+  return [
+    route(method.commit, async (request) => ({ subscription: await commit(shard, request) })),
+    route(method.getSubscriptions, async (run) => ({
+      subscriptions: await subscriptions(shard, run, signal),
+    })),
+    route(method.describeRun, (request) => describe(shard, request, signal)),
+    route(method.awaitRun, async (run) => ({ run: await untilSettled(shard, run, signal) })),
+    route(method.startRun, (request) => startRun(shard, request, signal).then(() => ({}))),
+    route(method.cancelRun, (request) => cancel(shard, request).then(() => ({}))),
+    route(method.endRemovedSteps, async (request) => ({
+      nextPageToken: await endRemovedSteps(shard, request),
+    })),
+  ];
 }

@@ -1,7 +1,12 @@
 import { create, equals } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { type Broker, buckets, isConflict, keyOf, Records } from "@weir/broker";
-import { type RegisterStepsRequest, StreamStepsRecordSchema } from "@weir/proto/weir/v1/checkpoint";
+import {
+  type RegisterStepsRequest,
+  type StreamStepsRecord,
+  StreamStepsRecordSchema,
+} from "@weir/proto/weir/v1/checkpoint";
+import type { RemoveStepRequest } from "@weir/proto/weir/v1/stream_catalog";
 import type { StepDefinition } from "@weir/proto/weir/v1/worker";
 
 /** Every commit names them all, and one record holds their subscriptions. */
@@ -9,32 +14,59 @@ const MAX_STEPS = 100;
 
 /** The steps of each stream, kept so that a run can start and be read while no worker is connected. */
 export class StepRegistry {
-  readonly #records: Records<typeof StreamStepsRecordSchema>;
+  readonly records: Records<typeof StreamStepsRecordSchema>;
 
   constructor(broker: Broker) {
-    this.#records = new Records(broker, buckets.streamSteps, StreamStepsRecordSchema);
+    this.records = new Records(broker, buckets.streamSteps, StreamStepsRecordSchema);
   }
 
   async get(stream: string): Promise<{ steps: StepDefinition[]; revision: bigint }> {
-    const stored = await this.#records.get(keyOf(stream));
+    const stored = await this.records.get(keyOf(stream));
     return { steps: stored?.value.steps ?? [], revision: BigInt(stored?.revision ?? 0) };
   }
 
-  async register({ stream, steps }: RegisterStepsRequest): Promise<{ revision: bigint }> {
-    const schema = StreamStepsRecordSchema;
-    for (;;) {
-      const { steps: known, revision } = await this.get(stream);
-      const byName = new Map([...known, ...steps].map((step) => [step.name, step]));
+  async names(stream: string): Promise<string[]> {
+    return (await this.get(stream)).steps.map(({ name }) => name);
+  }
+
+  register({ stream, steps }: RegisterStepsRequest): Promise<{ revision: bigint }> {
+    return this.#update(stream, (record) => {
+      const byName = new Map([...record.steps, ...steps].map((step) => [step.name, step]));
       if (byName.size > MAX_STEPS) {
         throw new ConnectError(
           `stream "${stream}" would have ${byName.size} steps, and the limit is ${MAX_STEPS}`,
           Code.InvalidArgument,
         );
       }
-      const merged = create(schema, { steps: [...byName.values()] });
-      if (equals(schema, merged, create(schema, { steps: known }))) return { revision };
+      return {
+        ...record,
+        steps: [...byName.values()],
+        removed: record.removed.filter((name) => !byName.has(name)),
+      };
+    });
+  }
+
+  async remove({ stream, name }: RemoveStepRequest): Promise<void> {
+    await this.#update(stream, (record) => {
+      if (record.removed.includes(name)) return record;
+      const steps = record.steps.filter((step) => step.name !== name);
+      if (steps.length === record.steps.length)
+        throw new ConnectError(`stream "${stream}" has no step "${name}"`, Code.NotFound);
+      return { ...record, steps, removed: [...record.removed, name].slice(-MAX_STEPS) };
+    });
+  }
+
+  async #update(
+    stream: string,
+    change: (record: StreamStepsRecord) => StreamStepsRecord,
+  ): Promise<{ revision: bigint }> {
+    for (;;) {
+      const { value = create(StreamStepsRecordSchema), revision = 0 } =
+        (await this.records.get(keyOf(stream))) ?? {};
+      const changed = change(value);
+      if (equals(StreamStepsRecordSchema, changed, value)) return { revision: BigInt(revision) };
       try {
-        return { revision: BigInt(await this.#records.swap(keyOf(stream), merged, Number(revision))) };
+        return { revision: BigInt(await this.records.swap(keyOf(stream), changed, revision)) };
       } catch (error) {
         if (!isConflict(error)) throw error;
       }

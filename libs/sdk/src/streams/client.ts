@@ -12,6 +12,9 @@ import type {
   StreamRun,
 } from "./stream-run.ts";
 
+/** The server refuses more. */
+const MAX_DELAY_MS = 3650 * 24 * 3_600_000;
+
 export async function startStream(
   connection: Connection,
   stream: string,
@@ -39,7 +42,7 @@ export async function emit(
   payload: unknown,
   { runId, id, delay = 0, metadata }: EmitOptions,
 ): Promise<EmittedSignal> {
-  const delayMs = BigInt(millisecondsOf("delay", delay));
+  const delayMs = BigInt(millisecondsOf("The delay", delay, MAX_DELAY_MS));
   const signal = { stream, runId, type, payloadJson: encodeJson("payload", payload), delayMs, metadata };
   // The request's id is made once, so that the broker drops a retry whose first try got through.
   const request =

@@ -1,9 +1,10 @@
 import { Code, ConnectError } from "@connectrpc/connect";
-import { checkName, checkSignalType } from "@weir/broker";
+import { checkName, checkSignalType, checkValueSize } from "@weir/broker";
 import { StepStatus } from "@weir/proto/weir/v1/stream";
 import type { Report, StepDefinition } from "@weir/proto/weir/v1/worker";
 import { messageOf } from "@weir/tasks";
 
+const DEFAULT_RUN = "default";
 const utf8 = new TextDecoder("utf-8", { fatal: true });
 
 export function invalid(message: string): ConnectError {
@@ -18,29 +19,48 @@ export function checkJson(what: string, json: Uint8Array): void {
   }
 }
 
-export function checkSignalId(id: string): void {
-  if (!/^[!-~]{1,256}$/.test(id))
-    throw invalid("a signal's id must be 1 to 256 printable ASCII characters, without spaces");
+export interface RunName {
+  stream: string;
+  runId: string;
+}
+
+export function runNameOf({ stream, runId }: RunName): RunName {
+  const name = { stream, runId: runId || DEFAULT_RUN };
+  checkName("stream", name.stream);
+  checkName("run id", name.runId);
+  return name;
 }
 
 export function checkSteps(steps: readonly StepDefinition[]): void {
   if (steps.length === 0) throw invalid("a worker needs at least one step");
   const seen = new Set<string>();
-  for (const { stream, name, signalTypes } of steps) {
+  for (const { stream, name, signalTypes, retry } of steps) {
     checkName("stream", stream);
     checkName("step name", name);
     for (const type of signalTypes) checkSignalType(type);
+    if (retry?.maxAttempts === 0) throw invalid(`step "${name}" allows 0 attempts; it needs at least 1`);
     const key = JSON.stringify([stream, name]);
     if (seen.has(key)) throw invalid(`stream "${stream}" has two steps named "${name}". Rename one.`);
     seen.add(key);
   }
 }
 
-/** Refuses what would leave a run unreadable. The checkpoint store checks emits and sizes. */
+/** Refuses what would leave a run unreadable. The checkpoint store checks the actions. */
 export function checkReport({ effects }: Report): void {
-  if (effects?.checkpointJson) checkJson("checkpoint", effects.checkpointJson);
-  if (effects?.resultJson) checkJson("result", effects.resultJson);
+  if (effects?.largeCheckpoint || effects?.largeResult)
+    throw invalid("a worker sends its checkpoint and result as JSON, never as a large value");
+  checkValue("checkpoint", effects?.checkpointJson);
+  checkValue("result", effects?.resultJson);
   const status = effects?.state?.status;
-  if (status !== undefined && (status === StepStatus.UNSPECIFIED || !(status in StepStatus)))
-    throw invalid(`${status} is not a step's status`);
+  if (
+    status !== undefined &&
+    (status === StepStatus.UNSPECIFIED || status === StepStatus.RUNNING || !(status in StepStatus))
+  )
+    throw invalid(`${status} is not a status that a turn can leave`);
+}
+
+function checkValue(what: string, json: Uint8Array | undefined): void {
+  if (!json) return;
+  checkValueSize(what, json.length);
+  checkJson(what, json);
 }

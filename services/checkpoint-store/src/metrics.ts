@@ -1,0 +1,29 @@
+import { Counter, type Registry } from "prom-client";
+
+export interface Metrics {
+  unheardSignals: Counter;
+  refusedSends: Counter;
+  removed: Counter<"kind">;
+}
+
+export function createMetrics(registry: Registry): Metrics {
+  const registers = [registry];
+  return {
+    unheardSignals: new Counter({
+      name: "weir_signals_after_completion_total",
+      help: "Signals that woke nothing, because their run was completed.",
+      registers,
+    }),
+    refusedSends: new Counter({
+      name: "weir_sends_refused_total",
+      help: "Packets from stream steps that a Story run refused, each now a dead letter.",
+      registers,
+    }),
+    removed: new Counter({
+      name: "weir_retention_removed_total",
+      help: "Completed runs, dead letters and orphaned large values that retention removed.",
+      labelNames: ["kind"],
+      registers,
+    }),
+  };
+}
