@@ -7,6 +7,7 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^weir$/, replacement: fromRoot("libs/sdk/src/index.ts") },
+      { find: /^weir\/testing$/, replacement: fromRoot("libs/sdk/src/testing/index.ts") },
       { find: /^#launcher$/, replacement: fromRoot("test/launcher/index.ts") },
     ],
   },

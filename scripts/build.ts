@@ -11,7 +11,7 @@ const built = await bundle(ROOT);
 if (!quick) {
   // Loading the compiler takes longer than the whole quick build.
   const { bundleTypes } = await import("./bundle-types.ts");
-  built.push(await bundleTypes(ROOT));
+  built.push(...(await bundleTypes(ROOT)));
   for (const name of await readdir(join(ROOT, "dist"))) {
     if (!built.includes(name)) await rm(join(ROOT, "dist", name), { recursive: true, force: true });
   }

@@ -2,13 +2,12 @@ import { join } from "node:path";
 import { rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
 import ts from "typescript";
-import { isExternal, SDK_ENTRY } from "./specifier.ts";
+import { isExternal, SDK_ENTRIES } from "./specifier.ts";
 
-/** Writes the SDK's types as one file, since users have no @weir/* packages. Returns its name in dist/. */
-export async function bundleTypes(root: string): Promise<string> {
-  const name = "index.d.ts";
+/** Writes the SDK's types whole, since users have no @weir/* packages. Returns the files' names in dist/. */
+export async function bundleTypes(root: string): Promise<string[]> {
   const types = await rollup({
-    input: join(root, SDK_ENTRY),
+    input: Object.fromEntries(Object.entries(SDK_ENTRIES).map(([name, path]) => [name, join(root, path)])),
     external: isExternal,
     // Drops the imports that only private code needed, and with them their demands on the user's setup.
     treeshake: { moduleSideEffects: false },
@@ -27,12 +26,14 @@ export async function bundleTypes(root: string): Promise<string> {
   });
   try {
     // Symbol.asyncDispose must be known, whatever `lib` the user compiles with.
-    await types.write({
-      file: join(root, "dist", name),
+    const { output } = await types.write({
+      dir: join(root, "dist"),
+      entryFileNames: "[name].d.ts",
+      chunkFileNames: "types-[hash].d.ts",
       banner: '/// <reference lib="esnext.disposable" />',
     });
+    return output.map(({ fileName }) => fileName);
   } finally {
     await types.close();
   }
-  return name;
 }

@@ -10,6 +10,7 @@ const SOURCES = {
   "cli/src/main.ts": 'if (process.argv[2] === "demo") await import("../../examples/demo.ts");',
   "examples/demo.ts": 'import { name } from "weir"; console.log("demo of", name);',
   "libs/sdk/src/index.ts": 'export const name: string = "the SDK";',
+  "libs/sdk/src/testing/index.ts": 'export { name } from "../index.ts";',
 };
 
 const output = (command: string, ...args: string[]) => execFileSync(command, args, { encoding: "utf8" });

@@ -2,9 +2,10 @@ import { randomUUID } from "node:crypto";
 import { mkdir, rename, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { build, type Plugin } from "esbuild";
-import { isExternal, SDK_ENTRY } from "./specifier.ts";
+import { isExternal, SDK_ENTRIES } from "./specifier.ts";
 
-const ENTRIES = { weir: "cli/src/main.ts", index: SDK_ENTRY };
+/** Built together, so that "weir" and "weir/testing" share the chunk that knows the current turn. */
+const ENTRIES = { weir: "cli/src/main.ts", ...SDK_ENTRIES };
 const SHEBANG = "#!/usr/bin/env node\n";
 
 /**
@@ -47,7 +48,8 @@ function workspaceOnly(root: string): Plugin {
   return {
     name: "workspace-only",
     setup(plugin): void {
-      plugin.onResolve({ filter: /^weir$/ }, () => ({ path: join(root, SDK_ENTRY) }));
+      plugin.onResolve({ filter: /^weir$/ }, () => ({ path: join(root, SDK_ENTRIES.index) }));
+      plugin.onResolve({ filter: /^weir\/testing$/ }, () => ({ path: join(root, SDK_ENTRIES.testing) }));
       plugin.onResolve({ filter: /^[^.]/ }, ({ path, kind }) =>
         kind !== "entry-point" && isExternal(path) ? { external: true } : undefined,
       );

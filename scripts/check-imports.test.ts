@@ -23,7 +23,7 @@ const SOUND = {
   "libs/sdk/package.json": manifest("sdk", "tasks", "broker"),
   "libs/sdk/src/index.ts": 'import "@weir/tasks"; import "./weir.ts";',
   "libs/tasks/package.json": manifest("tasks", "sdk"),
-  "examples/call/main.ts": 'import "weir"; import "node:fs"; import "zod/mini";',
+  "examples/call/main.ts": 'import "weir"; import "weir/testing"; import "node:fs"; import "zod/mini";',
 };
 
 const check = (files: Record<string, string>) =>

@@ -1,10 +1,11 @@
 import { isAbsolute } from "node:path";
 
-export const SDK_ENTRY = "libs/sdk/src/index.ts";
+/** The package's exports, by their name in dist/. */
+export const SDK_ENTRIES = { index: "libs/sdk/src/index.ts", testing: "libs/sdk/src/testing/index.ts" };
 
 /** Whether an import names Node or a third-party package, which the user's install provides. */
 export function isExternal(specifier: string): boolean {
-  return !(isAbsolute(specifier) || /^(\.|#|@weir\/|weir$)/.test(specifier));
+  return !(isAbsolute(specifier) || /^(\.|#|@weir\/|weir(\/|$))/.test(specifier));
 }
 
 /** The package that a bare specifier names: `@scope/name/file.js` gives `@scope/name`. */

@@ -13,8 +13,8 @@ import { Port } from "./port.ts";
 import { addStoryRoutes } from "./stories/routes.ts";
 import { addStreamRoutes } from "./streams/routes.ts";
 
-/** A largest frame, its JSON twin in the Struct fields, and base64 for a client that speaks JSON. */
-const MAX_REQUEST_BYTES = 32 * 1024 * 1024;
+/** A worker's report with a largest checkpoint and result, in base64 for a client that speaks JSON. */
+const MAX_REQUEST_BYTES = 48 * 1024 * 1024;
 const GRACE_MS = 3_000;
 const HEARTBEAT_MS = 10_000;
 

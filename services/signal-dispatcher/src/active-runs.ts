@@ -1,20 +1,17 @@
 import { create } from "@bufbuild/protobuf";
 import { buckets, keyOf, partsOfKey, Records } from "@weir/broker";
 import { ParkedRunSchema } from "@weir/proto/weir/v1/dispatch";
-import { backoffDelay, messageOf, Notifier, onAbort, pause, TaskGroup } from "@weir/tasks";
-import { driveRun } from "./drive-run.ts";
+import { backoffDelay, messageOf, onAbort, pause, TaskGroup } from "@weir/tasks";
+import { type DrivenRun, driveRun } from "./drive-run.ts";
 import type { Reading } from "./read-message.ts";
 import { RunLog } from "./run-log.ts";
 import type { RunName, Shard } from "./shard.ts";
 
-/** Bounds a shard's memory. Past it, further runs wait in the log. */
-const MAX_ACTIVE = 512;
 /** Holding the floor back only lengthens the replay after a crash, so a run may do so for a while. */
 const PARK_AFTER_MS = 5_000;
 
-interface ActiveRun {
+interface ActiveRun extends DrivenRun {
   key: string;
-  log: RunLog;
   /** Its first entry that only the floor would bring back after a crash, and when that was read. */
   unparked?: { sequence: number; since: number };
   /** The revision of its key among the parked runs. */
@@ -29,7 +26,6 @@ export class ActiveRuns {
   readonly #shard: Shard;
   readonly #parked: Records<typeof ParkedRunSchema>;
   readonly #runs = new Map<string, ActiveRun>();
-  readonly #left = new Notifier();
   readonly #group: TaskGroup;
   /** The last message of the log that was handed to its run. */
   #position: number;
@@ -77,25 +73,38 @@ export class ActiveRuns {
     const cutoff = performance.now() - PARK_AFTER_MS;
     const slow = [...this.#runs.values()].filter(({ unparked }) => unparked && unparked.since < cutoff);
     await Promise.all(slow.map((run) => this.#park(run)));
-    const held = [...this.#runs.values()].flatMap(({ unparked }) =>
-      unparked ? [unparked.sequence - 1] : [],
-    );
-    return Math.min(this.#position, ...held);
+    let floor = this.#position;
+    for (const { unparked } of this.#runs.values())
+      if (unparked) floor = Math.min(floor, unparked.sequence - 1);
+    return floor;
+  }
+
+  /** The steps of a run whose turns are with a worker. */
+  runningSteps({ stream, runId }: RunName): string[] {
+    const standings = this.#runs.get(keyOf(this.#shard.shard, stream, runId))?.standings ?? [];
+    return [...standings].filter(([, { running }]) => running).map(([step]) => step);
   }
 
   /** `tell` runs before the run can leave again. */
   async #activate(name: RunName, tell: (run: ActiveRun) => void): Promise<void> {
-    const { signal } = this.#group;
-    const key = keyOf(this.#shard.shard, name.stream, name.runId);
-    const hasRoom = (): boolean => this.#runs.has(key) || this.#runs.size < MAX_ACTIVE;
-    while (!hasRoom() && !signal.aborted) await this.#left.until(hasRoom, signal);
-    signal.throwIfAborted();
+    const { broker, room, shard } = this.#shard;
+    const key = keyOf(shard, name.stream, name.runId);
+    if (!this.#runs.has(key)) {
+      await room.enter();
+      if (this.#runs.has(key) || this.#group.signal.aborted) room.leave();
+    }
+    this.#group.signal.throwIfAborted();
     const active = this.#runs.get(key);
     if (active) return tell(active);
-    const run: ActiveRun = { key, log: new RunLog(this.#shard.broker, name, this.#position) };
+    const run: ActiveRun = { key, log: new RunLog(broker, name, this.#position), standings: new Map() };
     this.#runs.set(key, run);
     tell(run);
-    this.#group.spawn((running) => this.#keepDriving(run, running));
+    this.#group.spawn((running) =>
+      this.#keepDriving(run, running).finally(() => {
+        for (const standing of run.standings.values()) standing.endWait();
+        room.leave();
+      }),
+    );
   }
 
   /** A run that fails here starts over from its stored state, and disturbs no other. */
@@ -115,19 +124,32 @@ export class ActiveRuns {
 
   /** True if the run has left memory. */
   async #driveOnce(run: ActiveRun, signal: AbortSignal): Promise<boolean> {
-    const { log } = run;
+    const { log, standings } = run;
     if (log.head === 0) await log.findHead();
-    const { head, blocked } = await driveRun(this.#shard, log, signal);
+    const { head, blocked } = await driveRun(this.#shard, run, signal);
+    const isWaiting = (step: string): boolean => standings.get(step)?.isWaiting ?? false;
+    const isBlocked = (step: string): boolean =>
+      isWaiting(step) || this.#shard.missing.has(log.run.stream, step);
+    const mayGoOn = (): boolean => log.head > head || !blocked.every(isBlocked);
+    if (blocked.some((step) => isWaiting(step) || standings.get(step)?.hasRecord)) {
+      await this.#setAside(run, mayGoOn, signal);
+      return false;
+    }
     if (blocked.length === 0) await this.#unpark(run, head);
     else if (run.unparked) await this.#park(run);
 
     // While that was written, a signal or a worker may have come, whose news would not be repeated.
-    const waitsForWorker = blocked.every((step) => this.#shard.workers.isMissing(log.run.stream, step));
-    const atRest = blocked.length === 0 ? run.parked === undefined : waitsForWorker;
-    if (log.head > head || !atRest) return false;
+    if (mayGoOn() || (blocked.length === 0 && run.parked !== undefined)) return false;
     this.#runs.delete(run.key);
-    this.#left.notify();
     return true;
+  }
+
+  /** A run that only waits keeps its name and its standings in memory, and leaves its place to others. */
+  async #setAside({ log }: ActiveRun, mayGoOn: () => boolean, signal: AbortSignal): Promise<void> {
+    log.forget();
+    this.#shard.room.leave();
+    await log.changed.until(mayGoOn, signal);
+    await this.#shard.room.enter();
   }
 
   async #park(run: ActiveRun): Promise<void> {

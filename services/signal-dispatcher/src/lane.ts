@@ -2,89 +2,147 @@ import { create } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { call } from "@weir/broker";
 import { CheckpointService, type CommitRequest, type Subscription } from "@weir/proto/weir/v1/checkpoint";
-import { DeadLetterSchema } from "@weir/proto/weir/v1/dispatch";
+import { Blame } from "@weir/proto/weir/v1/dispatch";
 import {
+  type Assignment,
   AssignmentSchema,
   type Report,
   type StepDefinition,
-  type TurnFailure,
-  TurnFailureSchema,
 } from "@weir/proto/weir/v1/worker";
-import { pause } from "@weir/tasks";
 import { isLive, type Plan, planTurns, scannedTo } from "@weir/turns";
-import { DEFAULT_RETRY, judgeFailure } from "./retry.ts";
+import { isSuspect } from "./retry.ts";
 import type { RunLog } from "./run-log.ts";
+import { onSetback, type Setback } from "./setback.ts";
 import type { Shard } from "./shard.ts";
+import type { Standing } from "./standing.ts";
 
 const BATCH_TURNS = 256;
 /** Room in an assignment for its names. */
 const ENVELOPE_BYTES = 4 * 1024;
-const MAX_ERROR_LENGTH = 2_000;
-/** Before turns that a worker gave back, or took with it, are offered again. */
-const REOFFER_MS = 25;
+
+/** How an offer ended, after `done` of its turns were committed. */
+interface Outcome {
+  done: number;
+  setback?: Setback | { kind: "no-slot" };
+}
 
 /** Takes one subscription through its turns: plan, offer, commit. */
 export class Lane {
   readonly step: string;
   readonly #shard: Shard;
   readonly #log: RunLog;
-  readonly #steps: readonly StepDefinition[];
+  readonly #standing: Standing;
   #subscription: Subscription;
-  /** Failures of the next turn. */
-  #attempts = 0;
-  /** How many turns go one at a time, to find the one that made a batch impossible to commit. */
-  #singly = 0;
+  #steps: readonly StepDefinition[] = [];
+  /** Undefined once the step is removed. */
+  #definition: StepDefinition | undefined;
 
-  constructor(shard: Shard, log: RunLog, steps: readonly StepDefinition[], subscription: Subscription) {
+  constructor(shard: Shard, log: RunLog, standing: Standing, subscription: Subscription) {
     this.step = subscription.step;
     this.#shard = shard;
     this.#log = log;
-    this.#steps = steps;
+    this.#standing = standing;
     this.#subscription = subscription;
+    standing.moveTo(subscription.revision);
+  }
+
+  /** `steps` are all those of the stream. They count from the next batch on. */
+  define(steps: readonly StepDefinition[]): void {
+    this.#steps = steps;
+    this.#definition = steps.find(({ name }) => name === this.step);
   }
 
   get hasWork(): boolean {
     const subscription = this.#subscription;
-    return (
-      isLive(subscription) && (!subscription.progress?.started || scannedTo(subscription) < this.#log.head)
-    );
+    if (!this.#definition || !isLive(subscription)) return false;
+    return !subscription.progress?.started || scannedTo(subscription) < this.#log.head;
   }
 
-  get lacksWorker(): boolean {
-    return this.#shard.workers.isMissing(this.#log.run.stream, this.step);
+  get isWaiting(): boolean {
+    return this.#standing.isWaiting;
   }
 
-  /** Works through one batch. It throws ABORTED if the subscription was committed by someone else. */
+  get isBlocked(): boolean {
+    return this.isWaiting || this.#shard.missing.has(this.#log.run.stream, this.step);
+  }
+
+  /** Works through one batch. It throws if the subscription was committed by someone else. */
   async advance(signal: AbortSignal): Promise<void> {
+    const { roster, missing, metrics, broker } = this.#shard;
+    const { stream, runId } = this.#log.run;
+    const standing = this.#standing;
     const plan = await this.#plan(signal);
+    const { called } = standing;
+    standing.called = false;
     if (plan.turns.length === 0) return this.#commit(plan, 0, {}, signal);
-    const assignment = create(AssignmentSchema, {
-      ...this.#log.run,
-      step: this.step,
-      status: this.#subscription.state?.status,
-      checkpointJson: this.#subscription.checkpoint.value,
-      firstStart: plan.turns[0] === undefined,
-      signals: plan.turns.filter((turn) => turn !== undefined),
+    const queue = roster.lineOf(stream, this.step);
+    if (queue && !queue.isEmpty && !called) return standing.waitIn(queue, "behind");
+
+    const offeredAt = performance.now();
+    standing.running = true;
+    const { done, setback } = await this.#offer(plan, signal).finally(() => {
+      standing.running = false;
     });
-    let done = 0;
-    for await (const answer of this.#shard.offers.offer(assignment, signal)) {
-      if (answer.kind === "no-worker") return this.#shard.workers.markMissing(assignment.stream, this.step);
-      if (answer.kind === "lost") break;
-      if (answer.kind === "refused") return this.#onRefusal(plan, done, answer.reason, signal);
-      const refusal = await this.#commitReport(plan, done, answer.report, signal);
-      if (refusal !== undefined) return this.#onRefusal(plan, done, refusal, signal);
-      done += answer.report.turns;
-      if (answer.report.failure) return this.#onFailure(plan, done, answer.report.failure, signal);
+    if (!setback || done >= plan.turns.length || signal.aborted) return;
+    if (setback.kind === "no-slot") {
+      const line = roster.lineOf(stream, this.step);
+      if (!line) missing.add(stream, this.step);
+      else if (line.claimSpare(offeredAt)) standing.called = true;
+      else standing.waitIn(line, called ? "ahead" : "behind");
+      return;
     }
-    if (done === 0) await pause(REOFFER_MS, signal);
+    const turn = { stream, runId, step: this.step, signal: plan.turns[done], retry: this.#definition?.retry };
+    const deadLetter = onSetback(
+      this.#shard,
+      standing,
+      { ...turn, suspects: plan.turns.length - done },
+      setback,
+    );
+    if (!deadLetter) return;
+    await this.#commit(plan, done + 1, { deadLetter }, signal);
+    metrics.deadLettered(deadLetter.cause);
+    const { attempts, errorMessage: cause } = deadLetter;
+    broker.log.warn({ stream, run: runId, step: this.step, attempts, cause }, "dead-lettered a turn");
   }
 
   async #plan(signal: AbortSignal): Promise<Plan> {
+    const { broker, roster } = this.#shard;
     const subscription = this.#subscription;
-    const types = this.#steps.find(({ name }) => name === this.step)?.signalTypes ?? [];
+    const { checkpoint } = subscription;
+    const types = this.#definition ? roster.signalTypesOf(this.#log.run.stream, this.#definition) : [];
+    const checkpointBytes = checkpoint.case === "checkpointJson" ? checkpoint.value.length : 0;
     return planTurns(subscription, types, await this.#log.after(scannedTo(subscription), signal), {
-      turns: this.#singly > 0 ? 1 : BATCH_TURNS,
-      bytes: this.#shard.broker.maxBodyBytes - ENVELOPE_BYTES - (subscription.checkpoint.value?.length ?? 0),
+      turns: this.#standing.singly > 0 ? 1 : BATCH_TURNS,
+      bytes: broker.maxBodyBytes - ENVELOPE_BYTES - checkpointBytes,
+    });
+  }
+
+  async #offer(plan: Plan, signal: AbortSignal): Promise<Outcome> {
+    let done = 0;
+    for await (const answer of this.#shard.offers.offer(this.#assignmentOf(plan), signal)) {
+      if (answer.kind === "stale") throw new Error("the checkpoint has been replaced");
+      if (answer.kind !== "report") return { done, setback: answer };
+      const reason = await this.#commitReport(plan, done, answer.report, signal);
+      if (reason !== undefined) return { done, setback: { kind: "refused", reason } };
+      const { turns, failure } = answer.report;
+      done += turns;
+      if (failure) return { done, setback: { kind: "failed", failure } };
+    }
+    // A worker that is closing gives turns back, and one that always does must not be asked in a tight loop.
+    return done > 0 ? { done } : { done, setback: { kind: "lost", blame: Blame.UNSPECIFIED } };
+  }
+
+  #assignmentOf({ turns }: Plan): Assignment {
+    const { state, checkpoint } = this.#subscription;
+    return create(AssignmentSchema, {
+      ...this.#log.run,
+      step: this.step,
+      status: state?.status,
+      checkpointJson: checkpoint.case === "checkpointJson" ? checkpoint.value : undefined,
+      largeCheckpoint: checkpoint.case === "largeCheckpoint" ? checkpoint.value : undefined,
+      firstStart: turns[0] === undefined,
+      signals: turns.filter((turn) => turn !== undefined),
+      suspect: isSuspect(this.#standing.losses),
     });
   }
 
@@ -108,43 +166,6 @@ export class Lane {
     return undefined;
   }
 
-  async #onRefusal(plan: Plan, done: number, message: string, signal: AbortSignal): Promise<void> {
-    const suspects = plan.turns.length - done;
-    if (suspects === 1) await this.#onFailure(plan, done, create(TurnFailureSchema, { message }), signal);
-    else this.#singly = suspects;
-  }
-
-  /** The turn after the first `done` has failed. */
-  async #onFailure(plan: Plan, done: number, failure: TurnFailure, signal: AbortSignal): Promise<void> {
-    if (done >= plan.turns.length) return;
-    const { broker, metrics } = this.#shard;
-    const { stream, runId } = this.#log.run;
-    const attempts = ++this.#attempts;
-    const errorMessage = failure.message.slice(0, MAX_ERROR_LENGTH);
-    const verdict = judgeFailure(failure, attempts, DEFAULT_RETRY);
-    const about = { stream, run: runId, step: this.step, attempts, cause: errorMessage };
-    if ("retryInMs" in verdict) {
-      broker.log.warn(about, "a turn failed, and will be tried again");
-      return pause(verdict.retryInMs, signal);
-    }
-    const failed = plan.turns[done];
-    const deadLetter = create(DeadLetterSchema, {
-      stream,
-      runId,
-      step: this.step,
-      cause: verdict.deadLetter,
-      errorMessage,
-      attempts,
-      sequence: failed?.sequence,
-      signalId: failed?.id,
-      signalType: failed?.type,
-      traceparent: failed?.traceparent,
-    });
-    await this.#commit(plan, done + 1, { deadLetter }, signal);
-    metrics.deadLettered(verdict.deadLetter);
-    broker.log.warn(about, "dead-lettered a turn");
-  }
-
   /** Commits the subscription as it stands after the plan's first `done` turns. */
   async #commit(
     plan: Plan,
@@ -164,7 +185,6 @@ export class Lane {
     };
     const { subscription } = await call(broker, CheckpointService.method.commit, request, { shard, signal });
     this.#subscription = subscription ?? this.#subscription;
-    this.#attempts = 0;
-    this.#singly = Math.max(this.#singly - 1, 0);
+    this.#standing.moveTo(this.#subscription.revision);
   }
 }

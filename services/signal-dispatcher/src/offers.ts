@@ -1,7 +1,7 @@
 import { fromBinary, toBinary } from "@bufbuild/protobuf";
 import { type Msg, nuid } from "@nats-io/transport-node";
 import { ANY, type Broker, subjects } from "@weir/broker";
-import { OfferReplySchema } from "@weir/proto/weir/v1/dispatch";
+import { Blame, Declined, OfferReplySchema } from "@weir/proto/weir/v1/dispatch";
 import { type Assignment, AssignmentSchema, type Report } from "@weir/proto/weir/v1/worker";
 import { Channel, TaskGroup } from "@weir/tasks";
 
@@ -12,8 +12,11 @@ const NO_RESPONDERS = 503;
 export type Answer =
   | { kind: "report"; report: Report }
   | { kind: "refused"; reason: string }
-  | { kind: "no-worker" }
-  | { kind: "lost" };
+  | { kind: "lost"; blame: Blame }
+  /** Every worker of the step is full, or there is none. */
+  | { kind: "no-slot" }
+  | { kind: "not-subscribed" }
+  | { kind: "stale" };
 
 /** Hands assignments to workers. The broker picks one among the gateways' subscriptions for the step. */
 export class Offers {
@@ -38,7 +41,7 @@ export class Offers {
   async *offer(assignment: Assignment, signal: AbortSignal): AsyncGenerator<Answer, void, undefined> {
     const reply = subjects.offerReply(this.#id, ++this.#count);
     const answers = new Channel<Answer>();
-    const silence = setTimeout(() => answers.push({ kind: "lost" }), SILENT_MS);
+    const silence = setTimeout(() => answers.push({ kind: "lost", blame: Blame.UNSPECIFIED }), SILENT_MS);
     this.#open.set(reply, (message) => {
       silence.refresh();
       const answer = answerOf(message);
@@ -68,9 +71,12 @@ export class Offers {
 
 /** Undefined for a heartbeat. */
 function answerOf({ headers, data }: Msg): Answer | undefined {
-  if (headers?.code === NO_RESPONDERS) return { kind: "no-worker" };
+  if (headers?.code === NO_RESPONDERS) return { kind: "no-slot" };
   const { kind } = fromBinary(OfferReplySchema, data);
   if (kind.case === "report") return { kind: "report", report: kind.value };
   if (kind.case === "refusal") return { kind: "refused", reason: kind.value };
-  return kind.case === "gone" ? { kind: "lost" } : undefined;
+  if (kind.case === "gone") return { kind: "lost", blame: kind.value.blame };
+  if (kind.case !== "declined") return undefined;
+  if (kind.value === Declined.STALE) return { kind: "stale" };
+  return { kind: kind.value === Declined.NOT_SUBSCRIBED ? "not-subscribed" : "no-slot" };
 }

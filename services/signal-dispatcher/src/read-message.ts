@@ -1,6 +1,15 @@
 import { create } from "@bufbuild/protobuf";
 import { timestampFromMs } from "@bufbuild/protobuf/wkt";
-import { type LoggedMessage, parseLogSubject, signalHeaders, validTraceparent } from "@weir/broker";
+import {
+  type LoggedMessage,
+  parseLogSubject,
+  readMetadata,
+  readRedrive,
+  readSignalId,
+  readSourceRun,
+  signalHeaders,
+  validTraceparent,
+} from "@weir/broker";
 import { type DeadLetter, DeadLetterCause, DeadLetterSchema } from "@weir/proto/weir/v1/dispatch";
 import { SignalSchema } from "@weir/proto/weir/v1/stream";
 import { messageOf } from "@weir/tasks";
@@ -27,11 +36,12 @@ export function readMessage({ subject, data, headers, sequence, time }: LoggedMe
   const address = parseLogSubject(subject);
   const run = address.kind === "stray" ? undefined : { stream: address.stream, runId: address.runId };
   const blank = { run, entry: { sequence, bytes: SIGNAL_OVERHEAD_BYTES } };
-  if (address.kind === "start") return blank;
+  const redrive = readRedrive(headers);
+  if (address.kind === "start") return { run, entry: { ...blank.entry, redrive } };
 
   // With its time, a sequence stays unique even if the log is ever made anew.
   const ownId = `${time}-${sequence}`;
-  const id = headers?.get(signalHeaders.id) || ownId;
+  const id = readSignalId(headers) || ownId;
   const traceparent = validTraceparent(headers?.get(signalHeaders.traceparent));
   const type = address.kind === "signal" ? address.type : "";
   const refuse = (cause: DeadLetterCause, errorMessage: string): Reading => ({
@@ -58,7 +68,8 @@ export function readMessage({ subject, data, headers, sequence, time }: LoggedMe
   } catch (error) {
     return refuse(DeadLetterCause.NOT_JSON, `the body is not JSON: ${messageOf(error)}`);
   }
-  const sourceRunId = decodeSource(headers?.get(signalHeaders.sourceRun) ?? "");
+  const sourceRunId = readSourceRun(headers);
+  const metadata = readMetadata(headers);
   const signal = create(SignalSchema, {
     id,
     type,
@@ -67,22 +78,14 @@ export function readMessage({ subject, data, headers, sequence, time }: LoggedMe
     sequence: BigInt(sequence),
     sourceRunId,
     traceparent,
+    metadata,
   });
-  const bytes = payloadJson.length + Buffer.byteLength(id + type + sourceRunId) + SIGNAL_OVERHEAD_BYTES;
-  return { run, entry: { sequence, bytes, signal } };
+  const text = id + type + sourceRunId + JSON.stringify(metadata);
+  const bytes = payloadJson.length + Buffer.byteLength(text) + SIGNAL_OVERHEAD_BYTES;
+  return { run, entry: { sequence, bytes, signal, redrive } };
 }
 
 function describeMalformed(stored: string): string {
   const published = stored.replace(/^weir\.log\.\d+\./, "weir.signal.");
   return `the subject "${published}" is not weir.signal.<stream>.<run>.<type>, with names of at most 256 bytes and %XX only where it is needed`;
-}
-
-/** Weir percent-encodes the header; another publisher may not have. */
-function decodeSource(header: string): string {
-  const text = header.slice(0, MAX_HEADER_LENGTH);
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
 }

@@ -1,19 +1,53 @@
-import { DeadLetterCause } from "@weir/proto/weir/v1/dispatch";
-import type { TurnFailure } from "@weir/proto/weir/v1/worker";
-import { type BackoffPolicy, backoffDelay } from "@weir/tasks";
-
-export interface RetryPolicy extends BackoffPolicy {
-  attempts: number;
-}
+import { Blame, DeadLetterCause } from "@weir/proto/weir/v1/dispatch";
+import type { RetryPolicy, TurnFailure } from "@weir/proto/weir/v1/worker";
+import { backoffDelay } from "@weir/tasks";
 
 /** About three seconds in all, during which the step's later signals wait. */
-export const DEFAULT_RETRY: RetryPolicy = { attempts: 5, baseMs: 200, maxMs: 5_000 };
+const DEFAULT_RETRY = { attempts: 5, baseMs: 200, maxMs: 5_000 };
+const LOSS_BACKOFF = { baseMs: 50, maxMs: 5_000 };
+/** One loss is an ordinary kill. After two, the turn goes by itself, where a loss points to it. */
+const SUSPECT_AFTER = 2;
+/** Kills from outside would have to hit the same turn within its first second this often. */
+const MOST_LIKELY_LOSSES = 5;
+/** For a turn that brings its worker down only after running for a while. */
+const MOST_POSSIBLE_LOSSES = 20;
 
 export type Verdict = { retryInMs: number } | { deadLetter: DeadLetterCause };
 
+/** How often a turn was given away and never answered: in all, and by blame. */
+export interface Losses {
+  all: number;
+  possible: number;
+  likely: number;
+}
+
+export const NO_LOSSES: Losses = { all: 0, possible: 0, likely: 0 };
+
 /** What follows a turn's failure, when it has now been tried `attempts` times. */
-export function judgeFailure(failure: TurnFailure, attempts: number, policy: RetryPolicy): Verdict {
+export function judgeFailure(failure: TurnFailure, attempts: number, policy?: RetryPolicy): Verdict {
   if (failure.invalidPayload) return { deadLetter: DeadLetterCause.INVALID_PAYLOAD };
-  if (attempts >= policy.attempts) return { deadLetter: DeadLetterCause.TURN_FAILED };
-  return { retryInMs: backoffDelay(attempts - 1, policy) };
+  if (attempts >= (policy?.maxAttempts ?? DEFAULT_RETRY.attempts))
+    return { deadLetter: DeadLetterCause.TURN_FAILED };
+  const baseMs = policy?.initialDelayMs ?? DEFAULT_RETRY.baseMs;
+  const maxMs = policy?.maxDelayMs ?? Math.max(baseMs, DEFAULT_RETRY.maxMs);
+  // Past 32 doublings every delay is at its cap, and zero times an overflow is not a number.
+  return { retryInMs: backoffDelay(Math.min(attempts - 1, 32), { baseMs, maxMs }) };
+}
+
+export function addLoss({ all, possible, likely }: Losses, blame: Blame): Losses {
+  return {
+    all: all + 1,
+    possible: possible + Number(blame === Blame.POSSIBLE),
+    likely: likely + Number(blame === Blame.LIKELY),
+  };
+}
+
+export function isSuspect({ possible }: Losses): boolean {
+  return possible >= SUSPECT_AFTER;
+}
+
+export function judgeLosses({ all, possible, likely }: Losses): Verdict {
+  if (likely >= MOST_LIKELY_LOSSES || possible >= MOST_POSSIBLE_LOSSES)
+    return { deadLetter: DeadLetterCause.WORKER_LOST };
+  return { retryInMs: backoffDelay(all - 1, LOSS_BACKOFF) };
 }

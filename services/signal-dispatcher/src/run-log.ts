@@ -43,6 +43,13 @@ export class RunLog {
     this.#raiseHead(entry.sequence);
   }
 
+  /** Frees the cache, for a run that is set aside. */
+  forget(): void {
+    this.#cachedAfter = this.#cache.at(-1)?.sequence ?? this.#cachedAfter;
+    this.#cache.length = 0;
+    this.#cacheBytes = 0;
+  }
+
   /** Asks the broker for the head, which may lie below the shard's floor. */
   async findHead(): Promise<void> {
     this.#raiseHead(await this.#log.lastSequence(this.run.stream, this.run.runId));

@@ -1,42 +1,55 @@
-import { type Broker, Floor, follow, serveShards, streams, subjects } from "@weir/broker";
+import { answerCalls, Floor, follow, route, serveShards, streams, subjects } from "@weir/broker";
+import { DispatchService } from "@weir/proto/weir/v1/dispatch";
 import type { Service } from "@weir/service";
 import { every, together } from "@weir/tasks";
 import { ActiveRuns } from "./active-runs.ts";
 import { admit } from "./admit.ts";
-import { createMetrics, type Metrics } from "./metrics.ts";
+import { createMetrics } from "./metrics.ts";
+import { MissingWorkers } from "./missing-workers.ts";
 import { Offers } from "./offers.ts";
-import { Workers } from "./workers.ts";
+import { RegisteredSteps } from "./registered-steps.ts";
+import { Room } from "./room.ts";
+import { Roster } from "./roster.ts";
+import type { Replica } from "./shard.ts";
 
 const NAME = "signal-dispatcher";
 const FLOOR_EVERY_MS = 1_000;
+/** Bounds a shard's memory. Past it, further runs wait in the log. */
+const MAX_DRIVEN_RUNS = 512;
 
 /** Follows the signal log, and gives each subscription its signals in order, on some worker. */
 export function signalDispatcher(): Service {
   return {
     name: NAME,
     run({ broker, metrics: registry }, signal): Promise<void> {
-      const metrics = createMetrics(registry);
-      return serveShards(broker, NAME, signal, (shard, owned) =>
+      const registered = new RegisteredSteps(broker);
+      const roster = new Roster(broker, registered);
+      const replica = { broker, metrics: createMetrics(registry), registered, roster };
+      const serve = (shard: number, owned: AbortSignal): Promise<void> =>
         together(owned, [
-          (running) => serveShard(broker, metrics, shard, running),
-          ...(shard === 0 ? [(running: AbortSignal) => collectStrays(broker, metrics, running)] : []),
-        ]),
-      );
+          (running) => serveShard(replica, shard, running),
+          ...(shard === 0 ? [(running: AbortSignal) => collectStrays(replica, running)] : []),
+        ]);
+      return together(signal, [
+        (running) => broker.whileUp(running, (up) => registered.listen(up)),
+        (running) => broker.whileUp(running, (up) => roster.listen(up)),
+        (running) => serveShards(broker, NAME, running, serve),
+      ]);
     },
   };
 }
 
-async function serveShard(
-  broker: Broker,
-  metrics: Metrics,
-  shard: number,
-  signal: AbortSignal,
-): Promise<void> {
+async function serveShard(replica: Replica, shard: number, signal: AbortSignal): Promise<void> {
+  const { broker, metrics, registered, roster } = replica;
   // Before the parked runs are listed: whoever raised the floor had parked its runs by then.
   const floor = await Floor.load(broker, "signals", shard);
-  const workers = new Workers(broker);
+  const missing = new MissingWorkers();
+  const room = new Room(MAX_DRIVEN_RUNS);
   const offers = new Offers(broker);
-  const runs = new ActiveRuns({ broker, metrics, shard, workers, offers }, floor.sequence, signal);
+  const runs = new ActiveRuns({ ...replica, shard, missing, offers, room }, floor.sequence, signal);
+  const routes = [
+    route(DispatchService.method.getRunningSteps, async (run) => ({ steps: runs.runningSteps(run) })),
+  ];
 
   const followLog = async (running: AbortSignal): Promise<void> => {
     const range = {
@@ -50,11 +63,12 @@ async function serveShard(
   };
   const pickUpParked = async (running: AbortSignal): Promise<void> => {
     await runs.pickUp();
-    for await (const stream of workers.arrivals(running)) await runs.pickUp(stream);
+    for await (const stream of missing.arrivals(running)) await runs.pickUp(stream);
   };
 
   await together(signal, [
-    (running) => workers.listen(running),
+    (running) => missing.listen(roster, registered, running),
+    (running) => answerCalls(broker, routes, { shard, signal: running }),
     (running) => offers.listen(running),
     (running) => runs.work(running),
     followLog,
@@ -64,7 +78,7 @@ async function serveShard(
 }
 
 /** A subject with too few tokens is given no shard, and stays as it was published. */
-async function collectStrays(broker: Broker, metrics: Metrics, signal: AbortSignal): Promise<void> {
+async function collectStrays({ broker, metrics }: Replica, signal: AbortSignal): Promise<void> {
   const floor = await Floor.load(broker, "strays", 0);
   const range = { stream: streams.signals, filter: subjects.anySignal, from: floor.sequence + 1 };
   for await (const group of follow(broker, range, signal)) {

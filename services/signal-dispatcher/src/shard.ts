@@ -1,15 +1,25 @@
 import type { Broker } from "@weir/broker";
 import type { Metrics } from "./metrics.ts";
+import type { MissingWorkers } from "./missing-workers.ts";
 import type { Offers } from "./offers.ts";
-import type { Workers } from "./workers.ts";
+import type { RegisteredSteps } from "./registered-steps.ts";
+import type { Room } from "./room.ts";
+import type { Roster } from "./roster.ts";
 
-/** What the runs of one shard work with. */
-export interface Shard {
+/** What the shards of one replica share. */
+export interface Replica {
   broker: Broker;
   metrics: Metrics;
+  registered: RegisteredSteps;
+  roster: Roster;
+}
+
+/** What the runs of one shard work with. */
+export interface Shard extends Replica {
   shard: number;
-  workers: Workers;
+  missing: MissingWorkers;
   offers: Offers;
+  room: Room;
 }
 
 export interface RunName {

@@ -13,7 +13,7 @@ function assign(run, payloads) {
     streamStep({ name: "a", stream: "s", signals: ["n"], run }),
     create(AssignmentSchema, { status: StepStatus.WAITING, signals }),
     (report) => reports.push(report),
-    new AbortController().signal,
+    { stop: new AbortController().signal, lost: new AbortController().signal },
   );
   return { reports, done };
 }
@@ -40,7 +40,7 @@ test("a turn that throws leaves nothing in the report of the turns before it", a
     [1, 2, 3],
   );
   await done;
-  expect(reports).toMatchObject([{ turns: 1, effects: { emits: [{ type: "x" }] } }]);
+  expect(reports).toMatchObject([{ turns: 1, effects: { actions: [{ kind: { value: { type: "x" } } }] } }]);
   expect(decodeJson(reports[0].effects.checkpointJson)).toBe(1);
 });
 

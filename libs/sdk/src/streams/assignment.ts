@@ -8,26 +8,34 @@ import {
   ReportSchema,
 } from "@weir/proto/weir/v1/worker";
 import type { TurnStart } from "./context.ts";
+import { policyOf } from "./step-policy.ts";
 import type { StreamStep } from "./stream-step.ts";
 import { runTurn } from "./turn.ts";
 
 /** The longest that a finished turn waits for others to share its commit. */
 const BATCH_MS = 25;
-/** Emits wait in the run's record, which is one broker message. */
-const BATCH_EMIT_BYTES = 128 * 1024;
+/** Emits and sends wait in the run's record, which is one broker message. */
+const BATCH_ACTION_BYTES = 128 * 1024;
 
-/** Runs an assignment's turns in order and reports them. Once `stop` aborts, it begins no other turn. */
+export interface AssignmentSignals {
+  /** Once it aborts, no other turn begins. */
+  stop: AbortSignal;
+  /** Aborts when no report can reach the gateway any more. */
+  lost: AbortSignal;
+}
+
+/** Runs an assignment's turns in order and reports them. */
 export async function runAssignment(
   step: StreamStep,
   { id, runId, status, checkpointJson, firstStart, signals }: Assignment,
   send: (report: Report) => void,
-  stop: AbortSignal,
+  { stop, lost }: AssignmentSignals,
 ): Promise<void> {
-  const start: TurnStart = { step, runId, status, checkpointJson };
+  const start: TurnStart = { step, timeoutMs: policyOf(step).timeoutMs, runId, status, checkpointJson };
   const deadline = performance.now() + BATCH_MS;
   let report = create(ReportSchema, { assignmentId: id });
   let late = false;
-  let emitBytes = 0;
+  let actionBytes = 0;
   const timer = setTimeout(() => {
     late = true;
     if (report.turns === 0) return;
@@ -37,7 +45,7 @@ export async function runAssignment(
 
   for (const signal of firstStart ? [undefined, ...signals] : signals) {
     if (stop.aborted) break;
-    const outcome = await runTurn(start, signal);
+    const outcome = await runTurn(start, signal, lost);
     if ("failure" in outcome) {
       report.failure = outcome.failure;
       break;
@@ -47,9 +55,9 @@ export async function runAssignment(
     report.effects = combine(report.effects, effects);
     start.checkpointJson = effects.checkpointJson ?? start.checkpointJson;
     start.status = effects.state?.status ?? start.status;
-    for (const emit of effects.emits) emitBytes += emit.payloadJson.length;
+    actionBytes += outcome.actionBytes;
     // The clock is read too, because turns that never yield keep the timer from firing.
-    const full = late || performance.now() > deadline || emitBytes > BATCH_EMIT_BYTES;
+    const full = late || performance.now() > deadline || actionBytes > BATCH_ACTION_BYTES;
     if (full || start.status !== StepStatus.WAITING) break;
   }
   clearTimeout(timer);
@@ -62,6 +70,6 @@ function combine(earlier: Effects | undefined, later: Effects): Effects {
     state: later.state ?? earlier.state,
     checkpointJson: later.checkpointJson ?? earlier.checkpointJson,
     resultJson: later.resultJson ?? earlier.resultJson,
-    emits: earlier.emits.concat(later.emits),
+    actions: earlier.actions.concat(later.actions),
   });
 }

@@ -1,8 +1,9 @@
 import { create } from "@bufbuild/protobuf";
-import { EmitSchema, type StepState, StepStateSchema, StepStatus } from "@weir/proto/weir/v1/stream";
+import { type StepState, StepStateSchema, StepStatus } from "@weir/proto/weir/v1/stream";
 import type { Effects } from "@weir/proto/weir/v1/worker";
 import { WeirError } from "../weir-error.ts";
-import { decodeJson, encodeJson } from "./json.ts";
+import { encodeExactly } from "./exact-json.ts";
+import { decodeJson } from "./json.ts";
 import type { Signal } from "./signal.ts";
 import { stepStatusOf } from "./status.ts";
 import {
@@ -12,10 +13,14 @@ import {
   type SuspendOptions,
   signalTypesOf,
 } from "./stream-step.ts";
+import type { TurnActions } from "./turn-actions.ts";
+import type { TurnLife } from "./turn-life.ts";
 
 /** Where a turn begins. */
 export interface TurnStart {
   step: StreamStep;
+  /** 0 is no limit. */
+  timeoutMs: number;
   runId: string;
   status: StepStatus;
   checkpointJson: Uint8Array | undefined;
@@ -23,55 +28,57 @@ export interface TurnStart {
 
 export type Decision = "resume" | StepState;
 
-/** A context that writes what `run` asks for into `effects`. */
+/** A context that writes what `run` asks for into `effects` and `actions`. */
 export function stepContext(
   { step, runId, checkpointJson }: TurnStart,
   signal: Signal | undefined,
-  traceparent: string | undefined,
+  life: TurnLife,
   effects: Effects,
+  actions: TurnActions,
 ): StepContext {
   // No primitive is async: one that is not awaited still counts, and its error still fails the turn.
-  const set = (change: Partial<Effects>): Promise<void> => {
-    Object.assign(effects, change);
-    return Promise.resolve();
+  const now = <T>(act: () => T): Promise<T> => {
+    life.check();
+    return Promise.resolve(act());
   };
+  const set = (change: Partial<Effects>): Promise<void> => now(() => void Object.assign(effects, change));
   return {
     stream: step.stream,
     runId,
     signal,
+    get abortSignal(): AbortSignal {
+      return life.signal;
+    },
     getCheckpoint<Checkpoint>(): Promise<Checkpoint | undefined> {
       const json = effects.checkpointJson ?? checkpointJson;
-      return Promise.resolve(json && (decodeJson<Checkpoint | null>(json) ?? undefined));
+      return now(() => json && (decodeJson<Checkpoint | null>(json) ?? undefined));
     },
-    saveCheckpoint: (data) => set({ checkpointJson: encodeJson("checkpoint", data) }),
-    setResult: (value) => set({ resultJson: encodeJson("result", value) }),
+    saveCheckpoint: (data) => set({ checkpointJson: encodeExactly("checkpoint", data) }),
+    setResult: (value) => set({ resultJson: encodeExactly("result", value) }),
     suspend: (reason, options) => set({ state: suspended(step, reason, options) }),
     terminate: () => set({ state: stepState(StepStatus.TERMINATED) }),
-    emit(stream, type, payload = {}, options = {}): Promise<void> {
-      const payloadJson = encodeJson("payload", payload);
-      effects.emits.push(
-        create(EmitSchema, {
-          stream: String(stream),
-          runId: String(options.runId || runId),
-          type: String(type),
-          payloadJson,
-          traceparent,
-        }),
-      );
-      return Promise.resolve();
-    },
+    emit: (stream, type, payload, options) => now(() => actions.emit(stream, type, payload, options)),
+    cancelSignal: (id, options) => now(() => actions.cancel(id, options)),
+    send: (to, message, options) => now(() => actions.send(to, message, options)),
   };
 }
 
 export function signalContext(
   { step, runId, status }: TurnStart,
+  life: TurnLife,
   onDecision: (decision: Decision) => void,
 ): SignalContext {
-  const decide = (decision: Decision): Promise<void> => Promise.resolve(onDecision(decision));
+  const decide = (decision: Decision): Promise<void> => {
+    life.check();
+    return Promise.resolve(onDecision(decision));
+  };
   return {
     stream: step.stream,
     runId,
     status: stepStatusOf(status),
+    get abortSignal(): AbortSignal {
+      return life.signal;
+    },
     resume: () => decide("resume"),
     suspend: (reason, options) => decide(suspended(step, reason, options)),
     terminate: () => decide(stepState(StepStatus.TERMINATED)),

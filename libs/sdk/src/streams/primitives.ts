@@ -3,18 +3,26 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import type { Message } from "../engram/message.ts";
 import { WeirError } from "../weir-error.ts";
 import type { Signal } from "./signal.ts";
-import type { SendOptions, StepContext, StepEmitOptions, SuspendOptions } from "./stream-step.ts";
+import type {
+  SendOptions,
+  StepCancelOptions,
+  StepContext,
+  StepEmitOptions,
+  SuspendOptions,
+} from "./stream-step.ts";
+import type { TurnLife } from "./turn-life.ts";
 
-const contexts = new AsyncLocalStorage<() => StepContext>();
+const turns = new AsyncLocalStorage<{ context: StepContext; life: TurnLife }>();
 
-/** Calls `run` so that the free functions act on what `context` returns. That throws once the turn has ended. */
-export function withContext(context: () => StepContext, run: () => unknown): unknown {
-  return contexts.run(context, run);
+/** Calls `run` so that the free functions act on `context`. */
+export function withContext(context: StepContext, life: TurnLife, run: () => unknown): unknown {
+  return turns.run({ context, life }, run);
 }
 
 function current(name: string): StepContext {
-  const context = contexts.getStore();
-  if (context) return context();
+  const turn = turns.getStore();
+  turn?.life.check();
+  if (turn) return turn.context;
   throw new WeirError(
     "failed_precondition",
     `${name}() was called outside a turn. Call it while a stream step's \`run\` is running.`,
@@ -63,8 +71,8 @@ export function emit(
 }
 
 /** Withdraws a delayed signal. */
-export function cancelSignal(id: string): Promise<void> {
-  return current("cancelSignal").cancelSignal(id);
+export function cancelSignal(id: string, options?: StepCancelOptions): Promise<void> {
+  return current("cancelSignal").cancelSignal(id, options);
 }
 
 /** Sends a packet, after the commit, to a step of the Story run that is named like this run. */

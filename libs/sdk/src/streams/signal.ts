@@ -14,8 +14,8 @@ export interface Signal<Type extends string = string, Payload = unknown> {
   readonly runSequence: number;
   /** The run that emitted it, if one did. */
   readonly sourceRunId: string | undefined;
-  /** What its sender attached beside the payload. */
-  readonly metadata: Readonly<Record<string, unknown>>;
+  /** What its sender attached, or the headers of a plain NATS publish. */
+  readonly metadata: Readonly<Record<string, string>>;
 }
 
 /** The signals that a step subscribes to: their types, or a map from type to a zod or other Standard Schema. */

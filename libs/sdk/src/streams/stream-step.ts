@@ -1,6 +1,7 @@
 import type { Message } from "../engram/message.ts";
 import { WeirError } from "../weir-error.ts";
 import type { Signal, SignalOf, Signals } from "./signal.ts";
+import { policyOf } from "./step-policy.ts";
 
 export type StepStatus = "waiting" | "running" | "suspended" | "terminated" | "cancelled";
 
@@ -17,6 +18,12 @@ export interface StepEmitOptions {
   /** Up to 256 printable ASCII characters. By default one is made, the same on every try of the turn. */
   id?: string;
   metadata?: Signal["metadata"];
+}
+
+/** Whom the signal was for: by default this stream and run. An id that `emit` made needs neither. */
+export interface StepCancelOptions {
+  stream?: string;
+  runId?: string;
 }
 
 export interface SendOptions {
@@ -45,7 +52,7 @@ export interface StepContext<S extends Signal = Signal> {
   readonly runId: string;
   /** Undefined on the first start. */
   readonly signal: S | undefined;
-  /** Aborts when the turn can no longer commit: it timed out, or was given to another worker. */
+  /** Aborts when the turn can no longer commit: it timed out, or the worker lost its connection. */
   readonly abortSignal: AbortSignal;
   /** A copy of what was last saved. */
   getCheckpoint<Checkpoint = unknown>(): Promise<Checkpoint | undefined>;
@@ -59,7 +66,7 @@ export interface StepContext<S extends Signal = Signal> {
   /** Sends a signal exactly once, after the commit. Returns its id. */
   emit(stream: string, type: string, payload?: unknown, options?: StepEmitOptions): Promise<string>;
   /** Withdraws a delayed signal. One that is unknown or already sent is left alone. */
-  cancelSignal(id: string): Promise<void>;
+  cancelSignal(id: string, options?: StepCancelOptions): Promise<void>;
   /** Sends a packet, after the commit, to a step of the Story run that is named like this run. */
   send(step: string, message: Message, options?: SendOptions): Promise<void>;
 }
@@ -118,6 +125,7 @@ export function streamStep(step: StreamStep): StreamStep {
   for (const [type, schema] of isList(step.signals) ? [] : Object.entries(step.signals)) {
     if (!schema?.["~standard"]) refuse(`has no Standard Schema, such as zod's, for signal "${type}"`);
   }
+  policyOf(step);
   return step;
 }
 

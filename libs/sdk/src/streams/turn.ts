@@ -4,42 +4,84 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { StepStatus, type Signal as WireSignal } from "@weir/proto/weir/v1/stream";
 import { type Effects, EffectsSchema, type TurnFailure, TurnFailureSchema } from "@weir/proto/weir/v1/worker";
 import { messageOf } from "@weir/tasks";
+import { WeirError } from "../weir-error.ts";
 import { type Decision, signalContext, stepContext, stepState, type TurnStart } from "./context.ts";
 import { decodeJson } from "./json.ts";
+import { withContext } from "./primitives.ts";
 import type { Signal } from "./signal.ts";
 import { isList, type StreamStep } from "./stream-step.ts";
+import { TurnActions } from "./turn-actions.ts";
+import { TurnLife } from "./turn-life.ts";
 
-export type TurnOutcome = { effects: Effects } | { failure: TurnFailure };
+/** As much as a dead letter keeps. */
+const MAX_ERROR_LENGTH = 2_000;
+
+export type TurnOutcome = { effects: Effects; actionBytes: number } | { failure: TurnFailure };
 
 /** Runs the user's code for one signal, or without one for the first start. It never rejects. */
-export async function runTurn(start: TurnStart, received: WireSignal | undefined): Promise<TurnOutcome> {
+export async function runTurn(
+  start: TurnStart,
+  received: WireSignal | undefined,
+  lost: AbortSignal,
+): Promise<TurnOutcome> {
+  const life = new TurnLife(lost);
+  const run = (): Promise<TurnOutcome> => runPaths(start, received, life);
   try {
-    let signal: Signal | undefined;
-    if (received) {
-      const checked = await checkPayload(start.step, received);
-      if (checked.issues) return failed(checked.issues.map(describeIssue).join("; "), true);
-      signal = signalOf(start, received, checked.value);
-    }
-    const decision = signal ? await decide(start, signal) : "resume";
-    if (decision !== "resume") return { effects: create(EffectsSchema, { state: decision }) };
-    const effects = create(EffectsSchema, { state: stepState(StepStatus.WAITING) });
-    await start.step.run(stepContext(start, signal, received?.traceparent, effects));
-    // A copy, so that work which the step left running cannot add to a finished turn.
-    return { effects: { ...effects, emits: [...effects.emits] } };
+    return await (start.timeoutMs > 0 ? withTimeout(start.timeoutMs, life, run) : run());
   } catch (error) {
     return failed(messageOf(error), false);
+  } finally {
+    life.end();
   }
 }
 
-async function decide(start: TurnStart, signal: Signal): Promise<Decision | undefined> {
-  if (!start.step.onSignal) return "resume";
+async function withTimeout(
+  ms: number,
+  life: TurnLife,
+  run: () => Promise<TurnOutcome>,
+): Promise<TurnOutcome> {
+  const deadline = performance.now() + ms;
+  let timer: NodeJS.Timeout | undefined;
+  const expiry = new Promise<undefined>((resolve) => {
+    timer = setTimeout(() => resolve(undefined), ms);
+  });
+  const outcome = await Promise.race([run(), expiry]).finally(() => clearTimeout(timer));
+  // The clock is read too, because a turn that never yields keeps the timer from firing.
+  if (outcome && performance.now() <= deadline) return outcome;
+  const error = new WeirError("deadline_exceeded", `The turn timed out after ${ms} ms.`);
+  life.timeOut(error);
+  throw error;
+}
+
+async function runPaths(
+  start: TurnStart,
+  received: WireSignal | undefined,
+  life: TurnLife,
+): Promise<TurnOutcome> {
+  const { step, runId } = start;
+  let signal: Signal | undefined;
+  if (received) {
+    const checked = await checkPayload(step, received);
+    if (checked.issues) return failed(checked.issues.map(describeIssue).join("; "), true);
+    signal = signalOf(start, received, checked.value);
+  }
+  const decision = signal && step.onSignal ? await decide(start, signal, life) : "resume";
+  if (decision !== "resume") return { effects: create(EffectsSchema, { state: decision }), actionBytes: 0 };
+  life.checkInTime();
+  const effects = create(EffectsSchema, { state: stepState(StepStatus.WAITING) });
+  const actions = new TurnActions({ stream: step.stream, runId }, step.name, received);
+  const context = stepContext(start, signal, life, effects, actions);
+  await withContext(context, life, () => step.run(context));
+  effects.actions = actions.list;
+  return { effects, actionBytes: actions.bytes };
+}
+
+async function decide(start: TurnStart, signal: Signal, life: TurnLife): Promise<Decision | undefined> {
   let decision: Decision | undefined;
-  await start.step.onSignal(
-    signal,
-    signalContext(start, (made) => {
-      decision = made;
-    }),
-  );
+  const context = signalContext(start, life, (made) => {
+    decision = made;
+  });
+  await start.step.onSignal?.(signal, context);
   return decision;
 }
 
@@ -53,7 +95,6 @@ async function checkPayload(
   } else if (Object.hasOwn(signals, type) && signals[type]) {
     return signals[type]["~standard"].validate(value);
   }
-  // During a deploy, the next try may reach a worker that has the newer step.
   throw new Error(`this worker's step "${name}" does not subscribe to "${type}"`);
 }
 
@@ -73,9 +114,12 @@ function signalOf({ step, runId }: TurnStart, received: WireSignal, payload: unk
     sequence: Number(received.sequence),
     runSequence: Number(received.runSequence),
     sourceRunId: received.sourceRunId || undefined,
+    metadata: received.metadata,
   };
 }
 
 function failed(message: string, invalidPayload: boolean): TurnOutcome {
-  return { failure: create(TurnFailureSchema, { message, invalidPayload }) };
+  return {
+    failure: create(TurnFailureSchema, { message: message.slice(0, MAX_ERROR_LENGTH), invalidPayload }),
+  };
 }

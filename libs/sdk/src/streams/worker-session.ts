@@ -8,6 +8,7 @@ import {
 import { Channel, every, Notifier, onAbort, pause, TaskGroup, untilAborted } from "@weir/tasks";
 import type { Connection } from "../connection.ts";
 import { runAssignment } from "./assignment.ts";
+import { policyOf } from "./step-policy.ts";
 import { type StreamStep, signalTypesOf } from "./stream-step.ts";
 
 /** How long closing waits for turns under way. One that takes longer runs again elsewhere. */
@@ -18,6 +19,7 @@ const GOODBYE_MS = 2_000;
 /** One `Work` call: it registers the steps and runs what it is assigned. */
 export class WorkerSession {
   readonly #steps: readonly StreamStep[];
+  readonly #concurrency: number;
   readonly #outgoing = new Channel<MessageInitShape<typeof WorkRequestSchema>>();
   readonly #call = new TaskGroup();
   /** Apart from the call, so that a turn which hangs does not keep the worker from reconnecting. */
@@ -25,7 +27,8 @@ export class WorkerSession {
   readonly #changed = new Notifier();
   #running = 0;
 
-  constructor(steps: readonly StreamStep[]) {
+  constructor(steps: readonly StreamStep[], concurrency: number) {
+    this.#concurrency = concurrency;
     this.#steps = steps;
   }
 
@@ -42,13 +45,15 @@ export class WorkerSession {
       stream: step.stream,
       name: step.name,
       signalTypes: signalTypesOf(step),
+      ...policyOf(step),
     }));
-    this.#outgoing.push({ kind: { case: "hello", value: { steps } } });
+    this.#outgoing.push({ kind: { case: "hello", value: { steps, concurrency: this.#concurrency } } });
+    const beat = (): void => this.#outgoing.push({ kind: { case: "heartbeat", value: {} } });
     const responses = connection.client(WorkerService).work(this.#outgoing.read(signal), { signal });
     for await (const { kind } of responses) {
       if (kind.case === "assignment") this.#accept(kind.value);
+      if (kind.case === "ping") beat();
       if (kind.case === "welcome") {
-        const beat = (): void => this.#outgoing.push({ kind: { case: "heartbeat", value: {} } });
         this.#call.spawn((beating) => every(kind.value.heartbeatMs, beating, beat));
         onWelcome();
       }
@@ -63,7 +68,7 @@ export class WorkerSession {
     const send = (value: Report): void => this.#outgoing.push({ kind: { case: "report", value } });
     this.#running++;
     this.#turns.spawn((stop) =>
-      runAssignment(step, assignment, send, stop).finally(() => {
+      runAssignment(step, assignment, send, { stop, lost: this.#call.signal }).finally(() => {
         this.#running--;
         this.#changed.notify();
       }),

@@ -1,12 +1,21 @@
 import { backoffDelay, pause } from "@weir/tasks";
 import type { Connection } from "../connection.ts";
 import { isPermanent, toWeirError, WeirError } from "../weir-error.ts";
+import { countOf } from "./step-policy.ts";
 import type { Worker } from "./stream-run.ts";
-import type { StreamStep } from "./stream-step.ts";
+import type { ServeOptions, StreamStep } from "./stream-step.ts";
 import { WorkerSession } from "./worker-session.ts";
 
+const DEFAULT_CONCURRENCY = 100;
+
 /** Resolves once the steps are registered. From then on the worker reconnects for as long as it is open. */
-export function serve(connection: Connection, steps: readonly StreamStep[]): Promise<Worker> {
+export async function serve(
+  connection: Connection,
+  steps: readonly StreamStep[],
+  options: ServeOptions = {},
+): Promise<Worker> {
+  const concurrency = countOf("`concurrency`", options.concurrency ?? DEFAULT_CONCURRENCY);
+  const newSession = (): WorkerSession => new WorkerSession(steps, concurrency);
   // Through `request`, so that the first connection is as patient as any call, and no more.
   return connection.request(
     () =>
@@ -17,7 +26,7 @@ export function serve(connection: Connection, steps: readonly StreamStep[]): Pro
           return ended;
         };
         const ended: Promise<void> = connection
-          .run((signal) => work(connection, steps, () => resolve({ close }), signal), closing.signal)
+          .run((signal) => work(connection, newSession, () => resolve({ close }), signal), closing.signal)
           .catch(reject);
       }),
   );
@@ -26,7 +35,7 @@ export function serve(connection: Connection, steps: readonly StreamStep[]): Pro
 /** Throws only if the first session is never welcomed. */
 async function work(
   connection: Connection,
-  steps: readonly StreamStep[],
+  newSession: () => WorkerSession,
   onServing: () => void,
   signal: AbortSignal,
 ): Promise<void> {
@@ -41,7 +50,7 @@ async function work(
   };
   do {
     try {
-      await new WorkerSession(steps).run(connection, onWelcome, signal);
+      await newSession().run(connection, onWelcome, signal);
     } catch (thrown) {
       if (!served) throw thrown;
       const error = toWeirError(thrown, connection.url);

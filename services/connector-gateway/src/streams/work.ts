@@ -18,7 +18,7 @@ export async function* work(
   const link = new WorkerLink(gateway.broker, outgoing, signal);
   // The link is closed here and not only below, since a worker that does not read holds this generator at its yield.
   const end = (error?: unknown): void => {
-    link.close();
+    link.close(gateway.draining.aborted ? "gateway" : "worker");
     outgoing.close(error);
   };
   const cutOff = (reason: string): void => end(new ConnectError(reason, Code.Unavailable));
@@ -50,7 +50,8 @@ async function read(
     if (link.closed) return;
     if (greeted === (kind.case === "hello")) throw invalid("a worker sends hello first, and only once");
     greeted = true;
-    if (kind.case === "hello") await link.open(kind.value.steps);
+    if (kind.case === "hello") await link.open(kind.value);
+    else if (kind.case === "heartbeat") link.heartbeat();
     else if (kind.case === "report") link.report(kind.value);
     else if (kind.case === "drain") link.drain();
     onHeard();

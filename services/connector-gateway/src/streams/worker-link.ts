@@ -1,33 +1,44 @@
-import { create, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
-import { ConnectError } from "@connectrpc/connect";
-import type { Msg, Subscription } from "@nats-io/transport-node";
-import { type Broker, call, SignalLog, subjects } from "@weir/broker";
+import { fromBinary, type MessageInitShape } from "@bufbuild/protobuf";
+import type { Msg } from "@nats-io/transport-node";
+import { type Broker, call } from "@weir/broker";
 import { CheckpointService } from "@weir/proto/weir/v1/checkpoint";
-import { OfferReplySchema, WorkerPresenceSchema } from "@weir/proto/weir/v1/dispatch";
+import { Blame, Declined } from "@weir/proto/weir/v1/dispatch";
 import {
+  type Assignment,
   AssignmentSchema,
   type Report,
   type StepDefinition,
+  type WorkerHello,
   type WorkResponseSchema,
 } from "@weir/proto/weir/v1/worker";
 import { type Channel, messageOf } from "@weir/tasks";
-import { checkReport, checkSteps } from "./check.ts";
+import { checkSteps, invalid } from "./check.ts";
+import { Offer } from "./worker-offer.ts";
+import { Presence } from "./worker-presence.ts";
+import { Suspects } from "./worker-suspects.ts";
+import { withValues } from "./worker-values.ts";
 
 export const HEARTBEAT_MS = 1_000;
 
 export type Outgoing = MessageInitShape<typeof WorkResponseSchema>;
 
-/** One worker's presence on NATS: it takes offers for the worker's steps, and carries the reports back. */
+/** One worker on NATS: it takes offers for the worker's steps, and carries the reports back. */
 export class WorkerLink {
   readonly #broker: Broker;
   readonly #outgoing: Channel<Outgoing>;
   readonly #signal: AbortSignal;
-  /** By assignment id, the offers that the worker has yet to finish. */
-  readonly #offers = new Map<bigint, Msg>();
-  #subscriptions: Subscription[] = [];
-  #presences: Uint8Array[] = [];
+  /** By assignment id, the offers that are not finished. Each takes one of the worker's slots. */
+  readonly #offers = new Map<bigint, Offer>();
+  readonly #suspects = new Suspects(
+    (assignment) => this.#assign(assignment),
+    () => this.#outgoing.push({ kind: { case: "ping", value: {} } }),
+  );
+  #steps: readonly StepDefinition[] = [];
+  #slots = 0;
+  #presence: Presence | undefined;
   #beating: NodeJS.Timeout | undefined;
   #assigned = 0n;
+  #draining = false;
   #closed = false;
 
   constructor(broker: Broker, outgoing: Channel<Outgoing>, signal: AbortSignal) {
@@ -40,99 +51,119 @@ export class WorkerLink {
     return this.#closed;
   }
 
-  async open(steps: readonly StepDefinition[]): Promise<void> {
+  async open({ steps, concurrency }: WorkerHello): Promise<void> {
     checkSteps(steps);
-    const streams = [...new Set(steps.map(({ stream }) => stream))];
-    const presences = await Promise.all(streams.map((stream) => this.#register(stream, steps)));
+    if (steps.some(({ retry }) => retry?.maxAttempts === 0))
+      throw invalid("max_attempts counts the first try, so it must be at least 1");
+    this.#steps = steps;
+    this.#slots = concurrency || Number.MAX_SAFE_INTEGER;
+    await Promise.all([...new Set(steps.map(({ stream }) => stream))].map((each) => this.#register(each)));
     if (this.#closed) return;
-    this.#presences = presences;
-    this.#subscriptions = steps.map(({ stream, name }) =>
-      this.#broker.nats.subscribe(subjects.offer(stream, name), {
-        queue: "weir",
-        callback: (error, offer) => (error ? this.#outgoing.close(error) : this.#onOffer(offer)),
-      }),
+    this.#presence = new Presence(this.#broker, steps, (error, offer) =>
+      error ? this.#outgoing.close(error) : this.#onOffer(offer),
     );
+    this.#countSlots();
     this.#outgoing.push({ kind: { case: "welcome", value: { heartbeatMs: HEARTBEAT_MS } } });
     // On a timer and not on the worker's heartbeats, so that the gateway alone judges the worker's silence.
     this.#beating = setInterval(() => this.#vouch(), HEARTBEAT_MS);
     this.#vouch();
   }
 
+  heartbeat(): void {
+    this.#suspects.onHeartbeat(performance.now());
+  }
+
   report(report: Report): void {
-    const offer = this.#offers.get(report.assignmentId);
-    if (!offer) return;
-    if (!report.more) this.#offers.delete(report.assignmentId);
-    try {
-      checkReport(report);
-      this.#reply(offer, { kind: { case: "report", value: report } });
-    } catch (error) {
-      this.#offers.delete(report.assignmentId);
-      this.#reply(offer, { kind: { case: "refusal", value: ConnectError.from(error).rawMessage } });
-    }
+    const id = report.assignmentId;
+    const offer = this.#offers.get(id);
+    if (!offer?.assigned) return;
+    if (!report.more) this.#suspects.onFinished(id);
+    offer.report(report).then(
+      () => report.more || this.#release(id),
+      (error: unknown) => this.#outgoing.close(error),
+    );
   }
 
   drain(): void {
-    for (const subscription of this.#subscriptions) subscription.unsubscribe();
-    this.#subscriptions = [];
-    this.#presences = [];
+    this.#draining = true;
+    this.#presence?.withdraw();
+    for (const [id, offer] of this.#offers) if (!offer.assigned) this.#giveBack(id, Blame.UNSPECIFIED);
   }
 
   /** Gives the unfinished assignments back. Whatever the worker reports for them later is dropped. */
-  close(): void {
+  close(cause: "worker" | "gateway"): void {
+    const blameless = cause === "gateway" || this.#draining;
     this.#closed = true;
     clearInterval(this.#beating);
     this.drain();
-    for (const id of this.#offers.keys()) this.#giveBack(id);
+    for (const id of this.#offers.keys())
+      this.#giveBack(id, blameless ? Blame.UNSPECIFIED : this.#suspects.blameOf(id));
   }
 
-  /** Returns the presence to publish for the stream. */
-  async #register(stream: string, all: readonly StepDefinition[]): Promise<Uint8Array> {
-    const steps = all.filter((step) => step.stream === stream);
-    const { registerSteps } = CheckpointService.method;
-    const { revision } = await call(this.#broker, registerSteps, { stream, steps }, { signal: this.#signal });
-    const presence = { stream, steps: steps.map(({ name }) => name), stepsRevision: revision };
-    return toBinary(WorkerPresenceSchema, create(WorkerPresenceSchema, presence));
+  async #register(stream: string): Promise<void> {
+    const request = { stream, steps: this.#steps.filter((step) => step.stream === stream) };
+    await call(this.#broker, CheckpointService.method.registerSteps, request, { signal: this.#signal });
   }
 
   #vouch(): void {
-    if (!this.#broker.up) return;
-    for (const presence of this.#presences) this.#broker.nats.publish(subjects.workerPresence, presence);
-    for (const offer of this.#offers.values()) this.#reply(offer, { kind: { case: "heartbeat", value: {} } });
+    this.#presence?.announce({ withDefinitions: true });
+    for (const offer of this.#offers.values()) offer.vouch();
   }
 
-  #onOffer(offer: Msg): void {
-    const id = ++this.#assigned;
-    this.#offers.set(id, offer);
-    this.#assign(id, offer).catch((error: unknown) => {
+  #onOffer(message: Msg): void {
+    const assignment = fromBinary(AssignmentSchema, message.data);
+    const offer = new Offer(this.#broker, message, assignment);
+    if (this.#draining || this.#offers.size >= this.#slots) {
+      offer.decline(Declined.FULL);
+      return;
+    }
+    // During a deploy, another worker's version of the step may subscribe to more.
+    const step = this.#steps.find(
+      (each) => each.stream === assignment.stream && each.name === assignment.step,
+    );
+    const foreign = assignment.signals.findIndex(({ type }) => !step?.signalTypes.includes(type));
+    if (foreign === 0 && !assignment.firstStart) {
+      offer.decline(Declined.NOT_SUBSCRIBED);
+      return;
+    }
+    if (foreign >= 0) assignment.signals.length = foreign;
+
+    assignment.id = ++this.#assigned;
+    this.#offers.set(assignment.id, offer);
+    this.#countSlots();
+    this.#prepare(assignment, offer).catch((error: unknown) => {
       this.#broker.log.warn({ cause: messageOf(error) }, "could not pass an assignment on");
-      this.#giveBack(id);
+      this.#giveBack(assignment.id, Blame.UNSPECIFIED);
     });
   }
 
-  async #assign(id: bigint, offer: Msg): Promise<void> {
-    const assignment = { ...fromBinary(AssignmentSchema, offer.data), id };
-    // The dispatcher leaves out a payload that does not fit in one message beside the checkpoint.
-    for (const signal of assignment.signals.filter(({ payloadJson }) => payloadJson.length === 0)) {
-      const body = await new SignalLog(this.#broker).body(Number(signal.sequence));
-      signal.payloadJson = body.length > 0 ? body : Buffer.from("{}");
-    }
+  async #prepare(offered: Assignment, offer: Offer): Promise<void> {
+    const assignment = await withValues(this.#broker, offered);
+    if (!assignment) {
+      offer.decline(Declined.STALE);
+      this.#release(offered.id);
+    } else if (assignment.suspect) this.#suspects.add(assignment);
+    else this.#assign(assignment);
+  }
+
+  #assign(assignment: Assignment): void {
+    const offer = this.#offers.get(assignment.id);
+    if (!offer) return;
+    offer.assigned = true;
     this.#outgoing.push({ kind: { case: "assignment", value: assignment } });
   }
 
-  #giveBack(id: bigint): void {
-    const offer = this.#offers.get(id);
-    this.#offers.delete(id);
-    if (offer) this.#reply(offer, { kind: { case: "gone", value: {} } });
+  #giveBack(id: bigint, blame: Blame): void {
+    this.#offers.get(id)?.giveBack(blame);
+    this.#release(id);
   }
 
-  #reply(offer: Msg, reply: MessageInitShape<typeof OfferReplySchema>): void {
-    const body = toBinary(OfferReplySchema, create(OfferReplySchema, reply));
-    const limit = this.#broker.maxBodyBytes;
-    if (body.length > limit)
-      throw new Error(
-        `the checkpoint, result and emits come to ${body.length} bytes, and the limit is ${limit}`,
-      );
-    // A dispatcher that lost the broker starts over, and no longer listens.
-    if (this.#broker.up) offer.respond(body);
+  #release(id: bigint): void {
+    this.#offers.delete(id);
+    this.#countSlots();
+  }
+
+  #countSlots(): void {
+    this.#presence?.setFreeSlots(this.#slots - this.#offers.size);
   }
 }

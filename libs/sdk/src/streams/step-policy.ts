@@ -1,0 +1,39 @@
+import { WeirError } from "../weir-error.ts";
+import { millisecondsOf } from "./milliseconds.ts";
+import type { StreamStep } from "./stream-step.ts";
+
+const DEFAULT_ATTEMPTS = 5;
+/** The longest delay that a timer honours, and the largest count that we send. */
+const MOST = 2 ** 31 - 1;
+
+export interface StepPolicy {
+  /** 0 is no limit. */
+  timeoutMs: number;
+  retry: { maxAttempts: number; initialDelayMs: number | undefined; maxDelayMs: number | undefined };
+}
+
+/** A step's `timeout` and `retry` as numbers. Throws for one that makes no sense. */
+export function policyOf({ name, timeout, retry = {} }: StreamStep): StepPolicy {
+  const read = (field: string, value: number | string | undefined): number | undefined =>
+    value === undefined ? undefined : millisecondsOf(`Step "${name}": \`${field}\``, value, MOST);
+  if (typeof retry !== "object" || !retry)
+    throw new WeirError(
+      "invalid_argument",
+      `Step "${name}": \`retry\` must be an object, such as { attempts: 3 }.`,
+    );
+  return {
+    timeoutMs: read("timeout", timeout) ?? 0,
+    retry: {
+      maxAttempts: countOf(`Step "${name}": \`retry.attempts\``, retry.attempts ?? DEFAULT_ATTEMPTS),
+      initialDelayMs: read("retry.delay", retry.delay),
+      maxDelayMs: read("retry.maxDelay", retry.maxDelay),
+    },
+  };
+}
+
+/** Infinity becomes a number that is never reached. */
+export function countOf(what: string, value: number): number {
+  if (value >= 1 && (Number.isInteger(value) || value === Number.POSITIVE_INFINITY))
+    return Math.min(value, MOST);
+  throw new WeirError("invalid_argument", `${what} is ${value}; it must be a whole number from 1 up.`);
+}

@@ -1,0 +1,67 @@
+import type { Message } from "../engram/message.ts";
+import type { StepStatus } from "../streams/stream-step.ts";
+
+export interface TestSignal {
+  type: string;
+  /** By default `{}`. It goes through JSON, as any payload does. */
+  payload?: unknown;
+  /** By default `signal-1`, `signal-2` and so on. */
+  id?: string;
+  metadata?: Record<string, string>;
+  sourceRunId?: string;
+  /** By default, now. */
+  publishedAt?: Date;
+}
+
+export interface RunStepOptions {
+  /** By default, `default`. */
+  runId?: string;
+  /** Begins with a waiting step that has saved this, and has had its first start. */
+  checkpoint?: unknown;
+}
+
+export interface TestEmit {
+  id: string;
+  stream: string;
+  runId: string;
+  type: string;
+  payload: unknown;
+  metadata: Record<string, string>;
+  /** In milliseconds; 0 for none. */
+  delay: number;
+}
+
+export interface TestCancel {
+  id: string;
+  stream: string;
+  runId: string;
+}
+
+export interface TestSend {
+  namespace: string;
+  step: string;
+  message: Message;
+}
+
+export interface TestDeadLetter {
+  cause: "turn_failed" | "invalid_payload";
+  error: string;
+  attempts: number;
+  /** Undefined for the first start. */
+  signalId: string | undefined;
+  signalType: string | undefined;
+}
+
+/** What the step committed. */
+export interface StepOutcome {
+  state: StepStatus;
+  /** Why it is suspended or cancelled. */
+  reason: string | undefined;
+  resumeSignals: string[];
+  checkpoint: unknown;
+  result: unknown;
+  emits: TestEmit[];
+  cancels: TestCancel[];
+  sends: TestSend[];
+  deadLetters: TestDeadLetter[];
+}

@@ -1,0 +1,82 @@
+import { create, toBinary } from "@bufbuild/protobuf";
+import type { Msg, Subscription } from "@nats-io/transport-node";
+import { type Broker, subjects } from "@weir/broker";
+import { WorkerPresenceSchema } from "@weir/proto/weir/v1/dispatch";
+import type { StepDefinition } from "@weir/proto/weir/v1/worker";
+
+/** For this long after a worker was full, turns may be waiting in line for it. */
+const CONTENDED_MS = 2_000;
+/** What a worker without a limit announces. */
+const MOST_SLOTS = 1_024;
+
+/** Takes offers for a worker's steps while it has a free slot, and tells the dispatchers when it has. */
+export class Presence {
+  readonly #broker: Broker;
+  readonly #onOffer: (error: Error | null, offer: Msg) => void;
+  #steps: StepDefinition[];
+  #subscriptions: Subscription[] = [];
+  #free = 0;
+  #fullAt = Number.NEGATIVE_INFINITY;
+  #settling: NodeJS.Immediate | undefined;
+
+  constructor(
+    broker: Broker,
+    steps: readonly StepDefinition[],
+    onOffer: (error: Error | null, offer: Msg) => void,
+  ) {
+    this.#broker = broker;
+    this.#steps = [...steps];
+    this.#onOffer = onOffer;
+  }
+
+  setFreeSlots(free: number): void {
+    const rose = free > this.#free;
+    if (this.#free === 0) this.#fullAt = performance.now();
+    this.#free = free;
+    if (free === 0) this.#unsubscribe();
+    if (!rose || performance.now() - this.#fullAt > CONTENDED_MS) return;
+    this.#subscribe();
+    // Reports come in bursts, which one announcement covers.
+    this.#settling ??= setImmediate(() => {
+      this.#settling = undefined;
+      if (this.#free > 0) this.announce({ withDefinitions: false });
+    });
+  }
+
+  announce({ withDefinitions }: { withDefinitions: boolean }): void {
+    if (!this.#broker.up) return;
+    // The step that is named first gets the slot, so they take turns.
+    this.#steps.push(...this.#steps.splice(0, 1));
+    for (const stream of new Set(this.#steps.map((step) => step.stream))) {
+      const own = this.#steps.filter((step) => step.stream === stream);
+      const presence = create(WorkerPresenceSchema, {
+        stream,
+        steps: own.map(({ name }) => name),
+        freeSlots: Math.min(this.#free, MOST_SLOTS),
+        definitions: withDefinitions ? own : [],
+      });
+      this.#broker.nats.publish(subjects.workerPresence, toBinary(WorkerPresenceSchema, presence));
+    }
+  }
+
+  /** For good. */
+  withdraw(): void {
+    this.#steps = [];
+    this.#unsubscribe();
+  }
+
+  #subscribe(): void {
+    if (this.#subscriptions.length > 0) return;
+    this.#subscriptions = this.#steps.map(({ stream, name }) =>
+      this.#broker.nats.subscribe(subjects.offer(stream, name), { queue: "weir", callback: this.#onOffer }),
+    );
+  }
+
+  /** Drained, since an offer that is on its way here would otherwise go unanswered until it timed out. */
+  #unsubscribe(): void {
+    for (const subscription of this.#subscriptions.splice(0)) {
+      if (this.#broker.up) subscription.drain().catch(() => subscription.unsubscribe());
+      else subscription.unsubscribe();
+    }
+  }
+}
