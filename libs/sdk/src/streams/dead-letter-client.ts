@@ -13,6 +13,7 @@ const CAUSES: Partial<Record<wire.DeadLetterCause, DeadLetterCause>> = {
   [wire.DeadLetterCause.NOT_JSON]: "not_json",
   [wire.DeadLetterCause.MALFORMED]: "malformed",
   [wire.DeadLetterCause.SEND_REFUSED]: "send_refused",
+  [wire.DeadLetterCause.WORKER_LOST]: "worker_lost",
 };
 
 export function listDeadLetters(

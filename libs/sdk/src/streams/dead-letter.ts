@@ -1,7 +1,8 @@
 import type { PageOptions } from "./page.ts";
 
 /** `not_json` and `malformed` messages reached no step, and cannot be redriven. */
-export type DeadLetterCause = "turn_failed" | "invalid_payload" | "not_json" | "malformed" | "send_refused";
+export type DeadLetterCause =
+  "turn_failed" | "invalid_payload" | "not_json" | "malformed" | "send_refused" | "worker_lost";
 
 /** A signal, a first start or a `ctx.send` that could not be handled. */
 export interface DeadLetter {
