@@ -23,8 +23,8 @@ export interface StreamSystem {
 }
 
 /** A broker, the three services that signals pass through, and a client. */
-export async function startStreamSystem(): Promise<StreamSystem> {
-  const server = await startBroker();
+export async function startStreamSystem(options?: Parameters<typeof startBroker>[0]): Promise<StreamSystem> {
+  const server = await startBroker(options);
   const observer = await connectBroker(server);
   const [gateway, dispatcher, store] = await Promise.all([
     startGateway(server),

@@ -1,10 +1,11 @@
-import type { Passwords } from "@weir/nats-server";
+import type { Passwords, SyncMode } from "@weir/nats-server";
 
 export interface BrokerSettings {
   readonly directory: string;
   readonly port: number;
   readonly passwords: Passwords;
   readonly publisherSubjects: readonly string[];
+  readonly sync?: SyncMode;
 }
 
 /** Where a test's nats-server runs: in a process, or in a container. */

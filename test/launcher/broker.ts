@@ -26,7 +26,7 @@ export interface TestBroker {
 }
 
 /** A real nats-server of the test's own: a process, or a container under `WEIR_TEST_BROKER=docker`. */
-export async function startBroker(): Promise<TestBroker> {
+export async function startBroker({ sync }: Pick<BrokerSettings, "sync"> = {}): Promise<TestBroker> {
   const { port, release } = await reservePort();
   const directory = await mkdtemp(join(tmpdir(), "weir-test-"));
   const cleanUp = async (): Promise<void> => {
@@ -36,7 +36,7 @@ export async function startBroker(): Promise<TestBroker> {
   try {
     const secrets = await ensureSecrets(directory);
     const passwords = secrets.natsPasswords;
-    const host = await startHost({ directory, port, passwords, publisherSubjects: PUBLISHER_SUBJECTS });
+    const host = await startHost({ directory, port, passwords, publisherSubjects: PUBLISHER_SUBJECTS, sync });
     return {
       url: `nats://weir:${passwords.weir}@127.0.0.1:${port}`,
       publisherUrl: `nats://publisher:${passwords.publisher}@127.0.0.1:${port}`,
