@@ -3,6 +3,7 @@ import { DATA_DIRECTORY } from "@weir/sdk/find-server";
 import { type Command, Option } from "commander";
 import { parseName, parsePort } from "./arguments.ts";
 import type { LocalSettings } from "./local-server.ts";
+import { readStreamRetention } from "./stream-retention.ts";
 
 const DEFAULT_PORT = 7400;
 const DEFAULT_NATS_PORT = 4222;
@@ -40,5 +41,6 @@ export function settingsOf({ data, port, natsPort, sync }: LocalOptions): LocalS
     port: port ?? DEFAULT_PORT,
     natsPort: natsPort ?? DEFAULT_NATS_PORT,
     sync,
+    retentionMs: readStreamRetention(process.env),
   };
 }

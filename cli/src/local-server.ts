@@ -17,6 +17,7 @@ export interface LocalSettings {
   port: number;
   natsPort: number;
   sync: SyncMode;
+  retentionMs: number | undefined;
 }
 
 export interface LocalServer {
@@ -56,7 +57,7 @@ export async function withLocalServer(
   const drained = services.join().catch((error: unknown) => foreground.fail(error));
 
   foreground.spawn(async (running) => {
-    const url = await startServices(services, { nats, secrets, port: settings.port, log }, running);
+    const url = await startServices(services, { nats, secrets, settings, log }, running);
     if (url === undefined) return;
     const token = await signToken(secrets, { scope: "admin" });
     await writeServerFile(settings.directory, { url, token });
@@ -76,14 +77,14 @@ export async function withLocalServer(
 interface Surroundings {
   nats: NatsServer;
   secrets: Secrets;
-  port: number;
+  settings: LocalSettings;
   log: Logger;
 }
 
 /** Returns the gateway's URL once all five services are up, or undefined if `signal` aborts first. */
 async function startServices(
   group: TaskGroup,
-  { nats, secrets, port, log }: Surroundings,
+  { nats, secrets, settings: { port, retentionMs }, log }: Surroundings,
   signal: AbortSignal,
 ): Promise<string | undefined> {
   const changed = new Notifier();
@@ -101,7 +102,7 @@ async function startServices(
     connectorGateway({ address: { host: "127.0.0.1", port }, addressFlag: "--port", secrets, onListening }),
     hubRouter(),
     signalDispatcher(),
-    checkpointStore(),
+    checkpointStore({ retentionMs }),
     hookExecutor({ allowLoopback: true }),
   ];
   // One registry, so that the gateway's /metrics covers all five.

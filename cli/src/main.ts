@@ -1,6 +1,7 @@
 import { messageOf } from "@weir/tasks";
 import { CommanderError } from "commander";
 import { buildProgram } from "./program.ts";
+import { printable } from "./table.ts";
 
 const FAILURE = 1;
 const WRONG_USAGE = 2;
@@ -19,7 +20,8 @@ try {
     // Commander has printed it.
     process.exitCode = error.exitCode === 0 ? 0 : WRONG_USAGE;
   } else {
-    console.error(`error: ${messageOf(error)}`);
+    // A message may quote a name that someone else chose.
+    console.error(`error: ${messageOf(error).replace(/[^\n\t]+/g, printable)}`);
     process.exitCode = FAILURE;
   }
 }

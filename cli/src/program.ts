@@ -22,6 +22,11 @@ const COMMANDS: Record<string, Entry> = {
     load: () => import("./commands/connect.ts"),
   },
   signal: { summary: "send a signal to a stream run", load: () => import("./commands/signal.ts") },
+  streams: { summary: "list, inspect and cancel stream runs", load: () => import("./commands/streams.ts") },
+  "dead-letters": {
+    summary: "list, redrive and discard signals that failed",
+    load: () => import("./commands/dead-letters.ts"),
+  },
   eval: { summary: "render a template", load: () => import("./commands/eval.ts") },
   service: { summary: "run one service against a NATS server", load: () => import("./commands/service.ts") },
   token: { summary: "create access tokens", load: () => import("./commands/token.ts") },

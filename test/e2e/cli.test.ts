@@ -10,7 +10,7 @@ test("the help of every command has an example", async () => {
   const { weir } = await openWorkplace();
   const { code, stdout } = await weir("--help");
   expect(code).toBe(0);
-  const names = [...stdout.matchAll(/^ {2}(?!help|weir)([a-z]+) /gm)].map(([, name]) => name);
+  const names = [...stdout.matchAll(/^ {2}(?!help|weir)([a-z-]+) /gm)].map(([, name]) => name);
   expect(names).toEqual(
     expect.arrayContaining(["dev", "demo", "service", "validate", "apply", "run", "signal"]),
   );

@@ -6,6 +6,7 @@ import { addExamples } from "../examples.ts";
 import { readServiceEnvironment, type ServiceEnvironment } from "../service-environment.ts";
 import { hostService } from "../service-host.ts";
 import { shutdownSignal } from "../shutdown.ts";
+import { readStreamRetention } from "../stream-retention.ts";
 
 interface Options {
   listen?: Address;
@@ -25,7 +26,10 @@ const SERVICES = {
   },
   "hub-router": async () => (await import("@weir/hub-router")).hubRouter(),
   "signal-dispatcher": async () => (await import("@weir/signal-dispatcher")).signalDispatcher(),
-  "checkpoint-store": async () => (await import("@weir/checkpoint-store")).checkpointStore(),
+  "checkpoint-store": async () =>
+    (await import("@weir/checkpoint-store")).checkpointStore({
+      retentionMs: readStreamRetention(process.env),
+    }),
   "hook-executor": async ({ allowLoopbackHooks = false }) =>
     (await import("@weir/hook-executor")).hookExecutor({ allowLoopback: allowLoopbackHooks }),
 } satisfies Record<string, Factory>;
@@ -35,7 +39,9 @@ Environment:
   WEIR_NATS_URL       nats://[user:password@]host:port, or several with commas
   WEIR_SECRETS        a directory made by \`weir secrets init\`: the gateway's keys,
                       and the NATS password when the URL has none
-  WEIR_NATS_REPLICAS  copies of each stream: 1 (the default), or 3 on a cluster`;
+  WEIR_NATS_REPLICAS  copies of each stream: 1 (the default), or 3 on a cluster
+  WEIR_STREAM_RETENTION
+                      how long the checkpoint-store keeps completed runs (default: 168h)`;
 
 export function define(command: Command): void {
   command

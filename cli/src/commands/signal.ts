@@ -1,19 +1,52 @@
 import type { Json } from "@weir/documents";
-import type { Command } from "commander";
+import { measure } from "@weir/documents/go-duration";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { parseJson, parseName } from "../arguments.ts";
 import { type ClientOptions, serverOf, serverOption, withClient } from "../client.ts";
 import { addExamples } from "../examples.ts";
+import { printable, printableJson } from "../table.ts";
+
+interface Options extends ClientOptions {
+  delay?: number;
+  id?: string;
+  cancel?: string;
+  json?: boolean;
+}
 
 export function define(command: Command): void {
   command
-    .description("Send a signal to a stream run. It is on disk when the command returns.")
+    .description(
+      "Send a signal to a stream run, or cancel a delayed one. Either is on disk when the command returns.",
+    )
     .argument("<stream>", "the stream's name", parseName)
     .argument("<run>", "the run's id; the first signal starts the run", parseName)
-    .argument("<type>", "the signal's type, such as human.approved", parseName)
+    .argument("[type]", "the signal's type, such as human.approved; required unless cancelling", parseName)
     .argument("[json]", "the payload", parseJson, {})
+    .option("--delay <duration>", "deliver it after this long, such as 90s or 1h30m", parseDelay)
+    .option(
+      "--id <id>",
+      "drops a repeat within two minutes; with --delay, replaces the pending signal",
+      parseName,
+    )
+    .addOption(
+      new Option("--cancel <id>", "withdraw the run's delayed signal of this id")
+        .argParser(parseName)
+        .conflicts(["delay", "id"]),
+    )
+    .option("--json", 'print {"id", "sequence"}, or with --cancel {"id"}')
     .addOption(serverOption())
-    .action(send);
-  addExamples(command, [`weir signal support-calls call-1 human.approved '{"by": "ada"}'`]);
+    .action((stream: string, runId: string, type: string | undefined, payload: Json, options: Options) => {
+      if (type && !options.cancel) return send(stream, runId, type, payload, options);
+      if (options.cancel && !type) return cancel(stream, runId, options.cancel, options);
+      return command.error(
+        type ? "error: --cancel takes no type or payload" : "error: missing required argument 'type'",
+      );
+    });
+  addExamples(command, [
+    `weir signal support-calls call-1 human.approved '{"by": "ada"}'`,
+    "weir signal support-calls call-1 reminder --delay 2h --id nudge",
+    "weir signal support-calls call-1 --cancel nudge",
+  ]);
 }
 
 async function send(
@@ -21,8 +54,26 @@ async function send(
   runId: string,
   type: string,
   payload: Json,
-  options: ClientOptions,
+  options: Options,
 ): Promise<void> {
-  await withClient(serverOf(options), (weir) => weir.emit(stream, type, payload, { runId }));
-  console.log(`Sent ${type} to run ${runId} of ${stream}`);
+  const { id, delay } = options;
+  const sent = await withClient(serverOf(options), (weir) =>
+    weir.emit(stream, type, payload, { runId, id, delay }),
+  );
+  const line = delay
+    ? `Scheduled ${type} for run ${runId} of ${stream}, with id ${sent.id}`
+    : `Sent ${type} to run ${runId} of ${stream}`;
+  console.log(options.json ? printableJson(sent) : printable(line));
+}
+
+async function cancel(stream: string, runId: string, id: string, options: Options): Promise<void> {
+  await withClient(serverOf(options), (weir) => weir.cancelSignal(stream, id, { runId }));
+  const line = `Withdrew ${id} from run ${runId} of ${stream}, if it was still pending`;
+  console.log(options.json ? printableJson({ id }) : printable(line));
+}
+
+function parseDelay(text: string): number {
+  const ms = measure(text.trim());
+  if (typeof ms === "number" && ms >= 0) return ms;
+  throw new InvalidArgumentError(typeof ms === "string" ? ms : "It is negative.");
 }
