@@ -4,7 +4,7 @@ import { WorkerService } from "@weir/proto/weir/v1/worker";
 import { Connection } from "@weir/sdk/connection";
 import { signalDispatcher } from "@weir/signal-dispatcher";
 import { Channel } from "@weir/tasks";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { streamStep } from "weir";
 import { startService } from "#launcher";
 import { startStreamSystem } from "./stream-system.fixture.ts";
@@ -67,7 +67,9 @@ async function fragileWorker(stream, stop) {
 }
 
 describe.concurrent("workers", () => {
-  test("a worker runs no more turns at once than its concurrency, whichever dispatcher offers them", async () => {
+  test("a worker runs no more turns at once than its concurrency, whichever dispatcher offers them", async ({
+    expect,
+  }) => {
     const { open, opened } = gate();
     let running = 0;
     let most = 0;
@@ -77,18 +79,20 @@ describe.concurrent("workers", () => {
       running--;
       await ctx.terminate();
     };
-    let offers = 0;
-    system.observer.broker.nats.subscribe("weir.offer.limited.a", { callback: () => offers++ });
+    const spies = [system.dispatcher, second].map(({ broker }) => vi.spyOn(broker.nats, "publish"));
     await weir.serve([step("limited", run)], { concurrency: 3 });
     const runs = await start("limited", names(40));
     await expect.poll(() => running).toBe(3);
     open();
     await Promise.all(runs.map((each) => each.result()));
     expect(most).toBe(3);
-    expect(offers).toBeLessThan(40 * 4);
+    const offers = spies.flatMap((spy) => spy.mock.calls).filter(([to]) => to === "weir.offer.limited.a");
+    for (const spy of spies) spy.mockRestore();
+    expect(offers.length).toBeGreaterThanOrEqual(40);
+    expect(offers.length).toBeLessThan(40 * 4);
   });
 
-  test("a slow turn on a full worker leaves the other runs to a free one", async () => {
+  test("a slow turn on a full worker leaves the other runs to a free one", async ({ expect }) => {
     const { open, opened } = gate();
     const run = (ctx) => (ctx.runId === "slow" ? opened : ctx.terminate());
     for (const _ of [1, 2]) await weir.serve([step("spread", run)], { concurrency: 1 });
@@ -98,7 +102,9 @@ describe.concurrent("workers", () => {
     open();
   });
 
-  test("runs that wait for a retry take neither their shard's room nor the worker's slots", async () => {
+  test("runs that wait for a retry take neither their shard's room nor the worker's slots", async ({
+    expect,
+  }) => {
     const runIds = names(20_000).filter((runId) => shardOf("crowd", runId) === 0);
     const failed = new Set();
     const run = (ctx) => {
@@ -113,7 +119,9 @@ describe.concurrent("workers", () => {
     expect(await resultOf("crowd", runIds[520])).toBe("through");
   });
 
-  test("a turn that outlasts its timeout is aborted, tried as its policy says, and dead-lettered", async () => {
+  test("a turn that outlasts its timeout is aborted, tried as its policy says, and dead-lettered", async ({
+    expect,
+  }) => {
     let aborted = 0;
     const run = async (ctx) => {
       if (ctx.signal) return finish(ctx, (await ctx.getCheckpoint()) ?? "nothing");
@@ -127,7 +135,7 @@ describe.concurrent("workers", () => {
     expect(aborted).toBe(2);
   });
 
-  test("closing a worker waits for its turn, which commits", async () => {
+  test("closing a worker waits for its turn, which commits", async ({ expect }) => {
     const { open, opened } = gate();
     let tries = 0;
     const worker = await weir.serve([
@@ -142,6 +150,7 @@ describe.concurrent("workers", () => {
   });
 
   test("a turn that always brings its worker down is dead-lettered, and no other is", async ({
+    expect,
     onTestFinished,
   }) => {
     const stop = new AbortController();
@@ -157,7 +166,9 @@ describe.concurrent("workers", () => {
       .toMatchObject([{ runId: "poison", errorMessage: expect.stringMatching(/a worker was lost/) }]);
   });
 
-  test("with old and new workers connected, a new type goes to the new one and uses up no try", async () => {
+  test("with old and new workers connected, a new type goes to the new one and uses up no try", async ({
+    expect,
+  }) => {
     const count = async (ctx) => {
       const seen = ((await ctx.getCheckpoint()) ?? 0) + (ctx.signal ? 1 : 0);
       await (seen === 10 ? finish(ctx, seen) : ctx.saveCheckpoint(seen));
@@ -169,7 +180,7 @@ describe.concurrent("workers", () => {
     expect(await resultOf("mixed")).toBe(10);
   });
 
-  test("a step that is added joins a run whose other step is in mid-turn", async () => {
+  test("a step that is added joins a run whose other step is in mid-turn", async ({ expect }) => {
     const { open, opened } = gate();
     let began = false;
     const slow = (ctx) => {
