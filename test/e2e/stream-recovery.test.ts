@@ -72,7 +72,13 @@ test("a commit from a revision that has passed is refused, and its emit is never
         runId: "r",
         step: "a",
         steps: ["a"],
-        effects: { emits: [{ stream: "stale-out", type: "n", payloadJson: Buffer.from(n) }] },
+        effects: {
+          actions: [
+            {
+              kind: { case: "emit", value: { stream: "stale-out", type: "n", payloadJson: Buffer.from(n) } },
+            },
+          ],
+        },
       },
       { shard: shardOf("stale", "r"), signal: forever },
     );

@@ -30,7 +30,7 @@ const step = (stream, name) =>
     stream,
     name,
     signals: ["t", "bad", "end"],
-    retry: { maxAttempts: 1 },
+    retry: { attempts: 1 },
     async run(ctx) {
       if (ctx.signal?.type === "bad") throw new Error("bad");
       if (ctx.signal?.type !== "end") return;

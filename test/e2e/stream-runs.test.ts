@@ -134,7 +134,7 @@ test("removing a step cancels it in unfinished runs, and the other steps go on",
 
 test("odd ids stay apart, and are listed by stream and status a page at a time", async () => {
   const stream = "odd.* >";
-  const ids = ["a", "a.b", "a%2Eb", "a=2Eb", "a b", "*", ">", "日本語", "😀", "-", "a\uFEFF"];
+  const ids = ["a", "a.b", "a%2Eb", "a=2Eb", "a b", "*", ">", "日本語", "😀", "-", "\uFEFFa"];
   await weir.serve([noting(stream)]);
   for (const runId of ids) await weir.emit(stream, "wait", runId, { runId });
   for (const runId of ids)
@@ -147,7 +147,6 @@ test("odd ids stay apart, and are listed by stream and status a page at a time",
   expect((await weir.streamRuns({ status: "suspended" })).items).toHaveLength(ids.length);
   expect((await weir.streamRuns({ stream, status: "completed" })).items).toEqual([]);
   await expect(weir.emit(stream, "wait", 1, { runId: "\uD800" })).rejects.toThrow("lone surrogate");
-  await expect(weir.emit(stream, "wait", 1, { runId: "\uFEFFa" })).rejects.toThrow("byte-order mark");
 });
 
 test("a redriven signal or first start reaches only the step that failed, once", async () => {
@@ -158,7 +157,7 @@ test("a redriven signal or first start reaches only the step that failed, once",
       stream: "redrive",
       name,
       signals: ["t", "end"],
-      retry: { maxAttempts: 1 },
+      retry: { attempts: 1 },
       async run({ signal, terminate }) {
         if (name === "bad" && broken) throw new Error("broken");
         seen[name].push(signal ? `${signal.id} ${signal.runSequence}` : "start");

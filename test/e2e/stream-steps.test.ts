@@ -3,8 +3,8 @@ import { once } from "node:events";
 import { fileURLToPath } from "node:url";
 import { fromBinary } from "@bufbuild/protobuf";
 import { connect } from "@nats-io/transport-node";
-import { buckets, parseNatsUrl, Records, replay, streams } from "@weir/broker";
-import { DeadLetterCause, DeadLetterSchema } from "@weir/proto/weir/v1/dispatch";
+import { DeadLetterRecords, parseNatsUrl, replay, streams } from "@weir/broker";
+import { DeadLetterCause } from "@weir/proto/weir/v1/dispatch";
 import { LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { streamStep } from "weir";
@@ -28,8 +28,8 @@ afterAll(async () => {
 
 async function deadLetters(filter) {
   const found = [];
-  const records = new Records(system.observer.broker, buckets.deadLetters, DeadLetterSchema);
-  for await (const { value } of records.list(filter, forever)) found.push(value);
+  const records = new DeadLetterRecords(system.observer.broker);
+  for await (const { value } of records.list(filter, forever)) found.push(value.letter);
   return found.sort((one, other) => Number(one.sequence - other.sequence));
 }
 
@@ -200,7 +200,7 @@ describe.concurrent("stream steps", () => {
     const run = weir.streamRun("slow", "stuck");
     await expect
       .poll(async () => (await run.state()).stepStates)
-      .toEqual({ collect: "terminated", slow: "waiting" });
+      .toEqual({ collect: "terminated", slow: "running" });
     release();
     expect((await run.result()).stepResults).toEqual({ collect: [1], slow: [1] });
   });
@@ -208,7 +208,7 @@ describe.concurrent("stream steps", () => {
   test.each([
     ["throws", () => Promise.reject(new Error("boom")), /boom/],
     ["emits to no stream", (ctx) => ctx.emit("", "x"), /stream is 0 bytes/],
-    ["saves too much", (ctx) => ctx.saveCheckpoint("x".repeat(1_100_000)), /the limit is/],
+    ["saves too much", (ctx) => ctx.saveCheckpoint("x".repeat(17_000_000)), /the limit is/],
   ])(
     "a turn that always %s commits nothing, is dead-lettered, and the step goes on",
     async (name, fail, text) => {
