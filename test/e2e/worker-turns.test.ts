@@ -51,6 +51,7 @@ async function fragileWorker(stream, stop) {
     const requests = new Channel();
     const say = (kind, value) => requests.push({ kind: { case: kind, value } });
     say("hello", { steps: [{ stream, name: "a", signalTypes: ["n"] }] });
+    const beating = setInterval(say, 50, "heartbeat", {});
     try {
       for await (const { kind } of connection.client(WorkerService).work(requests.read(signal), { signal })) {
         if (kind.case === "ping") say("heartbeat", {});
@@ -61,6 +62,8 @@ async function fragileWorker(stream, stop) {
       }
     } catch (error) {
       if (!signal.aborted) throw error;
+    } finally {
+      clearInterval(beating);
     }
   }
   await connection.close();

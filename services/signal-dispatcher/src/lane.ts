@@ -143,6 +143,7 @@ export class Lane {
       firstStart: turns[0] === undefined,
       signals: turns.filter((turn) => turn !== undefined),
       suspect: isSuspect(this.#standing.losses),
+      failedTrial: this.#standing.losses.likely > 0,
     });
   }
 

@@ -142,7 +142,7 @@ export class WorkerLink {
     if (!assignment) {
       offer.decline(Declined.STALE);
       this.#release(offered.id);
-    } else if (assignment.suspect) this.#suspects.add(assignment);
+    } else if (assignment.suspect) this.#suspects.add(assignment, performance.now());
     else this.#assign(assignment);
   }
 

@@ -3,6 +3,8 @@ import type { Assignment } from "@weir/proto/weir/v1/worker";
 
 /** A worker that still answers this long after it got a suspect makes way for the next. */
 const TRIAL_MS = 1_000;
+/** A turn that has failed a trial will probably bring the worker down again, so the others get this head start. */
+const HEAD_START_MS = 500;
 
 /**
  * Gives a worker its suspect turns one at a time, each just after a heartbeat. So if the worker is lost,
@@ -11,7 +13,7 @@ const TRIAL_MS = 1_000;
 export class Suspects {
   readonly #assign: (assignment: Assignment) => void;
   readonly #ping: () => void;
-  readonly #waiting: Assignment[] = [];
+  readonly #waiting: { assignment: Assignment; notBefore: number }[] = [];
   #onTrial: { id: bigint; since: number } | undefined;
 
   constructor(assign: (assignment: Assignment) => void, ping: () => void) {
@@ -19,14 +21,16 @@ export class Suspects {
     this.#ping = ping;
   }
 
-  add(assignment: Assignment): void {
-    this.#waiting.push(assignment);
+  add(assignment: Assignment, now: number): void {
+    this.#waiting.push({ assignment, notBefore: now + (assignment.failedTrial ? HEAD_START_MS : 0) });
     if (!this.#onTrial) this.#ping();
   }
 
   onHeartbeat(now: number): void {
     if (this.#onTrial && now - this.#onTrial.since < TRIAL_MS) return;
-    const next = this.#waiting.shift();
+    const fresh = this.#waiting.findIndex(({ assignment }) => !assignment.failedTrial);
+    const index = fresh >= 0 ? fresh : this.#waiting.findIndex(({ notBefore }) => notBefore <= now);
+    const next = index < 0 ? undefined : this.#waiting.splice(index, 1)[0]?.assignment;
     this.#onTrial = next && { id: next.id, since: now };
     if (next) this.#assign(next);
   }
