@@ -155,3 +155,13 @@ test("one run takes 100,000 signals, and its stored record does not grow with th
   await weir.emit("long", "end", {}, { runId: "r" });
   expect((await run.result()).status).toBe("completed");
 }, 180_000);
+
+test("two delayed signals for one run both fire, once each, across a broker restart", async () => {
+  await weir.serve([relay("delayed")]);
+  await Promise.all([1, 2].map((n) => weir.emit("delayed", "n", n, { runId: "r", delay: 1_000 * n })));
+  await system.server.restart();
+  const run = weir.streamRun("delayed", "r");
+  await expect.poll(async () => (await run.describe()).stepCheckpoints).toEqual({ relay: [1, 2] });
+  await expect.poll(() => broker.jsm.streams.info(streams.signals)).toBeDefined();
+  await expectRelayed("delayed", "r", [1, 2]);
+});
