@@ -5,3 +5,5 @@ export type { Outcome } from "./outcome.ts";
 export { type HookRequest, hookId, type Occasion, type Rendering, renderRequest } from "./request.ts";
 export { LONGEST_RETRY_DELAY_MS, retryDelay } from "./retry.ts";
 export type { Variables } from "./variables.ts";
+export { type Environment, type HookHost, type HookSignal, RefusalError, type ScriptOutput } from "./host.ts";
+export { type Attempt, type DryRun, dryRun, HookEngine, recordHookSpan, type TryResult, valuesForExecutor } from "./pending.ts";

@@ -1,12 +1,6 @@
-export {
-  envSchema,
-  type Hook,
-  type HookAction,
-  hookSchema,
-  hooksSchema,
-  STORY_EVENTS,
-  STREAM_EVENTS,
-  type StoryEvent,
-  type StreamEvent,
-  type WebhookAction,
-} from "./schema.ts";
+export { type AgentConfig, type AgentSecret, type LoadedAgent, loadAgentFiles, hooksFromJson, hooksToJson } from "./pending.ts";
+export { conditionHolds } from "./condition.ts";
+export { AGENT_EVENTS, type AgentEvent, type AgentHook, type Auth, type Condition, type Hook, type HookAction, isDebounced, type RequestAction, type ScriptAction, type SignalAction, STORY_EVENTS, STREAM_EVENTS, type StoryEvent, type StreamEvent } from "./hook.ts";
+export { envSchema, hookSchema, hooksSchema } from "./schema.ts";
+export { variablesUsedBy } from "./used-variables.ts";
+export { responseVariable, type Variables } from "./variables.ts";

@@ -1,18 +1,41 @@
-/** What `${NAME}` can read, highest priority first. The process's own environment is not among it. */
+import { isJsonObject, type Json } from "@weir/documents";
+
+/** What `${NAME}` can read, highest priority first. */
 export interface Variables {
   /** Text that anyone may have written, which must stay text wherever it goes. */
   event: ReadonlyMap<string, string>;
+  /** The agent's metadata, such as `AGENT_NAME`. It stays text too. */
+  agent?: ReadonlyMap<string, string>;
+  /** Earlier hooks' responses, each under `responseVariable(hook.name)`. They stay text too. */
+  responses?: ReadonlyMap<string, string>;
   /** The values of the hook's author. */
   env: ReadonlyMap<string, string>;
+  /** Names to mask, beside those that look secret. */
+  secrets?: ReadonlySet<string>;
 }
 
-/** A stretch of a template: what was written there, or a variable's value. */
+/** A stretch of a template: what was written there, or a variable's value. `event` is any untrusted text. */
 export interface Piece {
   source: "template" | "event" | "env" | "unresolved";
   text: string;
 }
 
-const VARIABLE = /\$\{([A-Za-z_]\w*)\}/g;
+/** A name, or a response with an optional path into its JSON. */
+export const REFERENCE: string = String.raw`HOOK_[\w-]+_RESPONSE(?:\.[\w-]+)*|[A-Za-z_]\w*`;
+
+const VARIABLE = new RegExp(String.raw`\$\{(${REFERENCE})\}`, "g");
+
+/** `HOOK_REGISTER_AGENT_RESPONSE` for the hook `register-agent`. */
+export function responseVariable(hookName: string): string {
+  return `HOOK_${hookName.toUpperCase().replace(/\W/g, "_")}_RESPONSE`;
+}
+
+/** The variable that a reference reads. A response's hook may be spelt as it was declared. */
+export function nameOf(reference: string): string {
+  const [name = ""] = reference.split(".");
+  const hook = /^HOOK_(.+)_RESPONSE$/.exec(name)?.[1];
+  return hook === undefined ? name : responseVariable(hook);
+}
 
 /** Looks up each variable of `template`, in one pass, so that a value is never expanded in its turn. */
 export function expand(template: string, variables: Variables): Piece[] {
@@ -22,12 +45,14 @@ export function expand(template: string, variables: Variables): Piece[] {
     .map((part, index) => (index % 2 === 0 ? { source: "template", text: part } : lookUp(part, variables)));
 }
 
-/** The names in `templates` that have no value, each once. */
+/** What stands between the braces in `templates`, each once. */
+export function referencesIn(templates: readonly string[]): string[] {
+  return [...new Set(templates.flatMap((template) => [...template.matchAll(VARIABLE)].map(([, name = ""]) => name)))];
+}
+
+/** The references in `templates` that have no value, each once. */
 export function unresolvedNames(templates: readonly string[], variables: Variables): string[] {
-  const names = templates.flatMap((template) =>
-    [...template.matchAll(VARIABLE)].map(([, name = ""]) => name),
-  );
-  return [...new Set(names)].filter((name) => lookUp(name, variables).source === "unresolved");
+  return referencesIn(templates).filter((name) => lookUp(name, variables).source === "unresolved");
 }
 
 /** Joins `pieces`, with every variable's value passed through `encode`. */
@@ -35,10 +60,27 @@ export function join(pieces: readonly Piece[], encode: (value: string) => string
   return pieces.map(({ source, text }) => (source === "template" ? text : encode(text))).join("");
 }
 
-function lookUp(name: string, variables: Variables): Piece {
-  for (const source of ["event", "env"] as const) {
-    const text = variables[source].get(name);
-    if (text !== undefined) return { source, text };
+export function lookUp(reference: string, { event, agent, responses, env }: Variables): Piece {
+  const name = nameOf(reference);
+  const untrusted = event.get(name) ?? agent?.get(name) ?? responses?.get(name);
+  const whole = untrusted ?? env.get(name);
+  const path = reference.split(".").slice(1);
+  const text = whole === undefined || path.length === 0 ? whole : pickField(whole, path);
+  if (text === undefined) return { source: "unresolved", text: "" };
+  return { source: untrusted === undefined && !/^HOOK_.+_RESPONSE$/.test(name) ? "env" : "event", text };
+}
+
+function pickField(json: string, path: readonly string[]): string | undefined {
+  let value: Json | undefined;
+  try {
+    // An id too long for a double keeps its digits, as text.
+    value = JSON.parse(json.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g, (token) => /^-?\d{16,}$/.test(token) ? `"${token}"` : token));
+  } catch {
+    return undefined;
   }
-  return { source: "unresolved", text: "" };
+  for (const key of path) {
+    if (Array.isArray(value)) value = value[Number(key)];
+    else value = isJsonObject(value) && Object.hasOwn(value, key) ? value[key] : undefined;
+  }
+  return value === undefined || typeof value === "string" ? value : JSON.stringify(value);
 }
