@@ -106,7 +106,14 @@ async function startServices(
     hookExecutor({ allowLoopback: true }),
   ];
   // One registry, so that the gateway's /metrics covers all five.
-  const options = { login: parseNatsUrl(nats.url), replicas: 1, log, metrics: new Registry(), onConnected };
+  const options = {
+    login: parseNatsUrl(nats.url),
+    replicas: 1,
+    secrets,
+    log,
+    metrics: new Registry(),
+    onConnected,
+  };
   for (const service of services) group.spawn((running) => runService(service, options, running));
 
   await changed.until(() => url !== undefined && brokers.length === services.length, signal);

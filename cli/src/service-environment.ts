@@ -1,9 +1,7 @@
 import { type BrokerOptions, parseNatsUrl } from "@weir/broker";
-import { readSecrets, type Secrets } from "@weir/secrets";
+import { readSecrets } from "@weir/secrets";
 
-export interface ServiceEnvironment extends Pick<BrokerOptions, "login" | "replicas"> {
-  secrets: Secrets | undefined;
-}
+export type ServiceEnvironment = Pick<BrokerOptions, "login" | "replicas" | "secrets">;
 
 /** Reads WEIR_NATS_URL, WEIR_NATS_REPLICAS and WEIR_SECRETS. */
 export async function readServiceEnvironment(env: NodeJS.ProcessEnv): Promise<ServiceEnvironment> {
@@ -15,7 +13,10 @@ export async function readServiceEnvironment(env: NodeJS.ProcessEnv): Promise<Se
     throw new Error(`WEIR_NATS_REPLICAS is "${replicas}". Use 1 to 5: 1 on one server, 3 on a cluster.`);
   }
   const login = parseNatsUrl(env.WEIR_NATS_URL);
-  const secrets = env.WEIR_SECRETS ? await readSecrets(env.WEIR_SECRETS) : undefined;
-  const stored = secrets && !login.pass && { user: login.user ?? "weir", pass: secrets.natsPasswords.weir };
+  if (!env.WEIR_SECRETS) {
+    throw new Error("WEIR_SECRETS is not set. Set it to a directory made by `weir secrets init DIR`.");
+  }
+  const secrets = await readSecrets(env.WEIR_SECRETS);
+  const stored = !login.pass && { user: login.user ?? "weir", pass: secrets.natsPasswords.weir };
   return { login: { ...login, ...stored }, replicas: Number(replicas), secrets };
 }

@@ -30,6 +30,7 @@ export async function startService(server: TestBroker, service: Service): Promis
     const options = {
       login: parseNatsUrl(server.url),
       replicas: 1,
+      secrets: server.secrets,
       log,
       metrics,
       onConnected,

@@ -18,9 +18,6 @@ type Factory = (settings: ServiceEnvironment & Options & { address: Address }) =
 /** A process loads only its own service. */
 const SERVICES = {
   "connector-gateway": async ({ address, secrets }) => {
-    if (!secrets) {
-      throw new Error("WEIR_SECRETS is not set. Set it to a directory made by `weir secrets init DIR`.");
-    }
     const { connectorGateway } = await import("@weir/connector-gateway");
     return connectorGateway({ address, addressFlag: "--listen", secrets, onListening: () => undefined });
   },
@@ -37,7 +34,7 @@ const SERVICES = {
 const ENVIRONMENT = `
 Environment:
   WEIR_NATS_URL       nats://[user:password@]host:port, or several with commas
-  WEIR_SECRETS        a directory made by \`weir secrets init\`: the gateway's keys,
+  WEIR_SECRETS        a directory made by \`weir secrets init\`: the deployment's keys,
                       and the NATS password when the URL has none
   WEIR_NATS_REPLICAS  copies of each stream: 1 (the default), or 3 on a cluster
   WEIR_STREAM_RETENTION
@@ -69,7 +66,7 @@ async function service(name: keyof typeof SERVICES, options: Options): Promise<v
   await hostService(
     { ownsPort, create: (address) => factory({ ...environment, ...options, address }) },
     options.listen ?? { host: "127.0.0.1", port: ownsPort ? 7400 : 0 },
-    { login: environment.login, replicas: environment.replicas, log: createLogger() },
+    { ...environment, log: createLogger() },
     signal,
   );
 }

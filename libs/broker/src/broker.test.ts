@@ -129,13 +129,13 @@ test("a follower gets small and largest messages in order, and fetches little ah
 
 test("a stale writer is refused, and a stale removal removes nothing", async () => {
   const records = new Records(broker, buckets.definitions, DefinitionRecordSchema);
-  const record = (sourceJson) => create(DefinitionRecordSchema, { sourceJson });
+  const record = (text) => create(DefinitionRecordSchema, { sealedSource: Buffer.from(text) });
   const first = await records.swap("k", record("1"), 0);
   const second = await records.swap("k", record("2"), first);
   await expect(records.swap("k", record("3"), first)).rejects.toSatisfy(isConflict);
   await expect(records.swap("k", record("3"), 0)).rejects.toSatisfy(isConflict);
   await records.remove("k", first);
-  expect((await records.get("k")).value.sourceJson).toBe("2");
+  expect(Buffer.from((await records.get("k")).value.sealedSource).toString()).toBe("2");
   await records.remove("k", second);
   expect(await records.get("k")).toBeUndefined();
 });

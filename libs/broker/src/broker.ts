@@ -1,5 +1,6 @@
 import { type JetStreamClient, type JetStreamManager, jetstream, jetstreamManager } from "@nats-io/jetstream";
 import type { ConnectionOptions, NatsConnection } from "@nats-io/transport-node";
+import type { Secrets } from "@weir/secrets";
 import { messageOf, Notifier, pause, type Task, TaskGroup, together, within } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
 import { lt } from "semver";
@@ -14,6 +15,7 @@ export interface BrokerOptions {
   login: ConnectionOptions;
   /** Copies of each stream that Weir creates: 1, or 3 on a cluster. */
   replicas: number;
+  secrets: Secrets;
   log: Logger;
 }
 
@@ -27,17 +29,24 @@ export class Broker {
   readonly js: JetStreamClient;
   readonly jsm: JetStreamManager;
   readonly log: Logger;
+  /** For sealing what must not be stored in clear. */
+  readonly secrets: Secrets;
   readonly #replicas: number;
   readonly #changed = new Notifier();
   /** Aborts when the connection it belongs to drops. */
   #link: AbortController | undefined = new AbortController();
   #prepared: AbortSignal | undefined;
 
-  private constructor(nats: NatsConnection, jsm: JetStreamManager, { log, replicas }: BrokerOptions) {
+  private constructor(
+    nats: NatsConnection,
+    jsm: JetStreamManager,
+    { log, replicas, secrets }: BrokerOptions,
+  ) {
     this.nats = nats;
     this.js = jetstream(nats);
     this.jsm = jsm;
     this.log = log;
+    this.secrets = secrets;
     this.#replicas = replicas;
   }
 

@@ -2,7 +2,7 @@ import { mkdtemp, readdir, rm, stat, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { ensureSecrets, readSecrets, signToken, verifyToken } from "./index.ts";
+import { ensureSecrets, readSecrets, seal, signToken, unseal, verifyToken } from "./index.ts";
 
 async function scratch() {
   const directory = await mkdtemp(join(tmpdir(), "weir-secrets-"));
@@ -30,4 +30,18 @@ test("a damaged file is reported without being quoted or replaced", async () => 
   await writeFile(join(directory, "secrets.json"), '{"signingKeys": [canary');
   for (const read of [readSecrets, ensureSecrets])
     await expect(read(directory)).rejects.toThrow(/^(?!.*canary).*is damaged/);
+});
+
+test("sealed data opens only with its own key and context, and only unchanged", async () => {
+  const [here, there] = [await ensureSecrets(await scratch()), await ensureSecrets(await scratch())];
+  const sealed = seal(here, Buffer.from("canary"), "agent-1");
+  expect(Buffer.from(sealed).includes("canary")).toBe(false);
+  expect(Buffer.from(unseal(here, sealed, "agent-1")).toString()).toBe("canary");
+  for (const open of [
+    () => unseal(there, sealed, "agent-1"),
+    () => unseal(here, sealed, "agent-2"),
+    () => unseal(here, sealed.subarray(1), "agent-1"),
+  ]) {
+    expect(open).toThrow("was stored under other secrets");
+  }
 });

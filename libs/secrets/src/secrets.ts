@@ -9,6 +9,8 @@ const secretsSchema = z.object({
   format: z.literal(1),
   /** The first key signs tokens; all of them verify. */
   signingKeys: z.tuple([z.string().min(32)], z.string().min(32)),
+  /** Encrypts hook definitions and variables in the broker. Without it, they cannot be read back. */
+  sealingKey: z.string().regex(/^[\da-f]{64}$/),
   /** Passwords by NATS user: the services, and clients that may only publish signals. */
   natsPasswords: z.object({ weir: z.string(), publisher: z.string() }),
 });
@@ -26,7 +28,7 @@ export async function readSecrets(directory: string): Promise<Secrets> {
   } catch {
     // The parser's message would quote the file, secrets included.
     throw new Error(
-      `${path} is damaged or comes from a newer Weir. Restore it, or delete it to get new secrets, which voids all tokens.`,
+      `${path} is damaged or comes from a newer Weir. Restore it, or delete it to get new secrets, which voids all tokens and applied definitions.`,
     );
   }
 }
@@ -37,6 +39,7 @@ export async function ensureSecrets(directory: string): Promise<Secrets> {
   const fresh: Secrets = {
     format: 1,
     signingKeys: [randomSecret()],
+    sealingKey: randomSecret(),
     natsPasswords: { weir: randomSecret(), publisher: randomSecret() },
   };
   // A hard link appears whole or not at all, and never replaces what another process made first.

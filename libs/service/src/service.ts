@@ -1,4 +1,5 @@
 import { Broker, type BrokerOptions } from "@weir/broker";
+import type { Secrets } from "@weir/secrets";
 import type { Logger } from "@weir/telemetry";
 import type { Registry } from "prom-client";
 
@@ -6,6 +7,7 @@ export interface ServiceContext {
   broker: Broker;
   log: Logger;
   metrics: Registry;
+  secrets: Secrets;
 }
 
 /** The outline of all five services: a name, and work that lasts until `signal` aborts and then drains. */
@@ -30,6 +32,6 @@ export async function runService(
   const login = { ...options.login, name: service.name };
   await Broker.use({ ...options, login, log }, signal, (broker, running) => {
     options.onConnected?.(broker);
-    return service.run({ broker, log, metrics: options.metrics }, running);
+    return service.run({ broker, log, metrics: options.metrics, secrets: options.secrets }, running);
   });
 }

@@ -1,3 +1,5 @@
+import { readdir, readFile } from "node:fs/promises";
+import { join } from "node:path";
 import { ANY, call, replay, shardOf, streams, subjects } from "@weir/broker";
 import { encodePacket } from "@weir/packet";
 import { InjectionService } from "@weir/proto/weir/v1/session";
@@ -208,4 +210,24 @@ test("a stream step's packet reaches its step once, whatever that step's `if`", 
   const b = await rig.listen(run, "b");
   await expect.poll(() => numbersOf(b)).toEqual([1, 2]);
   expect(b.messages[0].inputs).toEqual({ voice: "calm" });
+});
+
+test("a Story's hooks and env are not in the broker's files in clear", async () => {
+  const action = {
+    type: "webhook",
+    url: "https://receiver.invalid/canary",
+    headers: { "x-key": "canary" },
+    body: "canary",
+  };
+  const spec = {
+    env: { KEY: "canary" },
+    lifecycle_hooks: [{ name: "h", on: ["storyrun.finished"], action }],
+  };
+  await rig.run({ steps: [{ name: "in-plain-sight" }], spec });
+  const files = await readdir(rig.server.directory, { recursive: true, withFileTypes: true });
+  const blocks = files.filter(({ name }) => name.endsWith(".blk"));
+  const stored = Buffer.concat(
+    await Promise.all(blocks.map(({ parentPath, name }) => readFile(join(parentPath, name)))),
+  );
+  expect([stored.includes("in-plain-sight"), stored.includes("canary")]).toEqual([true, false]);
 });

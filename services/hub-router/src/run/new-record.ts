@@ -46,7 +46,7 @@ export async function newRecord(
     uid: nuid.next(),
     name: { namespace, name },
     story: story.name,
-    storyJson: JSON.stringify(story.source),
+    storyJson: JSON.stringify(withoutHooks(story)),
     transportsJson: transports.filter(Boolean).map((source) => JSON.stringify(source)),
     inputsJson: JSON.stringify(inputs),
     phase: StoryRunPhase.PENDING,
@@ -87,6 +87,14 @@ async function findStory(
       ? suggest(name, here)
       : "Store it first with `weir apply`.";
   throw new ConnectError(`there is no Story "${name}" in namespace "${namespace}". ${advice}`, Code.NotFound);
+}
+
+/** A run's record is not sealed, and the executor reads hooks from the applied Story. */
+function withoutHooks({ source }: Story): JsonObject {
+  const { lifecycle_hooks: _hooks, env: _env, ...spec } = isJsonObject(source.spec) ? source.spec : {};
+  // Annotations go too, since kubectl keeps a copy of the whole document in one.
+  const { name = "", namespace = "default" } = isJsonObject(source.metadata) ? source.metadata : {};
+  return { ...source, metadata: { name, namespace }, spec };
 }
 
 function checkedPlan(broker: Broker, record: StoryRunRecord): Plan {

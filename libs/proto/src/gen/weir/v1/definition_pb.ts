@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/definition.proto.
  */
 export const file_weir_v1_definition: GenFile = /*@__PURE__*/
-  fileDesc("Chh3ZWlyL3YxL2RlZmluaXRpb24ucHJvdG8SB3dlaXIudjEiMgoMQXBwbHlSZXF1ZXN0EiIKBWZpbGVzGAEgAygLMhMud2Vpci52MS5Tb3VyY2VGaWxlIisKClNvdXJjZUZpbGUSDAoEbmFtZRgBIAEoCRIPCgdjb250ZW50GAIgASgMIk4KDUFwcGx5UmVzcG9uc2USKwoHYXBwbGllZBgBIAMoCzIaLndlaXIudjEuQXBwbGllZERlZmluaXRpb24SEAoId2FybmluZ3MYAiADKAkiQgoRQXBwbGllZERlZmluaXRpb24SDAoEa2luZBgBIAEoCRIRCgluYW1lc3BhY2UYAiABKAkSDAoEbmFtZRgDIAEoCSInChBEZWZpbml0aW9uUmVjb3JkEhMKC3NvdXJjZV9qc29uGAEgASgJMksKEURlZmluaXRpb25TZXJ2aWNlEjYKBUFwcGx5EhUud2Vpci52MS5BcHBseVJlcXVlc3QaFi53ZWlyLnYxLkFwcGx5UmVzcG9uc2ViBnByb3RvMw");
+  fileDesc("Chh3ZWlyL3YxL2RlZmluaXRpb24ucHJvdG8SB3dlaXIudjEiMgoMQXBwbHlSZXF1ZXN0EiIKBWZpbGVzGAEgAygLMhMud2Vpci52MS5Tb3VyY2VGaWxlIisKClNvdXJjZUZpbGUSDAoEbmFtZRgBIAEoCRIPCgdjb250ZW50GAIgASgMIk4KDUFwcGx5UmVzcG9uc2USKwoHYXBwbGllZBgBIAMoCzIaLndlaXIudjEuQXBwbGllZERlZmluaXRpb24SEAoId2FybmluZ3MYAiADKAkiQgoRQXBwbGllZERlZmluaXRpb24SDAoEa2luZBgBIAEoCRIRCgluYW1lc3BhY2UYAiABKAkSDAoEbmFtZRgDIAEoCSIpChBEZWZpbml0aW9uUmVjb3JkEhUKDXNlYWxlZF9zb3VyY2UYASABKAwySwoRRGVmaW5pdGlvblNlcnZpY2USNgoFQXBwbHkSFS53ZWlyLnYxLkFwcGx5UmVxdWVzdBoWLndlaXIudjEuQXBwbHlSZXNwb25zZWIGcHJvdG8z");
 
 /**
  * @generated from message weir.v1.ApplyRequest
@@ -117,11 +117,11 @@ export const AppliedDefinitionSchema: GenMessage<AppliedDefinition> = /*@__PURE_
  */
 export type DefinitionRecord = Message<"weir.v1.DefinitionRecord"> & {
   /**
-   * The document as its author wrote it, as JSON.
+   * The document as its author wrote it, as JSON, sealed because hooks and env hold secrets.
    *
-   * @generated from field: string source_json = 1;
+   * @generated from field: bytes sealed_source = 1;
    */
-  sourceJson: string;
+  sealedSource: Uint8Array;
 };
 
 /**
