@@ -40,7 +40,7 @@ const cancel = (stream, id) => ({ kind: { case: "cancel", value: { stream, id } 
 const send = (step) => ({ kind: { case: "send", value: { step, packet: Buffer.from("p") } } });
 
 test("delayed signals fire once each in the order they are due, with their id and metadata", async () => {
-  await weir.emit("due", "t", 2, { delay: "300ms" });
+  await weir.emit("due", "t", 2, { delay: "2s" });
   await weir.emit("due", "t", 1, { delay: 100, id: "first", metadata: { "wer?": "Jörg\n" } });
   const run = weir.streamRun("due");
   await expect.poll(() => payloadsOf(run), soon).toEqual([1, 2]);

@@ -29,6 +29,14 @@ export function deadLetterFilter({
     .join(".");
 }
 
+/** A run's dead letter, whether it is open or closed. */
+export async function findDeadLetter(
+  broker: Broker,
+  { stream, runId, id }: Pick<DeadLetter, "stream" | "runId" | "id">,
+): Promise<DeadLetter | undefined> {
+  return (await new DeadLetterRecords(broker).get(keyOf("run", stream, runId, id)))?.value.letter;
+}
+
 /** Stores a dead letter and, if it belongs to a run, raises `signal.dead-lettered`. It is safe to repeat. */
 export async function storeDeadLetter(broker: Broker, letter: DeadLetter): Promise<void> {
   const { id, stream, runId, time, traceparent } = letter;

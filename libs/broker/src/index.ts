@@ -1,6 +1,6 @@
 export { Broker, type BrokerOptions } from "./broker.ts";
 export { answerCalls, type CallOptions, call, type Route, route } from "./call.ts";
-export { DeadLetterRecords, deadLetterFilter, storeDeadLetter } from "./dead-letter.ts";
+export { DeadLetterRecords, deadLetterFilter, findDeadLetter, storeDeadLetter } from "./dead-letter.ts";
 export { type DefinitionName, Definitions } from "./definitions.ts";
 export { parseNatsUrl } from "./dial.ts";
 export { Floor } from "./floor.ts";

@@ -55,9 +55,11 @@ export async function redrive(store: Store, request: Closing, signal: AbortSigna
   const letter = open?.value.letter;
   if (!open || !letter) return;
   if (letter.send) {
+    // The hub remembers few producers for each sender, and redrives must not push the run's own out.
+    const sender = { stream: `${letter.stream}:redrive`, runId: letter.runId };
     const refusal = await deliver(
       store.broker,
-      letter,
+      sender,
       letter.send,
       { producer: letter.id, number: 1n },
       signal,

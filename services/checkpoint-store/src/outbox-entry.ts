@@ -1,6 +1,7 @@
 import { create } from "@bufbuild/protobuf";
 import { timestampFromMs } from "@bufbuild/protobuf/wkt";
 import {
+  findDeadLetter,
   outgoingOf,
   publishEvent,
   republishSignal,
@@ -56,6 +57,9 @@ export async function publishEntry(
       return timers.cancel(kind.value, time);
     case "send": {
       const send = kind.value;
+      // Once it is a dead letter, only a redrive may deliver it. Its event may still have to be raised.
+      const refused = inherited ? await findDeadLetter(broker, { stream, runId, id }) : undefined;
+      if (refused) return storeDeadLetter(broker, refused);
       const errorMessage = await deliver(broker, source, send, { producer: uid, number }, signal);
       if (errorMessage === undefined) return;
       const about = { id, time, stream, runId, step: send.step, errorMessage, send, attempts: 1 };

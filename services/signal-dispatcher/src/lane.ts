@@ -109,12 +109,20 @@ export class Lane {
     const { broker, roster } = this.#shard;
     const subscription = this.#subscription;
     const { checkpoint } = subscription;
-    const types = this.#definition ? roster.signalTypesOf(this.#log.run.stream, this.#definition) : [];
+    const entries = await this.#log.after(scannedTo(subscription), signal);
+    const wanted = this.#signalTypes();
+    // Passing a signal over cannot be undone.
+    if (entries.some((entry) => entry.signal && !wanted.includes(entry.signal.type)))
+      await roster.untilHeard(this.#log.run.stream, signal);
     const checkpointBytes = checkpoint.case === "checkpointJson" ? checkpoint.value.length : 0;
-    return planTurns(subscription, types, await this.#log.after(scannedTo(subscription), signal), {
+    return planTurns(subscription, this.#signalTypes(), entries, {
       turns: this.#standing.singly > 0 ? 1 : BATCH_TURNS,
       bytes: broker.maxBodyBytes - ENVELOPE_BYTES - checkpointBytes,
     });
+  }
+
+  #signalTypes(): string[] {
+    return this.#definition ? this.#shard.roster.signalTypesOf(this.#log.run.stream, this.#definition) : [];
   }
 
   async #offer(plan: Plan, signal: AbortSignal): Promise<Outcome> {

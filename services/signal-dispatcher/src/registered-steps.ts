@@ -8,6 +8,7 @@ export class RegisteredSteps {
   readonly #broker: Broker;
   readonly #known = new Map<string, GetStepsResponse>();
   readonly #newest = new Map<string, bigint>();
+  readonly #narrowedAt = new Map<string, number>();
 
   constructor(broker: Broker) {
     this.#broker = broker;
@@ -28,6 +29,17 @@ export class RegisteredSteps {
     return revision < (this.#newest.get(stream) ?? 0n);
   }
 
+  /** When a step of the stream was last found to have given a signal type up, by `performance.now()`. */
+  narrowedAt(stream: string): number {
+    return this.#narrowedAt.get(stream) ?? Number.NEGATIVE_INFINITY;
+  }
+
+  /** Whether any stream has ever had a step. */
+  async hasAny(): Promise<boolean> {
+    const { state } = await this.#broker.jsm.streams.info(streamOfBucket(buckets.streamSteps));
+    return state.messages > 0;
+  }
+
   async of(stream: string, signal: AbortSignal): Promise<GetStepsResponse> {
     const known = this.#known.get(stream);
     return known && !this.isStale(stream, known.revision) ? known : this.readAfresh(stream, signal);
@@ -35,6 +47,8 @@ export class RegisteredSteps {
 
   async readAfresh(stream: string, signal: AbortSignal): Promise<GetStepsResponse> {
     const read = await call(this.#broker, CheckpointService.method.getSteps, { stream }, { signal });
+    const known = this.#known.get(stream);
+    if (known && isNarrower(read, known)) this.#narrowedAt.set(stream, performance.now());
     if (read.steps.length > 0) this.#known.set(stream, read);
     this.#note(stream, read.revision);
     return read;
@@ -45,4 +59,10 @@ export class RegisteredSteps {
     this.#newest.set(stream, revision);
     for (const listener of this.listeners) listener(stream);
   }
+}
+
+function isNarrower(after: GetStepsResponse, before: GetStepsResponse): boolean {
+  return after.steps.some(({ name, signalTypes }) =>
+    before.steps.find((step) => step.name === name)?.signalTypes.some((type) => !signalTypes.includes(type)),
+  );
 }

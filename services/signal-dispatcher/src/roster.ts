@@ -3,7 +3,7 @@ import { type Broker, call, subjects } from "@weir/broker";
 import { CheckpointService } from "@weir/proto/weir/v1/checkpoint";
 import { type WorkerPresence, WorkerPresenceSchema } from "@weir/proto/weir/v1/dispatch";
 import type { StepDefinition } from "@weir/proto/weir/v1/worker";
-import { every, TaskGroup } from "@weir/tasks";
+import { every, Notifier, pause, TaskGroup } from "@weir/tasks";
 import { Line } from "./line.ts";
 import type { RegisteredSteps } from "./registered-steps.ts";
 
@@ -25,6 +25,9 @@ export class Roster {
   readonly #broker: Broker;
   readonly #registered: RegisteredSteps;
   readonly #streams = new Map<string, Map<string, ServedStep>>();
+  readonly #changed = new Notifier();
+  /** From when every connected worker will have been heard. Undefined while the roster is not listening. */
+  #completeAt: number | undefined;
 
   constructor(broker: Broker, registered: RegisteredSteps) {
     this.#broker = broker;
@@ -39,7 +42,27 @@ export class Roster {
     });
     group.spawn((running) => every(SWEEP_MS, running, () => this.#dropAbsent()));
     group.spawn((running) => every(SWEEP_MS, running, () => this.#registerOutgrown(running)));
-    await group.join().finally(() => subscription.unsubscribe());
+    group.spawn(async () => {
+      // A worker registers before it announces itself, so where nothing is registered, none was missed.
+      const waitMs = (await this.#registered.hasAny()) ? ABSENT_MS : 0;
+      this.#completeAt = performance.now() + waitMs;
+      this.#changed.notify();
+    });
+    await group.join().finally(() => {
+      this.#completeAt = undefined;
+      subscription.unsubscribe();
+    });
+  }
+
+  /**
+   * Waits until the stream's workers have had time to be heard. Just after a start, or after an older version
+   * has registered, a type that seems unwanted may be wanted by a worker that is about to announce itself.
+   */
+  async untilHeard(stream: string, signal: AbortSignal): Promise<void> {
+    await this.#changed.until(() => this.#completeAt !== undefined, signal);
+    const heardAt = Math.max(this.#completeAt ?? 0, this.#registered.narrowedAt(stream) + ABSENT_MS);
+    if (heardAt > performance.now()) await pause(heardAt - performance.now(), signal);
+    signal.throwIfAborted();
   }
 
   /** Undefined if no worker serves the step. */
