@@ -156,8 +156,9 @@ test("timers outlast a broker restart, and an outbox that is replayed after the 
   });
   await shrinkDedupeWindow(broker, 200);
   await broker.jsm.streams.update(streams.timers, { duplicate_window: 200_000_000 });
-  await outlastDedupeWindow(broker);
+  // First, since a running broker may keep the ids that it has for the old window.
   await system.server.restart();
+  await vi.waitFor(() => outlastDedupeWindow(broker), soon);
   system.store = await startService(system.server, checkpointStore());
   await weir.emit("again", "t", "last", { delay: 1_200 });
   await expect.poll(() => payloadsOf(run), soon).toEqual(["once", "after the restart", "last"]);
