@@ -25,6 +25,13 @@ export default defineConfig({
         },
       },
     ],
+    // No test may find a real cloud identity. One that needs a token points these at its own mock.
+    env: {
+      METADATA_SERVER_DETECTION: "none",
+      GCE_METADATA_HOST: "127.0.0.1:0",
+      GOOGLE_APPLICATION_CREDENTIALS: "",
+      CLOUDSDK_CONFIG: fromRoot("test/no-gcloud-configuration"),
+    },
     // Most tests wait on other processes, so more files than cores can run at once.
     maxWorkers: 3,
     // Generous, because they only bound a failure: tests wait for conditions, not for time.

@@ -18,9 +18,9 @@ export function renderBody(pieces: readonly Piece[], contentType: string): strin
   return join(pieces);
 }
 
-/** The body of a webhook that has none: the event's variables in camel case, and nothing from `env`. */
-export function describeEvent({ event }: Variables): string {
-  const members = [...event].map(([name, text]) => {
+/** The body of a webhook that has none: the event's and the agent's variables in camel case, and nothing from `env`. */
+export function describeEvent({ event, agent = new Map() }: Variables): string {
+  const members = [...event, ...[...agent].filter(([name]) => !event.has(name))].map(([name, text]) => {
     const key = name.toLowerCase().replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
     return `${JSON.stringify(key)}:${JSON_VARIABLES.has(name) ? jsonValue(text) : JSON.stringify(text)}`;
   });
@@ -58,7 +58,7 @@ function jsonValue(text: string): string {
   return isJson(text) ? text : JSON.stringify(text);
 }
 
-function isJson(text: string): boolean {
+export function isJson(text: string): boolean {
   try {
     JSON.parse(text);
     return true;

@@ -7,8 +7,14 @@ const COMPARISON = String.raw`\s*(?:\$\{(${REFERENCE})\}|(${REFERENCE}))\s*(==|!
 export function parseCondition(text: string): Condition | undefined {
   const anyOf: Comparison[][] = [];
   let group: Comparison[] = [];
-  for (const [, braced, bare, operator, double, single, word, joint] of text.matchAll(new RegExp(COMPARISON, "gy"))) {
-    group.push({ variable: braced ?? bare ?? "", operator: operator === "==" ? "==" : "!=", value: double ?? single ?? word ?? "" });
+  for (const [, braced, bare, operator, double, single, word, joint] of text.matchAll(
+    new RegExp(COMPARISON, "gy"),
+  )) {
+    group.push({
+      variable: braced ?? bare ?? "",
+      operator: operator === "==" ? "==" : "!=",
+      value: double ?? single ?? word ?? "",
+    });
     if (joint === "&&") continue;
     anyOf.push(group);
     group = [];

@@ -1,6 +1,16 @@
 export const STORY_EVENTS = ["steprun.ready", "storyrun.ready", "storyrun.finished"] as const;
 export const STREAM_EVENTS = ["step.suspended", "stream.completed", "signal.dead-lettered"] as const;
-export const AGENT_EVENTS = ["pre-start", "post-start", "pre-stop", "session-end", "phase-change", "activity-change", "task-completed", "limits-exceeded", "error"] as const;
+export const AGENT_EVENTS = [
+  "pre-start",
+  "post-start",
+  "pre-stop",
+  "session-end",
+  "phase-change",
+  "activity-change",
+  "task-completed",
+  "limits-exceeded",
+  "error",
+] as const;
 
 export type StoryEvent = (typeof STORY_EVENTS)[number];
 export type StreamEvent = (typeof STREAM_EVENTS)[number];

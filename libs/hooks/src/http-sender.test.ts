@@ -8,11 +8,9 @@ const never = () => new Promise(() => undefined);
 function send(url, { network, allowLoopback = false, headers = [], timeoutMs = 20_000, stop = signal }) {
   const sender = new HttpSender({ allowLoopback }, network);
   onTestFinished(() => sender.close());
-  return sender.send(
-    { method: "POST", url: new URL(url), headers: new Map(headers), body: "" },
-    timeoutMs,
-    stop,
-  );
+  return sender
+    .send({ method: "POST", url: new URL(url), headers: new Map(headers), body: "" }, timeoutMs, stop)
+    .then((answer) => answer?.outcome);
 }
 
 /** Opens no socket: it notes what would be dialled, and fails. Each lookup takes the next of `answers`. */

@@ -5,11 +5,17 @@ import { guardedConnector, type Network, RefusedAddressError, systemNetwork } fr
 import { type Outcome, outcomeOfAnswer } from "./outcome.ts";
 import type { HookRequest } from "./request.ts";
 
-/** A response is read so that its connection can be used again. Past this, a new connection is cheaper. */
+/** Room for any resource that a registry returns, and small enough to store with each agent. */
 const MAX_RESPONSE_BYTES = 64 * 1024;
 
 /** How undici refuses a header that belongs to the connection, such as Transfer-Encoding. */
 const INVALID_REQUEST: ReadonlySet<string> = new Set(["UND_ERR_INVALID_ARG", "UND_ERR_NOT_SUPPORTED"]);
+
+export interface Answer {
+  outcome: Outcome;
+  /** The start of the response's body, which may be secret. */
+  response?: string;
+}
 
 /** Sends hooks' requests through the address guard, on connections that it keeps. It follows no redirect. */
 export class HttpSender {
@@ -20,22 +26,19 @@ export class HttpSender {
   }
 
   /** One try, from looking up the host to the answer. Undefined if `signal` aborted before its outcome was known. */
-  async send(request: HookRequest, timeoutMs: number, signal: AbortSignal): Promise<Outcome | undefined> {
+  async send(request: HookRequest, timeoutMs: number, signal: AbortSignal): Promise<Answer | undefined> {
     const deadline = new AbortController();
     const timer = setTimeout(() => deadline.abort(), timeoutMs);
     const forget = onAbort(signal, () => deadline.abort());
     try {
       const { statusCode, headers, body } = await this.#request(request, deadline.signal);
       const outcome = outcomeOfAnswer(statusCode, headers["retry-after"]?.toString(), Date.now());
-      // The status has decided, even if the rest of the response never comes.
-      return await body.dump({ limit: MAX_RESPONSE_BYTES }).then(
-        () => outcome,
-        () => outcome,
-      );
+      return { outcome, response: await readCapped(body) };
     } catch (error) {
       if (signal.aborted) return undefined;
-      if (deadline.signal.aborted) return { kind: "transient", cause: `no answer within ${timeoutMs} ms` };
-      return outcomeOfError(error);
+      if (deadline.signal.aborted)
+        return { outcome: { kind: "transient", cause: `no answer within ${timeoutMs} ms` } };
+      return { outcome: outcomeOfError(error) };
     } finally {
       clearTimeout(timer);
       forget();
@@ -67,6 +70,22 @@ export class HttpSender {
         .then(resolve, reject);
     });
   }
+}
+
+/** Undefined if the body broke off. The status has decided the outcome even so. */
+async function readCapped(body: AsyncIterable<Buffer>): Promise<string | undefined> {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  try {
+    for await (const chunk of body) {
+      chunks.push(chunk);
+      bytes += chunk.length;
+      if (bytes > MAX_RESPONSE_BYTES) break;
+    }
+  } catch {
+    return undefined;
+  }
+  return Buffer.concat(chunks).toString("utf8", 0, MAX_RESPONSE_BYTES);
 }
 
 /** Keeps only an error's code, because its message may quote the request. */

@@ -1,6 +1,24 @@
-export { type AgentConfig, type AgentSecret, type LoadedAgent, loadAgentFiles, hooksFromJson, hooksToJson } from "./pending.ts";
+export { type AgentSecret, isAgentFile } from "./agent-document.ts";
+export { type AgentConfig, type LoadedAgent, loadAgentFiles } from "./agent-files.ts";
 export { conditionHolds } from "./condition.ts";
-export { AGENT_EVENTS, type AgentEvent, type AgentHook, type Auth, type Condition, type Hook, type HookAction, isDebounced, type RequestAction, type ScriptAction, type SignalAction, STORY_EVENTS, STREAM_EVENTS, type StoryEvent, type StreamEvent } from "./hook.ts";
+export {
+  AGENT_EVENTS,
+  type AgentEvent,
+  type AgentHook,
+  type Auth,
+  type Condition,
+  type Hook,
+  type HookAction,
+  isDebounced,
+  type RequestAction,
+  type ScriptAction,
+  type SignalAction,
+  STORY_EVENTS,
+  STREAM_EVENTS,
+  type StoryEvent,
+  type StreamEvent,
+} from "./hook.ts";
+export { hooksFromJson, hooksToJson } from "./hooks-json.ts";
 export { envSchema, hookSchema, hooksSchema } from "./schema.ts";
 export { variablesUsedBy } from "./used-variables.ts";
 export { responseVariable, type Variables } from "./variables.ts";

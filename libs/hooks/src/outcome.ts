@@ -1,6 +1,6 @@
-/** How one try ended. A `cause` is in Weir's own words, so it is safe to log and to store. */
+/** How one try ended. A `cause` is in Weir's own words, so it is safe to log and to store. `status` is HTTP's. */
 export type Outcome =
-  | { kind: "success"; status: number }
+  | { kind: "success"; status?: number }
   | { kind: "transient"; cause: string; status?: number; retryAfterMs?: number }
   | { kind: "permanent"; cause: string; status?: number };
 

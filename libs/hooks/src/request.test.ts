@@ -4,7 +4,7 @@ import { hookId, renderRequest } from "./request.ts";
 
 function render(action, event = {}, env = {}) {
   const variables = { event: new Map(Object.entries(event)), env: new Map(Object.entries(env)) };
-  const webhook = { type: "webhook", url: "https://receiver.test/", headers: {}, ...action };
+  const webhook = { type: "webhook", method: "POST", url: "https://receiver.test/", headers: {}, ...action };
   return renderRequest(webhook, { id: "the-id", variables });
 }
 

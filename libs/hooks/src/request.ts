@@ -1,7 +1,8 @@
 import { unescape as percentDecode } from "node:querystring";
 import { describeEvent, guessContentType, JSON_TYPE, renderBody } from "./body.ts";
-import type { WebhookAction } from "./schema.ts";
+import type { RequestAction } from "./hook.ts";
 import { percentEncode, renderUrl } from "./url.ts";
+import { templatesOf } from "./used-variables.ts";
 import { expand, join, unresolvedNames, type Variables } from "./variables.ts";
 
 const TRACEPARENT = /^[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$/;
@@ -12,7 +13,7 @@ export interface HookRequest {
   url: URL;
   /** By lower-case name. */
   headers: ReadonlyMap<string, string>;
-  body: string;
+  body?: string;
 }
 
 /** What one execution of a hook adds to its action. */
@@ -33,29 +34,40 @@ export function hookId(subject: string, hook: string, event: string, occurrence:
   return [subject, hook, event, occurrence].map(percentEncode).join(":");
 }
 
-export function renderRequest(action: WebhookAction, { id, variables, traceparent }: Occasion): Rendering {
-  const templates = [action.url, ...Object.values(action.headers), action.body ?? ""];
-  const unresolved = unresolvedNames(templates, variables);
+export function renderRequest(action: RequestAction, occasion: Occasion): Rendering {
+  const { variables } = occasion;
+  const unresolved = unresolvedNames(templatesOf(action), variables);
   const url = renderUrl(expand(action.url, variables));
   if (typeof url === "string") return { unresolved, refusal: url };
 
-  const pieces = action.body === undefined ? undefined : expand(action.body, variables);
+  const { headers, body } = renderContent(action, occasion);
+  if ((url.username || url.password) && !headers.has("authorization"))
+    headers.set("authorization", basicAuthorization(url));
+  return { unresolved, request: { method: action.method, url, headers, body } };
+}
+
+/** The headers and the body, before credentials are added. */
+export function renderContent(
+  action: RequestAction,
+  { id, variables, traceparent }: Occasion,
+): { headers: Map<string, string>; body?: string } {
   const headers = new Map([["user-agent", "weir"]]);
-  if (url.username || url.password) headers.set("authorization", basicAuthorization(url));
   if (traceparent && TRACEPARENT.test(traceparent)) headers.set("traceparent", traceparent);
   for (const [name, template] of Object.entries(action.headers)) {
     headers.set(name.toLowerCase(), oneLine(join(expand(template, variables))));
   }
-  const contentType = headers.get("content-type") ?? (pieces ? guessContentType(pieces) : JSON_TYPE);
-  headers.set("content-type", contentType).set("x-scion-hook-id", id);
+  headers.set("x-scion-hook-id", id);
   // Only the sender knows the length of a body with variables in it.
   headers.delete("content-length");
+  if (action.type === "http" && action.body === undefined) return { headers };
 
-  const body = pieces ? renderBody(pieces, contentType) : describeEvent(variables);
-  return { unresolved, request: { method: "POST", url, headers, body } };
+  const pieces = action.body === undefined ? undefined : expand(action.body, variables);
+  const contentType = headers.get("content-type") ?? (pieces ? guessContentType(pieces) : JSON_TYPE);
+  headers.set("content-type", contentType);
+  return { headers, body: pieces ? renderBody(pieces, contentType) : describeEvent(variables) };
 }
 
-function oneLine(text: string): string {
+export function oneLine(text: string): string {
   return text.replace(/\p{Cc}+/gu, " ").trim();
 }
 

@@ -1,5 +1,5 @@
+import type { Hook } from "./hook.ts";
 import type { Outcome } from "./outcome.ts";
-import type { Hook } from "./schema.ts";
 
 /** Scion's schedule. */
 const RETRY_DELAYS_MS = [1_000, 2_000, 4_000];

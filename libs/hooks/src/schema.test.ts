@@ -1,13 +1,14 @@
 import { check } from "@weir/documents";
 import { expect, test } from "vitest";
-import { envSchema, hooksSchema, STORY_EVENTS } from "./schema.ts";
+import { STORY_EVENTS } from "./hook.ts";
+import { envSchema, hooksSchema } from "./schema.ts";
 
 const action = { type: "webhook", url: "https://example.com/hook" };
 const hook = { name: "notify", on: ["storyrun.finished"], action };
 const read = (...hooks) => check(hooksSchema(STORY_EVENTS), { value: hooks });
 
 test("a hook logs its failure and times out after ten seconds, unless it says otherwise", () => {
-  expect(read(hook).value).toEqual([
+  expect(read(hook).value).toMatchObject([
     { ...hook, action: { ...action, headers: {} }, onError: "log", timeoutMs: 10_000 },
   ]);
   expect(read({ ...hook, on_error: "retry", timeout: "2m" }).value).toMatchObject([
@@ -27,8 +28,8 @@ test.each(["${URL}", "${BASE}/done", "http://${HOST}:${PORT}/done"])("the URL ma
 test.each([
   [{ on: [] }, "must name an event"],
   [{ on: ["stream.completed"] }, "Use one of: steprun.ready, storyrun.ready, storyrun.finished"],
-  [{ action: { type: "script", command: ["true"] } }, '"script" actions are not supported'],
-  [{ action: { url: action.url } }, 'Use "type: webhook"'],
+  [{ action: { type: "script", command: ["true"] } }, "only an agent's hooks"],
+  [{ action: { url: action.url } }, "Use one of: http, webhook, signal"],
   [{ action: { type: "webhook" } }, "url: this field is required"],
   [{ action: { ...action, method: "PUT" } }, "always a POST"],
   [{ action: { ...action, headers: { "X Y": "z" } } }, "not a header name"],

@@ -1,83 +1,84 @@
-import { distinctBy, positiveDurationSchema, refusedKey } from "@weir/documents";
+import { distinctBy, durationSchema, positiveDurationSchema, refusedKey } from "@weir/documents";
 import { z } from "zod";
+import { agentActionSchema, runActionSchema, variableNameSchema } from "./action-schema.ts";
+import { parseCondition } from "./condition.ts";
+import {
+  AGENT_EVENTS,
+  type AgentHook,
+  type Condition,
+  type Hook,
+  type HookAction,
+  isDebounced,
+} from "./hook.ts";
 
-export const STORY_EVENTS = ["steprun.ready", "storyrun.ready", "storyrun.finished"] as const;
-export const STREAM_EVENTS = ["step.suspended", "stream.completed", "signal.dead-lettered"] as const;
+/** All three are Scion's, so that a hook written for it behaves the same here. */
+const DEFAULT_TIMEOUT_MS = 10_000;
+const DEFAULT_SCRIPT_TIMEOUT_MS = 30_000;
+const MAX_TIMEOUT_MS = 120_000;
 
-export type StoryEvent = (typeof STORY_EVENTS)[number];
-export type StreamEvent = (typeof STREAM_EVENTS)[number];
+/** Far past any use, and well within what a timer can count. */
+const MAX_DEBOUNCE_MS = 24 * 3_600_000;
 
-/** An HTTP POST. The URL, the header values and the body may hold `${VAR}`. */
-export interface WebhookAction {
-  type: "webhook";
-  url: string;
-  headers: Record<string, string>;
-  body?: string;
-}
+const conditionSchema = z.string().transform((text, context): Condition => {
+  const condition = parseCondition(text);
+  if (condition) return condition;
+  context.addIssue(
+    'is not a condition. Compare a variable with == or !=, as in "ACTIVITY == completed", and join comparisons with && or ||.',
+  );
+  return z.NEVER;
+});
 
-export type HookAction = WebhookAction;
+const SHARED_FIELDS = {
+  name: z
+    .string()
+    .min(1)
+    .max(128)
+    .regex(/^\P{Cc}*$/u, "a name cannot hold a line break or other control character. Remove it."),
+  timeout: positiveDurationSchema
+    .refine((ms) => ms <= MAX_TIMEOUT_MS, `must be at most ${MAX_TIMEOUT_MS / 1000}s.`)
+    .optional(),
+  condition: conditionSchema.optional(),
+};
 
-/** One entry of `lifecycle_hooks`, with its defaults filled. */
-export interface Hook<Event extends string = string> {
+interface Written<Event extends string> {
   name: string;
   on: Event[];
   action: HookAction;
-  onError: "log" | "retry";
-  timeoutMs: number;
+  on_error: Hook["onError"];
+  timeout?: number;
+  blocking?: boolean;
+  debounce?: number;
+  condition?: Condition;
+  run_in?: Hook["runIn"];
 }
 
-/** Both are Scion's, so that a hook written for it behaves the same here. */
-const DEFAULT_TIMEOUT_MS = 10_000;
-const MAX_TIMEOUT_MS = 120_000;
-
-/** The URL is never quoted back: a webhook's URL is often its secret. */
-const urlSchema = z
-  .string()
-  .trim()
-  .refine(
-    (url) => url.startsWith("${") || (/^https?:\/\//i.test(url) && (url.includes("${") || URL.canParse(url))),
-    "is not an HTTP URL. Write one such as https://example.com/hook, or start with a ${VAR} that holds one.",
-  );
-
-const headersSchema = z.record(
-  z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, "is not a header name. Use letters, digits and dashes."),
-  z
-    .string()
-    .trim()
-    .regex(/^[^\r\n]*$/, "a header cannot hold a line break. Write the value on one line."),
-);
-
-const webhookSchema = z.strictObject({
-  type: z.literal("webhook"),
-  url: urlSchema,
-  headers: headersSchema.default(() => ({})),
-  body: z.string().optional(),
-  method: refusedKey("a webhook is always a POST. Remove this field."),
-  auth: refusedKey("a webhook has no auth strategy. Put the credential in the URL or in a header."),
-});
-
-const actionSchema = z.discriminatedUnion("type", [webhookSchema], {
-  error: (issue) => (issue.code === "invalid_union" ? refuseActionType(issue.input) : undefined),
-});
-
-function refuseActionType(action: unknown): string {
-  const type = typeof action === "object" && action !== null && "type" in action ? action.type : undefined;
-  const cause =
-    type === undefined ? "this field is required" : `${JSON.stringify(type)} actions are not supported`;
-  return `${cause}. Use "type: webhook", which POSTs the body to the URL.`;
+function normalise<Event extends string>(written: Written<Event>): Hook<Event> {
+  const { name, action, condition } = written;
+  const needsAgent = action.type === "script" || ("auth" in action && action.auth.type.startsWith("gcp-"));
+  return {
+    name,
+    on: [...new Set(written.on)],
+    action,
+    onError: written.on_error,
+    timeoutMs: written.timeout ?? (action.type === "script" ? DEFAULT_SCRIPT_TIMEOUT_MS : DEFAULT_TIMEOUT_MS),
+    blocking: written.blocking ?? false,
+    debounceMs: written.debounce || undefined,
+    condition,
+    runIn: written.run_in ?? (needsAgent ? "agent" : "executor"),
+  };
 }
 
-/** One hook, on any of `events`. */
+function eventsSchema<const Event extends string>(events: readonly Event[]): z.ZodType<Event[]> {
+  return z.array(z.enum(events)).min(1, `must name an event: ${events.join(", ")}.`);
+}
+
+/** One hook of a Story or a stream, on any of `events`. */
 export function hookSchema<const Event extends string>(events: readonly Event[]): z.ZodType<Hook<Event>> {
   return z
     .strictObject({
-      name: z
-        .string()
-        .min(1)
-        .max(128)
-        .regex(/^\P{Cc}*$/u, "a name cannot hold a line break or other control character. Remove it."),
-      on: z.array(z.enum(events)).min(1, `must name an event: ${events.join(", ")}.`),
-      action: actionSchema,
+      ...SHARED_FIELDS,
+      on: eventsSchema(events),
+      action: runActionSchema,
       on_error: z
         .enum(["log", "retry"], {
           error: ({ input }) =>
@@ -86,44 +87,59 @@ export function hookSchema<const Event extends string>(events: readonly Event[])
               : undefined,
         })
         .default("log"),
-      timeout: positiveDurationSchema
-        .refine((ms) => ms <= MAX_TIMEOUT_MS, `must be at most ${MAX_TIMEOUT_MS / 1000}s.`)
-        .default(DEFAULT_TIMEOUT_MS),
       blocking: z
         .boolean()
         .refine((blocking) => !blocking, "a hook cannot hold up a run. Remove this field.")
         .optional(),
-      debounce: refusedKey("debouncing is not supported. Remove this field."),
-      condition: refusedKey("conditions are not supported. Remove this field."),
+      debounce: refusedKey(
+        "only an agent's activity-change and phase-change can be debounced. Remove this field.",
+      ),
+      run_in: z.literal("executor").default("executor"),
     })
-    .transform(({ name, on, action, on_error, timeout }) => ({
-      name,
-      on: [...new Set(on)],
-      action,
-      onError: on_error,
-      timeoutMs: timeout,
-    }));
+    .transform((written) => normalise<Event>(written));
 }
 
-/** A whole `lifecycle_hooks` list, which may be absent. */
+const agentHookSchema = z
+  .strictObject({
+    ...SHARED_FIELDS,
+    on: eventsSchema(AGENT_EVENTS),
+    action: agentActionSchema,
+    on_error: z.enum(["log", "fail", "retry"]).default("log"),
+    blocking: z.boolean().optional(),
+    debounce: durationSchema.refine((ms) => ms <= MAX_DEBOUNCE_MS, "must be at most 24h.").optional(),
+    run_in: z.enum(["executor", "agent"]).optional(),
+  })
+  .superRefine(({ on, action, debounce, run_in }, context) => {
+    const refuse = (key: string, message: string): void =>
+      context.addIssue({ code: "custom", path: [key], message });
+    const other = on.find((event) => !isDebounced(event));
+    if (debounce && other)
+      refuse(
+        "debounce",
+        `only activity-change and phase-change can be debounced. Remove this field, or give ${other} a hook of its own.`,
+      );
+    if (action.type === "script" && run_in === "executor")
+      refuse("run_in", "the executor never runs a script. Remove this field.");
+  })
+  .transform((written): AgentHook => normalise(written));
+
+/** A whole `lifecycle_hooks` list of a Story or a stream, which may be absent. */
 export function hooksSchema<const Event extends string>(
   events: readonly Event[],
 ): z.ZodDefault<z.ZodType<Hook<Event>[]>> {
+  return listOf(hookSchema(events));
+}
+
+export const agentHooksSchema: z.ZodDefault<z.ZodType<AgentHook[]>> = listOf(agentHookSchema);
+
+function listOf<Item extends Hook>(item: z.ZodType<Item>): z.ZodDefault<z.ZodType<Item[]>> {
   return z
-    .array(hookSchema(events))
+    .array(item)
     .superRefine(distinctBy("name"))
     .default(() => []);
 }
 
 /** The author's values for `${VAR}`, which may be absent. */
 export const envSchema: z.ZodDefault<z.ZodType<Record<string, string>>> = z
-  .record(
-    z
-      .string()
-      .regex(
-        /^[A-Za-z_]\w*$/,
-        "is not a variable name. Use letters, digits and underscores, and no digit first.",
-      ),
-    z.string(),
-  )
+  .record(variableNameSchema, z.string())
   .default(() => ({}));

@@ -11,11 +11,17 @@ export function templatesOf(action: HookAction): string[] {
 export function credentialVariablesOf(action: HookAction): string[] {
   if (action.type === "script" || action.type === "signal") return [];
   const { auth, signingVariable } = action;
-  return ["variable" in auth ? auth.variable : undefined, signingVariable].filter((name) => name !== undefined);
+  return ["variable" in auth ? auth.variable : undefined, signingVariable].filter(
+    (name) => name !== undefined,
+  );
 }
 
 /** Every name that a hook reads, from any source. A response is named as `responseVariable` names it. */
 export function variablesUsedBy({ action, condition }: Hook): string[] {
   const compared = condition?.anyOf.flat().map(({ variable }) => variable) ?? [];
-  return [...new Set([...referencesIn(templatesOf(action)), ...compared, ...credentialVariablesOf(action)].map(nameOf))];
+  return [
+    ...new Set(
+      [...referencesIn(templatesOf(action)), ...compared, ...credentialVariablesOf(action)].map(nameOf),
+    ),
+  ];
 }

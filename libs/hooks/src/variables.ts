@@ -47,7 +47,11 @@ export function expand(template: string, variables: Variables): Piece[] {
 
 /** What stands between the braces in `templates`, each once. */
 export function referencesIn(templates: readonly string[]): string[] {
-  return [...new Set(templates.flatMap((template) => [...template.matchAll(VARIABLE)].map(([, name = ""]) => name)))];
+  return [
+    ...new Set(
+      templates.flatMap((template) => [...template.matchAll(VARIABLE)].map(([, name = ""]) => name)),
+    ),
+  ];
 }
 
 /** The references in `templates` that have no value, each once. */
@@ -74,7 +78,11 @@ function pickField(json: string, path: readonly string[]): string | undefined {
   let value: Json | undefined;
   try {
     // An id too long for a double keeps its digits, as text.
-    value = JSON.parse(json.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g, (token) => /^-?\d{16,}$/.test(token) ? `"${token}"` : token));
+    value = JSON.parse(
+      json.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g, (token) =>
+        /^-?\d{16,}$/.test(token) ? `"${token}"` : token,
+      ),
+    );
   } catch {
     return undefined;
   }
