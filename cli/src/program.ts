@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { Command } from "commander";
+import { Command, CommanderError } from "commander";
 import { addExamples } from "./examples.ts";
 
 interface Entry {
@@ -27,14 +27,34 @@ const COMMANDS: Record<string, Entry> = {
     summary: "list, redrive and discard signals that failed",
     load: () => import("./commands/dead-letters.ts"),
   },
+  agent: {
+    summary: "supervise an agent, and report what it does",
+    load: () => import("./commands/agent.ts"),
+  },
+  hooks: {
+    summary: "try out lifecycle hooks, and see what they did",
+    load: () => import("./commands/hooks.ts"),
+  },
   eval: { summary: "render a template", load: () => import("./commands/eval.ts") },
   service: { summary: "run one service against a NATS server", load: () => import("./commands/service.ts") },
   token: { summary: "create access tokens", load: () => import("./commands/token.ts") },
   secrets: { summary: "create and read a deployment's secrets", load: () => import("./commands/secrets.ts") },
 };
 
+const WRONG_USAGE = 2;
+
+export async function runProgram(args: readonly string[]): Promise<void> {
+  try {
+    await (await buildProgram(args)).parseAsync(args, { from: "user" });
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    // Commander has printed it.
+    process.exitCode = error.exitCode === 0 ? 0 : WRONG_USAGE;
+  }
+}
+
 /** Lists every command, but loads only the one that `args` names, so that start-up stays fast. */
-export async function buildProgram(args: readonly string[]): Promise<Command> {
+async function buildProgram(args: readonly string[]): Promise<Command> {
   const program = new Command("weir")
     .description("Real-time agent pipelines on NATS JetStream: packets, signals and lifecycle hooks.")
     .version(packageVersion())

@@ -1,4 +1,5 @@
 import { formatProblem } from "@weir/documents";
+import { isAgentFile, loadAgentFiles } from "@weir/hooks";
 import { loadDefinitions } from "@weir/story";
 import type { Command } from "commander";
 import { titleOf } from "../definition-title.ts";
@@ -7,22 +8,39 @@ import { readSourceFiles } from "../read-files.ts";
 
 export function define(command: Command): void {
   command
-    .description("Check Story, Transport and Stream files, with no server. Warnings do not fail the check.")
+    .description(
+      "Check Story, Transport, Stream and agent files, with no server. Warnings do not fail the check.",
+    )
     .argument("<file...>", "YAML or JSON files")
-    .option("--json", 'print what was understood: {"definitions","errors","warnings"}')
+    .option("--json", 'print what was understood: {"definitions","agents","errors","warnings"}')
     .action(validate);
   addExamples(command, ["weir validate story.yaml hooks.yaml"]);
 }
 
 async function validate(names: string[], { json }: { json?: boolean }): Promise<void> {
-  const { definitions, errors, warnings } = loadDefinitions(await readSourceFiles(names));
+  const files = await readSourceFiles(names);
+  const agentFiles = files.filter(isAgentFile);
+  const { definitions, errors, warnings } = loadDefinitions(
+    files.filter((file) => !agentFiles.includes(file)),
+  );
+  const agents = agentFiles.flatMap((file) => {
+    const loaded = loadAgentFiles([file], process.env, { checkOnly: true });
+    errors.push(...loaded.errors);
+    warnings.push(...loaded.warnings);
+    // Only the names of `env`, because its values may have come from this host's secrets.
+    return loaded.agent ? { file: file.name, ...loaded.agent, env: Object.keys(loaded.agent.env) } : [];
+  });
   for (const warning of warnings) console.error(`warning: ${formatProblem(warning)}`);
   for (const error of errors) console.error(`error: ${formatProblem(error)}`);
   if (json) {
     const understood = definitions.map(({ source: _asWritten, ...definition }) => definition);
-    console.log(JSON.stringify({ definitions: understood, errors, warnings }, null, 2));
+    console.log(JSON.stringify({ definitions: understood, agents, errors, warnings }, null, 2));
   } else {
     for (const definition of definitions) console.log(`${titleOf(definition)} is valid`);
+    for (const { file, hooks } of agents)
+      console.log(
+        `Agent file ${file} is valid, with ${hooks.length} ${hooks.length === 1 ? "hook" : "hooks"}`,
+      );
   }
   if (errors.length > 0) process.exitCode = 1;
 }

@@ -107,15 +107,13 @@ test("four tries make one span, and no canary reaches it or an outcome", async (
   const results = [];
   for (const number of [1, 2, 3, 4])
     results.push(await engineOf()(action, { on_error: "retry", attempt: { number, firstStartedAt } }));
-  const finished = spans
-    .getFinishedSpans()
-    .map(({ name, attributes, status, events, duration }) => ({
-      name,
-      attributes,
-      status,
-      events,
-      duration,
-    }));
+  const finished = spans.getFinishedSpans().map(({ name, attributes, status, events, duration }) => ({
+    name,
+    attributes,
+    status,
+    events,
+    duration,
+  }));
   expect(finished).toMatchObject([
     {
       name: "agent.lifecycle_hook",

@@ -21,4 +21,4 @@ export {
 export { hooksFromJson, hooksToJson } from "./hooks-json.ts";
 export { envSchema, hookSchema, hooksSchema } from "./schema.ts";
 export { variablesUsedBy } from "./used-variables.ts";
-export { responseVariable, type Variables } from "./variables.ts";
+export { canonicalName, responseVariable, type Variables } from "./variables.ts";

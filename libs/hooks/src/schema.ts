@@ -31,6 +31,7 @@ const conditionSchema = z.string().transform((text, context): Condition => {
 const SHARED_FIELDS = {
   name: z
     .string()
+    .normalize()
     .min(1)
     .max(128)
     .regex(/^\P{Cc}*$/u, "a name cannot hold a line break or other control character. Remove it."),

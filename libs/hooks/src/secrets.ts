@@ -1,6 +1,6 @@
 import type { HookAction } from "./hook.ts";
 import { credentialVariablesOf } from "./used-variables.ts";
-import { nameOf, referencesIn, type Variables } from "./variables.ts";
+import { canonicalName, referencesIn, type Variables } from "./variables.ts";
 
 export const MASK = "***";
 
@@ -29,7 +29,7 @@ export function isCredentialHeader(action: HookAction, name: string): boolean {
 export function secretNames(action: HookAction, { env, secrets }: Variables): Set<string> {
   const used = new Set([
     ...credentialVariablesOf(action),
-    ...referencesIn(secretTemplates(action)).map(nameOf),
+    ...referencesIn(secretTemplates(action)).map(canonicalName),
   ]);
   return new Set([...env.keys()].filter((name) => secrets?.has(name) || used.has(name) || looksSecret(name)));
 }

@@ -1,5 +1,5 @@
 import type { Hook, HookAction } from "./hook.ts";
-import { nameOf, referencesIn } from "./variables.ts";
+import { canonicalName, referencesIn } from "./variables.ts";
 
 export function templatesOf(action: HookAction): string[] {
   if (action.type === "script") return [...action.command, ...Object.values(action.env)];
@@ -21,7 +21,9 @@ export function variablesUsedBy({ action, condition }: Hook): string[] {
   const compared = condition?.anyOf.flat().map(({ variable }) => variable) ?? [];
   return [
     ...new Set(
-      [...referencesIn(templatesOf(action)), ...compared, ...credentialVariablesOf(action)].map(nameOf),
+      [...referencesIn(templatesOf(action)), ...compared, ...credentialVariablesOf(action)].map(
+        canonicalName,
+      ),
     ),
   ];
 }

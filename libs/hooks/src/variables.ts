@@ -31,7 +31,7 @@ export function responseVariable(hookName: string): string {
 }
 
 /** The variable that a reference reads. A response's hook may be spelt as it was declared. */
-export function nameOf(reference: string): string {
+export function canonicalName(reference: string): string {
   const [name = ""] = reference.split(".");
   const hook = /^HOOK_(.+)_RESPONSE$/.exec(name)?.[1];
   return hook === undefined ? name : responseVariable(hook);
@@ -65,7 +65,7 @@ export function join(pieces: readonly Piece[], encode: (value: string) => string
 }
 
 export function lookUp(reference: string, { event, agent, responses, env }: Variables): Piece {
-  const name = nameOf(reference);
+  const name = canonicalName(reference);
   const untrusted = event.get(name) ?? agent?.get(name) ?? responses?.get(name);
   const whole = untrusted ?? env.get(name);
   const path = reference.split(".").slice(1);
