@@ -33,7 +33,7 @@ export async function runStory(
   return new StoryRunHandle(connection, name, namespace);
 }
 
-async function readSource(file: DefinitionFile): Promise<{ name: string; content: Uint8Array }> {
+export async function readSource(file: DefinitionFile): Promise<{ name: string; content: Uint8Array }> {
   if (typeof file !== "string" && "content" in file)
     return { name: file.name, content: Buffer.from(file.content) };
   const name = typeof file === "string" ? file : fileURLToPath(file.href);

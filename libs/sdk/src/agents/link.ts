@@ -1,0 +1,174 @@
+import type { Client } from "@connectrpc/connect";
+import { AgentService } from "@weir/proto/weir/v1/agent";
+import {
+  describeFailure,
+  type Execution,
+  type Executor,
+  type Identity,
+  type TimedEvent,
+} from "@weir/supervisor/lifecycle";
+import { backoffDelay, Notifier, pause, TaskGroup } from "@weir/tasks";
+import type { Connection } from "../connection.ts";
+import { isPermanent, toWeirError, type WeirError } from "../weir-error.ts";
+import { Outbox, readExecution } from "./outbox.ts";
+
+/** Above the two seconds for which the executor holds `AwaitHooks`. */
+const CALL_TIMEOUT_MS = 5_000;
+
+export interface LinkOptions {
+  identity: Identity;
+  hooksJson: string;
+  /** Only what the executor's hooks read. */
+  env: Record<string, string>;
+  leaseMs: number;
+  notice(line: string): void;
+}
+
+/** An agent's lease with the executor, and the ordered delivery of its events, through any outage. */
+export class ExecutorLink implements Executor {
+  readonly responses = new Map<string, string>();
+  readonly #options: LinkOptions;
+  readonly #url: string;
+  readonly #client: Client<typeof AgentService>;
+  readonly #outbox = new Outbox();
+  readonly #changed = new Notifier();
+  readonly #work = new TaskGroup();
+  #onFailure: ((message: string) => void) | undefined;
+  #registered = false;
+  #reachable = true;
+  #stopping = false;
+
+  private constructor(connection: Connection, options: LinkOptions) {
+    this.#options = options;
+    this.#url = connection.url;
+    this.#client = connection.client(AgentService);
+  }
+
+  /** Throws if the server refuses the agent. One that is out of reach is tried again until `end`. */
+  static async open(connection: Connection, options: LinkOptions): Promise<ExecutorLink> {
+    const link = new ExecutorLink(connection, options);
+    try {
+      await link.#register(link.#work.signal);
+    } catch (thrown) {
+      const error = toWeirError(thrown, connection.url);
+      if (isPermanent(error)) throw error;
+      link.#lose(error);
+    }
+    link.#work.spawn((signal) => connection.run((running) => link.#keep(running), signal));
+    return link;
+  }
+
+  report(event: TimedEvent): number {
+    this.#stopping ||= event.name === "pre-stop" || event.name === "session-end";
+    const number = this.#outbox.addEvent(event);
+    this.#changed.notify();
+    return number;
+  }
+
+  record(execution: Execution): void {
+    if (execution.response !== undefined) this.responses.set(execution.hook, execution.response);
+    this.#outbox.addResult(execution);
+    this.#changed.notify();
+  }
+
+  onFailure(listener: (message: string) => void): void {
+    this.#onFailure = listener;
+  }
+
+  async awaitHooks(eventNumber: number, hooks: readonly string[], signal: AbortSignal): Promise<Execution[]> {
+    const request = { agentId: this.#options.identity.id, eventNumber, hooks: [...hooks] };
+    const ready = (): boolean => this.#registered && this.#outbox.stored >= eventNumber;
+    while ((await this.#changed.until(() => ready() || !this.#reachable, signal)) && this.#reachable) {
+      try {
+        const answer = await this.#client.awaitHooks(request, { signal, timeoutMs: CALL_TIMEOUT_MS });
+        for (const [hook, text] of Object.entries(answer.responses)) this.responses.set(hook, text);
+        if (answer.done) return answer.executions.flatMap(readExecution);
+      } catch (thrown) {
+        if (!signal.aborted) this.#lose(toWeirError(thrown, this.#url));
+      }
+    }
+    return [];
+  }
+
+  async end(patienceMs: number, signal: AbortSignal): Promise<string[]> {
+    await this.#changed.until(() => this.#outbox.empty, signal, patienceMs);
+    this.#work.stop();
+    await this.#work.join();
+    // With events missing, the lease must run out, so that the executor fires the stop hooks by itself.
+    if (this.#outbox.empty) {
+      await this.#client
+        .endAgent({ agentId: this.#options.identity.id }, { timeoutMs: CALL_TIMEOUT_MS })
+        .catch(() =>
+          this.#options.notice("The agent's events are all stored, but its lease is left to run out."),
+        );
+    }
+    return this.#outbox.undelivered();
+  }
+
+  async #keep(signal: AbortSignal): Promise<void> {
+    const agentId = this.#options.identity.id;
+    const interval = this.#options.leaseMs / 3;
+    const options = { signal, timeoutMs: CALL_TIMEOUT_MS };
+    let renewAt = performance.now() + interval;
+    for (let failures = 0; !signal.aborted; ) {
+      try {
+        if (!this.#registered) await this.#register(signal);
+        else if (performance.now() >= renewAt || (this.#outbox.empty && !this.#reachable)) {
+          const { failure } = await this.#client.renewLease({ agentId }, options);
+          renewAt = performance.now() + interval;
+          if (failure) this.#onFailure?.(describeFailure(failure.hook, failure.event, failure.cause));
+        } else {
+          const events = this.#outbox.batch();
+          if (events.length > 0)
+            this.#outbox.acknowledge(
+              (await this.#client.reportEvents({ agentId, events }, options)).lastNumber,
+            );
+        }
+        if (!this.#reachable) this.#options.notice("The executor is in reach again.");
+        this.#reachable = true;
+        failures = 0;
+        this.#changed.notify();
+        const busy = (): boolean => !this.#outbox.empty || !this.#registered || !this.#reachable;
+        await this.#changed.until(busy, signal, Math.max(renewAt - performance.now(), 1));
+      } catch (thrown) {
+        if (signal.aborted) break;
+        this.#lose(toWeirError(thrown, this.#url));
+        await pause(backoffDelay(failures++, { baseMs: 50, maxMs: Math.min(interval, 1_000) }), signal);
+      }
+    }
+    this.#reachable = false;
+    this.#changed.notify();
+  }
+
+  async #register(signal: AbortSignal): Promise<void> {
+    const { identity, hooksJson, env, leaseMs, notice } = this.#options;
+    const { id: agentId, name, metadata } = identity;
+    const responses = Object.fromEntries(this.responses);
+    const { lastNumber, wasLost } = await this.#client.registerAgent(
+      {
+        agentId,
+        name,
+        metadata,
+        hooksJson,
+        env,
+        responses,
+        leaseMs: Math.round(leaseMs),
+        stopping: this.#stopping,
+      },
+      { signal, timeoutMs: CALL_TIMEOUT_MS },
+    );
+    if (wasLost) notice("The executor had given this agent up as lost, and has run its stop hooks.");
+    this.#outbox.acknowledge(lastNumber);
+    this.#registered = true;
+  }
+
+  #lose(error: WeirError): void {
+    if (error.code === "failed_precondition" && this.#registered) this.#registered = false;
+    else {
+      if (this.#reachable)
+        this.#options.notice(`${error.message} The agent goes on, and its events are delivered later.`);
+      this.#reachable = false;
+    }
+    this.#changed.notify();
+  }
+}

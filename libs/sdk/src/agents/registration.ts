@@ -1,0 +1,48 @@
+import { randomUUID } from "node:crypto";
+import { hostname } from "node:os";
+import { basename, dirname, resolve } from "node:path";
+import { formatProblem, type SourceFile } from "@weir/documents";
+import { type AgentConfig, hooksToJson, loadAgentFiles } from "@weir/hooks";
+import { valuesForExecutor } from "@weir/hooks/engine";
+import { type Identity, identify } from "@weir/supervisor/lifecycle";
+import type { Connection } from "../connection.ts";
+import { WeirError } from "../weir-error.ts";
+import { ExecutorLink } from "./link.ts";
+
+export const DEFAULT_LEASE_MS = 15_000;
+
+export interface Definition {
+  config: AgentConfig;
+  identity: Identity;
+}
+
+/** Reads an agent's files, and names this start of it. */
+export function defineAgent(
+  files: readonly SourceFile[],
+  name: string | undefined,
+  warn: (line: string) => void,
+): Definition {
+  const { agent: config, errors, warnings } = loadAgentFiles(files);
+  for (const warning of warnings) warn(formatProblem(warning));
+  if (!config) throw new WeirError("invalid_argument", errors.map(formatProblem).join("\n"));
+  const identity = identify({
+    id: randomUUID(),
+    name,
+    declared: config.metadata,
+    template: basename(dirname(resolve(files.at(-1)?.name ?? "agent"))),
+    directory: process.cwd(),
+    hostname: hostname(),
+    env: process.env,
+  });
+  return { config, identity };
+}
+
+/** Hands the executor the agent's hooks, and of `env` only what they read. */
+export async function registerAgent(
+  connection: Connection,
+  { config, identity }: Definition,
+  options: { env: NodeJS.ProcessEnv; leaseMs: number; notice(line: string): void },
+): Promise<ExecutorLink> {
+  const env = await valuesForExecutor(config.hooks, options.env);
+  return ExecutorLink.open(connection, { ...options, identity, env, hooksJson: hooksToJson(config.hooks) });
+}

@@ -1,0 +1,43 @@
+import type { AgentEvent } from "./state.ts";
+
+export interface TimedEvent extends AgentEvent {
+  /** In Unix milliseconds. */
+  time: number;
+}
+
+export interface HookTry {
+  startedAt: number;
+  durationMs: number;
+  status?: number;
+  cause?: string;
+}
+
+/** One hook on one event, after its last try. */
+export interface Execution {
+  hook: string;
+  event: string;
+  id: string;
+  state: "succeeded" | "failed" | "skipped";
+  tries: HookTry[];
+  response?: string;
+}
+
+/** The hook executor, as an agent sees it. It may be out of reach at any time. */
+export interface Executor {
+  /** The latest response of each hook, wherever it ran, by the hook's name. */
+  readonly responses: ReadonlyMap<string, string>;
+  /** Queues an event behind the earlier ones, and returns its number. */
+  report(event: TimedEvent): number;
+  /** Queues the result of a hook that ran in the agent. */
+  record(execution: Execution): void;
+  /** Waits for these hooks of a reported event, but not for an executor that is out of reach. */
+  awaitHooks(number: number, hooks: readonly string[], signal: AbortSignal): Promise<Execution[]>;
+  /** `listener` hears of a hook with `on_error: fail` that failed while nobody waited for it. */
+  onFailure(listener: (message: string) => void): void;
+  /** Delivers what is queued, until `signal` aborts or `patienceMs` pass. Returns the names of the events left over. */
+  end(patienceMs: number, signal: AbortSignal): Promise<string[]>;
+}
+
+export function describeFailure(hook: string, event: string, cause: string = "it was cut off"): string {
+  return `Hook ${hook} failed on ${event}: ${cause}`;
+}

@@ -1,0 +1,76 @@
+import { pause, TaskGroup } from "@weir/tasks";
+import { Dispatcher, type DispatcherOptions } from "./dispatcher.ts";
+import { advance, type Input } from "./machine.ts";
+import { type AgentEvent, type AgentState, CREATED, type Limits } from "./state.ts";
+
+export interface LifecycleOptions extends Omit<DispatcherOptions, "onFailure"> {
+  limits: Limits;
+  onChange?(state: AgentState, events: readonly AgentEvent[]): void;
+}
+
+/** One agent's state, and the hooks that follow from it. The supervisor and the SDK each drive one. */
+export class Lifecycle {
+  readonly #options: LifecycleOptions;
+  readonly #dispatcher: Dispatcher;
+  readonly #background = new TaskGroup();
+  readonly #ending = new AbortController();
+  #state = CREATED;
+  #lastTime = 0;
+  #closed = false;
+
+  /** Aborts once the agent has to end: at a limit, in the error phase, or when it begins to stop. */
+  readonly ending: AbortSignal = this.#ending.signal;
+
+  /** Once `abandon` aborts, no hook is run or waited for. */
+  constructor(options: LifecycleOptions, abandon: AbortSignal) {
+    this.#options = options;
+    const onFailure = (message: string): void => this.post({ type: "error", message });
+    this.#dispatcher = new Dispatcher({ ...options, onFailure }, abandon);
+    options.executor?.onFailure(onFailure);
+  }
+
+  get state(): AgentState {
+    return this.#state;
+  }
+
+  /** Changes the state at once, and resolves when the blocking hooks of that change have ended. */
+  async apply(input: Input): Promise<void> {
+    if (this.#closed) return;
+    const { state, events } = advance(this.#state, input, this.#options.limits);
+    this.#state = state;
+    const waits = events.map((event) => this.#dispatcher.dispatch({ ...event, time: this.#stamp() }));
+    this.#options.onChange?.(state, events);
+    if (state.stopReason) this.#ending.abort();
+    await Promise.all(waits);
+  }
+
+  /** `apply`, for a caller that has nothing to wait for. */
+  post(input: Input): void {
+    this.#background.spawn(() => this.apply(input));
+  }
+
+  /** Starts the clock of `max_duration`. */
+  limitDuration(): void {
+    const { maxDurationMs } = this.#options.limits;
+    if (!maxDurationMs) return;
+    this.#background.spawn(async (signal) => {
+      await pause(maxDurationMs, signal);
+      if (!signal.aborted)
+        await this.apply({ type: "limit", limit: "max_duration", count: maxDurationMs / 1000 });
+    });
+  }
+
+  /** Waits for the hooks that run here, blocking or not. */
+  async close(): Promise<void> {
+    await this.#dispatcher.drain();
+    this.#closed = true;
+    this.#background.stop();
+    await this.#background.join();
+  }
+
+  /** The time is part of a hook's id, so no two events share one. */
+  #stamp(): number {
+    this.#lastTime = Math.max(Date.now(), this.#lastTime + 1);
+    return this.#lastTime;
+  }
+}

@@ -1,0 +1,149 @@
+import { messageOf, onAbort, pause, together, untilAborted } from "@weir/tasks";
+import { Child, codeOf } from "./child.ts";
+import { limitsOf } from "./environment.ts";
+import { Lifecycle } from "./lifecycle/lifecycle.ts";
+import type { AgentState } from "./lifecycle/state.ts";
+import { LocalRunner, type RunnerOptions } from "./local-runner.ts";
+import { openReportSocket } from "./report-socket.ts";
+import { SOCKET_VARIABLE } from "./reporting/send.ts";
+import { Signals } from "./signals.ts";
+
+/** Scion's exit code for an agent that was stopped at a limit. */
+const LIMIT_EXCEEDED = 10;
+const FAILURE = 1;
+
+export interface SuperviseOptions extends Omit<RunnerOptions, "overdue"> {
+  command: readonly string[];
+  shareTerminal: boolean;
+}
+
+/** Runs `command` as an agent, from pre-start to its last hook, and returns the exit code to pass on. */
+export function supervise(options: SuperviseOptions): Promise<number> {
+  return new Supervisor(options).run();
+}
+
+class Supervisor {
+  readonly #options: SuperviseOptions;
+  readonly #signals: Signals;
+  readonly #overdue = new AbortController();
+  readonly #local: LocalRunner;
+  readonly #lifecycle: Lifecycle;
+  /** `running` is not announced until the blocking post-start hooks have ended. */
+  #announced = false;
+
+  constructor(options: SuperviseOptions) {
+    const { config, executor, log, env } = options;
+    this.#options = options;
+    this.#signals = new Signals(options.shareTerminal);
+    this.#local = new LocalRunner({ ...options, overdue: this.#overdue.signal });
+    this.#lifecycle = new Lifecycle(
+      {
+        hooks: config.hooks,
+        limits: limitsOf(config.limits, env),
+        executor,
+        local: this.#local,
+        onRemote: (execution) => log.execution(execution),
+        onChange: (state, events) => {
+          for (const { name, variables } of events) {
+            log.info(`${name}: ${state.phase} ${state.phase === "running" ? state.activity : ""}`);
+            if (name === "error") log.warn(`The agent is in the error phase. ${state.errorMessage}`);
+            if (variables.LIMIT_COUNT) log.warn(`The agent has reached its ${variables.LIMIT}.`);
+          }
+          if (this.#announced || state.phase !== "running") log.state(state);
+        },
+      },
+      this.#signals.hurry,
+    );
+  }
+
+  async run(): Promise<number> {
+    const { executor, graceMs, log } = this.#options;
+    const lifecycle = this.#lifecycle;
+    let exitCode = FAILURE;
+    try {
+      exitCode = await this.#live();
+    } catch (error) {
+      lifecycle.post({ type: "error", message: messageOf(error) });
+    }
+    const overdue = setTimeout(() => this.#overdue.abort(), graceMs);
+    try {
+      await lifecycle.apply({ type: "stopped", exitCode: exitCodeOf(lifecycle.state, exitCode) });
+      await lifecycle.close();
+    } finally {
+      clearTimeout(overdue);
+      const left = (await executor?.end(graceMs, this.#signals.hurry)) ?? [];
+      if (left.length > 0)
+        log.warn(
+          `${left.length} events never reached the executor, which runs no hooks for them: ${[...new Set(left)].join(", ")}`,
+        );
+      await this.#local.close();
+      this.#signals.close();
+    }
+    return exitCodeOf(lifecycle.state, exitCode);
+  }
+
+  /** From pre-start until the child has exited. */
+  async #live(): Promise<number> {
+    const { command, env, graceMs, shareTerminal } = this.#options;
+    const lifecycle = this.#lifecycle;
+    const signals = this.#signals;
+    const forget = onAbort(signals.stop, () => this.#overdue.abort());
+    await lifecycle.apply({ type: "starting" });
+    forget();
+    if (signals.received) return codeOf(signals.received);
+    if (lifecycle.ending.aborted) return FAILURE;
+
+    const socket = await openReportSocket((report) => lifecycle.apply(report));
+    try {
+      const child = await Child.start(command, {
+        env: { ...env, [SOCKET_VARIABLE]: socket.path },
+        graceMs,
+        shareTerminal,
+      });
+      signals.child = child;
+      const started = this.#announce();
+      await Promise.race([child.exited, untilAborted(signals.stop), untilAborted(lifecycle.ending)]);
+      await Promise.all([this.#stop(child), started]);
+      return await child.exited;
+    } finally {
+      await socket.close();
+    }
+  }
+
+  async #announce(): Promise<void> {
+    await this.#lifecycle.apply({ type: "started" });
+    this.#announced = true;
+    this.#options.log.state(this.#lifecycle.state);
+    this.#lifecycle.limitDuration();
+  }
+
+  /** The hooks and the child each have a grace period of their own, so a hanging hook takes none of the child's. */
+  async #stop(child: Child): Promise<void> {
+    const { graceMs, log } = this.#options;
+    const { hurry, received } = this.#signals;
+    const reason = received ? "signal" : "exit";
+    const preStop = this.#lifecycle.apply({ type: "stopping", reason, exitCode: child.exitCode });
+    if (!(await endsWithin(preStop, graceMs, hurry))) {
+      this.#overdue.abort();
+      log.warn("The pre-stop hooks have not ended, and the agent stops without waiting for them.");
+    }
+    child.signal("SIGTERM");
+    if (await endsWithin(child.exited, graceMs, hurry)) return;
+    if (child.exitCode === undefined) log.warn("The agent did not end on SIGTERM in time, and is killed.");
+    child.signal("SIGKILL");
+  }
+}
+
+function exitCodeOf({ stopReason, phase }: AgentState, childCode: number): number {
+  if (stopReason === "limit") return LIMIT_EXCEEDED;
+  return stopReason === "error" || (phase === "error" && childCode === 0) ? FAILURE : childCode;
+}
+
+async function endsWithin(work: Promise<unknown>, ms: number, signal: AbortSignal): Promise<boolean> {
+  let ended = false;
+  const finished = work.then(() => {
+    ended = true;
+  });
+  await together(signal, [(each) => Promise.race([finished, untilAborted(each)]), (each) => pause(ms, each)]);
+  return ended;
+}
