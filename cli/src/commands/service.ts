@@ -11,6 +11,9 @@ import { readStreamRetention } from "../stream-retention.ts";
 interface Options {
   listen?: Address;
   allowLoopbackHooks?: boolean;
+  hookEnv?: string[];
+  hookIdentityHost?: string[];
+  hookRateLimit?: number;
 }
 
 type Factory = (settings: ServiceEnvironment & Options & { address: Address }) => Promise<Service>;
@@ -27,8 +30,13 @@ const SERVICES = {
     (await import("@weir/checkpoint-store")).checkpointStore({
       retentionMs: readStreamRetention(process.env),
     }),
-  "hook-executor": async ({ allowLoopbackHooks = false }) =>
-    (await import("@weir/hook-executor")).hookExecutor({ allowLoopback: allowLoopbackHooks }),
+  "hook-executor": async ({ allowLoopbackHooks = false, hookEnv, hookIdentityHost, hookRateLimit }) =>
+    (await import("@weir/hook-executor")).hookExecutor({
+      allowLoopback: allowLoopbackHooks,
+      sharedVariables: hookEnv,
+      identityHosts: hookIdentityHost,
+      requestsPerSecond: hookRateLimit,
+    }),
 } satisfies Record<string, Factory>;
 
 const ENVIRONMENT = `
@@ -53,6 +61,21 @@ export function define(command: Command): void {
       ).argParser(parseListen),
     )
     .option("--allow-loopback-hooks", "let the hook-executor call addresses on its own machine")
+    .option(
+      "--hook-env <name>",
+      "let every hook read this variable of the hook-executor (repeatable)",
+      addVariable,
+    )
+    .option(
+      "--hook-identity-host <host>",
+      "let gcp-default hooks send the hook-executor's own cloud identity to this host (repeatable)",
+      addHost,
+    )
+    .option(
+      "--hook-rate-limit <n>",
+      "the most calls a second from this hook-executor to one host, or 0 for no limit (default: 100)",
+      parseRate,
+    )
     .addHelpText("after", ENVIRONMENT)
     .action(service);
   addExamples(command, ["WEIR_NATS_URL=nats://127.0.0.1:4222 WEIR_SECRETS=secrets weir service hub-router"]);
@@ -77,4 +100,19 @@ function parseListen(text: string): Address {
   } catch (error) {
     throw new InvalidArgumentError(messageOf(error));
   }
+}
+
+function addVariable(name: string, names: string[] = []): string[] {
+  if (/^[A-Za-z_]\w*$/.test(name)) return [...names, name];
+  throw new InvalidArgumentError("Give only the variable's name, such as REGISTRY_TOKEN.");
+}
+
+function addHost(host: string, hosts: string[] = []): string[] {
+  if (/^[\w.-]+$/.test(host)) return [...hosts, host];
+  throw new InvalidArgumentError("Give a host name, without a scheme, a port or a wildcard.");
+}
+
+function parseRate(text: string): number {
+  if (/^\d{1,9}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("Give a whole number, or 0 for no limit.");
 }

@@ -30,7 +30,7 @@ export { pull, type StreamMessage } from "./pull.ts";
 export { follow, type Range, replay } from "./read.ts";
 export { isConflict, Records, type Stored } from "./records.ts";
 export { serveShards } from "./serve-shards.ts";
-export { fnv1a, SHARD_COUNT, shardOf } from "./shard.ts";
+export { fnv1a, SHARD_COUNT, shardOf, shardOfAgent } from "./shard.ts";
 export {
   type Redrive,
   readMetadata,

@@ -84,4 +84,7 @@ export const bucketLayouts: readonly BucketLayout[] = [
   { name: buckets.floors, description: "Where each reader of a shard goes on after a restart" },
   { name: buckets.hookHistory, description: "What each event's hooks did", ttl: HOOK_RETENTION_MS },
   { name: buckets.hookCursors, description: "Each shard's oldest unhandled lifecycle event" },
+  { name: buckets.hookResponses, description: "Each run's captured responses", ttl: HOOK_RETENTION_MS },
+  { name: buckets.agents, description: "Agents, and the events that wait for their hooks" },
+  { name: buckets.agentEvents, description: "Waiting events that do not fit in their agent's record" },
 ];

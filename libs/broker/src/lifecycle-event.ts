@@ -13,9 +13,10 @@ export async function publishEvent(broker: Broker, event: LifecycleEvent): Promi
 }
 
 /** Whose hooks apply to an event, as one name. It is part of stored subjects and keys. */
-export function ownerOf({ id, owner }: LifecycleEvent): string {
+export function ownerOf({ id, owner }: Pick<LifecycleEvent, "id" | "owner">): string {
   if (owner.case === "story") return `story/${owner.value.namespace}/${owner.value.name}`;
   if (owner.case === "stream") return `stream/${owner.value.name}`;
+  if (owner.case === "agent") return `agent/${owner.value.id}`;
   throw new Error(`lifecycle event ${id} has no owner`);
 }
 

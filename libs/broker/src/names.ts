@@ -26,6 +26,9 @@ export const buckets = {
   floors: "weir_floors",
   hookHistory: "weir_hook_history",
   hookCursors: "weir_hook_cursors",
+  hookResponses: "weir_hook_responses",
+  agents: "weir_agents",
+  agentEvents: "weir_agent_events",
 } as const;
 
 /** The object store of checkpoints and results that are too large for their run's record. */
@@ -97,6 +100,9 @@ export const subjects = {
 
   /** Gateways tell the dispatchers which steps have a worker. */
   workerPresence: "weir.worker-presence",
+
+  /** A gateway answers here with the milliseconds for which it has been able to pass on an agent's calls. */
+  gatewayUptime: "weir.gateway-uptime",
 
   /** The lifecycle events of one run. Without a run or an owner, it is the filter for all of them. */
   event: (shard: Filter<number>, owner: Filter<string> = ANY, run: Filter<string> = ANY): string =>

@@ -17,3 +17,7 @@ export function fnv1a(text: string): number {
 export function shardOf(scope: string, run: string): number {
   return fnv1a(subjectToken(scope) + subjectToken(run)) % SHARD_COUNT;
 }
+
+export function shardOfAgent(id: string): number {
+  return shardOf("agent", id);
+}

@@ -1,3 +1,6 @@
+export type { Activity, HarnessEvent, ReportDetails } from "@weir/supervisor/reporting";
+export type { Agent, AgentOptions, AgentReporter } from "./agents/agent.ts";
+export { supervisedAgent } from "./agents/reporter.ts";
 export type { ControlCommand, Directive, DirectiveHandler } from "./engram/directive.ts";
 export type {
   AudioFrame,
@@ -13,6 +16,15 @@ export type {
 } from "./engram/message.ts";
 export type { EngramSettings } from "./engram/settings.ts";
 export type { StructuredError } from "./engram/structured-error.ts";
+export type {
+  AgentSummary,
+  ConfiguredHook,
+  HookAttempt,
+  HookDryRun,
+  HookExecution,
+  HookOwner,
+  ListHookExecutionsOptions,
+} from "./hooks/history.ts";
 export type { StepRunState, StoryRunPhase, StoryRunState, StoryRunSummary } from "./stories/state.ts";
 export type {
   Applied,

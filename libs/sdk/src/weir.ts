@@ -1,7 +1,10 @@
+import type { Agent, AgentOptions } from "./agents/agent.ts";
 import { Connection } from "./connection.ts";
 import { runEngram } from "./engram/engram.ts";
 import type { EngramHandler, EngramOptions } from "./engram/message.ts";
 import { findServer } from "./find-server.ts";
+import { getAgent, listAgents, listHookExecutions, redriveHook, testAgentHooks } from "./hooks/client.ts";
+import type { AgentSummary, HookDryRun, HookExecution, ListHookExecutionsOptions } from "./hooks/history.ts";
 import { apply, runStory } from "./stories/client.ts";
 import { listStoryRuns, StoryRunHandle } from "./stories/handle.ts";
 import type { StoryRunSummary } from "./stories/state.ts";
@@ -131,6 +134,42 @@ export class Weir {
 
   discardDeadLetter(id: string): Promise<void> {
     return discardDeadLetter(this.#connection, id);
+  }
+
+  /** Agents that run or have ended within a week, the most recently changed first. */
+  agents(options: PageOptions = {}): Promise<Page<AgentSummary>> {
+    return listAgents(this.#connection, options);
+  }
+
+  /** The agent with this id, or else the most recently started one with this name. */
+  agentSummary(idOrName: string): Promise<AgentSummary> {
+    return getAgent(this.#connection, idOrName);
+  }
+
+  /** What hooks have done within a week, newest first. */
+  hookExecutions(options: ListHookExecutionsOptions = {}): Promise<Page<HookExecution>> {
+    return listHookExecutions(this.#connection, options);
+  }
+
+  /** Tries a failed delivery once more, with the same hook id. Its `status` then says how that went. */
+  redriveHook(ref: string): Promise<HookExecution> {
+    return redriveHook(this.#connection, ref);
+  }
+
+  /** What a running agent's hooks would send for `event`, without its secrets. Nothing is sent. */
+  testAgentHooks(
+    idOrName: string,
+    event: string,
+    variables: Readonly<Record<string, string>> = {},
+  ): Promise<HookDryRun[]> {
+    return testAgentHooks(this.#connection, idOrName, event, variables);
+  }
+
+  /** Makes this process an agent whose hooks the executor runs. Resolves after the blocking post-start hooks. */
+  async agent(options: AgentOptions): Promise<Agent> {
+    // Reading agent files takes a YAML parser and a schema library, which other users of the SDK do without.
+    const { startAgent } = await import("./agents/own-agent.ts");
+    return startAgent(this.#connection, options);
   }
 
   /** Stops this client's engrams, drains its workers, and closes the connection. */

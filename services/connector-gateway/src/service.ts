@@ -4,7 +4,9 @@ import { parseDuration } from "@weir/documents";
 import { Ingress } from "@weir/packet-log";
 import type { Secrets } from "@weir/secrets";
 import { type Address, answerOperations, listen, type Service } from "@weir/service";
-import { TaskGroup, untilAborted } from "@weir/tasks";
+import { TaskGroup } from "@weir/tasks";
+import { addAgentRoutes } from "./agents/routes.ts";
+import { answerUptime } from "./agents/uptime.ts";
 import { authenticate } from "./authenticate.ts";
 import type { Gateway } from "./gateway.ts";
 import { type PacketContext, packetContext } from "./packets/context.ts";
@@ -54,7 +56,7 @@ export function connectorGateway(options: GatewayOptions): Service {
         }),
       );
       onListening(await listen(port.server, address, addressFlag));
-      await untilAborted(signal);
+      await answerUptime(context.broker, signal);
       await port.close(GRACE_MS);
       writers.stop();
       await writers.join();
@@ -74,4 +76,5 @@ function addRoutes(router: ConnectRouter, gateway: Gateway, packets: PacketConte
   addPacketRoutes(router, packets);
   addStoryRoutes(router, gateway);
   addStreamRoutes(router, gateway);
+  addAgentRoutes(router, gateway);
 }

@@ -8,7 +8,7 @@ import { parseStory, parseStream } from "@weir/story";
 /** What an owner declares. */
 export interface Declared {
   hooks: readonly Hook[];
-  env: ReadonlyMap<string, string>;
+  env: Readonly<Record<string, string>>;
 }
 
 type Reading = Declared | "invalid";
@@ -21,7 +21,7 @@ interface Reader {
   parsed?: { source: JsonValue; reading: Reading };
 }
 
-const NOTHING: Declared = { hooks: [], env: new Map() };
+const NOTHING: Declared = { hooks: [], env: {} };
 
 /** The hooks of events' owners. Every answer comes from a read that began after its question. */
 export class AppliedHooks {
@@ -67,7 +67,7 @@ function definitionOf({ owner }: LifecycleEvent): DefinitionName | undefined {
 function parse({ kind }: DefinitionName, source: JsonValue): Reading {
   try {
     const { hooks, env } = kind === "Story" ? parseStory(source) : parseStream(source);
-    return { hooks, env: new Map(Object.entries(env)) };
+    return { hooks, env };
   } catch {
     // The error may quote the definition, secrets and all.
     return "invalid";

@@ -2,8 +2,10 @@ import { createHash } from "node:crypto";
 import { fromBinary } from "@bufbuild/protobuf";
 import { timestampDate } from "@bufbuild/protobuf/wkt";
 import { ownerOf } from "@weir/broker";
+import { responseVariable } from "@weir/hooks";
 import { hookId, type Occasion } from "@weir/hooks/engine";
 import { type LifecycleEvent, LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
+import type { Values } from "./material.ts";
 
 /** Undefined for bytes that are not a whole event. */
 export function parseEvent(data: Uint8Array): LifecycleEvent | undefined {
@@ -24,10 +26,16 @@ export function digestOf(event: LifecycleEvent): string {
     .slice(0, 32);
 }
 
-export function occasionOf(event: LifecycleEvent, hook: string, env: ReadonlyMap<string, string>): Occasion {
+export function occasionOf(event: LifecycleEvent, hook: string, values: Values): Occasion {
+  const responses = Object.entries(values.responses);
   return {
     id: hookId(event.run, hook, event.type, digestOf(event)),
-    variables: { event: variablesOf(event), env },
+    variables: {
+      event: variablesOf(event),
+      agent: new Map(Object.entries(values.metadata)),
+      responses: new Map(responses.map(([name, text]) => [responseVariable(name), text])),
+      env: new Map(Object.entries(values.env)),
+    },
     traceparent: event.traceparent,
   };
 }
@@ -35,7 +43,7 @@ export function occasionOf(event: LifecycleEvent, hook: string, env: ReadonlyMap
 function variablesOf({ type, time, run, owner, variables }: LifecycleEvent): Map<string, string> {
   const all = new Map([["EVENT", type]]);
   if (time) all.set("TIMESTAMP", timestampDate(time).toISOString());
-  all.set("RUN_ID", run);
+  if (owner.case !== "agent") all.set("RUN_ID", run);
   if (owner.case === "story") all.set("STORY_NAME", owner.value.name).set("NAMESPACE", owner.value.namespace);
   if (owner.case === "stream") all.set("STREAM_NAME", owner.value.name);
   for (const [name, value] of Object.entries(variables)) {

@@ -1,16 +1,21 @@
 import type { Broker } from "@weir/broker";
-import type { HttpSender } from "@weir/hooks/engine";
+import type { HookEngine, HookHost } from "@weir/hooks/engine";
+import type { Secrets } from "@weir/secrets";
 import type { Logger } from "@weir/telemetry";
 import type { AppliedHooks } from "./applied-hooks.ts";
 import type { History } from "./history.ts";
 import type { Counters } from "./metrics.ts";
+import type { RunResponses } from "./responses.ts";
 
 /** What the shards of one replica share. */
 export interface Executor {
   broker: Broker;
   log: Logger;
   applied: AppliedHooks;
-  sender: HttpSender;
+  secrets: Secrets;
+  host: HookHost;
+  engine: HookEngine;
+  responses: RunResponses;
   history: History;
   counters: Counters;
 }

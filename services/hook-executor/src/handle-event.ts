@@ -1,20 +1,19 @@
+import { timestampDate } from "@bufbuild/protobuf/wkt";
 import { ownerOf } from "@weir/broker";
-import type { HookRecord } from "@weir/proto/weir/v1/hook_history";
+import type { Hook } from "@weir/hooks";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import { pause } from "@weir/tasks";
 import type { Declared } from "./applied-hooks.ts";
 import { parseEvent } from "./event.ts";
 import type { StoredEvent } from "./event-log.ts";
 import type { Executor, Stopping } from "./executor.ts";
-import { finished, newRecord, nextStep, withExecution } from "./plan.ts";
-import { tryHook } from "./try-hook.ts";
+import { newRecord } from "./plan.ts";
+import { keptResponses } from "./responses.ts";
+import { type Job, runDueHooks } from "./run-hooks.ts";
 
 /**
- * Runs an event's hooks to their end, unless the shard stops first. Each round starts from stored state,
- * so a retry is the same whether this replica waited for it or took it over.
- *
- * Nothing is written before a call: the event in its stream already promises it. So an event whose hooks
- * need no retry costs one write, however many they are.
+ * Runs the hooks of a Story's or stream's event to their end, unless the shard stops first. Each round starts
+ * from stored state, so a retry is the same whether this replica waited for it or took it over.
  */
 export async function handleEvent(
   executor: Executor,
@@ -40,31 +39,32 @@ export async function handleEvent(
     if (hooks.length === 0 && !earlier) return skip("no_hooks");
 
     const before = earlier?.value ?? newRecord(event, stored.sequence);
-    const record = await runDueHooks(executor, event, { ...declared, hooks }, before, stopping);
+    const job = await jobOf(executor, event, declared, hooks);
+    const { record, waitMs } = await runDueHooks(executor, job, before, stopping);
     if (record !== before && broker.up) {
       if ((await history.save(event, record, earlier?.revision ?? 0)) === "conflict") continue;
       if (record.handled) return;
     }
-    const next = nextStep(record, hooks, Date.now());
-    if (next.kind === "wait") await pause(next.ms, stopping.draining);
+    await pause(waitMs, stopping.draining);
   }
 }
 
-/** Tries hooks in order until all have ended, one has to wait, or the shard stops. */
-async function runDueHooks(
+async function jobOf(
   executor: Executor,
   event: LifecycleEvent,
-  { hooks, env }: Declared,
-  before: HookRecord,
-  { draining, cutOff }: Stopping,
-): Promise<HookRecord> {
-  let record = before;
-  for (;;) {
-    const step = nextStep(record, hooks, Date.now());
-    if (step.kind === "finish") return finished(record);
-    if (step.kind === "wait" || draining.aborted) return record;
-    const execution = await tryHook(executor, { event, hook: step.hook, env, record }, cutOff);
-    if (!execution) return record;
-    record = withExecution(record, execution);
-  }
+  declared: Declared,
+  hooks: readonly Hook[],
+): Promise<Job> {
+  let responses = await executor.responses.get(event, declared.hooks);
+  return {
+    event,
+    since: event.time ? timestampDate(event.time) : new Date(0),
+    hooks,
+    setup: { ...declared, metadata: {}, responses },
+    async keepResponse(hook, response) {
+      responses = keptResponses({ ...responses, [hook]: response }, declared.hooks);
+      await executor.responses.put(event, responses);
+      return responses;
+    },
+  };
 }

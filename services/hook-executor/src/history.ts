@@ -15,6 +15,12 @@ export class History {
     return this.#records.get(keyOfEvent(event));
   }
 
+  /** The record of the event that has this digest, whoever owns it. */
+  async find(digest: string): Promise<HookRecord | undefined> {
+    for await (const { value } of this.#records.scan(`*.*.${keyOf(digest)}`)) return value;
+    return undefined;
+  }
+
   /** Writes over `revision` (0: no record). It writes nothing if another replica got there first. */
   async save(event: LifecycleEvent, record: HookRecord, revision: number): Promise<"saved" | "conflict"> {
     try {

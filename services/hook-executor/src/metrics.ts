@@ -3,6 +3,7 @@ import { Counter, type Registry } from "prom-client";
 export interface Counters {
   tries: Counter<"outcome">;
   skippedEvents: Counter<"reason">;
+  lostAgents: Counter;
 }
 
 export function createCounters(registry: Registry): Counters {
@@ -11,6 +12,11 @@ export function createCounters(registry: Registry): Counters {
       name: "weir_hook_tries_total",
       help: "Tries of lifecycle hooks, by outcome: success, transient or permanent.",
       labelNames: ["outcome"],
+      registers: [registry],
+    }),
+    lostAgents: new Counter({
+      name: "weir_agents_lost_total",
+      help: "Agents whose lease ran out.",
       registers: [registry],
     }),
     skippedEvents: new Counter({

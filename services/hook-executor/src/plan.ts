@@ -12,6 +12,9 @@ import {
 } from "@weir/proto/weir/v1/hook_history";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 
+/** Each of their hooks gets its turn, since there is no transition left to abort. */
+const CLEAN_UP_EVENTS: ReadonlySet<string> = new Set(["pre-stop", "session-end", "error"]);
+
 export type Step = { kind: "try"; hook: Hook } | { kind: "wait"; ms: number } | { kind: "finish" };
 
 /** One try that has ended. Times are in Unix milliseconds. */
@@ -68,14 +71,49 @@ export function withExecution(record: HookRecord, execution: HookExecution): Hoo
   return { ...record, executions };
 }
 
-/** Closes a record whose next step is to finish. A retry still in it belongs to a hook that is gone. */
-export function finished(record: HookRecord): HookRecord {
+/** Closes a record whose next step is to finish. A retry still in it is given up. */
+export function finished(record: HookRecord, skipReason: string = "the hook was removed"): HookRecord {
   const executions = record.executions.map((each) =>
-    each.state === HookState.RETRYING ? { ...each, state: HookState.SKIPPED, retryTime: undefined } : each,
+    each.state === HookState.RETRYING
+      ? { ...each, state: HookState.SKIPPED, retryTime: undefined, skipReason }
+      : each,
   );
   return { ...record, executions, handled: true };
 }
 
-function executionOf(record: HookRecord, { name }: Hook): HookExecution | undefined {
+export function skipped(hook: Hook, skipReason: string): HookExecution {
+  const inAgent = hook.runIn === "agent";
+  return create(HookExecutionSchema, { hook: hook.name, state: HookState.SKIPPED, skipReason, inAgent });
+}
+
+/** `hooks` without those whose condition is false, or was when their turn came. */
+export function applicable(
+  record: HookRecord,
+  hooks: readonly Hook[],
+  holds: (hook: Hook) => boolean,
+): Hook[] {
+  const begun = hooks.findLastIndex((hook) => executionOf(record, hook));
+  return hooks.filter(
+    (hook, at) => !hook.condition || executionOf(record, hook) || (at > begun && holds(hook)),
+  );
+}
+
+/** The first of `hooks` that has failed under `on_error: fail`. */
+export function fatalHook(record: HookRecord, hooks: readonly Hook[]): Hook | undefined {
+  return hooks.find(
+    (hook) => hook.onError === "fail" && executionOf(record, hook)?.state === HookState.FAILED,
+  );
+}
+
+/** Skips the hooks that a fatal failure leaves behind. */
+export function afterFailure(record: HookRecord, hooks: readonly Hook[]): HookRecord {
+  const fatal = fatalHook(record, hooks);
+  if (!fatal || CLEAN_UP_EVENTS.has(record.event?.type ?? "")) return record;
+  const rest = hooks.filter((hook) => !executionOf(record, hook));
+  const skips = rest.map((hook) => skipped(hook, `${fatal.name} failed before it`));
+  return { ...record, executions: [...record.executions, ...skips] };
+}
+
+export function executionOf(record: HookRecord, { name }: Pick<Hook, "name">): HookExecution | undefined {
   return record.executions.find(({ hook }) => hook === name);
 }

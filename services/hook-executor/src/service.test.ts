@@ -180,6 +180,18 @@ test("failures are recorded, stop no later hook, and leave no secret in the log 
   expect(stored.string() + logged.join()).not.toContain("canary");
 });
 
+test("a response captured on one event of a run is read on its next, and by no other run", async () => {
+  answer = () => ({ status: 200, body: '{"id":"t7"}' });
+  const url = "${RECEIVER}/close/${RUN_ID}/${HOOK_open_RESPONSE.id}";
+  await apply("s", [hook("open", { on: ["step.suspended"] }), hook("close", {}, { url })]);
+  await startExecutor();
+  await publish("s", "r", 0, { type: "step.suspended" });
+  await publish("s", "r", 1);
+  await expect.poll(() => paths("/close")).toEqual(["/close/r/t7"]);
+  await publish("s", "other");
+  await expect.poll(() => paths("/close")).toEqual(["/close/r/t7", "/close/other/"]);
+});
+
 test("a loopback receiver is not called unless that is allowed", async () => {
   await apply("s", [hook("a", { on_error: "retry" })]);
   await startExecutor(false);

@@ -1,10 +1,14 @@
-import { serveShards } from "@weir/broker";
-import { HttpSender } from "@weir/hooks/engine";
+import { answerCalls, serveShards } from "@weir/broker";
+import { HookEngine, type HookHost } from "@weir/hooks/engine";
 import type { Service } from "@weir/service";
+import { together } from "@weir/tasks";
+import { directoryRoutes } from "./agents/directory.ts";
 import { AppliedHooks } from "./applied-hooks.ts";
 import type { Executor } from "./executor.ts";
 import { History } from "./history.ts";
+import { executionsRoute } from "./listing.ts";
 import { createCounters } from "./metrics.ts";
+import { RunResponses } from "./responses.ts";
 import { serveShard } from "./shard.ts";
 
 const NAME = "hook-executor";
@@ -12,26 +16,56 @@ const NAME = "hook-executor";
 export interface HookExecutorOptions {
   /** Whether a hook may call a loopback address: only where Weir runs on its user's own machine. */
   allowLoopback: boolean;
+  /** The variables of this process that any hook may read. By default none. */
+  sharedVariables?: readonly string[];
+  /** The hosts to which `gcp-default` may send this process's own cloud identity. By default none. */
+  identityHosts?: readonly string[];
+  /** To each receiving host, from this replica. 0 is no limit. */
+  requestsPerSecond?: number;
 }
 
-/** Consumes lifecycle events, calls the hooks that their owners declare, and records what each did. */
-export function hookExecutor({ allowLoopback }: HookExecutorOptions): Service {
+/** Takes the events of agents, Stories and streams, runs their hooks, and records what each did. */
+export function hookExecutor(options: HookExecutorOptions): Service {
   return {
     name: NAME,
-    async run({ broker, log, metrics }, signal): Promise<void> {
+    async run({ broker, log, metrics, secrets }, signal): Promise<void> {
+      const host = hostOf(options);
       const executor: Executor = {
         broker,
         log,
+        secrets,
+        host,
+        engine: new HookEngine(host),
         applied: new AppliedHooks(broker),
-        sender: new HttpSender({ allowLoopback }),
+        responses: new RunResponses(broker, secrets),
         history: new History(broker),
         counters: createCounters(metrics),
       };
+      const lists = [executionsRoute(broker, signal), ...directoryRoutes(broker, signal)];
       try {
-        await serveShards(broker, NAME, signal, (shard, owned) => serveShard(executor, shard, owned));
+        await together(signal, [
+          (running) =>
+            serveShards(broker, NAME, running, (shard, owned) => serveShard(executor, shard, owned)),
+          (running) => broker.whileUp(running, (up) => answerCalls(broker, lists, { signal: up })),
+        ]);
       } finally {
-        await executor.sender.close();
+        await executor.engine.close();
       }
     },
+  };
+}
+
+/** It allows no scripts and no key files, which would hand this machine to any hook's author. */
+function hostOf({
+  allowLoopback,
+  sharedVariables = [],
+  identityHosts = [],
+  requestsPerSecond,
+}: HookExecutorOptions): HookHost {
+  return {
+    guard: { allowLoopback },
+    environment: Object.fromEntries(sharedVariables.map((name) => [name, process.env[name]])),
+    lendsIdentityTo: (hostname) => identityHosts.some((allowed) => allowed.toLowerCase() === hostname),
+    requestsPerSecond,
   };
 }

@@ -1,5 +1,6 @@
 import { create } from "@bufbuild/protobuf";
 import {
+  answerCalls,
   buckets,
   follow,
   HOOK_RETENTION_MS,
@@ -10,17 +11,18 @@ import {
   subjects,
 } from "@weir/broker";
 import { HookCursorSchema } from "@weir/proto/weir/v1/hook_history";
-import { every, onAbort, TaskGroup } from "@weir/tasks";
+import { every, TaskGroup } from "@weir/tasks";
+import { serveAgents } from "./agents/serve-agents.ts";
 import { Backlog } from "./backlog.ts";
+import { drain } from "./drain.ts";
 import { removeOldEvents, type StoredEvent } from "./event-log.ts";
 import type { Executor } from "./executor.ts";
 import { handleEvent } from "./handle-event.ts";
+import { redriveRoute } from "./redrive.ts";
 
 /** The cursor only spares a successor from reading handled events, so it is not worth a write for each. */
 const SAVE_CURSOR_EVERY_MS = 2_000;
 const CLEAN_UP_EVERY_MS = 10 * 60_000;
-/** Enough for a healthy receiver to answer, and little enough for a shard to move promptly. */
-const GRACE_MS = 2_000;
 
 /** Handles one shard's events from its cursor on. It never waits for a hook: each owner has its own backlog. */
 export async function serveShard(executor: Executor, shard: number, signal: AbortSignal): Promise<void> {
@@ -75,16 +77,11 @@ export async function serveShard(executor: Executor, shard: number, signal: Abor
     );
 
   group.spawn(read);
+  group.spawn((running) => serveAgents(executor, shard, running));
+  group.spawn((running) =>
+    answerCalls(broker, [redriveRoute(executor, calls.signal)], { shard, signal: running }),
+  );
   group.spawn((running) => every(SAVE_CURSOR_EVERY_MS, running, saveCursor));
   group.spawn((running) => cleanUp().then(() => every(CLEAN_UP_EVERY_MS, running, cleanUp)));
   await drain(group, calls);
-}
-
-/** Waits for `group` to end, and aborts `calls` if it has not within the grace period of its stop. */
-async function drain(group: TaskGroup, calls: AbortController): Promise<void> {
-  let timer: NodeJS.Timeout | undefined;
-  onAbort(group.signal, () => {
-    timer = setTimeout(() => calls.abort(), GRACE_MS);
-  });
-  await group.join().finally(() => clearTimeout(timer));
 }

@@ -43,6 +43,7 @@ export type RegisterAgentRequest = Message<"weir.v1.RegisterAgentRequest"> & {
 
   /**
    * All its hooks in declaration order, those that run in the agent too, in the JSON form of libs/hooks.
+   * At most 100, and 192 KiB together with `metadata` and `env`.
    *
    * @generated from field: string hooks_json = 4;
    */
@@ -187,7 +188,8 @@ export type ReportEventsRequest = Message<"weir.v1.ReportEventsRequest"> & {
 
   /**
    * Consecutive, and at most 512 KiB in all. Numbers that are stored already are ignored. A gap is
-   * INVALID_ARGUMENT, unless the executor has no event of this agent yet.
+   * INVALID_ARGUMENT, unless the executor has no event of this agent yet. RESOURCE_EXHAUSTED means that
+   * 5,000 events wait for their hooks: try again later.
    *
    * @generated from field: repeated weir.v1.AgentEvent events = 2;
    */
@@ -244,7 +246,7 @@ export type AgentEvent = Message<"weir.v1.AgentEvent"> & {
   type: string;
 
   /**
-   * When it happened, however long ago. It is ${TIMESTAMP}, and part of the hook ids.
+   * When it happened, however long ago. It is ${TIMESTAMP}.
    *
    * @generated from field: google.protobuf.Timestamp time = 3;
    */

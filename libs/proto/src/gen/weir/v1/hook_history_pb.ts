@@ -14,11 +14,11 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/hook_history.proto.
  */
 export const file_weir_v1_hook_history: GenFile = /*@__PURE__*/
-  fileDesc("Chp3ZWlyL3YxL2hvb2tfaGlzdG9yeS5wcm90bxIHd2Vpci52MSKJAQoKSG9va1JlY29yZBImCgVldmVudBgBIAEoCzIXLndlaXIudjEuTGlmZWN5Y2xlRXZlbnQSFgoOZXZlbnRfc2VxdWVuY2UYAiABKAQSKgoKZXhlY3V0aW9ucxgDIAMoCzIWLndlaXIudjEuSG9va0V4ZWN1dGlvbhIPCgdoYW5kbGVkGAQgASgIIp0BCg1Ib29rRXhlY3V0aW9uEgwKBGhvb2sYASABKAkSCgoCaWQYAiABKAkSIQoFc3RhdGUYAyABKA4yEi53ZWlyLnYxLkhvb2tTdGF0ZRIfCgV0cmllcxgEIAMoCzIQLndlaXIudjEuSG9va1RyeRIuCgpyZXRyeV90aW1lGAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJyCgdIb29rVHJ5Ei4KCnN0YXJ0X3RpbWUYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhMKC2R1cmF0aW9uX21zGAIgASgNEhMKC2h0dHBfc3RhdHVzGAMgASgNEg0KBWNhdXNlGAQgASgJIh4KCkhvb2tDdXJzb3ISEAoIc2VxdWVuY2UYASABKAQqiQEKCUhvb2tTdGF0ZRIaChZIT09LX1NUQVRFX1VOU1BFQ0lGSUVEEAASFwoTSE9PS19TVEFURV9SRVRSWUlORxABEhgKFEhPT0tfU1RBVEVfU1VDQ0VFREVEEAISFQoRSE9PS19TVEFURV9GQUlMRUQQAxIWChJIT09LX1NUQVRFX1NLSVBQRUQQBGIGcHJvdG8z", [file_google_protobuf_timestamp, file_weir_v1_lifecycle_event]);
+  fileDesc("Chp3ZWlyL3YxL2hvb2tfaGlzdG9yeS5wcm90bxIHd2Vpci52MSKCAgoKSG9va1JlY29yZBImCgVldmVudBgBIAEoCzIXLndlaXIudjEuTGlmZWN5Y2xlRXZlbnQSFgoOZXZlbnRfc2VxdWVuY2UYAiABKAQSKgoKZXhlY3V0aW9ucxgDIAMoCzIWLndlaXIudjEuSG9va0V4ZWN1dGlvbhIPCgdoYW5kbGVkGAQgASgIEkAKD3NlYWxlZF9yZWRyaXZlcxgFIAMoCzInLndlaXIudjEuSG9va1JlY29yZC5TZWFsZWRSZWRyaXZlc0VudHJ5GjUKE1NlYWxlZFJlZHJpdmVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgMOgI4ASLEAQoNSG9va0V4ZWN1dGlvbhIMCgRob29rGAEgASgJEgoKAmlkGAIgASgJEiEKBXN0YXRlGAMgASgOMhIud2Vpci52MS5Ib29rU3RhdGUSHwoFdHJpZXMYBCADKAsyEC53ZWlyLnYxLkhvb2tUcnkSLgoKcmV0cnlfdGltZRgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEwoLc2tpcF9yZWFzb24YBiABKAkSEAoIaW5fYWdlbnQYByABKAgihgEKB0hvb2tUcnkSLgoKc3RhcnRfdGltZRgBIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEwoLZHVyYXRpb25fbXMYAiABKA0SEwoLaHR0cF9zdGF0dXMYAyABKA0SDQoFY2F1c2UYBCABKAkSEgoKcmVkcml2ZV9pZBgFIAEoCSIeCgpIb29rQ3Vyc29yEhAKCHNlcXVlbmNlGAEgASgEIq0DCgxIb29rTWF0ZXJpYWwSEgoKaG9va3NfanNvbhgBIAEoCRIvCgVldmVudBgCIAMoCzIgLndlaXIudjEuSG9va01hdGVyaWFsLkV2ZW50RW50cnkSNQoIbWV0YWRhdGEYAyADKAsyIy53ZWlyLnYxLkhvb2tNYXRlcmlhbC5NZXRhZGF0YUVudHJ5EisKA2VudhgEIAMoCzIeLndlaXIudjEuSG9va01hdGVyaWFsLkVudkVudHJ5EjcKCXJlc3BvbnNlcxgFIAMoCzIkLndlaXIudjEuSG9va01hdGVyaWFsLlJlc3BvbnNlc0VudHJ5GiwKCkV2ZW50RW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARovCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEaKgoIRW52RW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNwb25zZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIh4KDFJ1blJlc3BvbnNlcxIOCgZzZWFsZWQYASABKAwqiQEKCUhvb2tTdGF0ZRIaChZIT09LX1NUQVRFX1VOU1BFQ0lGSUVEEAASFwoTSE9PS19TVEFURV9SRVRSWUlORxABEhgKFEhPT0tfU1RBVEVfU1VDQ0VFREVEEAISFQoRSE9PS19TVEFURV9GQUlMRUQQAxIWChJIT09LX1NUQVRFX1NLSVBQRUQQBGIGcHJvdG8z", [file_google_protobuf_timestamp, file_weir_v1_lifecycle_event]);
 
 /**
  * Stored: what the hooks of one event did. It is at once the mark that deduplicates the event, the
- * timer of its retry and its history. It holds no part of a request or of a response's body.
+ * timer of its retry and its history. It holds no part of a request or of a response's body in clear.
  *
  * @generated from message weir.v1.HookRecord
  */
@@ -31,7 +31,7 @@ export type HookRecord = Message<"weir.v1.HookRecord"> & {
   event?: LifecycleEvent | undefined;
 
   /**
-   * Where the whole event is in the events stream.
+   * Where the whole event is in the events stream. 0 for an agent's.
    *
    * @generated from field: uint64 event_sequence = 2;
    */
@@ -50,6 +50,13 @@ export type HookRecord = Message<"weir.v1.HookRecord"> & {
    * @generated from field: bool handled = 4;
    */
   handled: boolean;
+
+  /**
+   * By hook name, for each failed delivery: a sealed HookMaterial, until a redrive succeeds.
+   *
+   * @generated from field: map<string, bytes> sealed_redrives = 5;
+   */
+  sealedRedrives: { [key: string]: Uint8Array };
 };
 
 /**
@@ -93,6 +100,20 @@ export type HookExecution = Message<"weir.v1.HookExecution"> & {
    * @generated from field: google.protobuf.Timestamp retry_time = 5;
    */
   retryTime?: Timestamp | undefined;
+
+  /**
+   * Why it was skipped, in Weir's own words.
+   *
+   * @generated from field: string skip_reason = 6;
+   */
+  skipReason: string;
+
+  /**
+   * The hook runs in the agent. The executor sets it.
+   *
+   * @generated from field: bool in_agent = 7;
+   */
+  inAgent: boolean;
 };
 
 /**
@@ -129,6 +150,13 @@ export type HookTry = Message<"weir.v1.HookTry"> & {
    * @generated from field: string cause = 4;
    */
   cause: string;
+
+  /**
+   * The request id of the redrive that made this try, if one did.
+   *
+   * @generated from field: string redrive_id = 5;
+   */
+  redriveId: string;
 };
 
 /**
@@ -160,6 +188,70 @@ export const HookCursorSchema: GenMessage<HookCursor> = /*@__PURE__*/
   messageDesc(file_weir_v1_hook_history, 3);
 
 /**
+ * Stored, and only sealed: what hooks are made from. Each use fills the fields it needs.
+ *
+ * @generated from message weir.v1.HookMaterial
+ */
+export type HookMaterial = Message<"weir.v1.HookMaterial"> & {
+  /**
+   * In the JSON form of libs/hooks.
+   *
+   * @generated from field: string hooks_json = 1;
+   */
+  hooksJson: string;
+
+  /**
+   * @generated from field: map<string, string> event = 2;
+   */
+  event: { [key: string]: string };
+
+  /**
+   * @generated from field: map<string, string> metadata = 3;
+   */
+  metadata: { [key: string]: string };
+
+  /**
+   * @generated from field: map<string, string> env = 4;
+   */
+  env: { [key: string]: string };
+
+  /**
+   * By hook name.
+   *
+   * @generated from field: map<string, string> responses = 5;
+   */
+  responses: { [key: string]: string };
+};
+
+/**
+ * Describes the message weir.v1.HookMaterial.
+ * Use `create(HookMaterialSchema)` to create a new message.
+ */
+export const HookMaterialSchema: GenMessage<HookMaterial> = /*@__PURE__*/
+  messageDesc(file_weir_v1_hook_history, 4);
+
+/**
+ * Stored: the captured responses of one Story run or stream run.
+ *
+ * @generated from message weir.v1.RunResponses
+ */
+export type RunResponses = Message<"weir.v1.RunResponses"> & {
+  /**
+   * A HookMaterial.
+   *
+   * @generated from field: bytes sealed = 1;
+   */
+  sealed: Uint8Array;
+};
+
+/**
+ * Describes the message weir.v1.RunResponses.
+ * Use `create(RunResponsesSchema)` to create a new message.
+ */
+export const RunResponsesSchema: GenMessage<RunResponses> = /*@__PURE__*/
+  messageDesc(file_weir_v1_hook_history, 5);
+
+/**
  * @generated from enum weir.v1.HookState
  */
 export enum HookState {
@@ -184,7 +276,7 @@ export enum HookState {
   FAILED = 3,
 
   /**
-   * The hook was removed from its definition before it had finished.
+   * It did not run, or not to its end. `skip_reason` says why.
    *
    * @generated from enum value: HOOK_STATE_SKIPPED = 4;
    */

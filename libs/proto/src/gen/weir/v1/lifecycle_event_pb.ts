@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/lifecycle_event.proto.
  */
 export const file_weir_v1_lifecycle_event: GenFile = /*@__PURE__*/
-  fileDesc("Ch13ZWlyL3YxL2xpZmVjeWNsZV9ldmVudC5wcm90bxIHd2Vpci52MSK6AgoOTGlmZWN5Y2xlRXZlbnQSCgoCaWQYASABKAkSDAoEdHlwZRgCIAEoCRIoCgR0aW1lGAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIkCgVzdG9yeRgEIAEoCzITLndlaXIudjEuU3RvcnlPd25lckgAEiYKBnN0cmVhbRgFIAEoCzIULndlaXIudjEuU3RyZWFtT3duZXJIABILCgNydW4YBiABKAkSOQoJdmFyaWFibGVzGAcgAygLMiYud2Vpci52MS5MaWZlY3ljbGVFdmVudC5WYXJpYWJsZXNFbnRyeRITCgt0cmFjZXBhcmVudBgIIAEoCRowCg5WYXJpYWJsZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBQgcKBW93bmVyIi0KClN0b3J5T3duZXISEQoJbmFtZXNwYWNlGAEgASgJEgwKBG5hbWUYAiABKAkiGwoLU3RyZWFtT3duZXISDAoEbmFtZRgBIAEoCWIGcHJvdG8z", [file_google_protobuf_timestamp]);
+  fileDesc("Ch13ZWlyL3YxL2xpZmVjeWNsZV9ldmVudC5wcm90bxIHd2Vpci52MSLgAgoOTGlmZWN5Y2xlRXZlbnQSCgoCaWQYASABKAkSDAoEdHlwZRgCIAEoCRIoCgR0aW1lGAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIkCgVzdG9yeRgEIAEoCzITLndlaXIudjEuU3RvcnlPd25lckgAEiYKBnN0cmVhbRgFIAEoCzIULndlaXIudjEuU3RyZWFtT3duZXJIABIkCgVhZ2VudBgJIAEoCzITLndlaXIudjEuQWdlbnRPd25lckgAEgsKA3J1bhgGIAEoCRI5Cgl2YXJpYWJsZXMYByADKAsyJi53ZWlyLnYxLkxpZmVjeWNsZUV2ZW50LlZhcmlhYmxlc0VudHJ5EhMKC3RyYWNlcGFyZW50GAggASgJGjAKDlZhcmlhYmxlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAFCBwoFb3duZXIiLQoKU3RvcnlPd25lchIRCgluYW1lc3BhY2UYASABKAkSDAoEbmFtZRgCIAEoCSIbCgtTdHJlYW1Pd25lchIMCgRuYW1lGAEgASgJIiYKCkFnZW50T3duZXISCgoCaWQYASABKAkSDAoEbmFtZRgCIAEoCWIGcHJvdG8z", [file_google_protobuf_timestamp]);
 
 /**
  * Stored: a moment that lifecycle hooks can attach to.
@@ -56,10 +56,18 @@ export type LifecycleEvent = Message<"weir.v1.LifecycleEvent"> & {
      */
     value: StreamOwner;
     case: "stream";
+  } | {
+    /**
+     * Only inside the executor and its history: agents report through AgentService.
+     *
+     * @generated from field: weir.v1.AgentOwner agent = 9;
+     */
+    value: AgentOwner;
+    case: "agent";
   } | { case: undefined; value?: undefined };
 
   /**
-   * The Story run or stream run it happened to. One run's events are handled in order.
+   * The Story run or stream run it happened to, or the agent's id. One run's events are handled in order.
    *
    * @generated from field: string run = 6;
    */
@@ -123,4 +131,26 @@ export type StreamOwner = Message<"weir.v1.StreamOwner"> & {
  */
 export const StreamOwnerSchema: GenMessage<StreamOwner> = /*@__PURE__*/
   messageDesc(file_weir_v1_lifecycle_event, 2);
+
+/**
+ * @generated from message weir.v1.AgentOwner
+ */
+export type AgentOwner = Message<"weir.v1.AgentOwner"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: string name = 2;
+   */
+  name: string;
+};
+
+/**
+ * Describes the message weir.v1.AgentOwner.
+ * Use `create(AgentOwnerSchema)` to create a new message.
+ */
+export const AgentOwnerSchema: GenMessage<AgentOwner> = /*@__PURE__*/
+  messageDesc(file_weir_v1_lifecycle_event, 3);
 

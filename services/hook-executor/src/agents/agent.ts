@@ -1,0 +1,112 @@
+import { create } from "@bufbuild/protobuf";
+import { Code, ConnectError } from "@connectrpc/connect";
+import type { Stored } from "@weir/broker";
+import { type AgentRecord, AgentRecordSchema, type WaitingEvent } from "@weir/proto/weir/v1/agent_record";
+import type { HookRecord } from "@weir/proto/weir/v1/hook_history";
+import { Notifier, Serial } from "@weir/tasks";
+import type { Texts } from "../material.ts";
+import { keptResponses } from "../responses.ts";
+import { type Arrival, type Change, isThrough } from "./life.ts";
+import { type AgentSetup, type AgentStore, keyOfAgent } from "./store.ts";
+
+const MAX_QUEUE = 5_000;
+
+/** One agent as the owner of its shard holds it: the stored record, and the only way to change that. */
+export class Agent {
+  readonly id: string;
+  readonly store: AgentStore;
+  readonly changed: Notifier = new Notifier();
+  /** For how long it has made no call, of the time in which it could have. */
+  silentMs = 0;
+  /** The calls under way, during which it stays in memory. */
+  calls = 0;
+  /** The history of the event at the head of the queue, as last stored. */
+  progress: { name: string; record: HookRecord } | undefined;
+  readonly #writes = new Serial();
+  readonly #onDoubt: (error: unknown) => void;
+  #record: AgentRecord;
+  #revision: number;
+  #setup: AgentSetup | undefined;
+
+  /** `onDoubt` hears of a failed write, after which the record held here may not be the stored one. */
+  constructor(
+    id: string,
+    store: AgentStore,
+    stored: Stored<AgentRecord> | undefined,
+    onDoubt: (error: unknown) => void,
+  ) {
+    this.id = id;
+    this.store = store;
+    this.#record = stored?.value ?? create(AgentRecordSchema);
+    this.#revision = stored?.revision ?? 0;
+    this.#onDoubt = onDoubt;
+  }
+
+  get record(): AgentRecord {
+    return this.#record;
+  }
+
+  get setup(): AgentSetup {
+    this.#setup ??= this.store.setupOf(this.id, this.#record);
+    return this.#setup;
+  }
+
+  /** Stores what `decide` makes of the record, in one write. The write that ends the work also erases the secrets. */
+  change(decide: (record: AgentRecord) => Change): Promise<void> {
+    return this.#writes.run(async () => {
+      const { record, arrivals = [] } = decide(this.#record);
+      if (record === this.#record) return;
+      const queue = [...record.queue, ...(await this.#keep(record, arrivals))];
+      const through = isThrough({ ...record, queue });
+      await this.#write({ ...record, queue, sealed: through ? new Uint8Array() : record.sealed });
+    });
+  }
+
+  async keepResponses(added: Texts): Promise<Texts> {
+    await this.change((record) => {
+      const responses = keptResponses({ ...this.setup.responses, ...added }, this.setup.hooks);
+      return { record: { ...record, sealed: this.store.sealSetup(this.id, { ...this.setup, responses }) } };
+    });
+    return this.setup.responses;
+  }
+
+  /** An event that leads to nothing is not queued, so activity that no hook follows leaves no text behind. */
+  #keep({ summary, queue }: AgentRecord, arrivals: readonly Arrival[]): Promise<WaitingEvent[]> {
+    const wanted = arrivals.filter(
+      ({ event: { type, results } }) =>
+        results.length > 0 || type === "post-start" || summary?.hooks.some(({ on }) => on.includes(type)),
+    );
+    if (wanted.some(({ raised }) => !raised) && queue.length > 0 && queue.length + wanted.length > MAX_QUEUE)
+      throw new ConnectError(
+        `${queue.length} events of this agent wait for their hooks`,
+        Code.ResourceExhausted,
+      );
+    if (wanted.length > MAX_QUEUE)
+      throw new ConnectError(`a report holds at most ${MAX_QUEUE} events`, Code.InvalidArgument);
+    return Promise.all(wanted.map((each, at) => this.store.keepEvent(this.id, each, queue.length + at)));
+  }
+
+  async #write(record: AgentRecord): Promise<void> {
+    const before = this.#record;
+    try {
+      this.#revision = await this.store.records.swap(keyOfAgent(this.id), record, this.#revision);
+    } catch (error) {
+      this.#onDoubt(error);
+      throw error;
+    }
+    if (record.sealed !== before.sealed) this.#setup = undefined;
+    this.#record = record;
+    this.changed.notify();
+    if (isThrough(record)) return this.store.eraseEvents(this.id);
+    const remaining = namesApart(record);
+    for (const name of namesApart(before)) {
+      if (!remaining.has(name)) await this.store.eraseEvents(this.id, name);
+    }
+  }
+}
+
+/** The events that a record refers to and does not hold. */
+function namesApart({ queue, debounced }: AgentRecord): Set<string> {
+  const entries = [...queue, ...debounced.flatMap(({ latest, sending }) => [latest, sending])];
+  return new Set(entries.flatMap((entry) => (entry?.sealed.length === 0 ? [entry.name] : [])));
+}

@@ -1,0 +1,45 @@
+import { timestampMs } from "@bufbuild/protobuf/wkt";
+import { answerCalls, HOOK_RETENTION_MS, type Stored } from "@weir/broker";
+import type { AgentRecord } from "@weir/proto/weir/v1/agent_record";
+import { every, TaskGroup } from "@weir/tasks";
+import { drain } from "../drain.ts";
+import type { Executor } from "../executor.ts";
+import { watchLeases } from "./leases.ts";
+import { isThrough, summaryOf } from "./life.ts";
+import { Roster } from "./roster.ts";
+import { agentRoutes } from "./routes.ts";
+import { AgentStore } from "./store.ts";
+
+const CLEAN_UP_EVERY_MS = 3_600_000;
+
+/** Takes over the agents of one shard from their records: answers their calls, runs their hooks, watches their leases. */
+export async function serveAgents(executor: Executor, shard: number, signal: AbortSignal): Promise<void> {
+  const store = new AgentStore(executor.broker, executor.secrets);
+  const unfinished = await sweep(store, shard, signal);
+
+  const group = new TaskGroup(signal);
+  const calls = new AbortController();
+  const roster = new Roster(executor, store, group, calls.signal);
+  for (const stored of unfinished) roster.admit(summaryOf(stored.value).id, stored);
+  group.spawn((running) =>
+    answerCalls(executor.broker, agentRoutes(executor, roster, running), { shard, signal: running }),
+  );
+  group.spawn((running) => watchLeases(executor, roster, running));
+  group.spawn((running) => every(CLEAN_UP_EVERY_MS, running, () => sweep(store, shard, running)));
+  await drain(group, calls);
+}
+
+/** Removes the agents that ended before the history begins, and returns those that have a lease or work left. */
+async function sweep(store: AgentStore, shard: number, signal: AbortSignal): Promise<Stored<AgentRecord>[]> {
+  const unfinished = new Map<string, Stored<AgentRecord>>();
+  for await (const stored of store.records.list(`${shard}.*`, signal)) {
+    const { id, endTime } = summaryOf(stored.value);
+    unfinished.delete(id);
+    if (!isThrough(stored.value)) unfinished.set(id, stored);
+    else if (endTime && timestampMs(endTime) < Date.now() - HOOK_RETENTION_MS) {
+      await store.eraseEvents(id);
+      await store.records.remove(stored.key, stored.revision);
+    }
+  }
+  return [...unfinished.values()];
+}
