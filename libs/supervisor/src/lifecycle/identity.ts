@@ -21,7 +21,9 @@ export interface IdentitySources {
 }
 
 /** Scion's `SCION_*` variables count where they are set, so an agent keeps its names inside a Scion container. */
-export function identify({ id, declared, env, ...given }: IdentitySources): Identity {
+export function identify({ id, declared, ...given }: IdentitySources): Identity {
+  // Under another supervisor they name the outer agent, whose registrations this one must not take over.
+  const env = given.env.WEIR_AGENT_SOCKET ? {} : given.env;
   const template = env.SCION_TEMPLATE_NAME || declared.name || given.template;
   const name = given.name || env.SCION_AGENT_NAME || template || "agent";
   const grove = env.SCION_GROVE || basename(given.directory);

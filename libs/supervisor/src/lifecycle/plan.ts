@@ -17,7 +17,11 @@ export function planEvent(all: readonly AgentHook[], event: EventName): Step[] {
   const lastBlocking = hooks.findLast((hook) => hook.blocking);
   const firstRemote = hooks.find((hook) => hook.runIn === "executor");
   const steps: Step[] = lastBlocking ? [] : [{ type: "release" }];
-  const underWay: string[] = [];
+  // The executor sends its pending debounced calls at a stop event, and a stop hook here must not overtake them.
+  const flushes = !firstRemote && (event === "pre-stop" || event === "session-end");
+  const underWay = all
+    .filter((hook) => flushes && hook.runIn === "executor" && hook.debounceMs)
+    .map((hook) => hook.name);
   const catchUp = (): void => {
     if (underWay.length > 0) steps.push({ type: "await", hooks: underWay.splice(0) });
   };

@@ -1,0 +1,167 @@
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { Weir } from "weir";
+import { ROOT, reservePort, startProcess, WEIR } from "#launcher";
+import { harness, isRunning, openAgentPlace, WAITING, webhook } from "./agent.fixture.ts";
+
+const REGISTRY_FILE = readFileSync(new URL("agent-registry.fixture.yaml", import.meta.url), "utf8");
+const home = mkdtempSync(join(tmpdir(), "weir-test-"));
+let dev;
+let server;
+
+beforeAll(async () => {
+  dev = startProcess([...WEIR, "dev", "--json", "--port", "0", "--nats-port", "0"], {
+    cwd: home,
+  });
+  const { url, token } = JSON.parse((await dev.printed(/^.*\n/))[0]);
+  server = { WEIR_URL: url, WEIR_TOKEN: token };
+});
+
+afterAll(async () => {
+  await dev.kill("SIGTERM");
+  rmSync(home, { recursive: true, force: true });
+});
+
+test.each([
+  ["with a server", []],
+  ["standalone", ["--standalone"]],
+])("%s, an agent registers, sends its last activity once, and deregisters", async (_, flags) => {
+  const place = await openAgentPlace();
+  const child = `${harness("UserPromptSubmit")}; ${harness("PreToolUse")}; weir agent status completed; ${WAITING}`;
+  const agent = place.run(REGISTRY_FILE, [...flags, "--name", 'Ada "1"'], child, {
+    ...server,
+    CHAT_URL: `${place.env.RECEIVER}/chat`,
+  });
+  await agent.printed(/up/);
+  expect((await agent.kill("SIGTERM")).code).toBe(7);
+  const entries = "/teams/blue/regions/north/entries";
+  await expect
+    .poll(() => place.calls().map(({ method, path }) => `${method} ${path}`))
+    .toEqual([`POST ${entries}`, `PATCH ${entries}/ada-1`, `DELETE ${entries}/ada-1`, "POST /chat"]);
+  const [enrol, refresh, , announce] = place.calls();
+  expect(enrol.headers.authorization).toBe("Bearer mock-token");
+  expect(JSON.parse(enrol.body).entry).toMatchObject({ title: 'Ada "1"', harness: "claude" });
+  expect(JSON.parse(refresh.body)).toMatchObject({ activity: "completed", phase: "running" });
+  expect(JSON.parse(announce.body).text).toBe('Ada "1" left with 7');
+  expect(place.read("agent.log")).toContain("[revoke] revoked");
+  expect(place.read("agent.log")).not.toContain("mock-token");
+});
+
+test("the example's agent is deregistered once when it is killed", async () => {
+  const place = await openAgentPlace();
+  const example = join(ROOT, "examples/agent-registry");
+  const tsx = [process.execPath, "--import", join(ROOT, "node_modules/tsx/dist/loader.mjs")];
+  const registry = place.start([...tsx, join(example, "registry.ts"), "0"]);
+  const [REGISTRY_URL] = await registry.printed(/http\S+/);
+  place.write(
+    "end.yaml",
+    JSON.stringify({ lifecycle_hooks: [webhook("end", "session-end", "/<STOP_REASON>")] }),
+  );
+  const files = ["-f", join(example, "scion-agent.yaml"), "-f", "end.yaml"];
+  const command = ["sh", "-c", 'echo pid $$; exec "$@"', "sh", ...tsx, join(example, "agent.ts")];
+  const agent = place.start([...WEIR, "agent", "run", ...files, "--lease", "2s", "--", ...command], {
+    ...place.env,
+    ...server,
+    REGISTRY_URL,
+  });
+  const [, child] = await agent.printed(/pid (\d+)/);
+  await registry.printed(/PATCH \/agents\/a1 .*completed/);
+  await agent.kill("SIGKILL");
+  await expect.poll(place.paths).toEqual(["/lost"]);
+  expect(registry.output().match(/(POST|DELETE) \S+/g)).toEqual([
+    "POST /agents",
+    "DELETE /agents/a1?reason=lost",
+  ]);
+  expect(isRunning(child)).toBe(false);
+});
+
+test("hooks keep their order across both hosts, pass responses on, and fail the agent from the executor", async () => {
+  const place = await openAgentPlace(({ path }) =>
+    path.startsWith("/c") ? 400 : { status: 200, body: `${path}!`.slice(1, 2) },
+  );
+  const hooks = [
+    webhook("a", "pre-start", "/a", { run_in: "agent" }),
+    webhook("b", "pre-start", "/b/<HOOK_a_RESPONSE>"),
+    webhook("x", "pre-start", "/x/<HOOK_b_RESPONSE>", { run_in: "agent", blocking: true }),
+    webhook("c", "post-start", "/c", { on_error: "fail" }),
+    webhook("d", "pre-stop", "/d/<STOP_REASON>", { blocking: true }),
+  ];
+  const { code, stderr } = await place.run({ lifecycle_hooks: hooks }, ["--lease", "2s"], WAITING, server)
+    .ended;
+  expect({ code, stderr }).toEqual({
+    code: 1,
+    stderr: expect.stringContaining("Hook c failed on post-start"),
+  });
+  expect(place.paths()).toEqual(["/a", "/b/a", "/x/b", "/c", "/d/error"]);
+});
+
+test("an agent starts while the server is away, and its events follow in order or are named at exit", async () => {
+  const place = await openAgentPlace();
+  const reserved = await reservePort();
+  onTestFinished(() => reserved.release());
+  const away = { ...server, WEIR_URL: `http://127.0.0.1:${reserved.port}` };
+  const file = {
+    lifecycle_hooks: [
+      webhook("all", ["post-start", "activity-change", "pre-stop"], "/<EVENT>/<ACTIVITY>", {
+        blocking: true,
+      }),
+    ],
+  };
+  const brief = await place.run(file, ["--grace-period", "200ms"], "exit 0", away).ended;
+  expect(brief).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(/never reached the executor.*post-start.*pre-stop/),
+  });
+
+  const agent = place.run(
+    file,
+    [],
+    `weir agent status thinking; weir agent status blocked; ${WAITING}`,
+    away,
+  );
+  await agent.printed(/up/);
+  const relay = `const net = require("net"); net.createServer((a) => { const b = net.connect(${new URL(server.WEIR_URL).port}, "127.0.0.1");
+    require("stream").pipeline(a, b, a, () => {}); }).listen(${reserved.port}, "127.0.0.1")`;
+  place.start([process.execPath, "-e", relay]);
+  await expect
+    .poll(place.paths)
+    .toEqual(["/post-start/idle", "/activity-change/thinking", "/activity-change/blocked"]);
+  expect((await agent.kill("SIGINT")).code).toBe(7);
+  expect(place.paths().slice(3)).toEqual(["/pre-stop/blocked"]);
+});
+
+test("a program is an agent of its own through the SDK", async () => {
+  const place = await openAgentPlace();
+  const weir = new Weir({ url: server.WEIR_URL, token: server.WEIR_TOKEN });
+  onTestFinished(() => weir.close());
+  const on = ["post-start", "task-completed", "limits-exceeded", "pre-stop"];
+  const file = {
+    max_turns: 1,
+    env: { RECEIVER: place.env.RECEIVER },
+    lifecycle_hooks: [webhook("all", on, "/<EVENT>", { blocking: true })],
+  };
+  const agent = await weir.agent({
+    name: "own",
+    files: { name: "agent.json", content: JSON.stringify(file) },
+  });
+  expect(place.paths()).toEqual(["/post-start"]);
+  await agent.status("completed", "done");
+  await agent.report("agent-end");
+  expect(agent.signal.aborted).toBe(true);
+  await Promise.all([agent.stop(), agent.stop()]);
+  expect(place.paths()).toEqual(on.map((name) => `/${name}`));
+});
+
+test("a stop hook in the agent does not overtake the executor's pending update", async () => {
+  const place = await openAgentPlace();
+  const hooks = [
+    webhook("update", "activity-change", "/update", { debounce: "60s" }),
+    webhook("leave", "pre-stop", "/leave", { run_in: "agent", blocking: true }),
+  ];
+  expect(
+    (await place.run({ lifecycle_hooks: hooks }, [], "weir agent status blocked", server).ended).code,
+  ).toBe(0);
+  expect(place.paths()).toEqual(["/update", "/leave"]);
+});
