@@ -27,7 +27,9 @@ export interface RunOptions extends ClientOptions {
 
 export async function runAgent(command: string[], options: RunOptions): Promise<number> {
   const notice = (line: string): void => console.error(`weir: ${printable(line)}`);
-  const definition = defineAgent(await readSourceFiles(options.file), options.name, notice);
+  const definition = defineAgent(await readSourceFiles(options.file), options.name, notice, {
+    withExecutor: !options.standalone,
+  });
   const { config, identity } = definition;
   const connection = options.standalone ? undefined : new Connection(serverFor(options));
   const log = new AgentLog(options.stateDir ?? homedir(), identity, notice);

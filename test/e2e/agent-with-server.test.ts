@@ -45,6 +45,7 @@ test.each([
   expect(JSON.parse(enrol.body).entry).toMatchObject({ title: 'Ada "1"', harness: "claude" });
   expect(JSON.parse(refresh.body)).toMatchObject({ activity: "completed", phase: "running" });
   expect(JSON.parse(announce.body).text).toBe('Ada "1" left with 7');
+  expect(agent.output().includes("does not fire if the agent is killed")).toBe(flags.length === 0);
   expect(place.read("agent.log")).toContain("[revoke] revoked");
   expect(place.read("agent.log")).not.toContain("mock-token");
 });
@@ -159,9 +160,57 @@ test("a stop hook in the agent does not overtake the executor's pending update",
   const hooks = [
     webhook("update", "activity-change", "/update", { debounce: "60s" }),
     webhook("leave", "pre-stop", "/leave", { run_in: "agent", blocking: true }),
+    webhook("after", "pre-stop", "/after", { blocking: true }),
   ];
   expect(
     (await place.run({ lifecycle_hooks: hooks }, [], "weir agent status blocked", server).ended).code,
   ).toBe(0);
-  expect(place.paths()).toEqual(["/update", "/leave"]);
+  expect(place.paths()).toEqual(["/update", "/leave", "/after"]);
+});
+
+test("a hook in the agent holds back the executor's later ones, and its failure skips them", async () => {
+  const place = await openAgentPlace(({ path }) => (path === "/d" ? 400 : 200));
+  const hooks = [
+    webhook("a", "pre-start", "/a"),
+    webhook("b", "pre-start", "/b", { run_in: "agent", blocking: true }),
+    webhook("c", "pre-start", "/c"),
+    webhook("d", "pre-start", "/d", { run_in: "agent", on_error: "fail" }),
+    webhook("e", "pre-start", "/e", { blocking: true }),
+    webhook("end", "session-end", "/end", { blocking: true }),
+  ];
+  expect((await place.run({ lifecycle_hooks: hooks }, [], WAITING, server).ended).code).toBe(1);
+  expect(place.paths()).toEqual(["/a", "/b", "/c", "/d", "/end"]);
+});
+
+test("an agent that is killed among its stop hooks has the rest run once, and can be tested, listed and redriven", async () => {
+  let refusing = true;
+  const place = await openAgentPlace(({ path }) => {
+    if (path === "/hang") return new Promise(() => undefined);
+    return path === "/last/lost" && refusing ? 400 : 200;
+  });
+  const hooks = [
+    webhook("first", "pre-stop", "/first/<STOP_REASON>"),
+    webhook("hang", "pre-stop", "/hang", { run_in: "agent" }),
+    webhook("last", "pre-stop", "/last/<STOP_REASON>"),
+  ];
+  const command = async (...words: string[]): Promise<string> =>
+    (await place.start([...WEIR, "hooks", ...words], server).ended).stdout;
+  const agent = place.run({ lifecycle_hooks: hooks }, ["--name", "cut", "--lease", "1s"], "exit 0", server);
+  await expect.poll(place.paths).toContain("/hang");
+  expect(await command("test", "cut", "pre-stop", "--var", "STOP_REASON=why")).toContain("/last/why");
+  await agent.kill("SIGKILL");
+  await expect.poll(place.paths).toEqual(["/first/exit", "/hang", "/last/lost"]);
+  await expect.poll(() => command("list", "cut", "--failed")).toMatch(/last +failed/);
+  const [, ref = ""] = /last +failed +1 +\S+ +(\S+)/.exec(await command("list", "cut", "--failed")) ?? [];
+  refusing = false;
+  await command("redrive", ref);
+  await expect.poll(() => place.paths().slice(2)).toEqual(["/last/lost", "/last/lost"]);
+  expect(
+    new Set(
+      place
+        .calls()
+        .slice(2)
+        .map(({ headers }) => headers["x-scion-hook-id"]),
+    ).size,
+  ).toBe(1);
 });

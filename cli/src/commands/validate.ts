@@ -1,5 +1,5 @@
 import { formatProblem } from "@weir/documents";
-import { isAgentFile, loadAgentFiles } from "@weir/hooks";
+import { isAgentFile, loadAgentFiles, maskedEnv, maskedHooks } from "@weir/hooks";
 import { loadDefinitions } from "@weir/story";
 import type { Command } from "commander";
 import { titleOf } from "../definition-title.ts";
@@ -24,16 +24,26 @@ async function validate(names: string[], { json }: { json?: boolean }): Promise<
     files.filter((file) => !agentFiles.includes(file)),
   );
   const agents = agentFiles.flatMap((file) => {
-    const loaded = loadAgentFiles([file], process.env, { checkOnly: true });
+    const loaded = loadAgentFiles([file], process.env, { checkOnly: true, withExecutor: true });
     errors.push(...loaded.errors);
     warnings.push(...loaded.warnings);
+    if (!loaded.agent) return [];
+    const { hooks, env } = loaded.agent;
     // Only the names of `env`, because its values may have come from this host's secrets.
-    return loaded.agent ? { file: file.name, ...loaded.agent, env: Object.keys(loaded.agent.env) } : [];
+    return { file: file.name, ...loaded.agent, hooks: maskedHooks(hooks), env: Object.keys(env) };
   });
   for (const warning of warnings) console.error(`warning: ${formatProblem(warning)}`);
   for (const error of errors) console.error(`error: ${formatProblem(error)}`);
   if (json) {
-    const understood = definitions.map(({ source: _asWritten, ...definition }) => definition);
+    const understood = definitions.map(({ source: _asWritten, ...definition }) =>
+      "hooks" in definition
+        ? {
+            ...definition,
+            hooks: maskedHooks(definition.hooks),
+            env: maskedEnv(definition.env, definition.hooks),
+          }
+        : definition,
+    );
     console.log(JSON.stringify({ definitions: understood, agents, errors, warnings }, null, 2));
   } else {
     for (const definition of definitions) console.log(`${titleOf(definition)} is valid`);

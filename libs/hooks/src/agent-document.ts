@@ -13,6 +13,7 @@ import {
 import { z } from "zod";
 import { variableNameSchema } from "./action-schema.ts";
 import type { AgentHook } from "./hook.ts";
+import { diesWithAgent } from "./mortal-hooks.ts";
 import { agentHooksSchema } from "./schema.ts";
 
 export interface AgentSecret {
@@ -42,6 +43,8 @@ export interface AgentDocument {
   maxDurationMs?: number;
   errors: Problem[];
   warnings: Problem[];
+  /** The warning for each hook that would be lost with a killed agent. */
+  mortal?: Map<AgentHook, Problem>;
   problem(finding: Finding): Problem;
 }
 
@@ -136,8 +139,15 @@ export function readAgentDocument(document: Document): AgentDocument {
       path: ["max_duration"],
       message: `max_duration sets no limit: ${duration.error.issues[0]?.message}`,
     });
+  const written = value.lifecycle_hooks ?? value["lifecycle-hooks"];
+  const mortal = new Map<AgentHook, Problem>();
+  for (const [index, hook] of checked.value.lifecycle_hooks.entries()) {
+    const finding = diesWithAgent(hook, index, Array.isArray(written) ? written[index] : undefined);
+    if (finding) mortal.set(hook, problem(finding));
+  }
   return {
     fields: checked.value,
+    mortal,
     maxDurationMs: duration.data,
     errors: [],
     warnings: warnings.map(problem),

@@ -30,6 +30,8 @@ export interface LoadedAgent {
 export interface AgentLoadOptions {
   /** The agent may run on another host, so a variable that this one lacks is only a warning. */
   checkOnly?: boolean;
+  /** An executor could outlive the agent, so stop hooks that miss out on that by default draw a warning. */
+  withExecutor?: boolean;
 }
 
 const HOST_VARIABLE = /\$(?:\{([A-Za-z_]\w*)\}|([A-Za-z_]\w*))/g;
@@ -38,7 +40,7 @@ const HOST_VARIABLE = /\$(?:\{([A-Za-z_]\w*)\}|([A-Za-z_]\w*))/g;
 export function loadAgentFiles(
   files: readonly SourceFile[],
   host: Environment = process.env,
-  { checkOnly = false }: AgentLoadOptions = {},
+  { checkOnly = false, withExecutor = false }: AgentLoadOptions = {},
 ): LoadedAgent {
   const read = files.map(readDocuments);
   const documents = read.flatMap((file) => file.documents.map(readAgentDocument));
@@ -58,6 +60,9 @@ export function loadAgentFiles(
     layers.findLast((layer) => layer[key])?.[key];
   // A Map keeps a replaced hook in the place of the first of its name.
   const hooks = new Map(layers.flatMap((layer) => layer.lifecycle_hooks).map((hook) => [hook.name, hook]));
+  if (withExecutor)
+    for (const hook of hooks.values())
+      warnings.push(...documents.flatMap(({ mortal }) => mortal?.get(hook) ?? []));
   const agent: AgentConfig = {
     hooks: [...hooks.values()],
     env,

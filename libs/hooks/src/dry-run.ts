@@ -1,6 +1,7 @@
 import { renderCommand } from "./command.ts";
 import type { Hook, HookAction, RequestAction } from "./hook.ts";
 import { RefusalError } from "./host.ts";
+import { maskFields, maskWhole, OPAQUE_SEGMENT } from "./literal-secrets.ts";
 import { type Occasion, renderContent, renderRequest } from "./request.ts";
 import { isCredentialHeader, looksSecret, MASK, maskValues, secretNames, secretValues } from "./secrets.ts";
 import { renderSignal } from "./signal.ts";
@@ -15,9 +16,6 @@ export interface DryRun {
   unresolved: string[];
   refusal?: string;
 }
-
-/** A path segment that looks generated, as the token in a webhook's URL does. */
-const OPAQUE_SEGMENT = /^(?=.*(?:\d|[a-z][A-Z]))[\w:-]{20,}$/;
 
 /** Shows a hook's action. It sends nothing, reads no key, and does not look at the condition. */
 export function dryRun({ action }: Hook, occasion: Occasion): DryRun {
@@ -50,11 +48,6 @@ function masked(action: HookAction, variables: Variables): Variables {
     responses: variables.responses && mask(variables.responses),
     env: mask(variables.env),
   };
-}
-
-/** A URL keeps its origin, which says where a call goes. */
-function maskWhole(value: string): string {
-  return /^https?:\/\//i.test(value) && URL.canParse(value) ? `${new URL(value).origin}/${MASK}` : MASK;
 }
 
 function show(action: HookAction, real: Occasion, shown: Occasion): string {
@@ -105,15 +98,4 @@ function showUrl(action: RequestAction, variables: Variables): string {
     !pieces.some(({ source, text }) => source === "event" && text === segment);
   const path = url.pathname.split("/").map((segment) => (isToken(segment) ? MASK : segment));
   return url.origin + path.join("/") + maskFields(url.search);
-}
-
-/** Credentials that are written out, as JSON members or as parameters. A bare `key` in JSON is seldom one. */
-function maskFields(text: string): string {
-  return text
-    .replace(/("([\w-]+)"\s*:\s*)"(?:[^"\\]|\\.)*"/g, (member, start: string, name: string) =>
-      name !== "key" && looksSecret(name) ? `${start}"${MASK}"` : member,
-    )
-    .replace(/((?:^|[?&])([\w-]+)=)[^&\s"\\]*/g, (parameter, start: string, name: string) =>
-      looksSecret(name) ? start + MASK : parameter,
-    );
 }

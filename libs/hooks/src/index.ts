@@ -1,5 +1,5 @@
 export { type AgentSecret, isAgentFile } from "./agent-document.ts";
-export { type AgentConfig, type LoadedAgent, loadAgentFiles } from "./agent-files.ts";
+export { type AgentConfig, type AgentLoadOptions, type LoadedAgent, loadAgentFiles } from "./agent-files.ts";
 export { conditionHolds } from "./condition.ts";
 export {
   AGENT_EVENTS,
@@ -19,6 +19,7 @@ export {
   type StreamEvent,
 } from "./hook.ts";
 export { hooksFromJson, hooksToJson } from "./hooks-json.ts";
+export { maskedEnv, maskedHooks } from "./masked-hooks.ts";
 export { envSchema, hookSchema, hooksSchema } from "./schema.ts";
 export { variablesUsedBy } from "./used-variables.ts";
 export { canonicalName, responseVariable, type Variables } from "./variables.ts";

@@ -5,6 +5,7 @@ import {
   type Execution,
   type Executor,
   type Identity,
+  type Part,
   type TimedEvent,
 } from "@weir/supervisor/lifecycle";
 import { backoffDelay, Notifier, pause, TaskGroup } from "@weir/tasks";
@@ -58,9 +59,9 @@ export class ExecutorLink implements Executor {
     return link;
   }
 
-  report(event: TimedEvent): number {
+  report(event: TimedEvent, part: Part): number {
     this.#stopping ||= event.name === "pre-stop" || event.name === "session-end";
-    const number = this.#outbox.addEvent(event);
+    const number = this.#outbox.addEvent(event, part);
     this.#changed.notify();
     return number;
   }

@@ -2,7 +2,7 @@ import { create } from "@bufbuild/protobuf";
 import { timestampFromMs, timestampMs } from "@bufbuild/protobuf/wkt";
 import { type AgentEvent, AgentEventSchema } from "@weir/proto/weir/v1/agent";
 import { type HookExecution, HookState } from "@weir/proto/weir/v1/hook_history";
-import type { Execution, TimedEvent } from "@weir/supervisor/lifecycle";
+import type { Execution, Part, TimedEvent } from "@weir/supervisor/lifecycle";
 
 /** In characters, each up to three bytes, so that a call stays under the server's 512 KiB. */
 const BATCH_SIZE = 128 * 1024;
@@ -23,7 +23,7 @@ export class Outbox {
   }
 
   /** The number of the event, or of the one before it if it was dropped. */
-  addEvent({ name, time, variables }: TimedEvent): number {
+  addEvent({ name, time, variables }: TimedEvent, { from, until }: Part): number {
     if (name === "activity-change" && this.#waiting.length >= CAPACITY) this.dropped++;
     else
       this.#waiting.push(
@@ -32,6 +32,8 @@ export class Outbox {
           type: name,
           time: timestampFromMs(time),
           variables,
+          fromHook: from,
+          untilHook: until,
         }),
       );
     return this.#last;
@@ -67,7 +69,7 @@ export class Outbox {
 
   undelivered(): string[] {
     return [
-      ...this.#waiting.flatMap(({ type }) => type || []),
+      ...this.#waiting.flatMap(({ type, untilHook }) => (type && untilHook === undefined ? type : [])),
       ...Array.from({ length: this.dropped }, () => "activity-change"),
     ];
   }

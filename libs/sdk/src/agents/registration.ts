@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import { basename, dirname, resolve } from "node:path";
 import { formatProblem, type SourceFile } from "@weir/documents";
-import { type AgentConfig, hooksToJson, loadAgentFiles } from "@weir/hooks";
+import { type AgentConfig, type AgentLoadOptions, hooksToJson, loadAgentFiles } from "@weir/hooks";
 import { valuesForExecutor } from "@weir/hooks/engine";
 import { type Identity, identify } from "@weir/supervisor/lifecycle";
 import type { Connection } from "../connection.ts";
@@ -21,8 +21,9 @@ export function defineAgent(
   files: readonly SourceFile[],
   name: string | undefined,
   warn: (line: string) => void,
+  options: AgentLoadOptions = {},
 ): Definition {
-  const { agent: config, errors, warnings } = loadAgentFiles(files);
+  const { agent: config, errors, warnings } = loadAgentFiles(files, process.env, options);
   for (const warning of warnings) warn(formatProblem(warning));
   if (!config) throw new WeirError("invalid_argument", errors.map(formatProblem).join("\n"));
   const identity = identify({

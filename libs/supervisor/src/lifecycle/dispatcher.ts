@@ -1,7 +1,7 @@
 import type { AgentHook } from "@weir/hooks";
 import { Serial, TaskGroup } from "@weir/tasks";
-import { describeFailure, type Execution, type Executor, type TimedEvent } from "./executor.ts";
-import { planEvent } from "./plan.ts";
+import { describeFailure, type Execution, type Executor, type Part, type TimedEvent } from "./executor.ts";
+import { planEvent, type Step } from "./plan.ts";
 import type { EventName } from "./state.ts";
 
 /** What runs in the agent's own process. */
@@ -56,21 +56,35 @@ export class Dispatcher {
   dispatch(event: TimedEvent): Promise<void> {
     const { hooks, executor, local } = this.#options;
     const own = hooks.filter((hook) => hook.on.includes(event.name));
+    const hasScripts = local?.hasScripts(event.name) ?? false;
+    const steps = planEvent(hooks, event.name, hasScripts);
     const turn = gate();
+    const reported = gate();
     const released = gate();
-    if (!own.some((hook) => hook.runIn === "executor")) turn.open();
-    if (!own.some((hook) => hook.blocking) && !local?.hasScripts(event.name)) released.open();
-    const reported = this.#reports.run(() => turn.opened.then(() => executor?.report(event) ?? 0));
-    const report = (): Promise<number> => {
+    if (!own.some((hook) => hook.blocking) && !hasScripts) released.open();
+    const inParts = steps.some(({ type }) => type === "report");
+    /** Where the hooks begin that the executor has still to be given. */
+    let rest = inParts ? 0 : undefined;
+    const inOrder = this.#reports.run(async () => {
       turn.open();
-      return reported;
+      if (inParts) await reported.opened;
+      else executor?.report(event, { from: 0 });
+    });
+    const report = async (part: Part): Promise<number> => {
+      await turn.opened;
+      rest = part.until;
+      const number = executor?.report(event, part) ?? 0;
+      if (rest === undefined) reported.open();
+      return number;
     };
     this.#enqueue(async (signal) => {
+      let failed = false;
       try {
-        await this.#handle(event, report, released.open, signal);
+        failed = await this.#handle(event, steps, report, released.open, signal);
       } finally {
         released.open();
-        await report();
+        if (rest !== undefined) await report({ from: failed ? own.length : rest });
+        await inOrder;
       }
     });
     return released.opened;
@@ -88,26 +102,30 @@ export class Dispatcher {
     this.#work.spawn((signal) => this.#lane.run(() => job(signal).finally(() => this.#jobs--)));
   }
 
+  /** Whether a failure cut the event's hooks short. */
   async #handle(
     event: TimedEvent,
-    report: () => Promise<number>,
+    steps: readonly Step[],
+    report: (part: Part) => Promise<number>,
     release: () => void,
     signal: AbortSignal,
-  ): Promise<void> {
-    const { hooks, local } = this.#options;
+  ): Promise<boolean> {
+    const { local } = this.#options;
     if (local && event.variables.STOP_REASON) this.#conclude(await local.flush(signal));
-    await local?.runScripts(event.name, signal);
-    for (const step of planEvent(hooks, event.name)) {
+    let number = 0;
+    for (const step of steps) {
       let failed = false;
       if (step.type === "release") release();
+      else if (step.type === "scripts") await local?.runScripts(event.name, signal);
       else if (step.type === "run") failed = await this.#run(step.hook, event, signal);
-      else if (step.type === "await") failed = await this.#await(await report(), step.hooks, event, signal);
+      else if (step.type === "await") failed = await this.#await(number, step.hooks, event, signal);
       else {
-        const remote = hooks.filter((hook) => hook.runIn === "executor" && hook.on.includes(event.name));
-        this.#lastRemote = { number: await report(), hooks: remote.map((hook) => hook.name) };
+        number = await report(step.part);
+        if (step.hooks.length > 0) this.#lastRemote = { number, hooks: step.hooks };
       }
-      if (failed && !CLEANING.includes(event.name)) return;
+      if (failed && !CLEANING.includes(event.name)) return true;
     }
+    return false;
   }
 
   async #run(hook: AgentHook, event: TimedEvent, signal: AbortSignal): Promise<boolean> {

@@ -5,6 +5,12 @@ export interface TimedEvent extends AgentEvent {
   time: number;
 }
 
+/** Some of an event's hooks, by their places in declaration order. The last part has no `until`. */
+export interface Part {
+  from: number;
+  until?: number;
+}
+
 export interface HookTry {
   startedAt: number;
   durationMs: number;
@@ -27,7 +33,7 @@ export interface Executor {
   /** The latest response of each hook, wherever it ran, by the hook's name. */
   readonly responses: ReadonlyMap<string, string>;
   /** Queues an event behind the earlier ones, and returns its number. */
-  report(event: TimedEvent): number;
+  report(event: TimedEvent, part: Part): number;
   /** Queues the result of a hook that ran in the agent. */
   record(execution: Execution): void;
   /** Waits for these hooks of a reported event, but not for an executor that is out of reach. */

@@ -68,7 +68,8 @@ test("the error phase is final, and an agent that never started has no pre-stop"
 test("a hook in the agent waits for the executor's hooks that are declared before it", () => {
   const hook = (name, runIn, blocking = false) => ({ name, runIn, blocking, on: ["pre-stop"] });
   const hooks = [hook("a", "agent"), hook("b", "executor"), hook("c", "agent", true), hook("d", "agent")];
-  expect(planEvent(hooks, "pre-stop").map((step) => step.hook?.name ?? step.type)).toEqual([
+  expect(planEvent(hooks, "pre-stop", false).map((step) => step.hook?.name ?? step.type)).toEqual([
+    "scripts",
     "a",
     "report",
     "await",

@@ -1,34 +1,35 @@
 import type { AgentHook } from "@weir/hooks";
+import type { Part } from "./executor.ts";
 import type { EventName } from "./state.ts";
 
 export type Step =
   | { type: "run"; hook: AgentHook }
-  | { type: "report" }
+  | { type: "scripts" }
+  | { type: "report"; part: Part; hooks: string[] }
   | { type: "await"; hooks: string[] }
   /** The transition that raised the event may go on. */
   | { type: "release" };
 
 /**
- * One event's hooks as steps in the agent. The executor runs all of its own once it is told, so it is
- * told at the place of the first, and waited for only where a later hook or the transition needs it.
+ * One event's hooks as steps in the agent. The executor is told of each unbroken row of its hooks when
+ * their turn comes, and waited for only where a later hook or the transition needs it.
  */
-export function planEvent(all: readonly AgentHook[], event: EventName): Step[] {
+export function planEvent(all: readonly AgentHook[], event: EventName, hasScripts: boolean): Step[] {
   const hooks = all.filter((hook) => hook.on.includes(event));
   const lastBlocking = hooks.findLast((hook) => hook.blocking);
-  const firstRemote = hooks.find((hook) => hook.runIn === "executor");
-  const steps: Step[] = lastBlocking ? [] : [{ type: "release" }];
-  // The executor sends its pending debounced calls at a stop event, and a stop hook here must not overtake them.
-  const flushes = !firstRemote && (event === "pre-stop" || event === "session-end");
-  const underWay = all
-    .filter((hook) => flushes && hook.runIn === "executor" && hook.debounceMs)
-    .map((hook) => hook.name);
+  const stopsHere =
+    (event === "pre-stop" || event === "session-end") && (hasScripts || hooks[0]?.runIn === "agent");
+  const steps: Step[] = [...(stopsHere ? flush(all) : []), { type: "scripts" }];
+  if (!lastBlocking) steps.push({ type: "release" });
+  const underWay: string[] = [];
   const catchUp = (): void => {
     if (underWay.length > 0) steps.push({ type: "await", hooks: underWay.splice(0) });
   };
-  for (const hook of hooks) {
-    if (hook === firstRemote) steps.push({ type: "report" });
-    if (hook.runIn === "executor") underWay.push(hook.name);
-    else {
+  for (const [at, hook] of hooks.entries()) {
+    if (isRemote(hook)) {
+      if (hooks[at - 1]?.runIn !== "executor") steps.push(reportFrom(hooks, at));
+      underWay.push(hook.name);
+    } else {
       catchUp();
       steps.push({ type: "run", hook });
     }
@@ -38,4 +39,28 @@ export function planEvent(all: readonly AgentHook[], event: EventName): Step[] {
     }
   }
   return steps;
+}
+
+function isRemote(hook: AgentHook): boolean {
+  return hook.runIn === "executor";
+}
+
+function reportFrom(hooks: readonly AgentHook[], from: number): Step {
+  const next = hooks.findIndex((hook, at) => at > from && !isRemote(hook));
+  const until = next !== -1 && next < hooks.findLastIndex(isRemote) ? next : undefined;
+  const names = hooks
+    .slice(from, until)
+    .filter(isRemote)
+    .map(({ name }) => name);
+  return { type: "report", part: { from, until }, hooks: names };
+}
+
+/** An empty part of a stop event makes the executor send its debounced calls, which nothing here may overtake. */
+function flush(all: readonly AgentHook[]): Step[] {
+  const hooks = all.filter((hook) => isRemote(hook) && hook.debounceMs).map(({ name }) => name);
+  if (hooks.length === 0) return [];
+  return [
+    { type: "report", part: { from: 0, until: 0 }, hooks: [] },
+    { type: "await", hooks },
+  ];
 }

@@ -73,8 +73,11 @@ export class Agent {
   /** An event that leads to nothing is not queued, so activity that no hook follows leaves no text behind. */
   #keep({ summary, queue }: AgentRecord, arrivals: readonly Arrival[]): Promise<WaitingEvent[]> {
     const wanted = arrivals.filter(
-      ({ event: { type, results } }) =>
-        results.length > 0 || type === "post-start" || summary?.hooks.some(({ on }) => on.includes(type)),
+      ({ event: { type, results, untilHook } }) =>
+        results.length > 0 ||
+        untilHook !== undefined ||
+        type === "post-start" ||
+        summary?.hooks.some(({ on }) => on.includes(type)),
     );
     if (wanted.some(({ raised }) => !raised) && queue.length > 0 && queue.length + wanted.length > MAX_QUEUE)
       throw new ConnectError(

@@ -19,6 +19,8 @@ export interface Arrival {
   raised?: boolean;
 }
 
+type Content = Pick<AgentEvent, "variables" | "untilHook"> & { fromHook?: number };
+
 export interface Change {
   record: AgentRecord;
   arrivals?: Arrival[];
@@ -69,7 +71,7 @@ export function registered(
     { ...record, firedByLoss: [] },
     "back",
     undone,
-    () => ({ PHASE: phase, ACTIVITY: activity }),
+    (type) => ({ variables: { PHASE: phase, ACTIVITY: activity }, untilHook: before.nextHook[type] }),
     now,
   );
 }
@@ -78,7 +80,7 @@ export function reported(before: AgentRecord, events: readonly AgentEvent[]): Ch
   let record = before;
   const arrivals: Arrival[] = [];
   for (const event of events) {
-    const { number, type, variables } = event;
+    const { number, type, variables, untilHook } = event;
     if (number <= record.lastNumber) continue;
     if (summaryOf(record).lease !== LeaseState.HELD) refuse("the agent has ended, and takes no more events");
     if (record.lastNumber > 0 && number !== record.lastNumber + 1)
@@ -92,12 +94,16 @@ export function reported(before: AgentRecord, events: readonly AgentEvent[]): Ch
     const { phase, activity } = summaryOf(record);
     const next = (variables.PHASE ?? phase).slice(0, MAX_STATE_LENGTH);
     const doing = next === "running" ? (variables.ACTIVITY ?? activity).slice(0, MAX_STATE_LENGTH) : "";
+    const { [type]: _reached, ...nextHook } = record.nextHook;
+    // A start counts from its first part and a stop from its last, so that a loss in between still cleans up.
+    const counts = type === "post-start" || untilHook === undefined;
     record = {
       ...record,
       lastNumber: number,
+      nextHook: untilHook === undefined ? nextHook : { ...nextHook, [type]: untilHook },
       summary: { ...summaryOf(record), phase: next, activity: doing },
       reported: MILESTONES.filter(
-        (each) => each === type || (type !== "post-start" && record.reported.includes(each)),
+        (each) => (counts && each === type) || (type !== "post-start" && record.reported.includes(each)),
       ),
       // A start that is reported late needs a stop of its own.
       firedByLoss: type === "post-start" ? [] : record.firedByLoss,
@@ -116,12 +122,15 @@ export function lost(before: AgentRecord, now: number): Change {
     summary: { ...summary, lease: LeaseState.LOST, endTime: timestampFromMs(now) },
     firedByLoss: [...before.firedByLoss, ...owed],
   };
-  const variablesOf = (type: string): Record<string, string> => ({
-    STOP_REASON: "lost",
-    PHASE: type === "pre-stop" ? "stopping" : "stopped",
-    ACTIVITY: summary.activity,
+  const contentOf = (type: string): Content => ({
+    variables: {
+      STOP_REASON: "lost",
+      PHASE: type === "pre-stop" ? "stopping" : "stopped",
+      ACTIVITY: summary.activity,
+    },
+    fromHook: before.nextHook[type],
   });
-  return raise(record, "lost", owed, variablesOf, now);
+  return raise(record, "lost", owed, contentOf, now);
 }
 
 export function released(record: AgentRecord, now: number): AgentRecord {
@@ -139,12 +148,12 @@ function raise(
   record: AgentRecord,
   cause: "lost" | "back",
   types: readonly string[],
-  variablesOf: (type: string) => Record<string, string>,
+  contentOf: (type: string) => Content,
   now: number,
 ): Change {
   const arrivals = types.map((type, at) => ({
     name: `${cause}-${record.raised + at + 1}`,
-    event: create(AgentEventSchema, { type, time: timestampFromMs(now), variables: variablesOf(type) }),
+    event: create(AgentEventSchema, { type, time: timestampFromMs(now), ...contentOf(type) }),
     raised: true,
   }));
   return { record: { ...record, raised: record.raised + types.length }, arrivals };

@@ -36,16 +36,24 @@ async function handle(
   stopping: Stopping,
 ): Promise<void> {
   const reported = await eventOf(agent, entry);
-  const { type } = reported;
+  const { type, fromHook, untilHook } = reported;
   const attached = agent.setup.hooks.filter(({ on }) => on.includes(type));
-  const stops = attached.length > 0 && (type === "pre-stop" || type === "session-end");
+  // A part that leaves all hooks to the next comes before the agent's script directories.
+  const hasHooks = attached.length > 0 || untilHook !== undefined;
+  const stops = hasHooks && (type === "pre-stop" || type === "session-end");
   if (stops) await debouncer.flush();
   await takeResults(executor, agent, entry, reported, stopping);
 
   const event = lifecycleEventOf(agent, entry.name, reported);
   const holds = (hook: Hook): boolean =>
     executor.engine.applies(hook, occasionOf(event, hook.name, agent.setup));
-  const { now, later, skips } = sortHooks(attached, type, entry, agent.record.quiet, holds);
+  const { now, later, skips } = sortHooks(
+    attached.slice(fromHook, untilHook),
+    type,
+    entry,
+    agent.record.quiet,
+    holds,
+  );
   const settled = [...resultsFor(reported, type), ...skips];
   const onStored = (record: HookRecord): void => {
     agent.progress = { name: entry.name, record };
