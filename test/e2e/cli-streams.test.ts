@@ -153,7 +153,11 @@ describe.concurrent("the command line", () => {
   });
 
   test("a retention that is no duration keeps the checkpoint store from starting", async () => {
-    const env = { WEIR_NATS_URL: system.server.url, WEIR_STREAM_RETENTION: "30d" };
+    const env = {
+      WEIR_NATS_URL: system.server.url,
+      WEIR_SECRETS: system.server.directory,
+      WEIR_STREAM_RETENTION: "30d",
+    };
     const { ended } = startProcess([...WEIR, "service", "checkpoint-store"], { cwd: ROOT, env });
     expect(await ended).toMatchObject({ code: 1, stderr: expect.stringContaining("Write 720h") });
   });

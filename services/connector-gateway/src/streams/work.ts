@@ -22,14 +22,23 @@ export async function* work(
     outgoing.close(error);
   };
   const cutOff = (reason: string): void => end(new ConnectError(reason, Code.Unavailable));
-  const silence = setTimeout(cutOff, SILENT_MS, `the worker sent no heartbeat for ${SILENT_MS} ms`);
+  let registering = false;
+  // While its steps are being registered, the worker is waiting for the gateway.
+  const silence = setTimeout(
+    () => registering || cutOff(`the worker sent no heartbeat for ${SILENT_MS} ms`),
+    SILENT_MS,
+  );
+  const onMessage = (phase: "registering" | "handled"): void => {
+    registering = phase === "registering";
+    silence.refresh();
+  };
   const forget = onAbort(gateway.draining, () => cutOff("the gateway is shutting down"));
   const forgetCall = onAbort(signal, () => {
     forget();
     end();
   });
   // Not awaited: a read cannot be interrupted, and ends by itself once the response has.
-  read(requests, link, () => silence.refresh()).then(() => end(), end);
+  read(requests, link, onMessage).then(() => end(), end);
   try {
     yield* outgoing.read(signal);
   } finally {
@@ -43,17 +52,19 @@ export async function* work(
 async function read(
   requests: AsyncIterable<WorkRequest>,
   link: WorkerLink,
-  onHeard: () => void,
+  onMessage: (phase: "registering" | "handled") => void,
 ): Promise<void> {
   let greeted = false;
   for await (const { kind } of requests) {
     if (link.closed) return;
     if (greeted === (kind.case === "hello")) throw invalid("a worker sends hello first, and only once");
     greeted = true;
-    if (kind.case === "hello") await link.open(kind.value);
-    else if (kind.case === "heartbeat") link.heartbeat();
+    if (kind.case === "hello") {
+      onMessage("registering");
+      await link.open(kind.value);
+    } else if (kind.case === "heartbeat") link.heartbeat();
     else if (kind.case === "report") link.report(kind.value);
     else if (kind.case === "drain") link.drain();
-    onHeard();
+    onMessage("handled");
   }
 }
