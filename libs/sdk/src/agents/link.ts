@@ -167,7 +167,9 @@ export class ExecutorLink implements Executor {
     if (error.code === "failed_precondition" && this.#registered) this.#registered = false;
     else {
       if (this.#reachable)
-        this.#options.notice(`${error.message} The agent goes on, and its events are delivered later.`);
+        this.#options.notice(
+          `${error.message.replace(/\.?$/, ".")} The agent goes on, and its events are delivered later.`,
+        );
       this.#reachable = false;
     }
     this.#changed.notify();
