@@ -2,6 +2,8 @@ import { createRequire } from "node:module";
 import { type Finding, formatPath, type JsonObject, type Path } from "@weir/documents";
 import type { Ajv, ErrorObject, Options, ValidateFunction } from "ajv";
 import type { Story } from "./definition.ts";
+import { jsonBytes } from "./manifest.ts";
+import { OUT_OF_TIME, withinTime } from "./time-limit.ts";
 
 /** Ajv takes longer to load than a file takes to check, so only a Story with a schema pays for it. */
 const require = createRequire(import.meta.url);
@@ -15,6 +17,11 @@ const LATER_DRAFTS = new Map([
 /** Not strict, because schemas written for Kubernetes carry keywords of its own. */
 const OPTIONS: Options = { strict: false, validateFormats: false, ownProperties: true, logger: false };
 
+/** Ajv compiles a schema in the hub's one thread, in a time that grows faster than its size. */
+const MAX_SCHEMA_BYTES = 64 * 1024;
+/** A check takes microseconds, unless a `pattern` backtracks or `uniqueItems` meets a very long list. */
+const MAX_CHECK_MS = 500;
+
 const MAX_COMPILED = 100;
 const compiled = new Map<string, ValidateFunction>();
 /** One for each draft: compiling a meta-schema costs far more than compiling a Story's schema. */
@@ -25,8 +32,12 @@ export function inputsProblem({ inputsSchema }: Story, inputs: JsonObject): stri
   if (!inputsSchema) return undefined;
   const validate = compile(inputsSchema);
   try {
+    const valid = withinTime(MAX_CHECK_MS, () => validate(inputs));
+    if (valid === OUT_OF_TIME) {
+      return `inputs take more than ${MAX_CHECK_MS} ms to check. In inputsSchema, look for a pattern with nested repeats, such as (a+)+, or uniqueItems on a long list`;
+    }
     // The last error is the outermost: anyOf itself, not one of its branches.
-    const error = validate(inputs) ? undefined : validate.errors?.at(-1);
+    const error = valid ? undefined : validate.errors?.at(-1);
     return error && describe(error, ["inputs"]).message;
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;
@@ -37,6 +48,15 @@ export function inputsProblem({ inputsSchema }: Story, inputs: JsonObject): stri
 export function inputsSchemaErrors(schema: JsonObject | undefined): Finding[] {
   if (!schema) return [];
   const path = ["spec", "inputsSchema"];
+  const bytes = jsonBytes(schema);
+  if (bytes > MAX_SCHEMA_BYTES) {
+    return [
+      {
+        path,
+        message: `${formatPath(path)}: takes ${bytes} bytes as JSON; the most is ${MAX_SCHEMA_BYTES}.`,
+      },
+    ];
+  }
   try {
     const checker = metaCheckers.get(draftOf(schema)) ?? newAjv(schema, OPTIONS);
     metaCheckers.set(draftOf(schema), checker);

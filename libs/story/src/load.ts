@@ -8,6 +8,7 @@ import {
   type SourceFile,
   suggest,
 } from "@weir/documents";
+import { BatchSize, oversizedFiles } from "./batch-size.ts";
 import type { Definition, Transport } from "./definition.ts";
 import { jsonBytes, type Reading } from "./manifest.ts";
 import { storySettingsWarnings, transportSettingsWarnings } from "./settings-warnings.ts";
@@ -42,12 +43,17 @@ const MAX_DOCUMENT_BYTES = 2 ** 20;
 
 /** Reads and checks every document of `files`. Bad input never throws: it is in `errors`. */
 export function loadDefinitions(files: readonly SourceFile[], options: LoadOptions = {}): Loaded {
+  const oversized = oversizedFiles(files);
+  if (oversized) return { definitions: [], errors: [oversized], warnings: [] };
+  const size = new BatchSize();
   const errors: Problem[] = [];
   const warnings: Problem[] = [];
   const loaded = new Map<string, { definition: Definition; document: Document }>();
 
   for (const file of files) {
     const { documents, problems } = readDocuments(file);
+    const excess = size.add(documents, problems);
+    if (excess) return { definitions: [], errors: [excess], warnings: [] };
     for (const problem of problems) errors.push(problem);
     if (documents.length + problems.length === 0) {
       errors.push({

@@ -7,6 +7,13 @@ const BUFFER_MESSAGES = 1000;
 const BUFFER_BYTES = 10 * 2 ** 20;
 /** Upstream lowers a larger `maxDownstreams` to this, and does not refuse it. */
 const DOWNSTREAMS_CAP = 64;
+/** A buffer lives in the broker's memory unless it is durable. These hold half an hour of 20 ms audio frames. */
+const MAX_BUFFER_MESSAGES = 100_000;
+const MAX_BUFFER_BYTES = 256 * 2 ** 20;
+/** Open joins live in the hub's memory, and each snapshot writes all of them. */
+const MAX_OPEN_JOINS = 100_000;
+/** The hub goes through these lists for every packet. */
+const MAX_LIST_ITEMS = 256;
 const DEFAULT_LANES = ["audio", "video", "binary", "payload"] as const;
 
 const count = z.int().min(0);
@@ -55,8 +62,8 @@ function settingsSchema(unknownKeys: "refuse" | "ignore"): z.ZodType<Settings> {
   return group({
     backpressure: group({
       buffer: group({
-        maxMessages: limitOr(BUFFER_MESSAGES),
-        maxBytes: limitOr(BUFFER_BYTES),
+        maxMessages: limitOr(BUFFER_MESSAGES, count.max(MAX_BUFFER_MESSAGES)),
+        maxBytes: limitOr(BUFFER_BYTES, count.max(MAX_BUFFER_BYTES)),
         maxAgeSeconds: count.default(0),
         dropPolicy: z.enum(["drop_newest", "drop_oldest"]).optional(),
       }),
@@ -88,7 +95,10 @@ function settingsSchema(unknownKeys: "refuse" | "ignore"): z.ZodType<Settings> {
       mode: z.enum(["auto", "hub", "p2p"]).default("auto"),
       fanOut: z.enum(["sequential", "parallel"]).default("sequential"),
       maxDownstreams: positive.transform((value) => Math.min(value, DOWNSTREAMS_CAP)).default(32),
-      rules: z.array(rule).default(() => []),
+      rules: z
+        .array(rule)
+        .max(MAX_LIST_ITEMS)
+        .default(() => []),
     }),
     lanes: z
       .array(lane)
@@ -99,7 +109,7 @@ function settingsSchema(unknownKeys: "refuse" | "ignore"): z.ZodType<Settings> {
       mode: z.enum(["all", "any", "quorum"]).default("all"),
       quorum: positive.optional(),
       timeoutSeconds: count.default(120),
-      maxEntries: positive.default(1000),
+      maxEntries: positive.max(MAX_OPEN_JOINS).default(1000),
     }),
     partitioning: group({
       mode: z.enum(["none", "preserve", "hash"]).default("none"),
@@ -125,7 +135,10 @@ function settingsSchema(unknownKeys: "refuse" | "ignore"): z.ZodType<Settings> {
       mode: z.enum(["off", "metadata", "payload"]).default("off"),
       sampleRate: percent.default(100),
       retentionSeconds: limit,
-      redactFields: z.array(z.string()).default(() => []),
+      redactFields: z
+        .array(z.string())
+        .max(MAX_LIST_ITEMS)
+        .default(() => []),
     }),
   }).transform(derive);
 }

@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { compileText, compileValue } from "./index.ts";
 
 const scope = { packet: { text: "a".repeat(100_000) } };
@@ -38,4 +38,14 @@ test("a value nested too deeply is refused", () => {
 test("every render has its own limits", () => {
   const template = compileText("{{ range 400000 }}{{ end }}");
   expect([1, 2, 3].map(() => template.render({}))).toEqual(["", "", ""]);
+});
+
+test("a render that has used half a second of the processor is stopped, however few its steps", () => {
+  let user = 0;
+  const usage = vi.spyOn(process, "cpuUsage").mockImplementation(() => {
+    user += 100_000;
+    return { user, system: 0 };
+  });
+  onTestFinished(() => usage.mockRestore());
+  expect(() => compileText("{{ range 9999 }}{{ end }}").render({})).toThrow("more than 500 ms");
 });

@@ -1,11 +1,13 @@
 /** The same as BubuStack's, so that a Story fits both. */
 export const MAX_OUTPUT_BYTES = 65_536;
-export const MAX_RENDER_MS = 5_000;
+
+/** A render holds up every other run of its hub. Processor time, so that a busy or paused host fails none. */
+export const MAX_RENDER_MS = 500;
 
 /** Twice what a template may print, which bounds the time to compile one. */
 export const MAX_SOURCE_LENGTH = 2 * MAX_OUTPUT_BYTES;
 
-/** Enough to loop over the largest packet a few times. It ends a runaway loop long before the clock does. */
+/** Enough to loop over the largest packet a few times. It ends a loop of cheap steps before the clock does. */
 export const MAX_STEPS = 1_000_000;
 
 /** Of blocks, expressions and data alike: far below what the call stack holds. */

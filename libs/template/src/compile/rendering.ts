@@ -47,7 +47,8 @@ export class Rendering {
     this.#spent += steps;
     if (this.#spent < this.#nextCheck) return;
     if (this.#spent > MAX_STEPS) throw new Error(`the template takes more than ${MAX_STEPS} steps`);
-    const now = performance.now();
+    const { user, system } = process.cpuUsage();
+    const now = (user + system) / 1000;
     this.#deadline ??= now + MAX_RENDER_MS;
     if (now > this.#deadline) throw new Error(`the template takes more than ${MAX_RENDER_MS} ms`);
     this.#nextCheck = this.#spent + STEPS_PER_CHECK;
