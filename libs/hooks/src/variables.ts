@@ -77,6 +77,8 @@ export function lookUp(reference: string, { event, agent, responses, env }: Vari
 function pickField(json: string, path: readonly string[]): string | undefined {
   let value: Json | undefined;
   try {
+    // First as it is: on a string that was cut off, the scan below would start again at every quote.
+    JSON.parse(json);
     // An id too long for a double keeps its digits, as text.
     value = JSON.parse(
       json.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g, (token) =>
