@@ -1,13 +1,13 @@
 import { join } from "node:path";
-import { rollup } from "rollup";
+import { type RollupBuild, rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
 import ts from "typescript";
 import { isExternal, SDK_ENTRIES } from "./specifier.ts";
 
-/** Writes the SDK's types whole, since users have no @weir/* packages. Returns the files' names in dist/. */
-export async function bundleTypes(root: string): Promise<string[]> {
-  const types = await rollup({
-    input: Object.fromEntries(Object.entries(SDK_ENTRIES).map(([name, path]) => [name, join(root, path)])),
+/** The declarations that `entries` export, with those of our own packages inlined. The caller closes it. */
+export function rollUpTypes(root: string, entries: Record<string, string>): Promise<RollupBuild> {
+  return rollup({
+    input: Object.fromEntries(Object.entries(entries).map(([name, path]) => [name, join(root, path)])),
     external: isExternal,
     // Drops the imports that only private code needed, and with them their demands on the user's setup.
     treeshake: { moduleSideEffects: false },
@@ -24,6 +24,11 @@ export async function bundleTypes(root: string): Promise<string[]> {
       if (warning.code !== "UNUSED_EXTERNAL_IMPORT") warn(warning);
     },
   });
+}
+
+/** Writes the SDK's types whole, since users have no @weir/* packages. Returns the files' names in dist/. */
+export async function bundleTypes(root: string): Promise<string[]> {
+  const types = await rollUpTypes(root, SDK_ENTRIES);
   try {
     // Symbol.asyncDispose must be known, whatever `lib` the user compiles with.
     const { output } = await types.write({
