@@ -15,8 +15,6 @@ x-service: &service
     WEIR_NATS_URL: nats://nats:4222
     WEIR_NATS_REPLICAS: "1"
     WEIR_SECRETS: /run/weir/secrets
-  volumes:
-    - secrets:/run/weir/secrets:ro
   depends_on:
     nats:
       condition: service_healthy
@@ -32,14 +30,21 @@ x-service: &service
     start_period: 30s
 
 services:
-  # Makes random secrets at the first start, and keeps them at every later one.
+  # Makes random secrets at the first start, and keeps them at every later one. Each service gets only its share.
   init:
     <<: *weir
     command: [secrets, init, /run/weir/secrets, --nats, /run/weir/nats-auth]
     restart: "no"
     network_mode: none
+    environment:
+      WEIR_SECRETS: /run/weir/secrets
     volumes:
       - secrets:/run/weir/secrets
+      - connector-gateway-secrets:/run/weir/secrets/services/connector-gateway
+      - hub-router-secrets:/run/weir/secrets/services/hub-router
+      - signal-dispatcher-secrets:/run/weir/secrets/services/signal-dispatcher
+      - checkpoint-store-secrets:/run/weir/secrets/services/checkpoint-store
+      - hook-executor-secrets:/run/weir/secrets/services/hook-executor
       - nats-auth:/run/weir/nats-auth
 
   nats:
@@ -66,29 +71,40 @@ services:
       retries: 5
       start_period: 60s
 
+  # No TLS: the containers have a network of their own, and the published ports are on loopback.
   connector-gateway:
     <<: *service
-    command: [service, connector-gateway, --listen, "0.0.0.0:7400"]
+    command: [service, connector-gateway, --listen, "0.0.0.0:7400", --allow-plaintext, --allow-host, connector-gateway]
+    volumes: ["connector-gateway-secrets:/run/weir/secrets:ro"]
     ports:
       - "127.0.0.1:${WEIR_PORT:-7400}:7400"
 
   hub-router:
     <<: *service
-    command: [service, hub-router, --listen, "0.0.0.0:7400"]
+    command: [service, hub-router, --listen, "0.0.0.0:7400", --allow-plaintext]
+    volumes: ["hub-router-secrets:/run/weir/secrets:ro"]
 
   signal-dispatcher:
     <<: *service
-    command: [service, signal-dispatcher, --listen, "0.0.0.0:7400"]
+    command: [service, signal-dispatcher, --listen, "0.0.0.0:7400", --allow-plaintext]
+    volumes: ["signal-dispatcher-secrets:/run/weir/secrets:ro"]
 
   checkpoint-store:
     <<: *service
-    command: [service, checkpoint-store, --listen, "0.0.0.0:7400"]
+    command: [service, checkpoint-store, --listen, "0.0.0.0:7400", --allow-plaintext]
+    volumes: ["checkpoint-store-secrets:/run/weir/secrets:ro"]
 
   hook-executor:
     <<: *service
-    command: [service, hook-executor, --listen, "0.0.0.0:7400"]
+    command: [service, hook-executor, --listen, "0.0.0.0:7400", --allow-plaintext]
+    volumes: ["hook-executor-secrets:/run/weir/secrets:ro"]
 
 volumes:
   secrets:
+  connector-gateway-secrets:
+  hub-router-secrets:
+  signal-dispatcher-secrets:
+  checkpoint-store-secrets:
+  hook-executor-secrets:
   nats-auth:
   nats-data:

@@ -18,7 +18,12 @@ COPY --from=build /src/node_modules /opt/weir/node_modules
 COPY --from=build /src/dist /opt/weir/dist
 # A new volume takes the owner and mode of the directory it is mounted on, so `weir secrets init` needs no root.
 RUN ln -s /opt/weir/dist/weir.js /usr/local/bin/weir \
-    && install -d -o 1000 -g 1000 -m 0700 /run/weir/secrets /run/weir/nats-auth
+    && install -d -o 1000 -g 1000 -m 0700 /run/weir/nats-auth /run/weir/secrets /run/weir/secrets/services \
+        /run/weir/secrets/services/connector-gateway \
+        /run/weir/secrets/services/hub-router \
+        /run/weir/secrets/services/signal-dispatcher \
+        /run/weir/secrets/services/checkpoint-store \
+        /run/weir/secrets/services/hook-executor
 # The base image's user "node", by number so that an orchestrator can tell it is not root.
 USER 1000:1000
 WORKDIR /opt/weir

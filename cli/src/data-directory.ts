@@ -1,11 +1,10 @@
 import { mkdir, readdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { SERVER_FILE, type ServerAddress } from "@weir/sdk/find-server";
-import { ensureSecrets, type Secrets } from "@weir/secrets";
-import { writePrivateFile } from "./private-file.ts";
+import { type AllSecrets, ensureSecrets, writePrivateFile } from "@weir/secrets";
 
 /** Creates the data directory of `weir dev` if it is missing, and returns its secrets. */
-export async function openDataDirectory(directory: string): Promise<Secrets> {
+export async function openDataDirectory(directory: string): Promise<AllSecrets> {
   try {
     await mkdir(directory, { recursive: true, mode: 0o700 });
     // In a directory that holds the user's own files, this would hide them from git too.

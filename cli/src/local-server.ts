@@ -4,7 +4,7 @@ import { connectorGateway } from "@weir/connector-gateway";
 import { hookExecutor } from "@weir/hook-executor";
 import { hubRouter } from "@weir/hub-router";
 import { type NatsServer, type SyncMode, startNatsServer } from "@weir/nats-server";
-import { type Secrets, signToken } from "@weir/secrets";
+import { readSecrets, type Secrets, signToken } from "@weir/secrets";
 import { type Address, formatAddress, runService } from "@weir/service";
 import { signalDispatcher } from "@weir/signal-dispatcher";
 import { Notifier, TaskGroup } from "@weir/tasks";
@@ -84,7 +84,7 @@ interface Surroundings {
 /** Returns the gateway's URL once all five services are up, or undefined if `signal` aborts first. */
 async function startServices(
   group: TaskGroup,
-  { nats, secrets, settings: { port, retentionMs }, log }: Surroundings,
+  { nats, secrets, settings: { directory, port, retentionMs }, log }: Surroundings,
   signal: AbortSignal,
 ): Promise<string | undefined> {
   const changed = new Notifier();
@@ -99,7 +99,13 @@ async function startServices(
     changed.notify();
   };
   const services = [
-    connectorGateway({ address: { host: "127.0.0.1", port }, addressFlag: "--port", secrets, onListening }),
+    connectorGateway({
+      address: { host: "127.0.0.1", port },
+      addressFlag: "--port",
+      secrets,
+      rereadSecrets: () => readSecrets(directory),
+      onListening,
+    }),
     hubRouter(),
     signalDispatcher(),
     checkpointStore({ retentionMs }),

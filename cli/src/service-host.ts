@@ -1,11 +1,19 @@
 import type { Broker, BrokerOptions } from "@weir/broker";
-import { type Address, formatAddress, runService, type Service, serveOperations } from "@weir/service";
+import {
+  type Address,
+  type Certificate,
+  formatAddress,
+  runService,
+  type Service,
+  serveOperations,
+} from "@weir/service";
 import { TaskGroup } from "@weir/tasks";
 import { Registry } from "prom-client";
 
 export interface HostedService {
   /** The gateway answers the operations endpoints itself, on the port of its API. */
   ownsPort: boolean;
+  certificate: Certificate | undefined;
   create(address: Address): Promise<Service>;
 }
 
@@ -18,7 +26,7 @@ export async function hostService(
 ): Promise<void> {
   const metrics = new Registry();
   let broker: Broker | undefined;
-  const isReady = (): boolean => !hosted.ownsPort && broker?.up === true && !signal.aborted;
+  const isReady = (): boolean => !hosted.ownsPort && broker?.ready === true && !signal.aborted;
 
   const operations = new TaskGroup();
   const closeOperations = (): Promise<void> => {
@@ -26,7 +34,9 @@ export async function hostService(
     return operations.join();
   };
   const bound = await new Promise<Address>((onListening, reject) => {
-    operations.spawn((serving) => serveOperations({ isReady, metrics }, address, onListening, serving));
+    operations.spawn((serving) =>
+      serveOperations({ isReady, metrics }, address, onListening, serving, hosted.certificate),
+    );
     operations.join().catch(reject);
   });
   try {

@@ -1,6 +1,6 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { findNatsServer } from "@weir/nats-server";
 import { vi } from "vitest";
 import { type ComposeService, readComposeFile } from "./compose-file.ts";
@@ -8,11 +8,13 @@ import { ComposeHost } from "./compose-host.ts";
 import { type Ended, ROOT, startProcess, type TestProcess, WEIR } from "./process.ts";
 
 export interface ComposeOptions {
+  /** From the repository's root. By default compose.yaml. */
+  file?: string;
   /** Arguments to add to a service's command, as an override file would. */
   extraArguments?: Record<string, readonly string[]>;
 }
 
-/** The services of compose.yaml as real processes, each with its command, environment and mounted files. */
+/** The services of a compose file as real processes, each with its command, environment and mounted files. */
 export class Compose {
   readonly services: Record<string, ComposeService>;
   readonly host: ComposeHost;
@@ -31,9 +33,10 @@ export class Compose {
 
   /** Prepares the mounts and starts nothing. End it with `down`. */
   static async create(options: ComposeOptions = {}): Promise<Compose> {
-    const services = await readComposeFile(join(ROOT, "compose.yaml"));
+    const file = join(ROOT, options.file ?? "compose.yaml");
+    const services = await readComposeFile(file);
     const compose = new Compose(services, await mkdtemp(join(tmpdir(), "weir-compose-")), options);
-    for (const name of Object.keys(services)) await compose.host.mount(name, ROOT);
+    for (const name of Object.keys(services)) await compose.host.mount(name, dirname(file));
     return compose;
   }
 
@@ -130,7 +133,7 @@ export class Compose {
   #service(name: string): ComposeService {
     const service = this.services[name];
     if (service) return service;
-    throw new Error(`compose.yaml has no service "${name}".`);
+    throw new Error(`The compose file has no service "${name}".`);
   }
 }
 

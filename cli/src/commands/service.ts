@@ -1,28 +1,42 @@
-import { type Address, parseAddress, type Service } from "@weir/service";
+import type { ServiceName } from "@weir/secrets";
+import { type Address, type Certificate, parseAddress, type Service } from "@weir/service";
 import { messageOf } from "@weir/tasks";
 import { createLogger } from "@weir/telemetry";
 import { Argument, type Command, InvalidArgumentError, Option } from "commander";
+import { parseName } from "../arguments.ts";
 import { addExamples } from "../examples.ts";
+import { certificateFor, type ListenOptions } from "../listen-security.ts";
 import { readServiceEnvironment, type ServiceEnvironment } from "../service-environment.ts";
 import { hostService } from "../service-host.ts";
 import { shutdownSignal } from "../shutdown.ts";
 import { readStreamRetention } from "../stream-retention.ts";
 
-interface Options {
+interface Options extends ListenOptions {
   listen?: Address;
+  allowHost?: string[];
   allowLoopbackHooks?: boolean;
   hookEnv?: string[];
   hookIdentityHost?: string[];
   hookRateLimit?: number;
 }
 
-type Factory = (settings: ServiceEnvironment & Options & { address: Address }) => Promise<Service>;
+type Factory = (
+  settings: ServiceEnvironment & Options & { address: Address; certificate?: Certificate },
+) => Promise<Service>;
 
 /** A process loads only its own service. */
 const SERVICES = {
-  "connector-gateway": async ({ address, secrets }) => {
+  "connector-gateway": async ({ address, certificate, allowHost, secrets, rereadSecrets }) => {
     const { connectorGateway } = await import("@weir/connector-gateway");
-    return connectorGateway({ address, addressFlag: "--listen", secrets, onListening: () => undefined });
+    return connectorGateway({
+      address,
+      addressFlag: "--listen",
+      certificate,
+      hosts: allowHost,
+      secrets,
+      rereadSecrets,
+      onListening: () => undefined,
+    });
   },
   "hub-router": async () => (await import("@weir/hub-router")).hubRouter(),
   "signal-dispatcher": async () => (await import("@weir/signal-dispatcher")).signalDispatcher(),
@@ -37,13 +51,17 @@ const SERVICES = {
       identityHosts: hookIdentityHost,
       requestsPerSecond: hookRateLimit,
     }),
-} satisfies Record<string, Factory>;
+} satisfies Record<ServiceName, Factory>;
 
 const ENVIRONMENT = `
 Environment:
-  WEIR_NATS_URL       nats://[user:password@]host:port, or several with commas
-  WEIR_SECRETS        a directory made by \`weir secrets init\`: the deployment's keys,
-                      and the NATS password when the URL has none
+  WEIR_NATS_URL       nats://[user:password@]host:port, or several with commas; tls:// demands TLS
+  WEIR_NATS_CA        a PEM file of the authority that signed the NATS server's certificate
+  WEIR_NATS_CERT, WEIR_NATS_KEY
+                      PEM files of a client certificate for NATS
+  WEIR_NATS_CREDS     a NATS credentials file, in place of a password
+  WEIR_SECRETS        a directory made by \`weir secrets init\`: DIR/services/NAME, or DIR
+                      for all secrets. It gives the NATS password when the URL has none
   WEIR_NATS_REPLICAS  copies of each stream: 1 (the default), or 3 on a cluster
   WEIR_STREAM_RETENTION
                       how long the checkpoint-store keeps completed runs (default: 168h)`;
@@ -59,6 +77,14 @@ export function define(command: Command): void {
         "--listen <host:port>",
         "for /healthz, /readyz, /metrics and the gateway's API (default: 127.0.0.1:7400 for the gateway, else a free loopback port)",
       ).argParser(parseListen),
+    )
+    .option("--tls-cert <file>", "serve TLS with this PEM certificate chain", parseName)
+    .option("--tls-key <file>", "the certificate's PEM key", parseName)
+    .option("--allow-plaintext", "listen beyond loopback without TLS")
+    .option(
+      "--allow-host <name>",
+      "a name by which HTTP/1.1 clients reach a gateway without TLS (repeatable)",
+      addHost,
     )
     .option("--allow-loopback-hooks", "let the hook-executor call addresses on its own machine")
     .option(
@@ -83,12 +109,18 @@ export function define(command: Command): void {
 
 async function service(name: keyof typeof SERVICES, options: Options): Promise<void> {
   const signal = shutdownSignal();
-  const environment = await readServiceEnvironment(process.env);
   const ownsPort = name === "connector-gateway";
+  const listen = options.listen ?? { host: "127.0.0.1", port: ownsPort ? 7400 : 0 };
+  const certificate = await certificateFor(listen, options);
+  const environment = await readServiceEnvironment(name, process.env);
   const factory: Factory = SERVICES[name];
   await hostService(
-    { ownsPort, create: (address) => factory({ ...environment, ...options, address }) },
-    options.listen ?? { host: "127.0.0.1", port: ownsPort ? 7400 : 0 },
+    {
+      ownsPort,
+      certificate,
+      create: (address) => factory({ ...environment, ...options, address, certificate }),
+    },
+    listen,
     { ...environment, log: createLogger() },
     signal,
   );

@@ -1,23 +1,89 @@
-import { signToken } from "@weir/secrets";
-import type { Command } from "commander";
+import { parseDuration } from "@weir/documents";
+import { type Grant, signToken } from "@weir/secrets";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { parseName } from "../arguments.ts";
 import { addExamples } from "../examples.ts";
-import { findSecrets } from "../find-secrets.ts";
+import { findSecrets, secretsOption } from "../find-secrets.ts";
+
+const DEFAULT_LIFETIME_MS = 30 * 24 * 3_600_000;
+
+interface Options {
+  data?: string;
+  expiresIn: number;
+  readOnly?: boolean;
+  namespace?: string;
+  run?: string;
+  step?: string;
+  stream?: string;
+  agent?: string;
+  emitTo?: string[];
+  sendTo?: string[];
+}
 
 export function define(command: Command): void {
+  const named = (flags: string, description: string, conflicts: string[]): Option =>
+    new Option(flags, description).argParser(parseName).conflicts(conflicts);
   command.description("Create access tokens for the gateway.");
   const create = command
     .command("create")
-    .description("Print an admin token, signed with the server's key. The server need not be running.")
-    .option(
-      "--data <dir>",
-      "where the secrets are (default: WEIR_SECRETS, else the nearest .weir)",
-      parseName,
+    .description("Print a token, by default an admin's. The server need not be running.")
+    .addOption(
+      new Option("--read-only", "see everything and change nothing").conflicts([
+        "namespace",
+        "run",
+        "step",
+        "stream",
+        "agent",
+        "emitTo",
+      ]),
     )
+    .addOption(named("--namespace <name>", "the Stories and runs of one namespace", ["stream", "agent"]))
+    .addOption(named("--run <name>", "with --step: one step of this run", ["stream", "agent", "emitTo"]))
+    .addOption(named("--step <id>", "with --run: the step", []))
+    .addOption(named("--stream <name>", "a worker of one stream", ["agent"]))
+    .addOption(named("--agent <name>", "the agent of this name", []))
+    .option("--emit-to <stream>", "let a namespace, worker or agent signal this stream (repeatable)", addName)
+    .option("--send-to <namespace>", "let a worker send packets into this namespace (repeatable)", addName)
+    .addOption(
+      new Option("--expires-in <duration>", 'such as 15m or 24h, or "never"')
+        .argParser(parseLifetime)
+        .default(DEFAULT_LIFETIME_MS, "720h"),
+    )
+    .addOption(secretsOption())
     .action(createToken);
-  for (const helped of [command, create]) addExamples(helped, ["export WEIR_TOKEN=$(weir token create)"]);
+  for (const helped of [command, create]) {
+    addExamples(helped, [
+      "export WEIR_TOKEN=$(weir token create)",
+      "weir token create --run call-1 --step vad --expires-in 2h",
+    ]);
+  }
 }
 
-async function createToken({ data }: { data?: string }): Promise<void> {
-  console.log(await signToken(await findSecrets(data), { scope: "admin" }));
+async function createToken(options: Options, command: Command): Promise<void> {
+  const grant = grantOf(options);
+  if (typeof grant === "string") return command.error(`error: ${grant}`);
+  const lifetimeMs = Number.isFinite(options.expiresIn) ? options.expiresIn : undefined;
+  console.log(await signToken(await findSecrets(options.data), grant, lifetimeMs));
+}
+
+/** The grant, or what is wrong. A flag that is left over must never yield a wider token than was meant. */
+function grantOf({ readOnly, namespace, run, step, stream, agent, emitTo, sendTo }: Options): Grant | string {
+  if (sendTo && !stream) return "--send-to goes with --stream";
+  if (run && step) return { scope: "step", namespace: namespace ?? "default", run, step };
+  if (run || step) return "--run and --step go together";
+  if (namespace) return { scope: "namespace", namespace, emitTo };
+  if (stream) return { scope: "worker", stream, emitTo, sendTo };
+  if (agent) return { scope: "agent", agent, emitTo };
+  if (emitTo) return "--emit-to goes with --namespace, --stream or --agent";
+  return { scope: readOnly ? "read" : "admin" };
+}
+
+function addName(name: string, names: string[] = []): string[] {
+  return [...names, parseName(name)];
+}
+
+function parseLifetime(text: string): number {
+  const ms = text === "never" ? Number.POSITIVE_INFINITY : parseDuration(text);
+  if (ms > 0) return ms;
+  throw new InvalidArgumentError('Give a duration in s, m or h, such as 15m or 720h, or "never".');
 }

@@ -1,7 +1,9 @@
+import { isIP } from "node:net";
 import {
   AuthorizationError,
   type ConnectionOptions,
   connect,
+  credsAuthenticator,
   type NatsConnection,
 } from "@nats-io/transport-node";
 import { backoffDelay, messageOf, pause } from "@weir/tasks";
@@ -9,8 +11,18 @@ import type { Logger } from "@weir/telemetry";
 import { REPLY_PREFIX } from "./names.ts";
 import { UnusableBrokerError } from "./storage.ts";
 
+type UrlLogin = Pick<ConnectionOptions, "servers" | "user" | "pass" | "tls">;
+
+/** The contents of PEM files, and of a NATS credentials file. */
+export interface NatsFiles {
+  ca?: string;
+  cert?: string;
+  key?: string;
+  creds?: string;
+}
+
 /** Splits `nats://user:password@host:port[,...]`, since the client ignores credentials in a URL. */
-export function parseNatsUrl(urls: string): Pick<ConnectionOptions, "servers" | "user" | "pass"> {
+export function parseNatsUrl(urls: string): UrlLogin {
   const parsed = urls
     .split(",")
     .map((text) => URL.parse(text.includes("://") ? text.trim() : `nats://${text.trim()}`));
@@ -22,8 +34,31 @@ export function parseNatsUrl(urls: string): Pick<ConnectionOptions, "servers" | 
     return url.host;
   });
   const login = parsed.find((url) => url?.username);
-  if (!login) return { servers };
-  return { servers, user: decodeURIComponent(login.username), pass: decodeURIComponent(login.password) };
+  // Without this, the client would go on in clear with a server that offers no TLS.
+  const secure = parsed.some((url) => url?.protocol === "tls:") && { tls: {} };
+  if (!login) return { servers, ...secure };
+  return {
+    servers,
+    ...secure,
+    user: decodeURIComponent(login.username),
+    pass: decodeURIComponent(login.password),
+  };
+}
+
+/** Any certificate makes TLS a requirement, and credentials replace the user and password. */
+export function natsLogin(
+  { servers = [], user, pass, tls }: UrlLogin,
+  { ca, cert, key, creds }: NatsFiles,
+): ConnectionOptions {
+  const identity =
+    creds === undefined ? { user, pass } : { authenticator: credsAuthenticator(Buffer.from(creds)) };
+  if (!tls && ca === undefined && cert === undefined) return { servers, ...identity };
+  // The client checks the certificate of a server given by address against "localhost", unless told the host.
+  const [host = "", ...others] = new Set(
+    [servers].flat().map((server) => server.replace(/:\d+$|[[\]]/g, "")),
+  );
+  const address = isIP(host) !== 0 && others.length === 0 && { host };
+  return { servers, ...identity, tls: { ca, cert, key, ...address } };
 }
 
 /** Connects, waiting for a broker that is not up yet. The connection then outlasts any outage. */
@@ -50,7 +85,7 @@ export async function dial(
     } catch (error) {
       if (error instanceof AuthorizationError) {
         throw new UnusableBrokerError(
-          "NATS refused the user and password. Check WEIR_NATS_URL and WEIR_SECRETS.",
+          "NATS refused the user and password. Check WEIR_NATS_URL and WEIR_SECRETS, or WEIR_NATS_CREDS.",
         );
       }
       if (attempt % 10 === 0)

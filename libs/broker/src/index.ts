@@ -1,8 +1,10 @@
 export { Broker, type BrokerOptions } from "./broker.ts";
 export { answerCalls, type CallOptions, call, type Route, route } from "./call.ts";
+export { addConsumer, unlessGone } from "./consumers.ts";
 export { DeadLetterRecords, deadLetterFilter, findDeadLetter, storeDeadLetter } from "./dead-letter.ts";
 export { type DefinitionName, Definitions } from "./definitions.ts";
-export { parseNatsUrl } from "./dial.ts";
+export { natsLogin, parseNatsUrl } from "./dial.ts";
+export { describeFailure } from "./failure.ts";
 export { Floor } from "./floor.ts";
 export { keepRunning } from "./keep-running.ts";
 export {
@@ -16,6 +18,7 @@ export { HOOK_RETENTION_MS } from "./layout.ts";
 export { ownerOf, ownerOfSubject, publishEvent } from "./lifecycle-event.ts";
 export { ANY, buckets, type Medium, streamOfBucket, streams, subjects } from "./names.ts";
 export { parsePage } from "./page.ts";
+export { PERMISSIONS } from "./permissions.ts";
 export { PieceJoiner, piecesOf, type WholeRecord } from "./pieces.ts";
 export {
   checkName,

@@ -69,7 +69,7 @@ export const subjects = {
     `weir.recording.${token(namespace)}.${token(run)}.${token(step)}`,
 
   /** The hub asks the gateway that holds this session to sync now. */
-  sessionNudge: (session: string): string => `weir.session.${token(session)}`,
+  sessionNudge: (session: Filter<string>): string => `weir.session.${token(session)}`,
 
   /** Public: everything a signal publisher may publish to. */
   anySignal: "weir.signal.>",
@@ -94,8 +94,9 @@ export const subjects = {
   dueTimers: (shard: Filter<number>): string => `weir.timer.due.${token(shard)}`,
 
   /** A dispatcher offers turns to one of the workers of a step, and hears back on `offerReply`. */
-  offer: (stream: string, step: string): string => `weir.offer.${token(stream)}.${token(step)}`,
-  offerReply: (dispatcher: string, offer: Filter<number>): string =>
+  offer: (stream: Filter<string>, step: Filter<string>): string =>
+    `weir.offer.${token(stream)}.${token(step)}`,
+  offerReply: (dispatcher: Filter<string>, offer: Filter<number>): string =>
     `weir.offer-reply.${token(dispatcher)}.${token(offer)}`,
 
   /** Gateways tell the dispatchers which steps have a worker. */
@@ -111,9 +112,13 @@ export const subjects = {
   /** A call between services: to the owner of a shard, or without one to any replica. */
   call: (service: string, shard: number | undefined, method: Filter<string>): string =>
     `weir.call.${token(service)}.${shard ?? "any"}.${token(method)}`,
+  anyCall: (service: string): string => `weir.call.${token(service)}.>`,
 
   /** A replica answers here for as long as it lives. */
-  member: (id: string): string => `weir.member.${token(id)}`,
+  member: (id: Filter<string>): string => `weir.member.${token(id)}`,
+
+  /** Every service on a cluster writes here, to learn whether writes commit. The bucket is in memory. */
+  quorumProbe: `$KV.${buckets.shards}.quorum-probe`,
 
   /** The subject under which JetStream keeps a bucket's key. */
   bucketKey: (bucket: string, key: string): string => `$KV.${bucket}.${key}`,

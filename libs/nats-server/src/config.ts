@@ -21,25 +21,61 @@ export interface NatsConfig {
   readonly sync?: SyncMode;
 }
 
+/** A user that may use only the subjects listed. */
+export interface NatsUser {
+  readonly name: string;
+  readonly password: string;
+  readonly publish: readonly string[];
+  readonly subscribe: readonly string[];
+}
+
 /** The `authorization` block of a nats-server configuration. */
-export function renderAuthorization(passwords: Passwords, publisherSubjects: readonly string[]): string {
-  // NATS reads an empty password as "none needed" and an empty allow list as "everything".
-  if (!passwords.weir || !passwords.publisher) throw new Error("A NATS password must not be empty.");
-  if (publisherSubjects.length === 0) throw new Error("publisherSubjects must name at least one subject.");
+export function renderAuthorization(
+  passwords: Passwords,
+  publisherSubjects: readonly string[],
+  others: readonly NatsUser[] = [],
+): string {
+  const publisher = {
+    name: "publisher",
+    password: passwords.publisher,
+    publish: publisherSubjects,
+    subscribe: ["_INBOX.>"],
+  };
   return `authorization {
   users: [
-    { user: "weir", password: ${quote(passwords.weir)} }
-    {
-      user: "publisher"
-      password: ${quote(passwords.publisher)}
-      permissions {
-        publish { allow: [${publisherSubjects.map(quote).join(", ")}] }
-        subscribe { allow: ["_INBOX.>"] }
-      }
-    }
+    { user: "weir", password: ${quotePassword(passwords.weir)} }
+${[publisher, ...others].map(renderUser).join("\n")}
   ]
 }
 `;
+}
+
+/** For a `cluster` block: the login that every node demands of the others, and where they are. */
+export function renderRoutes(password: string, addresses: readonly string[]): string {
+  const urls = addresses.map((address) => quote(`nats://route:${encodeURIComponent(password)}@${address}`));
+  return `authorization { user: "route", password: ${quotePassword(password)} }\nroutes: [${urls.join(", ")}]\n`;
+}
+
+function renderUser({ name, password, publish, subscribe }: NatsUser): string {
+  const allow = (subjects: readonly string[]): string => {
+    // NATS reads an empty allow list as "everything".
+    if (subjects.length === 0) throw new Error(`The NATS user ${name} must have at least one subject.`);
+    return `{ allow: [\n${subjects.map((subject) => `          ${quote(subject)}\n`).join("")}        ] }`;
+  };
+  return `    {
+      user: ${quote(name)}
+      password: ${quotePassword(password)}
+      permissions {
+        publish ${allow(publish)}
+        subscribe ${allow(subscribe)}
+      }
+    }`;
+}
+
+function quotePassword(password: string): string {
+  // NATS reads an empty password as "none needed".
+  if (!password) throw new Error("A NATS password must not be empty.");
+  return quote(password);
 }
 
 export function renderConfig(config: NatsConfig): string {

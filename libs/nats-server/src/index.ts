@@ -1,4 +1,4 @@
-export { type Passwords, renderAuthorization, type SyncMode } from "./config.ts";
+export { type NatsUser, type Passwords, renderAuthorization, renderRoutes, type SyncMode } from "./config.ts";
 export { findNatsServer } from "./find.ts";
 export { type NatsServer, type NatsServerOptions, PortTakenError, startNatsServer } from "./start.ts";
 export type { NatsBinary } from "./version.ts";

@@ -16,10 +16,11 @@ export class Connection {
   readonly #work = new TaskGroup();
   #reached = false;
 
-  constructor({ url, token }: ServerAddress) {
+  constructor({ url, token, ca }: ServerAddress) {
     this.url = url;
-    const keepAlive = { pingIntervalMs: 5_000, pingTimeoutMs: 10_000 };
-    this.#sessions = new Http2SessionManager(url, keepAlive, { maxSessionMemory: 256 });
+    // A frozen gateway keeps its connections open, and only a missed ping moves its clients to another.
+    const keepAlive = { pingIntervalMs: 2_000, pingTimeoutMs: 5_000 };
+    this.#sessions = new Http2SessionManager(url, keepAlive, { maxSessionMemory: 256, ca });
     this.#transport = createGrpcTransport({
       baseUrl: url,
       sessionManager: this.#sessions,

@@ -6,6 +6,8 @@ import { WeirError } from "./weir-error.ts";
 export interface ServerAddress {
   url: string;
   token: string;
+  /** In PEM, the authority that signed the server's certificate. */
+  ca?: string;
 }
 
 /** The data directory of `weir dev`, unless `--data` or `WEIR_DATA` names another. */
@@ -22,7 +24,12 @@ export function findServer(options: Partial<ServerAddress>): ServerAddress {
   const found = checkUrl(url ?? local?.url ?? DEFAULT_URL);
   // The local token goes to the local server only.
   const chosen = token ?? (local && checkUrl(local.url) === found ? local.token : undefined);
-  if (chosen) return { url: found, token: chosen.trim() };
+  if (chosen)
+    return {
+      url: found,
+      token: chosen.trim(),
+      ...(found.startsWith("https:") && { ca: options.ca || readAuthority() }),
+    };
   throw new WeirError(
     "unauthenticated",
     url
@@ -54,6 +61,15 @@ export function readServerFile(directory: string | undefined): ServerAddress | u
   if (typeof saved?.url === "string" && typeof saved.token === "string")
     return { url: saved.url, token: saved.token };
   throw new WeirError("invalid_argument", advice);
+}
+
+function readAuthority(): string | undefined {
+  const path = process.env.WEIR_CA;
+  try {
+    return path ? readFileSync(path, "utf8") : undefined;
+  } catch (cause) {
+    throw new WeirError("invalid_argument", `Cannot read ${path}, which WEIR_CA names.`, { cause });
+  }
 }
 
 function checkUrl(text: string): string {

@@ -39,6 +39,8 @@ export interface WeirOptions {
   url?: string;
   /** By default `WEIR_TOKEN`, else the token of the server that `weir dev` runs here. */
   token?: string;
+  /** In PEM, the authority to trust for an `https` URL. By default the file `WEIR_CA`, else those that Node trusts. */
+  ca?: string;
 }
 
 /** A client of one Weir server. */

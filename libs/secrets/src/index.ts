@@ -1,3 +1,7 @@
+export type { Grant, Scope } from "./grant.ts";
+export { writePrivateFile } from "./private-file.ts";
+export { retireSigningKeys, rotateSigningKey } from "./rotate.ts";
 export { SealError, seal, unseal } from "./seal.ts";
-export { ensureSecrets, readSecrets, type Secrets } from "./secrets.ts";
-export { type Grant, signToken, verifyToken } from "./token.ts";
+export { type AllSecrets, ensureSecrets, readSecrets, type Secrets } from "./secrets.ts";
+export { passwordOf, type ServiceName, writeShares } from "./shares.ts";
+export { readToken, signToken, type Token, verifyToken } from "./token.ts";

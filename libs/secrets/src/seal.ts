@@ -13,9 +13,9 @@ export class SealError extends Error {}
  * Encrypts what must not lie in the broker in clear: a format byte, the nonce, the ciphertext and its tag.
  * `context` says whose data it is, so that it cannot be opened in another's place.
  */
-export function seal({ sealingKey }: Secrets, data: Uint8Array, context: string): Uint8Array {
+export function seal(secrets: Secrets, data: Uint8Array, context: string): Uint8Array {
   const nonce = randomBytes(NONCE_BYTES);
-  const cipher = createCipheriv(CIPHER, Buffer.from(sealingKey, "hex"), nonce).setAAD(Buffer.from(context));
+  const cipher = createCipheriv(CIPHER, keyOf(secrets), nonce).setAAD(Buffer.from(context));
   return Buffer.concat([
     Uint8Array.of(FORMAT),
     nonce,
@@ -25,10 +25,11 @@ export function seal({ sealingKey }: Secrets, data: Uint8Array, context: string)
   ]);
 }
 
-export function unseal({ sealingKey }: Secrets, sealed: Uint8Array, context: string): Uint8Array {
+export function unseal(secrets: Secrets, sealed: Uint8Array, context: string): Uint8Array {
+  const key = keyOf(secrets);
   try {
     const nonce = sealed.subarray(1, 1 + NONCE_BYTES);
-    const decipher = createDecipheriv(CIPHER, Buffer.from(sealingKey, "hex"), nonce, {
+    const decipher = createDecipheriv(CIPHER, key, nonce, {
       authTagLength: TAG_BYTES,
     });
     decipher.setAAD(Buffer.from(context)).setAuthTag(sealed.subarray(-TAG_BYTES));
@@ -39,4 +40,9 @@ export function unseal({ sealingKey }: Secrets, sealed: Uint8Array, context: str
       { cause },
     );
   }
+}
+
+function keyOf({ sealingKey }: Secrets): Buffer {
+  if (sealingKey) return Buffer.from(sealingKey, "hex");
+  throw new Error("WEIR_SECRETS holds no sealing key. Name this service's own directory.");
 }

@@ -2,20 +2,31 @@ import { randomBytes, randomUUID } from "node:crypto";
 import { link, mkdir, readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
+import { writePrivateFile } from "./private-file.ts";
 
 const FILE = "secrets.json";
+
+const sealingKey = z.string().regex(/^[\da-f]{64}$/);
 
 const secretsSchema = z.object({
   format: z.literal(1),
   /** The first key signs tokens; all of them verify. */
-  signingKeys: z.tuple([z.string().min(32)], z.string().min(32)),
+  signingKeys: z.array(z.string().min(32)),
   /** Encrypts hook definitions and variables in the broker. Without it, they cannot be read back. */
-  sealingKey: z.string().regex(/^[\da-f]{64}$/),
-  /** Passwords by NATS user: the services, and clients that may only publish signals. */
+  sealingKey: sealingKey.optional(),
+  /** Passwords by NATS user. */
+  natsPasswords: z.record(z.string(), z.string()),
+});
+
+const allSecretsSchema = secretsSchema.extend({
+  sealingKey,
+  /** The user that may do everything, and clients that may only publish signals. */
   natsPasswords: z.object({ weir: z.string(), publisher: z.string() }),
 });
 
+/** What one process holds: all of a deployment's secrets, or one service's share. */
 export type Secrets = z.infer<typeof secretsSchema>;
+export type AllSecrets = z.infer<typeof allSecretsSchema>;
 
 export async function readSecrets(directory: string): Promise<Secrets> {
   const path = join(directory, FILE);
@@ -33,10 +44,22 @@ export async function readSecrets(directory: string): Promise<Secrets> {
   }
 }
 
+export async function readAllSecrets(directory: string): Promise<AllSecrets> {
+  const all = allSecretsSchema.safeParse(await readSecrets(directory)).data;
+  if (all) return all;
+  throw new Error(
+    `${directory} holds only one service's secrets. Name the directory given to \`weir secrets init\`.`,
+  );
+}
+
+export function writeSecrets(directory: string, secrets: Secrets): Promise<void> {
+  return writePrivateFile(join(directory, FILE), `${JSON.stringify(secrets, null, 2)}\n`);
+}
+
 /** Reads the secrets in `directory`, creating random ones the first time. */
-export async function ensureSecrets(directory: string): Promise<Secrets> {
+export async function ensureSecrets(directory: string): Promise<AllSecrets> {
   await mkdir(directory, { recursive: true, mode: 0o700 });
-  const fresh: Secrets = {
+  const fresh: AllSecrets = {
     format: 1,
     signingKeys: [randomSecret()],
     sealingKey: randomSecret(),
@@ -52,10 +75,10 @@ export async function ensureSecrets(directory: string): Promise<Secrets> {
   } finally {
     await rm(draft);
   }
-  return readSecrets(directory);
+  return readAllSecrets(directory);
 }
 
 /** Hex, so that it needs no quoting in a URL, a shell or a NATS configuration. */
-function randomSecret(): string {
+export function randomSecret(): string {
   return randomBytes(32).toString("hex");
 }

@@ -1,28 +1,44 @@
 import { errors, jwtVerify, SignJWT } from "jose";
-import { z } from "zod";
+import { type Grant, grantSchema } from "./grant.ts";
 import type { Secrets } from "./secrets.ts";
 
-const grantSchema = z.object({ scope: z.literal("admin") });
+type Keys = Pick<Secrets, "signingKeys">;
 
-/** What the bearer of a token may do. */
-export type Grant = z.infer<typeof grantSchema>;
-
-export function signToken(secrets: Secrets, grant: Grant): Promise<string> {
-  return new SignJWT(grant)
-    .setProtectedHeader({ alg: "HS256" })
-    .setIssuedAt()
-    .sign(Buffer.from(secrets.signingKeys[0]));
+/** A token that this deployment signed. */
+export interface Token {
+  grant: Grant;
+  /** In Unix milliseconds. Infinite for a token that does not expire. */
+  expiresAt: number;
+  /** The key that signed it. The token ends when that key is retired. */
+  key: string;
 }
 
-/** The token's grant, or undefined if this deployment did not sign it. */
-export async function verifyToken(secrets: Secrets, token: string): Promise<Grant | undefined> {
-  for (const key of secrets.signingKeys) {
+/** Without `lifetimeMs`, the token lasts until its key is retired. */
+export async function signToken({ signingKeys }: Keys, grant: Grant, lifetimeMs?: number): Promise<string> {
+  const [key] = signingKeys;
+  if (!key) throw new Error("These secrets hold no signing key. Use the gateway's, or the deployment's own.");
+  const token = new SignJWT(grant).setProtectedHeader({ alg: "HS256" }).setIssuedAt();
+  if (lifetimeMs !== undefined) token.setExpirationTime(Math.ceil((Date.now() + lifetimeMs) / 1000));
+  return token.sign(Buffer.from(key));
+}
+
+/** "expired" is said only of a token whose signature holds. */
+export async function readToken({ signingKeys }: Keys, text: string): Promise<Token | "expired" | "invalid"> {
+  for (const key of signingKeys) {
     try {
-      const { payload } = await jwtVerify(token, Buffer.from(key), { algorithms: ["HS256"] });
-      return grantSchema.safeParse(payload).data;
+      const { payload } = await jwtVerify(text, Buffer.from(key), { algorithms: ["HS256"] });
+      const grant = grantSchema.safeParse(payload).data;
+      return grant ? { grant, expiresAt: (payload.exp ?? Number.POSITIVE_INFINITY) * 1000, key } : "invalid";
     } catch (error) {
+      if (error instanceof errors.JWTExpired) return "expired";
       if (!(error instanceof errors.JOSEError)) throw error;
     }
   }
-  return undefined;
+  return "invalid";
+}
+
+/** The token's grant, or undefined if it has expired or this deployment did not sign it. */
+export async function verifyToken(secrets: Keys, text: string): Promise<Grant | undefined> {
+  const token = await readToken(secrets, text);
+  return typeof token === "string" ? undefined : token.grant;
 }

@@ -1,3 +1,3 @@
-export { type Address, formatAddress, listen, parseAddress } from "./listen.ts";
+export { type Address, type Certificate, formatAddress, listen, parseAddress } from "./listen.ts";
 export { answerOperations, serveOperations } from "./operations.ts";
 export { runService, type Service, type ServiceContext, type ServiceOptions } from "./service.ts";

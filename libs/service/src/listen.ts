@@ -7,6 +7,12 @@ export interface Address {
   port: number;
 }
 
+/** What a server needs for TLS, in PEM. */
+export interface Certificate {
+  cert: string;
+  key: string;
+}
+
 /** Reads `HOST:PORT`, `[IPV6]:PORT`, or a bare port on loopback. */
 export function parseAddress(text: string): Address {
   const match = /^(?:(?:\[(.+)\]|([^:]+)):)?(\d{1,5})$/.exec(text);

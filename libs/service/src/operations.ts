@@ -1,8 +1,9 @@
 import { once } from "node:events";
-import { createServer } from "node:http";
+import { createServer, type RequestListener } from "node:http";
+import { createServer as createSecureServer } from "node:https";
 import { messageOf, untilAborted } from "@weir/tasks";
 import type { Registry } from "prom-client";
-import { type Address, listen } from "./listen.ts";
+import { type Address, type Certificate, listen } from "./listen.ts";
 
 export interface Operations {
   isReady(): boolean;
@@ -44,8 +45,10 @@ export async function serveOperations(
   address: Address,
   onListening: (bound: Address) => void,
   signal: AbortSignal,
+  certificate?: Certificate,
 ): Promise<void> {
-  const server = createServer((request, response) => answerOperations(operations, request.url, response));
+  const answer: RequestListener = (request, response) => answerOperations(operations, request.url, response);
+  const server = certificate ? createSecureServer(certificate, answer) : createServer(answer);
   onListening(await listen(server, address, "--listen"));
   await untilAborted(signal);
   server.close().closeAllConnections();

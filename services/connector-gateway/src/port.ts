@@ -1,8 +1,11 @@
 import * as http from "node:http";
 import * as http2 from "node:http2";
 import { createServer, type Server, type Socket } from "node:net";
+import * as tls from "node:tls";
 import type { connectNodeAdapter } from "@connectrpc/connect-node";
+import type { Certificate } from "@weir/service";
 import { Notifier } from "@weir/tasks";
+import { limitCalls } from "./limit-calls.ts";
 
 /** How every HTTP/2 connection begins, and no HTTP/1.1 request does. */
 const HTTP2_PREFACE = "PRI ";
@@ -11,15 +14,14 @@ const FIRST_BYTES_MS = 10_000;
 const SESSION_MEMORY = 256;
 /** How long a client gets to read the end of its last call and hang up. */
 const HANG_UP_MS = 250;
+const SOCKETS = { noDelay: true, keepAlive: true };
 
 /**
- * One cleartext port for HTTP/2 and HTTP/1.1. Node offers that only with TLS, so the first bytes of
- * each connection decide which of two servers gets it.
+ * One port for HTTP/2 and HTTP/1.1. Under TLS, ALPN decides which of two servers gets a connection,
+ * and in clear its first bytes do.
  */
 export class Port {
-  readonly server: Server = createServer({ noDelay: true, keepAlive: true }, (socket) =>
-    this.#accept(socket),
-  );
+  readonly server: Server;
   readonly #http1: http.Server;
   readonly #http2: http2.Http2Server;
   readonly #sockets = new Set<Socket>();
@@ -30,14 +32,22 @@ export class Port {
   #calls = 0;
   #closing = false;
 
-  constructor(handler: ReturnType<typeof connectNodeAdapter>) {
+  constructor(handler: ReturnType<typeof connectNodeAdapter>, certificate?: Certificate) {
+    this.server = certificate
+      ? this.#secureServer(certificate)
+      : createServer(SOCKETS, (socket) => this.#accept(socket));
+    this.server.on("connection", (socket) => {
+      this.#sockets.add(socket);
+      socket.once("close", () => this.#sockets.delete(socket));
+    });
+    const limited = limitCalls(handler);
     const counted: typeof handler = (request, response) => {
       this.#calls++;
       response.once("close", () => {
         this.#calls--;
         this.#changed.notify();
       });
-      handler(request, response);
+      limited(request, response);
     };
     this.#http1 = http.createServer(counted);
     this.#http2 = http2.createServer({ maxSessionMemory: SESSION_MEMORY }, counted);
@@ -75,6 +85,24 @@ export class Port {
     else this.#answered.add(stream);
   }
 
+  #secureServer(certificate: Certificate): Server {
+    const options = {
+      ...SOCKETS,
+      ...certificate,
+      ALPNProtocols: ["h2", "http/1.1"],
+      handshakeTimeout: FIRST_BYTES_MS,
+    };
+    const server = tls.createServer(options, (socket) => {
+      const drop = (): void => void socket.destroy();
+      socket.on("error", drop);
+      if (socket.alpnProtocol === "h2") return void this.#http2.emit("connection", socket);
+      this.#http1.emit("connection", socket);
+      // The HTTP/1.1 server ends a socket that times out, and the first request shows that this one is in use.
+      socket.setTimeout(FIRST_BYTES_MS).once("data", () => socket.setTimeout(0));
+    });
+    return server.on("tlsClientError", (_, socket) => socket.destroy());
+  }
+
   #accept(socket: Socket): void {
     const drop = (): void => void socket.destroy();
     const sniff = (): void => {
@@ -84,8 +112,6 @@ export class Port {
       socket.unshift(first);
       (first.toString("latin1") === HTTP2_PREFACE ? this.#http2 : this.#http1).emit("connection", socket);
     };
-    this.#sockets.add(socket);
-    socket.once("close", () => this.#sockets.delete(socket));
     socket.on("error", drop).on("readable", sniff).setTimeout(FIRST_BYTES_MS, drop);
   }
 }

@@ -3,11 +3,16 @@ import { connectNodeAdapter } from "@connectrpc/connect-node";
 import { parseDuration } from "@weir/documents";
 import { Ingress } from "@weir/packet-log";
 import type { Secrets } from "@weir/secrets";
-import { type Address, answerOperations, listen, type Service } from "@weir/service";
+import { type Address, answerOperations, type Certificate, listen, type Service } from "@weir/service";
 import { TaskGroup } from "@weir/tasks";
+import { admitting } from "./access/admit.ts";
+import { AgentNames } from "./access/agent-names.ts";
+import { authorize } from "./access/authorize.ts";
+import { endWithToken } from "./access/expire.ts";
+import { sameOriginOnly } from "./access/same-origin.ts";
+import { Tokens } from "./access/tokens.ts";
 import { addAgentRoutes } from "./agents/routes.ts";
 import { answerUptime } from "./agents/uptime.ts";
-import { authenticate } from "./authenticate.ts";
 import type { Gateway } from "./gateway.ts";
 import { type PacketContext, packetContext } from "./packets/context.ts";
 import { addPacketRoutes } from "./packets/routes.ts";
@@ -24,7 +29,13 @@ export interface GatewayOptions {
   address: Address;
   /** The command-line option that sets the address, for the message about a taken port. */
   addressFlag: string;
+  /** With one, the port speaks only TLS. */
+  certificate?: Certificate;
+  /** The names, beside `localhost`, that a browser may know the gateway by when it has no certificate. */
+  hosts?: readonly string[];
   secrets: Secrets;
+  /** Reads the secrets as they are now, so that a rotated signing key takes effect. */
+  rereadSecrets?(): Promise<Secrets>;
   /** Between heartbeats on Control and Process. By default BUBU_GRPC_HEARTBEAT_INTERVAL, else 10 s. */
   heartbeatMs?: number;
   onListening(bound: Address): void;
@@ -38,25 +49,25 @@ export function connectorGateway(options: GatewayOptions): Service {
     async run(context, signal): Promise<void> {
       const gateway: Gateway = { ...context, draining: signal };
       const operations = {
-        isReady: (): boolean => context.broker.up && !signal.aborted,
+        isReady: (): boolean => context.broker.ready && !signal.aborted,
         metrics: context.metrics,
       };
+      const tokens = new Tokens(secrets, options.rereadSecrets, context.log);
       // The writers outlast the drain, in which the last packets are stored.
       const writers = new TaskGroup();
       const ingress = new Ingress(context.broker, writers);
       const packets = packetContext(gateway, ingress, heartbeatMs);
-      const port = new Port(
-        connectNodeAdapter({
-          routes: (router) => addRoutes(router, gateway, packets),
-          interceptors: [authenticate(secrets)],
-          readMaxBytes: MAX_REQUEST_BYTES,
-          // Audio and video do not shrink, and trying costs more than the rest of a packet's trip.
-          compressMinBytes: Number.MAX_SAFE_INTEGER,
-          fallback: (request, response) => answerOperations(operations, request.url, response),
-        }),
-      );
+      const handler = connectNodeAdapter({
+        routes: (router) => addRoutes(router, gateway, packets, tokens),
+        interceptors: [authorize(new AgentNames(context.broker)), endWithToken(tokens)],
+        readMaxBytes: MAX_REQUEST_BYTES,
+        // Audio and video do not shrink, and trying costs more than the rest of a packet's trip.
+        compressMinBytes: Number.MAX_SAFE_INTEGER,
+        fallback: (request, response) => answerOperations(operations, request.url, response),
+      });
+      const port = new Port(sameOriginOnly(handler, options.hosts ?? []), options.certificate);
       onListening(await listen(port.server, address, addressFlag));
-      await answerUptime(context.broker, signal);
+      await Promise.all([answerUptime(context.broker, signal), tokens.review(signal)]);
       await port.close(GRACE_MS);
       writers.stop();
       await writers.join();
@@ -72,9 +83,11 @@ function heartbeatFromEnvironment(): number {
   throw new Error(`BUBU_GRPC_HEARTBEAT_INTERVAL is "${text}"; it must be a positive duration such as 10s`);
 }
 
-function addRoutes(router: ConnectRouter, gateway: Gateway, packets: PacketContext): void {
+function addRoutes(router: ConnectRouter, gateway: Gateway, packets: PacketContext, tokens: Tokens): void {
   addPacketRoutes(router, packets);
   addStoryRoutes(router, gateway);
   addStreamRoutes(router, gateway);
   addAgentRoutes(router, gateway);
+  for (const [index, handler] of router.handlers.entries())
+    router.handlers[index] = admitting(handler, tokens);
 }

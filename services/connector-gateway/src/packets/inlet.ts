@@ -14,6 +14,7 @@ import type { OpenSessionResponse } from "@weir/proto/weir/v1/session";
 import { abortable, every, type Notifier, together } from "@weir/tasks";
 import { AckPoints } from "./ack-points.ts";
 import type { PacketContext } from "./context.ts";
+import { removeHubMarks } from "./hub-marks.ts";
 import type { Identity } from "./identity.ts";
 import { Intake } from "./intake.ts";
 
@@ -132,6 +133,7 @@ export class Inlet {
 
   /** A message takes the number of its last packet, which is the same when the producer sends it again. */
   async #queue(message: Packet, reassembled: boolean, signal: AbortSignal): Promise<void> {
+    removeHubMarks(message, this.#identity);
     const encoded = encodePacket(message);
     const charged = reassembled ? encoded.length : 0;
     this.#sender.onMessage?.(message);

@@ -1,0 +1,169 @@
+// What each service's NATS user may do. A service that starts to use a subject, stream or bucket needs it here.
+import type { ServiceName } from "@weir/secrets";
+import { ANY, buckets, largeValueStore, REPLY_PREFIX, streamOfBucket, streams, subjects } from "./names.ts";
+
+export interface Permissions {
+  service: ServiceName;
+  publish: string[];
+  subscribe: string[];
+}
+
+const MEDIA = ["disk", "memory"] as const;
+const REPLIES = `${REPLY_PREFIX}.>`;
+const MEMBERS = subjects.member(ANY);
+const ACKS = "$JS.ACK.>";
+
+/** Whichever service starts first creates the storage. None may change or delete a stream. */
+const EVERY_SERVICE = [
+  REPLIES,
+  subjects.quorumProbe,
+  subjects.quorumProbe,
+  "$JS.API.INFO",
+  "$JS.API.STREAM.LIST",
+  "$JS.API.STREAM.INFO.*",
+  "$JS.API.STREAM.CREATE.*",
+];
+
+function reads(...names: string[]): string[] {
+  return names.flatMap((stream) => [
+    `$JS.API.STREAM.MSG.GET.${stream}`,
+    subjects.directGet(stream),
+    `$JS.API.CONSUMER.*.${stream}.>`,
+    subjects.pull(stream, "*"),
+  ]);
+}
+
+function readsAndTrims(...names: string[]): string[] {
+  return names.flatMap((stream) => [
+    ...reads(stream),
+    `$JS.API.STREAM.PURGE.${stream}`,
+    `$JS.API.STREAM.MSG.DELETE.${stream}`,
+  ]);
+}
+
+function keeps(...names: string[]): string[] {
+  return names.flatMap((bucket) => [
+    subjects.bucketKey(bucket, ">"),
+    ...readsAndTrims(streamOfBucket(bucket)),
+  ]);
+}
+
+function calls(...services: string[]): string[] {
+  return services.map(subjects.anyCall);
+}
+
+const SHARDED = [MEMBERS, ...keeps(buckets.shards)];
+/** A signal that may be a repeat is first looked up in the log. */
+const SIGNALS = [subjects.anySignal, ...reads(streams.signals)];
+const LARGE_VALUES = [
+  largeValueStore.description("*"),
+  largeValueStore.chunks("*"),
+  ...readsAndTrims(largeValueStore.stream),
+];
+
+export const PERMISSIONS: readonly Permissions[] = [
+  {
+    service: "connector-gateway",
+    publish: [
+      ...EVERY_SERVICE,
+      ...calls("DefinitionService", "StoryRunService", "SessionService", "AgentService", "HookService"),
+      ...calls("CheckpointService", "StreamCatalogService", "DeadLetterService"),
+      ...MEDIA.map((medium) => subjects.ingress(medium, ANY)),
+      ...reads(streams.inbox.disk, streams.inbox.memory, streams.recordings, streams.timers),
+      ACKS,
+      ...SIGNALS,
+      subjects.timer(ANY, ANY, ANY),
+      ...LARGE_VALUES,
+      subjects.workerPresence,
+      subjects.offerReply(ANY, ANY),
+    ],
+    subscribe: [
+      REPLIES,
+      subjects.offer(ANY, ANY),
+      subjects.sessionNudge(ANY),
+      subjects.workerPresence,
+      subjects.gatewayUptime,
+    ],
+  },
+  {
+    service: "hub-router",
+    publish: [
+      ...EVERY_SERVICE,
+      ...SHARDED,
+      ...calls("StoryRunService"),
+      ...keeps(buckets.definitions, buckets.storyRuns, buckets.endedRuns),
+      ...MEDIA.flatMap((medium) => readsAndTrims(streams.ingress[medium], streams.inbox[medium])),
+      ...MEDIA.map((medium) => subjects.inbox(medium, ANY, ANY)),
+      ACKS,
+      ...SIGNALS,
+      subjects.recording(ANY, ANY, ANY),
+      subjects.sessionNudge(ANY),
+      subjects.event(ANY),
+    ],
+    subscribe: [
+      REPLIES,
+      MEMBERS,
+      ...calls("DefinitionService", "StoryRunService", "SessionService", "InjectionService"),
+    ],
+  },
+  {
+    service: "signal-dispatcher",
+    publish: [
+      ...EVERY_SERVICE,
+      ...SHARDED,
+      ...calls("CheckpointService"),
+      ...keeps(buckets.parkedRuns, buckets.floors, buckets.deadLetters),
+      ...reads(streams.signals, streamOfBucket(buckets.streamSteps)),
+      subjects.offer(ANY, ANY),
+      subjects.workerPresence,
+      subjects.event(ANY),
+    ],
+    subscribe: [
+      REPLIES,
+      MEMBERS,
+      ...calls("DispatchService"),
+      subjects.offerReply(ANY, ANY),
+      subjects.workerPresence,
+    ],
+  },
+  {
+    service: "checkpoint-store",
+    publish: [
+      ...EVERY_SERVICE,
+      ...SHARDED,
+      ...calls("DispatchService", "InjectionService"),
+      ...keeps(
+        buckets.streamRuns,
+        buckets.streamSteps,
+        buckets.parkedRuns,
+        buckets.floors,
+        buckets.deadLetters,
+      ),
+      ...readsAndTrims(streams.signals, streams.timers),
+      subjects.anySignal,
+      subjects.timer(ANY, ANY, ANY),
+      ...LARGE_VALUES,
+      subjects.event(ANY),
+    ],
+    subscribe: [REPLIES, MEMBERS, ...calls("CheckpointService", "StreamCatalogService", "DeadLetterService")],
+  },
+  {
+    service: "hook-executor",
+    publish: [
+      ...EVERY_SERVICE,
+      ...SHARDED,
+      ...keeps(
+        buckets.hookHistory,
+        buckets.hookCursors,
+        buckets.hookResponses,
+        buckets.agents,
+        buckets.agentEvents,
+      ),
+      ...reads(streamOfBucket(buckets.definitions)),
+      ...readsAndTrims(streams.events),
+      ...SIGNALS,
+      subjects.gatewayUptime,
+    ],
+    subscribe: [REPLIES, MEMBERS, ...calls("AgentService", "HookService")],
+  },
+];

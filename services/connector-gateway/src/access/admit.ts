@@ -1,0 +1,57 @@
+import type { DescMethod } from "@bufbuild/protobuf";
+import {
+  Code,
+  ConnectError,
+  type ContextKey,
+  createContextKey,
+  createContextValues,
+} from "@connectrpc/connect";
+import type {
+  UniversalHandler,
+  UniversalServerRequest,
+  UniversalServerResponse,
+} from "@connectrpc/connect/protocol";
+import type { Token } from "@weir/secrets";
+import { describeGrant } from "./resource.ts";
+import { RULES, type Rule } from "./rules.ts";
+import type { Tokens } from "./tokens.ts";
+
+export type Admission = { token: Token; rule: Rule } | ConnectError;
+
+export const ADMISSION: ContextKey<Admission> = createContextKey<Admission>(
+  new ConnectError("the call has not been admitted", Code.PermissionDenied),
+);
+
+/**
+ * Judges a call by its token and method alone. An interceptor would be too late for that, since it runs
+ * once a unary request has been read whole.
+ */
+export function admitting(handler: UniversalHandler, tokens: Tokens): UniversalHandler {
+  const rule = RULES.find(({ method }) => method === handler.method);
+  const admit = async (request: UniversalServerRequest): Promise<UniversalServerResponse> => {
+    const admission = await tokens
+      .authenticate(request.header.get("authorization"))
+      .then((token) => judge(handler.method, rule, token), ConnectError.from);
+    // A body that fails at once makes the handler answer in the caller's own protocol, with nothing read.
+    const body = admission instanceof ConnectError ? failing(admission) : request.body;
+    return handler({ ...request, body, contextValues: createContextValues().set(ADMISSION, admission) });
+  };
+  return Object.assign(admit, handler);
+}
+
+function judge(method: DescMethod, rule: Rule | undefined, token: Token): Admission {
+  const { grant } = token;
+  if (rule && (grant.scope === "admin" || rule.scopes.includes(grant.scope))) return { token, rule };
+  const title = `${method.parent.name}.${method.name}`;
+  return new ConnectError(
+    rule
+      ? `${describeGrant(grant)} may not call ${title}`
+      : `${title} has no access rule, so nobody may call it`,
+    Code.PermissionDenied,
+  );
+}
+
+function failing(error: ConnectError): AsyncIterable<Uint8Array> {
+  const fail = (): Promise<never> => Promise.reject(error);
+  return { [Symbol.asyncIterator]: () => ({ next: fail, throw: fail, return: fail }) };
+}

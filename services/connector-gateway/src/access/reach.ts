@@ -1,0 +1,46 @@
+// What Weir would do later on a caller's behalf. A name that is a template equals no name in a token.
+import { isJsonObject, type Json } from "@weir/documents";
+import type { ApplyRequest } from "@weir/proto/weir/v1/definition";
+import { type Definition, loadDefinitions, type Step } from "@weir/story";
+import type { Claim } from "./resource.ts";
+
+/** The hub stores nothing if a document is invalid, so only the valid ones matter. */
+export function reachOfFiles({ files }: ApplyRequest): Claim[] {
+  return loadDefinitions(files).definitions.flatMap(reachOfDefinition);
+}
+
+function reachOfDefinition(definition: Definition): Claim[] {
+  if (definition.kind !== "Story")
+    return [{ kind: "shared", what: `${definition.kind} "${definition.name}", which all namespaces share` }];
+  const { namespace, steps, hooks } = definition;
+  return [
+    { kind: "namespace", namespace },
+    ...steps.flatMap((step) => reachOfStep(step, namespace)),
+    ...hooks.flatMap(({ action }): Claim[] =>
+      action.type === "signal" ? [{ kind: "signals", stream: action.stream }] : [],
+    ),
+  ];
+}
+
+function reachOfStep(step: Step, own: string): Claim[] {
+  if (step.type === "signal") return [{ kind: "signals", stream: step.with.stream }];
+  if (step.type !== "executeStory") return [];
+  const reference = step.with?.storyRef;
+  if (!isJsonObject(reference)) return [{ kind: "shared", what: "a storyRef that is a template" }];
+  return [{ kind: "namespace", namespace: String(reference.namespace ?? own) }];
+}
+
+export function reachOfAgentHooks(hooksJson: string): Claim[] {
+  const claims: Claim[] = [];
+  const collect = (key: string, value: Json): Json => {
+    if (key === "action" && isJsonObject(value) && value.type === "signal")
+      claims.push({ kind: "signals", stream: String(value.stream) });
+    return value;
+  };
+  try {
+    JSON.parse(hooksJson || "[]", collect);
+  } catch {
+    return [{ kind: "shared", what: "hooks that are not JSON" }];
+  }
+  return claims;
+}

@@ -1,0 +1,76 @@
+import type { Grant } from "@weir/secrets";
+
+/** Something that a call reaches. */
+export type Resource =
+  | { kind: "namespace"; namespace: string }
+  | { kind: "step"; namespace: string; run: string; step: string }
+  | { kind: "stream"; stream: string }
+  | { kind: "signals"; stream: string }
+  | { kind: "packets"; namespace: string }
+  | { kind: "agent"; name: string }
+  | { kind: "shared"; what: string };
+
+/** An agent's calls give only its id, which is new at each start, while its token gives its name. */
+export type Claim = Resource | { kind: "agent-id"; id: string };
+
+export function covers(grant: Grant, resource: Resource): boolean {
+  switch (resource.kind) {
+    case "namespace":
+      return grant.scope === "namespace" && grant.namespace === resource.namespace;
+    case "step":
+      if (grant.scope === "namespace") return grant.namespace === resource.namespace;
+      return (
+        grant.scope === "step" &&
+        grant.namespace === resource.namespace &&
+        grant.run === resource.run &&
+        grant.step === resource.step
+      );
+    case "stream":
+      return grant.scope === "worker" && grant.stream === resource.stream;
+    case "signals":
+      if (grant.scope === "worker" && grant.stream === resource.stream) return true;
+      return "emitTo" in grant && grant.emitTo?.includes(resource.stream) === true;
+    case "packets":
+      return grant.scope === "worker" && grant.sendTo?.includes(resource.namespace) === true;
+    case "agent":
+      return grant.scope === "agent" && grant.agent === resource.name;
+    case "shared":
+      return false;
+  }
+}
+
+export function describeResource(resource: Resource): string {
+  switch (resource.kind) {
+    case "namespace":
+      return `namespace "${resource.namespace}"`;
+    case "step":
+      return `step "${resource.step}" of run "${resource.namespace}/${resource.run}"`;
+    case "stream":
+      return `stream "${resource.stream}"`;
+    case "signals":
+      return `signals to stream "${resource.stream}" (see --emit-to)`;
+    case "packets":
+      return `packets to namespace "${resource.namespace}" (see --send-to)`;
+    case "agent":
+      return "that agent";
+    case "shared":
+      return resource.what;
+  }
+}
+
+export function describeGrant(grant: Grant): string {
+  switch (grant.scope) {
+    case "admin":
+      return "an admin token";
+    case "read":
+      return "a read-only token";
+    case "namespace":
+      return `a token for namespace "${grant.namespace}"`;
+    case "step":
+      return `a token for ${describeResource({ ...grant, kind: "step" })}`;
+    case "worker":
+      return `a token for the workers of stream "${grant.stream}"`;
+    case "agent":
+      return `a token for agent "${grant.agent}"`;
+  }
+}
