@@ -6,10 +6,14 @@ import type { Logger } from "@weir/telemetry";
 import { lt } from "semver";
 import { dial } from "./dial.ts";
 import { keepRunning } from "./keep-running.ts";
+import { Quorum } from "./quorum.ts";
 import { ensureStorage, UnusableBrokerError } from "./storage.ts";
 
 /** The first release with the message schedules that Weir relies on. */
 const OLDEST_SERVER = "2.14.0";
+
+/** A request that was under way when its leader died is never answered, so a cluster gets less than the client's 5 s. */
+const CLUSTER_TIMEOUT_MS = 2_500;
 
 export interface BrokerOptions {
   login: ConnectionOptions;
@@ -33,6 +37,7 @@ export class Broker {
   readonly secrets: Secrets;
   readonly #replicas: number;
   readonly #changed = new Notifier();
+  readonly #quorum = new Quorum();
   /** Aborts when the connection it belongs to drops. */
   #link: AbortController | undefined = new AbortController();
   #prepared: AbortSignal | undefined;
@@ -43,7 +48,7 @@ export class Broker {
     { log, replicas, secrets }: BrokerOptions,
   ) {
     this.nats = nats;
-    this.js = jetstream(nats);
+    this.js = jetstream(nats, { timeout: jsm.getOptions().timeout });
     this.jsm = jsm;
     this.log = log;
     this.secrets = secrets;
@@ -57,13 +62,16 @@ export class Broker {
     work: (broker: Broker, signal: AbortSignal) => Promise<unknown>,
   ): Promise<void> {
     const nats = await dial(options.login, options.log, signal);
-    const broker = new Broker(nats, await jetstreamManager(nats, { checkAPI: false }), options);
+    const patience = options.replicas > 1 && { timeout: CLUSTER_TIMEOUT_MS };
+    const broker = new Broker(nats, await jetstreamManager(nats, { checkAPI: false, ...patience }), options);
     const group = new TaskGroup(signal);
     // The watcher outlives the work, which may need the broker while it drains.
     const watching = broker.#watch().catch((error: unknown) => group.fail(error));
     group.spawn((inner) =>
       together(inner, [(s) => broker.#prepare(s), (s) => work(broker, s)]).then(() => group.stop()),
     );
+    if (broker.clustered)
+      group.spawn((inner) => broker.whileUp(inner, (up) => broker.#quorum.watch(broker.js, broker.log, up)));
     try {
       await group.join();
     } finally {
@@ -72,8 +80,17 @@ export class Broker {
     }
   }
 
+  get clustered(): boolean {
+    return this.#replicas > 1;
+  }
+
   get up(): boolean {
     return this.#prepared?.aborted === false;
+  }
+
+  /** Up, and on a cluster also able to commit a write. Work does not stop for an election, but new clients should wait. */
+  get ready(): boolean {
+    return this.up && this.#quorum.held;
   }
 
   /** The largest body that leaves room for headers under the broker's `max_payload`. */
@@ -121,7 +138,9 @@ export class Broker {
       const link = this.#link?.signal;
       try {
         this.#checkServer();
-        await ensureStorage(this.js, this.jsm, this.#replicas);
+        // With the client's own timeout: a cluster takes 4 s to list the streams while one has no leader.
+        const jsm = await jetstreamManager(this.nats, { checkAPI: false });
+        await ensureStorage(jetstream(this.nats), jsm, this.#replicas);
         this.#prepared = link;
         this.#changed.notify();
       } catch (error) {

@@ -1,5 +1,6 @@
-import { backoffDelay, messageOf, pause, type Task } from "@weir/tasks";
+import { backoffDelay, pause, type Task } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
+import { describeFailure } from "./failure.ts";
 
 /** A task that lasted this long was healthy, so its next failure starts the backoff over. */
 const HEALTHY_MS = 10_000;
@@ -11,9 +12,9 @@ export async function keepRunning(log: Logger, signal: AbortSignal, task: Task):
     try {
       await task(signal);
     } catch (error) {
-      if (!signal.aborted) log.warn({ cause: messageOf(error) }, "starting over from stored state");
+      if (!signal.aborted) log.warn({ cause: describeFailure(error) }, "starting over from stored state");
     }
     if (performance.now() - started > HEALTHY_MS) attempt = 0;
-    await pause(backoffDelay(attempt, { baseMs: 25, maxMs: 2_000 }), signal);
+    await pause(backoffDelay(attempt, { baseMs: 25, maxMs: 1_000 }), signal);
   }
 }

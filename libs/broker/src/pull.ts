@@ -5,7 +5,8 @@ import { REPLY_PREFIX, subjects } from "./names.ts";
 
 /** One request's worth. At most two are in memory: the one being read and the one arriving. */
 const WINDOW_MESSAGES = 512;
-const HEARTBEAT_MS = 2_500;
+/** On a cluster, silence is the only sign that a consumer's node has died. A single server's death breaks the connection. */
+const HEARTBEAT_MS = { single: 2_500, cluster: 1_250 };
 const REQUEST_LIFETIME_MS = 60_000;
 
 export interface StreamMessage {
@@ -37,6 +38,7 @@ export async function* pull(
   signal: AbortSignal,
 ): AsyncGenerator<StreamMessage[], void, undefined> {
   const inbox = createInbox(REPLY_PREFIX);
+  const heartbeatMs = broker.clustered ? HEARTBEAT_MS.cluster : HEARTBEAT_MS.single;
   const changed = new Notifier();
   const request = { number: 0, messages: 0, bytes: 0 };
   let arrived: StreamMessage[] = [];
@@ -57,7 +59,7 @@ export async function* pull(
       batch: request.messages,
       max_bytes: request.bytes,
       expires: nanos(REQUEST_LIFETIME_MS),
-      idle_heartbeat: nanos(HEARTBEAT_MS),
+      idle_heartbeat: nanos(heartbeatMs),
     };
     broker.nats.publish(subjects.pull(stream, consumer), JSON.stringify(body), {
       reply: `${inbox}.${request.number}`,
@@ -113,7 +115,7 @@ export async function* pull(
       } else {
         heard = false;
         idle = false;
-        const alive = await changed.until(() => heard, signal, 3 * HEARTBEAT_MS);
+        const alive = await changed.until(() => heard, signal, 3 * heartbeatMs);
         if (!alive && !signal.aborted) throw new Error(`consumer ${consumer} fell silent`);
         if (idle && !failure) yield [];
       }

@@ -1,7 +1,7 @@
 import { AckPolicy, type ConsumerInfo, DeliverPolicy } from "@nats-io/jetstream";
-import { nanos, nuid } from "@nats-io/transport-node";
-import { messageOf } from "@weir/tasks";
+import { nanos } from "@nats-io/transport-node";
 import type { Broker } from "./broker.ts";
+import { addConsumer, discardConsumer } from "./consumers.ts";
 import { pull, type StreamMessage } from "./pull.ts";
 
 /** The broker removes a reader's consumer this long after a crash. */
@@ -25,7 +25,7 @@ export async function* follow(
   try {
     yield* pull(broker, range.stream, reader.name, signal);
   } finally {
-    closeReader(broker, reader);
+    discardConsumer(broker, reader);
   }
 }
 
@@ -48,13 +48,12 @@ export async function* replay(
     }
     signal.throwIfAborted();
   } finally {
-    closeReader(broker, reader);
+    discardConsumer(broker, reader);
   }
 }
 
 function openReader(broker: Broker, { stream, filter, from, headersOnly }: Range): Promise<ConsumerInfo> {
-  return broker.jsm.consumers.add(stream, {
-    name: `reader-${nuid.next()}`,
+  return addConsumer(broker, stream, "reader", {
     filter_subject: filter,
     ...(from instanceof Date
       ? { deliver_policy: DeliverPolicy.StartTime, opt_start_time: from.toISOString() }
@@ -62,15 +61,6 @@ function openReader(broker: Broker, { stream, filter, from, headersOnly }: Range
     headers_only: headersOnly,
     ack_policy: AckPolicy.None,
     mem_storage: true,
-    num_replicas: 1,
     inactive_threshold: nanos(ABANDONED_MS),
   });
-}
-
-/** Not awaited: the broker may be gone, and it expires the consumer anyway. */
-function closeReader(broker: Broker, { stream_name, name }: ConsumerInfo): void {
-  if (!broker.up) return;
-  broker.jsm.consumers
-    .delete(stream_name, name)
-    .catch((error: unknown) => broker.log.debug({ cause: messageOf(error) }, "left a reader to expire"));
 }

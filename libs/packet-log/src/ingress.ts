@@ -1,9 +1,9 @@
 import { setImmediate } from "node:timers/promises";
 import { create, toBinary } from "@bufbuild/protobuf";
-import { type Broker, type Medium, piecesOf, subjects } from "@weir/broker";
+import { type Broker, describeFailure, type Medium, piecesOf, subjects } from "@weir/broker";
 import { IngressBatchSchema, type IngressEntry, IngressEntrySchema } from "@weir/proto/weir/v1/packet_log";
 import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
-import { backoffDelay, messageOf, pause, type TaskGroup } from "@weir/tasks";
+import { backoffDelay, pause, type TaskGroup } from "@weir/tasks";
 
 /** More than the names and numbers of an entry take, so that a full batch still fits one message. */
 const ENTRY_OVERHEAD = 768;
@@ -94,8 +94,11 @@ export class Ingress {
         }
         return position;
       } catch (error) {
-        this.#broker.log.warn({ subject, cause: messageOf(error) }, "could not store packets; trying again");
-        await pause(backoffDelay(attempt, { baseMs: 50, maxMs: 2_000 }), signal);
+        this.#broker.log.warn(
+          { subject, cause: describeFailure(error) },
+          "could not store packets; trying again",
+        );
+        await pause(backoffDelay(attempt, { baseMs: 50, maxMs: 1_000 }), signal);
       }
     }
     return undefined;

@@ -1,6 +1,5 @@
 import { Code, ConnectError } from "@connectrpc/connect";
-import type { Broker } from "@weir/broker";
-import { messageOf } from "@weir/tasks";
+import { type Broker, describeFailure } from "@weir/broker";
 
 /** Makes a failure of the broker UNAVAILABLE, which tells the client to try again. */
 export async function useBroker<T>(broker: Broker, action: () => Promise<T>): Promise<T> {
@@ -9,6 +8,6 @@ export async function useBroker<T>(broker: Broker, action: () => Promise<T>): Pr
     return await action();
   } catch (error) {
     if (error instanceof ConnectError) throw error;
-    throw new ConnectError(`the broker failed: ${messageOf(error)}`, Code.Unavailable);
+    throw new ConnectError(`the broker failed: ${describeFailure(error)}`, Code.Unavailable);
   }
 }

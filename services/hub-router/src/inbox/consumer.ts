@@ -1,6 +1,6 @@
-import { AckPolicy, DeliverPolicy, JetStreamApiCodes, JetStreamApiError } from "@nats-io/jetstream";
-import { nanos, nuid } from "@nats-io/transport-node";
-import type { Broker } from "@weir/broker";
+import { AckPolicy, DeliverPolicy } from "@nats-io/jetstream";
+import { nanos } from "@nats-io/transport-node";
+import { addConsumer, type Broker, unlessGone } from "@weir/broker";
 import type { Inbox } from "./inbox.ts";
 
 /** Redelivery by timeout would reorder packets. It happens only when the step connects again. */
@@ -11,8 +11,7 @@ const INACTIVE_MS = 600_000;
 /** A consumer of the inbox from its oldest unacknowledged packet on. A new one for each session fences off the last. */
 export async function createConsumer(broker: Broker, inbox: Inbox): Promise<string> {
   const { stream, subject } = inbox.log.address;
-  const { name } = await broker.jsm.consumers.add(stream, {
-    name: `step-${nuid.next()}`,
+  const { name } = await addConsumer(broker, stream, "step", {
     filter_subject: subject,
     deliver_policy: DeliverPolicy.StartSequence,
     opt_start_seq: inbox.start,
@@ -24,9 +23,9 @@ export async function createConsumer(broker: Broker, inbox: Inbox): Promise<stri
   return name;
 }
 
-/** Moves what a consumer has acknowledged into the inbox's own cursor. */
+/** Moves what a consumer has acknowledged into the inbox's own cursor. If it died with its node, the gateway's last report stands. */
 export async function readAcks(broker: Broker, inbox: Inbox, name: string): Promise<void> {
-  const info = await unlessGone(broker.jsm.consumers.info(inbox.log.address.stream, name));
+  const info = await unlessGone(broker, broker.jsm.consumers.info(inbox.log.address.stream, name));
   if (info) inbox.acknowledgeStored(info.ack_floor.stream_seq);
 }
 
@@ -34,15 +33,5 @@ export async function readAcks(broker: Broker, inbox: Inbox, name: string): Prom
 export async function retireConsumer(broker: Broker, inbox: Inbox, name: string): Promise<void> {
   await readAcks(broker, inbox, name);
   await inbox.save();
-  await unlessGone(broker.jsm.consumers.delete(inbox.log.address.stream, name));
-}
-
-async function unlessGone<T>(request: Promise<T>): Promise<T | undefined> {
-  try {
-    return await request;
-  } catch (error) {
-    if (error instanceof JetStreamApiError && error.code === JetStreamApiCodes.ConsumerNotFound)
-      return undefined;
-    throw error;
-  }
+  await unlessGone(broker, broker.jsm.consumers.delete(inbox.log.address.stream, name));
 }
