@@ -74,7 +74,16 @@ services:
   # No TLS: the containers have a network of their own, and the published ports are on loopback.
   connector-gateway:
     <<: *service
-    command: [service, connector-gateway, --listen, "0.0.0.0:7400", --allow-plaintext, --allow-host, connector-gateway]
+    command:
+      [
+        service,
+        connector-gateway,
+        --listen,
+        "0.0.0.0:7400",
+        --allow-plaintext,
+        --allow-host,
+        connector-gateway,
+      ]
     volumes: ["connector-gateway-secrets:/run/weir/secrets:ro"]
     ports:
       - "127.0.0.1:${WEIR_PORT:-7400}:7400"

@@ -108,13 +108,31 @@ services:
   # No TLS: the containers have a network of their own, and the published ports are on loopback.
   connector-gateway-1:
     <<: *service
-    command: [service, connector-gateway, --listen, "0.0.0.0:7400", --allow-plaintext, --allow-host, connector-gateway-1]
+    command:
+      [
+        service,
+        connector-gateway,
+        --listen,
+        "0.0.0.0:7400",
+        --allow-plaintext,
+        --allow-host,
+        connector-gateway-1,
+      ]
     volumes: ["connector-gateway-secrets:/run/weir/secrets:ro"]
     ports: ["127.0.0.1:${WEIR_PORT_1:-7400}:7400"]
 
   connector-gateway-2:
     <<: *service
-    command: [service, connector-gateway, --listen, "0.0.0.0:7400", --allow-plaintext, --allow-host, connector-gateway-2]
+    command:
+      [
+        service,
+        connector-gateway,
+        --listen,
+        "0.0.0.0:7400",
+        --allow-plaintext,
+        --allow-host,
+        connector-gateway-2,
+      ]
     volumes: ["connector-gateway-secrets:/run/weir/secrets:ro"]
     ports: ["127.0.0.1:${WEIR_PORT_2:-7401}:7400"]
 
