@@ -17,7 +17,6 @@ const ACKS = "$JS.ACK.>";
 const EVERY_SERVICE = [
   REPLIES,
   subjects.quorumProbe,
-  subjects.quorumProbe,
   "$JS.API.INFO",
   "$JS.API.STREAM.LIST",
   "$JS.API.STREAM.INFO.*",

@@ -15,3 +15,4 @@ export { type Loaded, type LoadOptions, loadDefinitions } from "./load.ts";
 export { parseStory, parseStream, parseTransport } from "./parse.ts";
 export type { BufferSettings, Lane, RoutingRule, Settings } from "./settings.ts";
 export { mergedSettingsJson, settingsFor } from "./settings-merge.ts";
+export { hasTemplatedTarget } from "./step-target.ts";

@@ -3,4 +3,4 @@ export type { Json, JsonObject } from "./json.ts";
 export type { CompileOptions, Root, Scope, Template } from "./template.ts";
 export { TemplateError } from "./template-error.ts";
 export { compileText } from "./text.ts";
-export { compileValue } from "./value-template.ts";
+export { compileValue, isWrappedTemplate } from "./value-template.ts";

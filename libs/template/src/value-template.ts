@@ -34,6 +34,11 @@ export function compileValue(value: Json, options: CompileOptions = {}): Templat
   return { roots, render: (scope) => program(new Rendering(scope)) };
 }
 
+/** Whether the mapping is replaced whole by a template's value, whatever other keys it has. */
+export function isWrappedTemplate(value: object): boolean {
+  return Object.hasOwn(value, WRAPPER);
+}
+
 function compilePart(value: Json, path: ValuePath, compilation: Compilation): Program<Json> {
   if (path.length > MAX_NESTING) throw shapeError(`nested more than ${MAX_NESTING} levels deep`, path);
   if (typeof value === "string" && value.includes("{{")) return compileString(value, path, compilation);
@@ -42,7 +47,7 @@ function compilePart(value: Json, path: ValuePath, compilation: Compilation): Pr
     const items = value.map((item, index) => compilePart(item, [...path, index], compilation));
     return (rendering) => items.map((item) => item(rendering));
   }
-  if (Object.hasOwn(value, WRAPPER)) return compileWrapper(value, path, compilation);
+  if (isWrappedTemplate(value)) return compileWrapper(value, path, compilation);
   const fields = Object.entries(value).map(([key, item]) => ({
     key,
     program: compilePart(item, [...path, key], compilation),

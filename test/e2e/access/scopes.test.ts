@@ -7,7 +7,7 @@ import { checkpointStore } from "@weir/checkpoint-store";
 import { hookExecutor } from "@weir/hook-executor";
 import { signToken } from "@weir/secrets";
 import { signalDispatcher } from "@weir/signal-dispatcher";
-import { afterAll, expect, onTestFinished, test, vi } from "vitest";
+import { afterAll, expect, onTestFinished, test } from "vitest";
 import { streamStep, Weir } from "weir";
 import { ROOT, rawStep, StoryRig, startService } from "#launcher";
 
@@ -178,6 +178,8 @@ test("a namespace's Story reaches only its namespace and the streams that its to
     storyFile("mine", [a, { name: "b", type: "signal", with: { stream, type: "t" } }]);
   const child = (namespace) =>
     storyFile("mine", [a, { name: "b", type: "executeStory", with: { storyRef: { name: "c", namespace } } }]);
+  const childWith = (config) => storyFile("mine", [a, { name: "b", type: "executeStory", with: config }]);
+  const $bubuTemplate = "{{ inputs.chosen }}";
   const hook = {
     name: "h",
     on: ["storyrun.ready"],
@@ -189,6 +191,9 @@ test("a namespace's Story reaches only its namespace and the streams that its to
     signal("closed"),
     signal("{{ inputs.stream }}"),
     child("theirs"),
+    child("{{ inputs.namespace }}"),
+    childWith({ storyRef: { name: "c", $bubuTemplate } }),
+    childWith({ storyRef: { name: "c" }, $bubuTemplate }),
     storyFile("mine", [a], { lifecycle_hooks: [hook] }),
     { name: "stream.json", content: JSON.stringify(stream) },
   ])
@@ -206,14 +211,40 @@ test("an agent's hooks may signal only the streams that its token names", async 
 
 test.each([
   ["emit", (ctx) => ctx.emit("closed", "t", {}), 'signals to stream "closed"'],
+  ["cancel", (ctx) => ctx.cancelSignal("id", { stream: "closed" }), 'signals to stream "closed"'],
   ["send", (ctx) => ctx.send("a", { payload: { n: 1 } }), 'packets to namespace "default"'],
-])("a worker that would %s beyond its token is cut off, and told why", async (stream, run, reason) => {
+])("a turn that would %s beyond its token fails alone, and says why", async (stream, overreach, reason) => {
   const weir = await clientOf({ scope: "worker", stream });
-  const warnings = vi.spyOn(process, "emitWarning").mockReturnValue();
-  onTestFinished(() => warnings.mockRestore());
-  await weir.serve([streamStep({ name: "s", stream, signals: ["t"], run })]);
-  await weir.startStream(stream);
-  await expect.poll(() => warnings.mock.calls.join()).toContain(reason);
+  const bystander = { starts: 0, release: undefined };
+  const released = new Promise((resolve) => {
+    bystander.release = resolve;
+  });
+  onTestFinished(() => bystander.release());
+  async function run(ctx) {
+    if (!ctx.signal) return;
+    const { payload } = ctx.signal;
+    if (payload === "wait") {
+      bystander.starts++;
+      await released;
+    }
+    const seen = [...((await ctx.getCheckpoint()) ?? []), payload];
+    await ctx.saveCheckpoint(seen);
+    await ctx.setResult(seen);
+    if (payload === "overreach") await overreach(ctx);
+    if (payload === "wait" || payload === "last") await ctx.terminate();
+  }
+  // These wait for the worker, so that they reach it as one assignment.
+  for (const payload of ["first", "overreach", "last"]) await weir.emit(stream, "t", payload, { runId: "r" });
+  await weir.emit(stream, "t", "wait", { runId: "bystander" });
+  await weir.serve([streamStep({ name: "s", stream, signals: ["t"], retry: { attempts: 1 }, run })]);
+
+  expect((await weir.streamRun(stream, "r").result()).stepResults.s).toEqual(["first", "last"]);
+  await expect
+    .poll(async () => (await weir.deadLetters()).items.map((letter) => letter.errorMessage))
+    .toEqual([expect.stringContaining(reason)]);
+  bystander.release();
+  await weir.streamRun(stream, "bystander").result();
+  expect(bystander.starts).toBe(1);
   await expect(rig.weir.streamRun("closed").signals()).rejects.toMatchObject({ code: "not_found" });
 });
 

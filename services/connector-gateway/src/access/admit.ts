@@ -3,6 +3,7 @@ import {
   Code,
   ConnectError,
   type ContextKey,
+  type ContextValues,
   createContextKey,
   createContextValues,
 } from "@connectrpc/connect";
@@ -11,7 +12,7 @@ import type {
   UniversalServerRequest,
   UniversalServerResponse,
 } from "@connectrpc/connect/protocol";
-import type { Token } from "@weir/secrets";
+import type { Grant, Token } from "@weir/secrets";
 import { describeGrant } from "./resource.ts";
 import { RULES, type Rule } from "./rules.ts";
 import type { Tokens } from "./tokens.ts";
@@ -21,6 +22,12 @@ export type Admission = { token: Token; rule: Rule } | ConnectError;
 export const ADMISSION: ContextKey<Admission> = createContextKey<Admission>(
   new ConnectError("the call has not been admitted", Code.PermissionDenied),
 );
+
+export function grantOf(values: ContextValues): Grant {
+  const admission = values.get(ADMISSION);
+  if (admission instanceof ConnectError) throw admission;
+  return admission.token.grant;
+}
 
 /**
  * Judges a call by its token and method alone. An interceptor would be too late for that, since it runs

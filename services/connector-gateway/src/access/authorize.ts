@@ -1,9 +1,9 @@
 import type { Message } from "@bufbuild/protobuf";
-import { Code, ConnectError, type Interceptor } from "@connectrpc/connect";
+import { ConnectError, type Interceptor } from "@connectrpc/connect";
 import type { Grant } from "@weir/secrets";
 import { ADMISSION } from "./admit.ts";
 import type { AgentNames } from "./agent-names.ts";
-import { type Claim, covers, describeGrant, describeResource, type Resource } from "./resource.ts";
+import { type Claim, checkCovers, type Resource } from "./resource.ts";
 
 /** Refuses a call whose headers or messages name something that its token does not cover. */
 export function authorize(agents: AgentNames): Interceptor {
@@ -21,12 +21,7 @@ export function authorize(agents: AgentNames): Interceptor {
     if (grant.scope === "admin" || grant.scope === "read") return next(request);
 
     const check = async (claims: Claim[]): Promise<void> => {
-      for (const claim of claims) {
-        const resource = await resolve(claim, grant, request.signal);
-        if (covers(grant, resource)) continue;
-        const message = `${describeGrant(grant)} does not cover ${describeResource(resource)}`;
-        throw new ConnectError(message, Code.PermissionDenied);
-      }
+      for (const claim of claims) checkCovers(grant, await resolve(claim, grant, request.signal));
     };
     const { inHeaders, inMessage } = admission.rule;
     if (inHeaders) await check(inHeaders(request.header, grant));

@@ -3,10 +3,10 @@ import { headerNames } from "@weir/packet";
 import type { RegisterAgentRequest } from "@weir/proto/weir/v1/agent";
 import type { ListHookExecutionsRequest } from "@weir/proto/weir/v1/hook";
 import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
-import type { Action, WorkRequest } from "@weir/proto/weir/v1/worker";
+import type { Action, Report, WorkRequest } from "@weir/proto/weir/v1/worker";
 import type { Grant } from "@weir/secrets";
 import { reachOfAgentHooks } from "./reach.ts";
-import type { Claim } from "./resource.ts";
+import type { Claim, Resource } from "./resource.ts";
 
 const DEFAULT_NAMESPACE = "default";
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
@@ -55,16 +55,20 @@ export function listedStream(request: { stream: string }, grant: Grant): Claim[]
   return streamOf(request);
 }
 
-export function signalsTo(target: { stream: string } | undefined): Claim[] {
+export function signalsTo(target: { stream: string } | undefined): Resource[] {
   return [{ kind: "signals", stream: target?.stream ?? "" }];
 }
 
+/** Reports are left to `checkTurns`, since a refusal here would end the call and the worker's other turns. */
 export function workOf({ kind }: WorkRequest): Claim[] {
-  if (kind.case === "hello") return kind.value.steps.flatMap(streamOf);
-  return kind.case === "report" ? (kind.value.effects?.actions.flatMap(targetOf) ?? []) : [];
+  return kind.case === "hello" ? kind.value.steps.flatMap(streamOf) : [];
 }
 
-function targetOf({ kind }: Action): Claim[] {
+export function targetsOf({ effects }: Report): Resource[] {
+  return effects?.actions.flatMap(targetOf) ?? [];
+}
+
+function targetOf({ kind }: Action): Resource[] {
   if (kind.case !== "send") return signalsTo(kind.value);
   return [{ kind: "packets", namespace: kind.value.namespace || DEFAULT_NAMESPACE }];
 }

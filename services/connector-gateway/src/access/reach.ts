@@ -1,7 +1,7 @@
 // What Weir would do later on a caller's behalf. A name that is a template equals no name in a token.
 import { isJsonObject, type Json } from "@weir/documents";
 import type { ApplyRequest } from "@weir/proto/weir/v1/definition";
-import { type Definition, loadDefinitions, type Step } from "@weir/story";
+import { type Definition, hasTemplatedTarget, loadDefinitions, type Step } from "@weir/story";
 import type { Claim } from "./resource.ts";
 
 /** The hub stores nothing if a document is invalid, so only the valid ones matter. */
@@ -23,11 +23,12 @@ function reachOfDefinition(definition: Definition): Claim[] {
 }
 
 function reachOfStep(step: Step, own: string): Claim[] {
+  if (hasTemplatedTarget(step)) return [{ kind: "shared", what: "a storyRef that comes from a template" }];
   if (step.type === "signal") return [{ kind: "signals", stream: step.with.stream }];
   if (step.type !== "executeStory") return [];
   const reference = step.with?.storyRef;
-  if (!isJsonObject(reference)) return [{ kind: "shared", what: "a storyRef that is a template" }];
-  return [{ kind: "namespace", namespace: String(reference.namespace ?? own) }];
+  const namespace = isJsonObject(reference) ? reference.namespace : undefined;
+  return [{ kind: "namespace", namespace: String(namespace ?? own) }];
 }
 
 export function reachOfAgentHooks(hooksJson: string): Claim[] {

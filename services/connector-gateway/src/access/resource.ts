@@ -1,3 +1,4 @@
+import { Code, ConnectError } from "@connectrpc/connect";
 import type { Grant } from "@weir/secrets";
 
 /** Something that a call reaches. */
@@ -13,7 +14,14 @@ export type Resource =
 /** An agent's calls give only its id, which is new at each start, while its token gives its name. */
 export type Claim = Resource | { kind: "agent-id"; id: string };
 
-export function covers(grant: Grant, resource: Resource): boolean {
+/** Throws PERMISSION_DENIED, naming both, unless the grant covers the resource. */
+export function checkCovers(grant: Grant, resource: Resource): void {
+  if (covers(grant, resource)) return;
+  const message = `${describeGrant(grant)} does not cover ${describeResource(resource)}`;
+  throw new ConnectError(message, Code.PermissionDenied);
+}
+
+function covers(grant: Grant, resource: Resource): boolean {
   switch (resource.kind) {
     case "namespace":
       return grant.scope === "namespace" && grant.namespace === resource.namespace;
@@ -39,7 +47,7 @@ export function covers(grant: Grant, resource: Resource): boolean {
   }
 }
 
-export function describeResource(resource: Resource): string {
+function describeResource(resource: Resource): string {
   switch (resource.kind) {
     case "namespace":
       return `namespace "${resource.namespace}"`;

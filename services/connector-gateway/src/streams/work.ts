@@ -1,6 +1,7 @@
 import { Code, ConnectError, type HandlerContext } from "@connectrpc/connect";
 import type { WorkRequest } from "@weir/proto/weir/v1/worker";
 import { Channel, onAbort } from "@weir/tasks";
+import { grantOf } from "../access/admit.ts";
 import type { Gateway } from "../gateway.ts";
 import { invalid } from "./check.ts";
 import { HEARTBEAT_MS, type Outgoing, WorkerLink } from "./worker-link.ts";
@@ -12,10 +13,10 @@ const SILENT_MS = 6 * HEARTBEAT_MS;
 export async function* work(
   gateway: Gateway,
   requests: AsyncIterable<WorkRequest>,
-  { signal }: HandlerContext,
+  { signal, values }: HandlerContext,
 ): AsyncGenerator<Outgoing> {
   const outgoing = new Channel<Outgoing>();
-  const link = new WorkerLink(gateway.broker, outgoing, signal);
+  const link = new WorkerLink(gateway.broker, grantOf(values), outgoing, signal);
   // The link is closed here and not only below, since a worker that does not read holds this generator at its yield.
   const end = (error?: unknown): void => {
     link.close(gateway.draining.aborted ? "gateway" : "worker");

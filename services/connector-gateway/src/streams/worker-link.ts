@@ -11,6 +11,7 @@ import {
   type WorkerHello,
   type WorkResponseSchema,
 } from "@weir/proto/weir/v1/worker";
+import type { Grant } from "@weir/secrets";
 import { type Channel, messageOf } from "@weir/tasks";
 import { checkSteps, invalid } from "./check.ts";
 import { Offer } from "./worker-offer.ts";
@@ -25,6 +26,7 @@ export type Outgoing = MessageInitShape<typeof WorkResponseSchema>;
 /** One worker on NATS: it takes offers for the worker's steps, and carries the reports back. */
 export class WorkerLink {
   readonly #broker: Broker;
+  readonly #grant: Grant;
   readonly #outgoing: Channel<Outgoing>;
   readonly #signal: AbortSignal;
   /** By assignment id, the offers that are not finished. Each takes one of the worker's slots. */
@@ -41,8 +43,9 @@ export class WorkerLink {
   #draining = false;
   #closed = false;
 
-  constructor(broker: Broker, outgoing: Channel<Outgoing>, signal: AbortSignal) {
+  constructor(broker: Broker, grant: Grant, outgoing: Channel<Outgoing>, signal: AbortSignal) {
     this.#broker = broker;
+    this.#grant = grant;
     this.#outgoing = outgoing;
     this.#signal = signal;
   }
@@ -112,7 +115,7 @@ export class WorkerLink {
 
   #onOffer(message: Msg): void {
     const assignment = fromBinary(AssignmentSchema, message.data);
-    const offer = new Offer(this.#broker, message, assignment);
+    const offer = new Offer(this.#broker, this.#grant, message, assignment);
     if (this.#draining || this.#offers.size >= this.#slots) {
       offer.decline(Declined.FULL);
       return;

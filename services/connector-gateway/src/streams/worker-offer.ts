@@ -4,6 +4,8 @@ import type { Msg } from "@nats-io/transport-node";
 import type { Broker } from "@weir/broker";
 import { type Blame, type Declined, OfferReplySchema } from "@weir/proto/weir/v1/dispatch";
 import type { Report } from "@weir/proto/weir/v1/worker";
+import type { Grant } from "@weir/secrets";
+import { checkTurns } from "../access/turns.ts";
 import { checkReport, invalid } from "./check.ts";
 import { withReferences } from "./worker-values.ts";
 
@@ -14,13 +16,20 @@ export class Offer {
   /** Whether the worker has been sent the assignment. */
   assigned = false;
   readonly #broker: Broker;
+  readonly #grant: Grant;
   readonly #message: Msg;
   readonly #run: { stream: string; runId: string };
   #answering: Promise<void> = Promise.resolve();
   #ended = false;
 
-  constructor(broker: Broker, message: Msg, { stream, runId }: { stream: string; runId: string }) {
+  constructor(
+    broker: Broker,
+    grant: Grant,
+    message: Msg,
+    { stream, runId }: { stream: string; runId: string },
+  ) {
     this.#broker = broker;
+    this.#grant = grant;
     this.#message = message;
     this.#run = { stream, runId };
   }
@@ -47,12 +56,14 @@ export class Offer {
   async #pass(report: Report): Promise<void> {
     if (this.#ended) return;
     try {
+      checkTurns(this.#grant, report);
       checkReport(report);
       const effects = report.effects && (await withReferences(this.#broker, this.#run, report.effects));
       this.#reply({ case: "report", value: { ...report, effects } }, !report.more);
     } catch (error) {
       const { code, rawMessage } = ConnectError.from(error);
-      if (code === Code.InvalidArgument) return this.#reply({ case: "refusal", value: rawMessage }, true);
+      if (code === Code.InvalidArgument || code === Code.PermissionDenied)
+        return this.#reply({ case: "refusal", value: rawMessage }, true);
       this.#broker.log.warn({ ...this.#run, cause: rawMessage }, "could not store a turn's values");
       this.#reply({ case: "gone", value: {} }, true);
     }
