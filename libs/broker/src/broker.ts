@@ -7,6 +7,7 @@ import { lt } from "semver";
 import { dial } from "./dial.ts";
 import { keepRunning } from "./keep-running.ts";
 import { Quorum } from "./quorum.ts";
+import { Requests } from "./requests.ts";
 import { ensureStorage, UnusableBrokerError } from "./storage.ts";
 
 /** The first release with the message schedules that Weir relies on. */
@@ -32,6 +33,7 @@ export class Broker {
   readonly nats: NatsConnection;
   readonly js: JetStreamClient;
   readonly jsm: JetStreamManager;
+  readonly requests: Requests;
   readonly log: Logger;
   /** For sealing what must not be stored in clear. */
   readonly secrets: Secrets;
@@ -51,6 +53,7 @@ export class Broker {
     this.js = jetstream(nats, { timeout: jsm.getOptions().timeout });
     this.jsm = jsm;
     this.log = log;
+    this.requests = new Requests(nats);
     this.secrets = secrets;
     this.#replicas = replicas;
   }
@@ -76,6 +79,7 @@ export class Broker {
       await group.join();
     } finally {
       await nats.close();
+      broker.requests.failAll("the connection is closed");
       await watching;
     }
   }
@@ -120,6 +124,7 @@ export class Broker {
         this.log.warn("lost the broker");
         this.#link?.abort();
         this.#link = undefined;
+        this.requests.failAll("lost the broker");
       } else if (status.type === "reconnect") {
         this.log.info("reconnected to the broker");
         this.#link?.abort();

@@ -64,8 +64,8 @@ function ask(
     const unavailable = (cause: string): void => resolve(new ConnectError(cause, Code.Unavailable));
     if (!broker.up) return unavailable("the broker is down");
     const forget = onAbort(signal, () => unavailable("cancelled"));
-    broker.nats
-      .request(subject, body, { timeout: ATTEMPT_MS })
+    broker.requests
+      .send(subject, body, ATTEMPT_MS)
       .then((reply) => {
         const code = reply.headers?.get(CODE_HEADER);
         resolve(code ? new ConnectError(reply.string(), Number(code)) : reply.data);

@@ -1,3 +1,4 @@
+export { append } from "./append.ts";
 export { Broker, type BrokerOptions } from "./broker.ts";
 export { answerCalls, type CallOptions, call, type Route, route } from "./call.ts";
 export { addConsumer, unlessGone } from "./consumers.ts";

@@ -1,6 +1,7 @@
 import { type DescMessage, fromBinary, type MessageShape, toBinary } from "@bufbuild/protobuf";
 import { JetStreamApiCodes, JetStreamApiError } from "@nats-io/jetstream";
 import { type KV, Kvm } from "@nats-io/kv";
+import { append } from "./append.ts";
 import type { Broker } from "./broker.ts";
 import { streamOfBucket, subjects } from "./names.ts";
 import { replay } from "./read.ts";
@@ -48,7 +49,9 @@ export class Records<Desc extends DescMessage> {
 
   /** Writes only if the key is still at `revision` (0: absent); see `isConflict`. Returns the new revision. */
   async swap(key: string, value: MessageShape<Desc>, revision: number): Promise<number> {
-    return (await this.#kv).put(key, toBinary(this.#schema, value), { previousSeq: revision });
+    return append(this.#broker, subjects.bucketKey(this.#bucket, key), toBinary(this.#schema, value), {
+      after: revision,
+    });
   }
 
   /** Removes the key, unless it was written after `revision`. Unlike a KV delete, it leaves no marker behind. */

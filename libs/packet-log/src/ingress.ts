@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers/promises";
 import { create, toBinary } from "@bufbuild/protobuf";
-import { type Broker, describeFailure, type Medium, piecesOf, subjects } from "@weir/broker";
+import { append, type Broker, describeFailure, type Medium, piecesOf, subjects } from "@weir/broker";
 import { IngressBatchSchema, type IngressEntry, IngressEntrySchema } from "@weir/proto/weir/v1/packet_log";
 import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
 import { backoffDelay, pause, type TaskGroup } from "@weir/tasks";
@@ -90,7 +90,7 @@ export class Ingress {
       try {
         let position = 0;
         for (const { data, headers } of piecesOf(record, this.#broker.maxBodyBytes)) {
-          position = (await this.#broker.js.publish(subject, data, { headers })).seq;
+          position = await append(this.#broker, subject, data, { headers });
         }
         return position;
       } catch (error) {

@@ -1,18 +1,35 @@
-import { setMaxListeners } from "node:events";
-
 /** The longest delay `setTimeout` honours; above it, the timer fires at once. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** One listener on each signal serves all who wait for it. An EventTarget takes a search of its list to remove one. */
+const waiting = new WeakMap<AbortSignal, Set<{ listener: () => void }>>();
 
 /** Calls `listener` when `signal` aborts, or now if it has. Returns the function that unregisters it. */
 export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   if (signal.aborted) {
     listener();
-  } else {
-    // One signal stops thousands of sessions, which Node would report as a leak.
-    setMaxListeners(0, signal);
-    signal.addEventListener("abort", listener, { once: true });
+    return () => undefined;
   }
-  return () => signal.removeEventListener("abort", listener);
+  const entries = waiting.get(signal) ?? watch(signal);
+  const entry = { listener };
+  entries.add(entry);
+  return () => void entries.delete(entry);
+}
+
+function watch(signal: AbortSignal): Set<{ listener: () => void }> {
+  const entries = new Set<{ listener: () => void }>();
+  const onAborted = (): void => {
+    for (const { listener } of entries) listener();
+    entries.clear();
+  };
+  waiting.set(signal, entries);
+  signal.addEventListener("abort", onAborted, { once: true });
+  return entries;
+}
+
+/** How many wait for `signal`, for tests of leaks. */
+export function waitersOf(signal: AbortSignal): number {
+  return waiting.get(signal)?.size ?? 0;
 }
 
 export function untilAborted(signal: AbortSignal): Promise<void> {

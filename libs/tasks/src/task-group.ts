@@ -3,6 +3,9 @@ import { onAbort, untilAborted } from "./pause.ts";
 /** Long-lived work. It returns soon after its signal aborts. */
 export type Task = (signal: AbortSignal) => Promise<unknown>;
 
+/** Shared, because making an exception for each stop costs more than most tasks do. */
+const STOPPED = new DOMException("This operation was aborted", "AbortError");
+
 /** Tasks that start at different times and end together. The first failure stops them all. */
 export class TaskGroup {
   readonly #controller = new AbortController();
@@ -27,7 +30,7 @@ export class TaskGroup {
   }
 
   stop(): void {
-    this.#controller.abort();
+    this.#controller.abort(STOPPED);
   }
 
   /** Stops the group and makes `join` throw. Once it is stopping, errors are its echo and are not kept. */

@@ -1,4 +1,3 @@
-import { getEventListeners } from "node:events";
 import { expect, test } from "vitest";
 import {
   abortable,
@@ -11,6 +10,7 @@ import {
   untilAborted,
   within,
 } from "./index.ts";
+import { waitersOf } from "./pause.ts";
 
 const never = () => new AbortController().signal;
 
@@ -34,7 +34,7 @@ test("waits, groups and reads leave no listener on a long-lived signal", async (
   const channel = new Channel();
   channel.close();
   await abortable(channel.read(signal), signal).next();
-  expect(getEventListeners(signal, "abort")).toEqual([]);
+  expect(waitersOf(signal)).toBe(0);
 });
 
 test("a group whose parent has aborted already is stopped from the start", async () => {

@@ -1,4 +1,4 @@
-import { type Broker, PieceJoiner, piecesOf, replay, trim } from "@weir/broker";
+import { append, type Broker, PieceJoiner, piecesOf, replay, trim } from "@weir/broker";
 import type { StoredBatch } from "./backlog.ts";
 
 export interface LogAddress {
@@ -57,8 +57,7 @@ export class InboxLog {
     this.#broken = true;
     const sequences: number[] = [];
     for (const { data, headers } of piecesOf(record, this.#broker.maxBodyBytes)) {
-      const expect = { lastSubjectSequence: this.#last };
-      this.#last = (await this.#broker.js.publish(this.address.subject, data, { headers, expect })).seq;
+      this.#last = await append(this.#broker, this.address.subject, data, { headers, after: this.#last });
       sequences.push(this.#last);
     }
     this.#broken = false;

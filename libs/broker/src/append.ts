@@ -1,0 +1,31 @@
+import { type ApiError, JetStreamApiError, PubHeaders } from "@nats-io/jetstream";
+import { type MsgHdrs, headers as newHeaders } from "@nats-io/transport-node";
+import type { Broker } from "./broker.ts";
+
+const DEFAULT_TIMEOUT_MS = 5_000;
+
+export interface AppendOptions {
+  headers?: MsgHdrs;
+  /** Writes only if this is the sequence of the subject's last message (0: none); see `isConflict`. */
+  after?: number;
+}
+
+/** Stores a message in the stream that has its subject, and returns its sequence. */
+export async function append(
+  broker: Broker,
+  subject: string,
+  data: Uint8Array,
+  { headers, after }: AppendOptions = {},
+): Promise<number> {
+  const head = after === undefined ? headers : (headers ?? newHeaders());
+  if (after !== undefined) head?.set(PubHeaders.ExpectedLastSubjectSequenceHdr, String(after));
+  const reply = await broker.requests.send(
+    subject,
+    data,
+    broker.js.getOptions().timeout ?? DEFAULT_TIMEOUT_MS,
+    head,
+  );
+  const { seq, error } = reply.json<{ seq: number; error?: ApiError }>();
+  if (error) throw new JetStreamApiError(error);
+  return seq;
+}

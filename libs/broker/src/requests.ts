@@ -1,0 +1,67 @@
+import { createInbox, type Msg, type MsgHdrs, type NatsConnection } from "@nats-io/transport-node";
+import { REPLY_PREFIX } from "./names.ts";
+
+const SWEEP_MS = 250;
+const NO_RESPONDERS = 503;
+
+interface Pending {
+  subject: string;
+  deadline: number;
+  resolve(reply: Msg): void;
+  reject(error: Error): void;
+}
+
+/**
+ * Requests for the hot paths. The client's own makes a timer and captures a stack for each, which
+ * costs more than the rest of a small write; these share one timer, and all fail at once on a disconnect.
+ */
+export class Requests {
+  readonly #nats: NatsConnection;
+  readonly #prefix: string = `${createInbox(REPLY_PREFIX)}.`;
+  readonly #pending = new Map<number, Pending>();
+  #last = 0;
+  #sweeper: NodeJS.Timeout | undefined;
+
+  constructor(nats: NatsConnection) {
+    this.#nats = nats;
+    nats.subscribe(`${this.#prefix}*`, {
+      callback: (error, reply) => (error ? this.failAll(error.message) : this.#settle(reply)),
+    });
+  }
+
+  send(subject: string, data: Uint8Array | string, timeoutMs: number, headers?: MsgHdrs): Promise<Msg> {
+    return new Promise((resolve, reject) => {
+      const id = ++this.#last;
+      this.#nats.publish(subject, data, { reply: this.#prefix + id, headers });
+      this.#pending.set(id, { subject, deadline: performance.now() + timeoutMs, resolve, reject });
+      this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS);
+    });
+  }
+
+  failAll(cause: string): void {
+    for (const { reject } of this.#pending.values()) reject(new Error(cause));
+    this.#pending.clear();
+    this.#sweep();
+  }
+
+  #settle(reply: Msg): void {
+    const id = Number(reply.subject.slice(this.#prefix.length));
+    const pending = this.#pending.get(id);
+    this.#pending.delete(id);
+    if (reply.data.length === 0 && reply.headers?.code === NO_RESPONDERS)
+      pending?.reject(new Error(`nobody answers on ${pending.subject}`));
+    else pending?.resolve(reply);
+  }
+
+  #sweep(): void {
+    const now = performance.now();
+    for (const [id, { subject, deadline, reject }] of this.#pending) {
+      if (deadline > now) continue;
+      this.#pending.delete(id);
+      reject(new Error(`timeout on ${subject}`));
+    }
+    if (this.#pending.size > 0) return;
+    clearInterval(this.#sweeper);
+    this.#sweeper = undefined;
+  }
+}
