@@ -30,3 +30,4 @@ export {
 } from "./packet.ts";
 export { splitPacket, withoutTwins } from "./split.ts";
 export { ERROR_KIND, structuredErrorProblem } from "./structured-error.ts";
+export { FrameReader, type Outgoing, scanPlain, writeFrames } from "./wire.ts";

@@ -12,6 +12,8 @@ const HTTP2_PREFACE = "PRI ";
 const FIRST_BYTES_MS = 10_000;
 /** In MB. Node's default of 10 would reset a connection that carries one largest frame. */
 const SESSION_MEMORY = 256;
+/** The default of 64 KiB would have a fast producer wait for the gateway after every hundred audio frames. */
+const STREAM_WINDOW = 512 * 1024;
 /** How long a client gets to read the end of its last call and hang up. */
 const HANG_UP_MS = 250;
 const SOCKETS = { noDelay: true, keepAlive: true };
@@ -50,9 +52,13 @@ export class Port {
       limited(request, response);
     };
     this.#http1 = http.createServer(counted);
-    this.#http2 = http2.createServer({ maxSessionMemory: SESSION_MEMORY }, counted);
+    this.#http2 = http2.createServer(
+      { maxSessionMemory: SESSION_MEMORY, settings: { initialWindowSize: STREAM_WINDOW } },
+      counted,
+    );
     this.#http2.on("session", (session) => {
       this.#sessions.add(session);
+      session.setLocalWindowSize(16 * STREAM_WINDOW);
       session.once("close", () => {
         this.#sessions.delete(session);
         this.#changed.notify();

@@ -15,6 +15,7 @@ import { addAgentRoutes } from "./agents/routes.ts";
 import { answerUptime } from "./agents/uptime.ts";
 import type { Gateway } from "./gateway.ts";
 import { type PacketContext, packetContext } from "./packets/context.ts";
+import { withRawCalls } from "./packets/raw-routes.ts";
 import { addPacketRoutes } from "./packets/routes.ts";
 import { Port } from "./port.ts";
 import { addStoryRoutes } from "./stories/routes.ts";
@@ -65,7 +66,13 @@ export function connectorGateway(options: GatewayOptions): Service {
         compressMinBytes: Number.MAX_SAFE_INTEGER,
         fallback: (request, response) => answerOperations(operations, request.url, response),
       });
-      const port = new Port(sameOriginOnly(handler, options.hosts ?? []), options.certificate);
+      const port = new Port(
+        sameOriginOnly(
+          withRawCalls(handler, { packets, tokens, maxBytes: MAX_REQUEST_BYTES }),
+          options.hosts ?? [],
+        ),
+        options.certificate,
+      );
       onListening(await listen(port.server, address, addressFlag));
       await Promise.all([answerUptime(context.broker, signal), tokens.review(signal)]);
       await port.close(GRACE_MS);

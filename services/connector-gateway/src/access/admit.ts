@@ -46,7 +46,7 @@ export function admitting(handler: UniversalHandler, tokens: Tokens): UniversalH
   return Object.assign(admit, handler);
 }
 
-function judge(method: DescMethod, rule: Rule | undefined, token: Token): Admission {
+export function judge(method: DescMethod, rule: Rule | undefined, token: Token): Admission {
   const { grant } = token;
   if (rule && (grant.scope === "admin" || rule.scopes.includes(grant.scope))) return { token, rule };
   const title = `${method.parent.name}.${method.name}`;

@@ -4,7 +4,9 @@ import type { Gateway } from "../gateway.ts";
 import { type PacketMetrics, packetMetrics } from "./metrics.ts";
 
 /** What all the packet calls of one gateway share. */
+import { Pairs } from "./pair.ts";
 export interface PacketContext extends Gateway {
+  pairs: Pairs;
   ingress: Ingress;
   counts: PacketMetrics;
   chunkBudget: ChunkBudget;
@@ -14,5 +16,12 @@ export interface PacketContext extends Gateway {
 export function packetContext(gateway: Gateway, ingress: Ingress, heartbeatMs: number): PacketContext {
   // Room for four largest messages at once, with their headers.
   const chunkBudget = { bytes: 260 * 1024 * 1024, messages: 1_024 };
-  return { ...gateway, ingress, counts: packetMetrics(gateway.metrics), chunkBudget, heartbeatMs };
+  return {
+    ...gateway,
+    pairs: new Pairs(),
+    ingress,
+    counts: packetMetrics(gateway.metrics),
+    chunkBudget,
+    heartbeatMs,
+  };
 }

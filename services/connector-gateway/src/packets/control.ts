@@ -7,12 +7,12 @@ import {
   ControlResponseSchema,
 } from "@weir/proto/transport/v1/connector";
 import { ControlAction, FlowControlSignal } from "@weir/proto/transport/v1/control";
-import { abortable, type Channel, every, together, untilAborted, within } from "@weir/tasks";
+import { abortable, every, together, untilAborted, within } from "@weir/tasks";
 import type { PacketContext } from "./context.ts";
 import { readDirective } from "./directives.ts";
 import type { Pair } from "./pair.ts";
 import { ProducerFlow } from "./producer-flow.ts";
-import { shuttingDown } from "./respond.ts";
+import { type Responses, shuttingDown } from "./respond.ts";
 import type { Link } from "./session.ts";
 
 type Response = MessageInitShape<typeof ControlResponseSchema>;
@@ -20,7 +20,7 @@ type Response = MessageInitShape<typeof ControlResponseSchema>;
 export interface ControlCall {
   pair: Pair;
   requests: AsyncIterable<ControlRequest>;
-  responses: Channel<ControlResponse>;
+  responses: Responses<ControlResponse>;
 }
 
 /** An engram's Control call: the handshake, its receipts and directives, and news of the paired Data call. */

@@ -1,11 +1,13 @@
 import { create } from "@bufbuild/protobuf";
-import { type DataRequest, type DataResponse, DataResponseSchema } from "@weir/proto/transport/v1/connector";
-import { type Channel, pause } from "@weir/tasks";
+import { type DataResponse, DataResponseSchema } from "@weir/proto/transport/v1/connector";
+import { pause } from "@weir/tasks";
 import type { PacketContext } from "./context.ts";
 import { framed } from "./framing.ts";
 import type { Identity } from "./identity.ts";
+import type { Incoming } from "./inlet.ts";
+import type { PlainSink } from "./outlet.ts";
 import type { Pair } from "./pair.ts";
-import { sendAll } from "./respond.ts";
+import { type Responses, sendAll } from "./respond.ts";
 import { Session } from "./session.ts";
 
 /** How long the end of Control waits for a client to read the last packets of Data. */
@@ -14,15 +16,17 @@ const LAST_PACKETS_MS = 500;
 export interface DataCall {
   identity: Identity;
   pair: Pair;
-  requests: AsyncIterable<DataRequest>;
-  responses: Channel<DataResponse>;
+  requests: Incoming;
+  responses: Responses<DataResponse>;
+  plain?: PlainSink;
 }
 
 /** An engram's Data call: a session whose receipts and acknowledgements travel on the paired Control call. */
 export async function serveData(context: PacketContext, call: DataCall, signal: AbortSignal): Promise<void> {
-  const { identity, pair, requests, responses } = call;
+  const { identity, pair, requests, responses, plain } = call;
   const session: Session = new Session(context, identity, {
     grantsCredit: false,
+    plain,
     accepts: () => pair.open.downstream,
     shape: (message) => {
       pair.observe("downstream", message);

@@ -9,18 +9,27 @@ import {
   metadataKeys,
   type Packet,
   packetProblem,
+  scanPlain,
 } from "@weir/packet";
+import { DataRequestSchema } from "@weir/proto/transport/v1/connector";
 import type { OpenSessionResponse } from "@weir/proto/weir/v1/session";
 import { abortable, every, type Notifier, together } from "@weir/tasks";
 import { AckPoints } from "./ack-points.ts";
 import type { PacketContext } from "./context.ts";
+import { decode } from "./decode.ts";
 import { removeHubMarks } from "./hub-marks.ts";
 import type { Identity } from "./identity.ts";
 import { Intake } from "./intake.ts";
 
 const MAX_UNFINISHED = 64;
+/** A run of media frames is acknowledged after this many, or this long. An ack for each would double the writes. */
+const ACK_EVERY = 32;
+const ACK_DELAY_MS = 100;
 /** How closely the expiry of an unfinished message keeps its time. */
 const TICK_MS = 5_000;
+
+/** A call's packets: decoded, or in groups as they came over the wire. */
+export type Incoming = AsyncIterable<Packet | Uint8Array[]>;
 
 /** Whoever the packets are from. */
 export interface Sender {
@@ -44,9 +53,14 @@ export class Inlet {
   /** The producer's packets that were acknowledged on earlier calls. */
   readonly #before: number;
   #count = 0;
+  #acked = 0;
+  #lastNotPlain = 0;
+  #ackTimer: NodeJS.Timeout | undefined;
   /** Stands still while the call is held back, because a chunk that is not being read is not late. */
   #clock = 0;
   #holding = false;
+  /** Of the last plain packet. The first of each format is decoded, for the capabilities that it shows. */
+  #format = 0;
 
   constructor(
     context: PacketContext,
@@ -65,7 +79,9 @@ export class Inlet {
     const source = { medium, shard, run, runUid: opened.runUid, step, id: producer.id } as const;
     this.intake = new Intake(context.ingress, changed, source, (number) => {
       this.#acks.stored(number - this.#before);
-      this.#acknowledge();
+      const mayWait = this.#lastNotPlain <= this.#acked && number - this.#before - this.#acked < ACK_EVERY;
+      if (!mayWait) this.acknowledge();
+      else this.#ackTimer ??= setTimeout(() => this.acknowledge(), ACK_DELAY_MS);
     });
     this.#chunks = new ChunkAssembler({
       maxOpen: MAX_UNFINISHED,
@@ -81,7 +97,7 @@ export class Inlet {
   }
 
   /** Lasts until `packets` end or `signal` aborts. */
-  async run(packets: AsyncIterable<Packet>, signal: AbortSignal): Promise<void> {
+  async run(packets: Incoming, signal: AbortSignal): Promise<void> {
     try {
       await together(signal, [
         (running) => this.#read(packets, running),
@@ -96,22 +112,40 @@ export class Inlet {
     this.#context.counts.heartbeats.inc({ storyrun: this.#identity.run.name, step: this.#identity.step });
   }
 
-  async #read(packets: AsyncIterable<Packet>, signal: AbortSignal): Promise<void> {
-    for await (const packet of abortable(packets, signal)) {
-      if (isHeartbeat(packet)) {
-        this.countHeartbeat();
-        continue;
-      }
-      this.#count++;
-      const message = this.#complete(packet);
-      const stores = message && !isIdleKind(message.metadata[metadataKeys.kind]);
-      if (stores) await this.#queue(message, isChunk(packet), signal);
-      if (signal.aborted) return;
-      if (this.#chunks.open === 0) this.#acks.mark(this.#count);
-      if (!stores) this.#acknowledge();
+  async #read(packets: Incoming, signal: AbortSignal): Promise<void> {
+    for await (const next of abortable(packets, signal)) {
+      if (!Array.isArray(next)) await this.#take(next, signal);
+      else
+        for (const bytes of next) {
+          if (!this.#takePlain(bytes)) await this.#take(decode(DataRequestSchema, bytes), signal);
+          if (signal.aborted) return;
+        }
     }
     // The producer has said that no more chunks will come.
     if (!signal.aborted) this.#chunks.expire(Number.POSITIVE_INFINITY);
+  }
+
+  /** Stores a plain packet as it came, if nothing has to be waited for. */
+  #takePlain(bytes: Uint8Array): boolean {
+    const known = this.#format;
+    const format = scanPlain(bytes);
+    this.#format = format || known;
+    if (format === 0 || format !== known || !this.#sender.maySend()) return false;
+    if (!this.intake.offer(this.#before + this.#count + 1, bytes)) return false;
+    this.#acks.queued(++this.#count);
+    if (this.#chunks.open === 0) this.#acks.mark(this.#count);
+    return true;
+  }
+
+  async #take(packet: Packet, signal: AbortSignal): Promise<void> {
+    if (isHeartbeat(packet)) return this.countHeartbeat();
+    this.#lastNotPlain = ++this.#count;
+    const message = this.#complete(packet);
+    const stores = message && !isIdleKind(message.metadata[metadataKeys.kind]);
+    if (stores) await this.#queue(message, isChunk(packet), signal);
+    if (signal.aborted) return;
+    if (this.#chunks.open === 0) this.#acks.mark(this.#count);
+    if (!stores) this.acknowledge();
   }
 
   /** The valid message that `packet` is or completes. */
@@ -154,12 +188,17 @@ export class Inlet {
     this.#clock += TICK_MS;
     this.#chunks.expire(this.#clock);
     if (this.#chunks.open === 0) this.#acks.mark(this.#count);
-    this.#acknowledge();
+    this.acknowledge();
   }
 
-  #acknowledge(): void {
+  /** Tells the sender now of all that is stored. */
+  acknowledge(): void {
+    clearTimeout(this.#ackTimer);
+    this.#ackTimer = undefined;
     const count = this.#acks.advance();
-    if (count !== undefined) this.#sender.onStored(count);
+    if (count === undefined) return;
+    this.#acked = count;
+    this.#sender.onStored(count);
   }
 
   #refuseIf(problem: string | undefined): void {

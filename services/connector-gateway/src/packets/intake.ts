@@ -70,17 +70,21 @@ export class Intake {
 
   /** Waits for credit, and queues the packet. */
   async take(number: number, packet: Uint8Array, signal: AbortSignal): Promise<void> {
-    if (!this.#covers(packet.length)) {
-      this.#wantedBytes = packet.length;
-      this.#changed.notify();
-      const covered = await this.#changed.until(() => this.#covers(packet.length), signal);
-      this.#wantedBytes = 0;
-      if (!covered) return;
-    }
+    if (this.offer(number, packet)) return;
+    this.#wantedBytes = packet.length;
+    this.#changed.notify();
+    await this.#changed.until(() => this.offer(number, packet), signal);
+    this.#wantedBytes = 0;
+  }
+
+  /** Queues the packet if there is credit for it. */
+  offer(number: number, packet: Uint8Array): boolean {
+    if (!this.#covers(packet.length)) return false;
     this.#sent.messages++;
     this.#sent.bytes += packet.length;
     this.#unstored.push({ number, bytes: packet.length });
     this.#ingress.append(this.#producer, number, packet);
+    return true;
   }
 
   request(): CreditRequest {

@@ -1,8 +1,7 @@
 import { create } from "@bufbuild/protobuf";
 import type { StreamMessage } from "@weir/broker";
-import type { Packet } from "@weir/packet";
+import { type Outgoing, type Packet, scanPlain } from "@weir/packet";
 import { isGone, readBatches } from "@weir/packet-log";
-import type { DataResponse } from "@weir/proto/transport/v1/connector";
 import type { FlowControl } from "@weir/proto/transport/v1/control";
 import type { Delivery } from "@weir/proto/weir/v1/packet_log";
 import { type DeliveryTerms, type SessionStatus, SessionStatusSchema } from "@weir/proto/weir/v1/session";
@@ -12,12 +11,20 @@ import type { PacketContext } from "./context.ts";
 import { forWire } from "./framing.ts";
 import type { Identity } from "./identity.ts";
 import { Receipts } from "./receipts.ts";
-import { stamper } from "./stamp.ts";
+import { Stamp } from "./stamp.ts";
 
 const GAP_CHECK_MS = 100;
 
+/** A way to the client that takes encoded packets. */
+export interface PlainSink {
+  /** False if the sender should now wait for room. */
+  pushEncoded(message: Outgoing): boolean;
+  untilRoom(signal: AbortSignal): Promise<unknown>;
+}
+
 /** Whoever the packets are for. */
 export interface Receiver {
+  plain?: PlainSink;
   /** Whether it paces a step under `flowControl.mode: credits` by grants, and so need not send receipts for that. */
   grantsCredit: boolean;
   /** Whether it will take a packet of this size now. Notify the session when that may have changed. */
@@ -36,7 +43,7 @@ export class Outlet {
   readonly #terms: DeliveryTerms;
   readonly #changed: Notifier;
   readonly #receiver: Receiver;
-  readonly #stamp: (delivery: Delivery) => DataResponse;
+  readonly #stamp: Stamp;
   readonly #receipts: Receipts<Delivery>;
   readonly #acks: BatchAcks;
   #status: SessionStatus = create(SessionStatusSchema);
@@ -44,6 +51,8 @@ export class Outlet {
   #sent = 0n;
   #sentBytes = 0;
   #presumed = 0;
+  /** Of the last plain packet. The first of each format is decoded, for the capabilities that it shows. */
+  #format = 0;
   #reported = { acked: 0n, sentBytes: 0, drained: false };
 
   constructor(
@@ -60,7 +69,7 @@ export class Outlet {
     this.#terms = terms;
     this.#changed = changed;
     this.#receiver = receiver;
-    this.#stamp = stamper(identity, terms);
+    this.#stamp = new Stamp(identity, terms);
     this.#receipts = new Receipts(terms, () => {
       context.counts.presumed.inc();
       if (this.#presumed++ > 0) return;
@@ -129,11 +138,12 @@ export class Outlet {
     try {
       for await (const { batch, message } of readBatches(groups)) {
         for (const delivery of batch.deliveries) {
-          const ready = (): boolean => this.#isSpent(delivery) || this.#maySend(delivery.packet.length);
-          if (!ready()) await this.#changed.until(ready, signal);
+          if (!this.#isDue(delivery)) await this.#changed.until(() => this.#isDue(delivery), signal);
           if (signal.aborted) return;
-          if (this.#isSpent(delivery)) this.#skipTo(delivery.ordinal);
-          else await this.#send(delivery, signal);
+          const sending = this.#isSpent(delivery)
+            ? this.#skipTo(delivery.ordinal)
+            : this.#send(delivery, signal);
+          if (sending) await sending;
         }
         const through = batch.cursor?.ordinal ?? 0n;
         this.#skipTo(through);
@@ -152,13 +162,17 @@ export class Outlet {
       this.#receipts.advance(performance.now());
       this.#onProgress();
       for (const delivery of this.#receipts.toAskAbout(performance.now())) {
-        const message = this.#receiver.shape(this.#stamp(delivery));
+        const message = this.#receiver.shape(this.#stamp.apply(delivery));
         await this.#receiver.deliver(
           forWire(message, delivery.packet.length, this.#identity.maxReceiveBytes),
           signal,
         );
       }
     }
+  }
+
+  #isDue(delivery: Delivery): boolean {
+    return this.#isSpent(delivery) || this.#maySend(delivery.packet.length);
   }
 
   #isSpent(delivery: Delivery): boolean {
@@ -171,25 +185,39 @@ export class Outlet {
   }
 
   #send(delivery: Delivery, signal: AbortSignal): Promise<unknown> | undefined {
-    const message = this.#receiver.shape(this.#stamp(delivery));
-    const { ordinal } = delivery;
-    const bytes = delivery.packet.length;
+    const { ordinal, packet: body } = delivery;
+    const bytes = body.length;
+    const sequence = this.#stamp.sequenceOf(delivery);
+    const { plain } = this.#receiver;
+    const format = plain && !delivery.partition ? scanPlain(body) : 0;
+    if (plain && format !== 0 && format === this.#format) {
+      this.#onSent(delivery, "", sequence);
+      const hasRoom = plain.pushEncoded({ body, address: this.#stamp.address, sequence: Number(sequence) });
+      return hasRoom ? undefined : plain.untilRoom(signal);
+    }
+    this.#format = format || this.#format;
+    const message = this.#receiver.shape(this.#stamp.apply(delivery));
     const packets = forWire(message, bytes, this.#identity.maxReceiveBytes);
-    this.#sentBytes += bytes;
     if (packets.length === 0) {
       const { run, step } = this.#identity;
       this.#context.counts.dropped.inc({ reason: "too_large_for_receiver" });
       this.#context.log.warn({ run: run.name, step, bytes }, "dropped a message too large for its receiver");
-      this.#skipTo(ordinal);
-      return undefined;
+      this.#sentBytes += bytes;
+      return this.#skipTo(ordinal);
     }
-    const { sequence = 0n, partition = "" } = message.envelope ?? {};
-    if (this.#needsReceipts) this.#receipts.expect({ ordinal, partition, sequence, bytes, item: delivery });
-    this.#sent = ordinal;
+    this.#onSent(delivery, message.envelope?.partition ?? "", sequence);
     return this.#receiver.deliver(packets, signal);
   }
 
-  #skipTo(ordinal: bigint): void {
+  #onSent(item: Delivery, partition: string, sequence: bigint): void {
+    const { ordinal, packet } = item;
+    if (this.#needsReceipts)
+      this.#receipts.expect({ ordinal, partition, sequence, bytes: packet.length, item });
+    this.#sent = ordinal;
+    this.#sentBytes += packet.length;
+  }
+
+  #skipTo(ordinal: bigint): undefined {
     if (ordinal > this.#sent) this.#sent = ordinal;
     this.#receipts.skipTo(ordinal);
   }

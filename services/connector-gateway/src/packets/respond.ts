@@ -4,6 +4,9 @@ import { Channel, TaskGroup } from "@weir/tasks";
 /** Enough to keep the connection busy. Beyond it, a slow client stalls whoever sends. */
 const QUEUED_RESPONSES = 4;
 
+/** Where a call's responses go. `send` waits while the client is behind, and `push` does not. */
+export type Responses<T> = Pick<Channel<T>, "send" | "push" | "size">;
+
 /**
  * The responses of a streaming call, sent by `work`. The work stops when the client leaves, and the
  * call ends when the work does, with its error if it has one.
@@ -30,7 +33,7 @@ export async function* respond<T>(
 
 /** Queues every item, past the capacity once `signal` aborts: the sender has already counted them as sent. */
 export async function sendAll<T>(
-  responses: Channel<T>,
+  responses: Responses<T>,
   items: readonly T[],
   signal: AbortSignal,
 ): Promise<void> {

@@ -9,13 +9,12 @@ import type { PacketContext } from "./context.ts";
 import { serveControl } from "./control.ts";
 import { serveData } from "./data.ts";
 import { readConnectorIdentity, readIdentity } from "./identity.ts";
-import { Pairs } from "./pair.ts";
 import { ProcessCall } from "./process.ts";
 import { respond } from "./respond.ts";
 
 /** The transport.v1 calls. */
 export function addPacketRoutes(router: ConnectRouter, context: PacketContext): void {
-  const pairs = new Pairs();
+  const { pairs } = context;
   router.service(TransportConnectorService, {
     data(requests, call) {
       const identity = readIdentity(call.requestHeader);

@@ -2,7 +2,6 @@ import { randomUUID } from "node:crypto";
 import { create } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { pull } from "@weir/broker";
-import type { Packet } from "@weir/packet";
 import type { FlowControl } from "@weir/proto/transport/v1/control";
 import {
   type DeliveryTerms,
@@ -15,7 +14,7 @@ import { messageOf, Notifier, pause, together, untilAborted, within } from "@wei
 import type { PacketContext } from "./context.ts";
 import { HubLink } from "./hub-link.ts";
 import type { Identity } from "./identity.ts";
-import { Inlet, type Sender } from "./inlet.ts";
+import { type Incoming, Inlet, type Sender } from "./inlet.ts";
 import type { Intake } from "./intake.ts";
 import { Outlet, type Receiver } from "./outlet.ts";
 import { shuttingDown } from "./respond.ts";
@@ -77,7 +76,7 @@ export class Session {
   }
 
   /** Lasts until `packets` have ended and are stored, or `signal` aborts. Throws if the gateway shuts down. */
-  async run(packets: AsyncIterable<Packet>, signal: AbortSignal): Promise<void> {
+  async run(packets: Incoming, signal: AbortSignal): Promise<void> {
     await together(signal, [
       (running) => this.#serve(packets, running),
       (running) => this.#drainOnShutdown(running),
@@ -85,7 +84,7 @@ export class Session {
     if (this.#context.draining.aborted) throw shuttingDown();
   }
 
-  async #serve(packets: AsyncIterable<Packet>, signal: AbortSignal): Promise<void> {
+  async #serve(packets: Incoming, signal: AbortSignal): Promise<void> {
     const { counts } = this.#context;
     const { generation, run, step } = this.#identity;
     const opened = await this.#hub.open({ generation, resume: false, acked: 0n }, signal);
@@ -110,13 +109,14 @@ export class Session {
       this.#inlet = undefined;
       counts.activeStreams.dec();
       counts.heartbeats.remove({ storyrun: run.name, step });
-      await this.#close(intake, outlet, clean);
+      await this.#close(inlet, outlet, clean);
     }
   }
 
-  async #close(intake: Intake, outlet: Outlet, clean: boolean): Promise<void> {
+  async #close(inlet: Inlet, outlet: Outlet, clean: boolean): Promise<void> {
     const { draining, log } = this.#context;
-    await this.changed.until(() => intake.allStored, AbortSignal.timeout(SETTLE_MS));
+    await this.changed.until(() => inlet.intake.allStored, AbortSignal.timeout(SETTLE_MS));
+    inlet.acknowledge();
     await this.#hub
       .close(
         outlet.acked,
