@@ -1,10 +1,10 @@
 // Stalls a consumer for 30 s under at_least_once, and reports every process's memory. Linux only.
 //   npm run build && npx tsx test/bench/stalled-consumer.ts
-import { readFileSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
 import { Weir } from "weir";
 import { Compose } from "../launcher/compose.ts";
 import { ROOT, startProcess, type TestProcess } from "../launcher/process.ts";
+import { HEAP_OPTIONS, liveHeap, residentBytes } from "./probes.ts";
 
 const WARM_UP = 20_000;
 const TOTAL = WARM_UP + 100_000;
@@ -19,14 +19,6 @@ const SERVERS = [
   "checkpoint-store",
   "hook-executor",
 ];
-/** Loaded into every Node process, which then prints its live memory on SIGUSR2. Buffers take a second collection. */
-const HEAP_PROBE = `let n = 0;
-  process.on("SIGUSR2", () => {
-    gc();
-    gc();
-    const { heapUsed, arrayBuffers } = process.memoryUsage();
-    console.log("heap", ++n, heapUsed + arrayBuffers, "bytes");
-  });`;
 
 const STORY = {
   apiVersion: "bubustack.io/v1alpha1",
@@ -58,14 +50,14 @@ try {
 }
 
 async function measure(): Promise<void> {
-  process.env.NODE_OPTIONS = `--expose-gc --import=data:text/javascript,${encodeURIComponent(HEAP_PROBE)}`;
+  process.env.NODE_OPTIONS = HEAP_OPTIONS;
   await compose.restart("init");
   for (const name of SERVERS) await startServer(name);
   const env = await startRun();
   const consumer = startEngram("consumer", env);
   const producer = startEngram("producer", env);
   await Promise.all([consumer.printed(/^warm$/m), producer.printed(/^warm$/m)]);
-  const heapBefore = await liveHeaps(1);
+  const heapBefore = await liveHeaps();
 
   const before = residentSizes();
   const peak = new Map(before);
@@ -86,7 +78,7 @@ async function measure(): Promise<void> {
   report(
     `Live heap and buffers before and after the last ${TOTAL - WARM_UP} frames`,
     heapBefore,
-    await liveHeaps(2),
+    await liveHeaps(),
   );
 }
 
@@ -124,21 +116,12 @@ function startEngram(step: string, env: Record<string, string>): TestProcess {
 }
 
 function residentSizes(): Figures {
-  const sizes: Figures = new Map();
-  for (const [name, { pid }] of processes) {
-    const kibibytes = /VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1];
-    sizes.set(name, Number(kibibytes) * 1024);
-  }
-  return sizes;
+  return new Map([...processes].map(([name, { pid }]) => [name, residentBytes(pid)]));
 }
 
-async function liveHeaps(round: number): Promise<Figures> {
+async function liveHeaps(): Promise<Figures> {
   const heaps: Figures = new Map();
-  for (const [name, child] of processes) {
-    if (name === "nats") continue;
-    child.signal("SIGUSR2");
-    heaps.set(name, Number((await child.printed(new RegExp(`^heap ${round} (\\d+) bytes`, "m")))[1]));
-  }
+  for (const [name, child] of processes) if (name !== "nats") heaps.set(name, await liveHeap(child));
   return heaps;
 }
 

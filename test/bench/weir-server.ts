@@ -1,0 +1,84 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { signToken } from "@weir/secrets";
+import { Weir } from "weir";
+import { startBroker } from "../launcher/broker.ts";
+import { reservePort } from "../launcher/port.ts";
+import { startProcess, type TestProcess, WEIR } from "../launcher/process.ts";
+import { HEAP_OPTIONS } from "./probes.ts";
+
+/** `weir dev`, or the five services as processes of their own. Both have the defaults: tokens, validation and disk sync. */
+export type Layout = "dev" | "separate";
+
+export interface WeirServer {
+  url: string;
+  token: string;
+  /** Of a signal publisher. */
+  natsUrl: string;
+  client: Weir;
+  /** The Node processes, by name. */
+  processes: Map<string, TestProcess>;
+  stop(): Promise<void>;
+}
+
+const SERVICES = [
+  "connector-gateway",
+  "hub-router",
+  "signal-dispatcher",
+  "checkpoint-store",
+  "hook-executor",
+];
+const env = { NODE_OPTIONS: HEAP_OPTIONS };
+
+export function startWeir(layout: Layout): Promise<WeirServer> {
+  return layout === "dev" ? startDev() : startSeparate();
+}
+
+async function startDev(): Promise<WeirServer> {
+  const cwd = await mkdtemp(join(tmpdir(), "weir-bench-"));
+  const child = startProcess([...WEIR, "dev", "--port", "0", "--nats-port", "0", "--json"], { cwd, env });
+  const { url, token, natsUrl } = JSON.parse((await child.printed(/^\{.*\}$/m))[0]);
+  return serverOf({ url, token, natsUrl }, new Map([["dev", child]]), () => rm(cwd, { recursive: true }));
+}
+
+async function startSeparate(): Promise<WeirServer> {
+  const broker = await startBroker();
+  const { port, release } = await reservePort();
+  const flags: Record<string, string[]> = {
+    "connector-gateway": ["--listen", String(port)],
+    "hook-executor": ["--allow-loopback-hooks"],
+  };
+  const options = {
+    cwd: broker.directory,
+    env: { ...env, WEIR_NATS_URL: broker.url, WEIR_SECRETS: broker.directory },
+  };
+  const processes = new Map(
+    SERVICES.map((name) => [name, startProcess([...WEIR, "service", name, ...(flags[name] ?? [])], options)]),
+  );
+  const url = `http://127.0.0.1:${port}`;
+  const isReady = (): Promise<boolean> =>
+    fetch(`${url}/readyz`).then(
+      ({ ok }) => ok,
+      () => false,
+    );
+  for (const deadline = performance.now() + 60_000; !(await isReady()) && performance.now() < deadline; ) {
+    await new Promise((resolve) => setTimeout(resolve, 50));
+  }
+  const token = await signToken(broker.secrets, { scope: "admin" });
+  return serverOf({ url, token, natsUrl: broker.publisherUrl }, processes, () => broker.stop().then(release));
+}
+
+function serverOf(
+  address: Pick<WeirServer, "url" | "token" | "natsUrl">,
+  processes: WeirServer["processes"],
+  cleanUp: () => Promise<unknown>,
+): WeirServer {
+  const client = new Weir(address);
+  const stop = async (): Promise<void> => {
+    await client.close();
+    await Promise.all([...processes.values()].map((child) => child.kill("SIGTERM")));
+    await cleanUp();
+  };
+  return { ...address, client, processes, stop };
+}
