@@ -27,3 +27,8 @@ export function parseName(text: string): string {
   if (text !== "") return text;
   throw new InvalidArgumentError("It is empty.");
 }
+
+export function parseRate(text: string): number {
+  if (/^\d{1,9}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("Give a whole number, or 0 for no limit.");
+}

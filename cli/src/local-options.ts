@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { DATA_DIRECTORY } from "@weir/sdk/find-server";
 import { type Command, Option } from "commander";
-import { parseName, parsePort } from "./arguments.ts";
+import { parseName, parsePort, parseRate } from "./arguments.ts";
 import type { LocalSettings } from "./local-server.ts";
 import { readStreamRetention } from "./stream-retention.ts";
 
@@ -14,6 +14,7 @@ export interface LocalOptions {
   port?: number;
   natsPort?: number;
   sync: LocalSettings["sync"];
+  hookRateLimit?: number;
 }
 
 export function addLocalOptions(command: Command): Command {
@@ -25,6 +26,11 @@ export function addLocalOptions(command: Command): Command {
       `the broker's port; 0 picks a free one (default: ${DEFAULT_NATS_PORT})`,
       parsePort,
     )
+    .option(
+      "--hook-rate-limit <n>",
+      "the most hook calls a second to one host, or 0 for no limit (default: 100)",
+      parseRate,
+    )
     .addOption(
       new Option(
         "--sync <mode>",
@@ -35,12 +41,13 @@ export function addLocalOptions(command: Command): Command {
     );
 }
 
-export function settingsOf({ data, port, natsPort, sync }: LocalOptions): LocalSettings {
+export function settingsOf({ data, port, natsPort, sync, hookRateLimit }: LocalOptions): LocalSettings {
   return {
     directory: resolve(data ?? (process.env.WEIR_DATA || DATA_DIRECTORY)),
     port: port ?? DEFAULT_PORT,
     natsPort: natsPort ?? DEFAULT_NATS_PORT,
     sync,
+    hookRateLimit,
     retentionMs: readStreamRetention(process.env),
   };
 }

@@ -17,6 +17,7 @@ export interface LocalSettings {
   port: number;
   natsPort: number;
   sync: SyncMode;
+  hookRateLimit?: number;
   retentionMs: number | undefined;
 }
 
@@ -84,7 +85,7 @@ interface Surroundings {
 /** Returns the gateway's URL once all five services are up, or undefined if `signal` aborts first. */
 async function startServices(
   group: TaskGroup,
-  { nats, secrets, settings: { directory, port, retentionMs }, log }: Surroundings,
+  { nats, secrets, settings: { directory, port, retentionMs, hookRateLimit }, log }: Surroundings,
   signal: AbortSignal,
 ): Promise<string | undefined> {
   const changed = new Notifier();
@@ -109,7 +110,7 @@ async function startServices(
     hubRouter(),
     signalDispatcher(),
     checkpointStore({ retentionMs }),
-    hookExecutor({ allowLoopback: true }),
+    hookExecutor({ allowLoopback: true, requestsPerSecond: hookRateLimit }),
   ];
   // One registry, so that the gateway's /metrics covers all five.
   const options = {

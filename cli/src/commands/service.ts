@@ -3,7 +3,7 @@ import { type Address, type Certificate, parseAddress, type Service } from "@wei
 import { messageOf } from "@weir/tasks";
 import { createLogger } from "@weir/telemetry";
 import { Argument, type Command, InvalidArgumentError, Option } from "commander";
-import { parseName } from "../arguments.ts";
+import { parseName, parseRate } from "../arguments.ts";
 import { addExamples } from "../examples.ts";
 import { certificateFor, type ListenOptions } from "../listen-security.ts";
 import { readServiceEnvironment, type ServiceEnvironment } from "../service-environment.ts";
@@ -142,9 +142,4 @@ function addVariable(name: string, names: string[] = []): string[] {
 function addHost(host: string, hosts: string[] = []): string[] {
   if (/^[\w.-]+$/.test(host)) return [...hosts, host];
   throw new InvalidArgumentError("Give a host name, without a scheme, a port or a wildcard.");
-}
-
-function parseRate(text: string): number {
-  if (/^\d{1,9}$/.test(text)) return Number(text);
-  throw new InvalidArgumentError("Give a whole number, or 0 for no limit.");
 }
