@@ -2,10 +2,27 @@
 import { cpus, totalmem } from "node:os";
 import { parseArgs } from "node:util";
 import type { Benchmark, Figures } from "./benchmark.ts";
+import { hooks } from "./hooks/benchmark.ts";
 import { idle } from "./idle.ts";
 import { packetMemory, packets, template, voice } from "./packets/benchmarks.ts";
+import { installPeers } from "./peers/install.ts";
+import { isIsolated, runIsolated } from "./peers/isolation.ts";
+import { hotRun, signalLatency, signals } from "./signals/benchmarks.ts";
+import { scale, scaleSeparate } from "./signals/scale.ts";
 
-const BENCHMARKS: Benchmark[] = [packets, voice, template, packetMemory, idle];
+const BENCHMARKS: Benchmark[] = [
+  packets,
+  voice,
+  signals,
+  hotRun,
+  signalLatency,
+  hooks,
+  scale,
+  scaleSeparate,
+  template,
+  packetMemory,
+  idle,
+];
 
 const { values } = parseArgs({
   options: { json: { type: "boolean" }, only: { type: "string", multiple: true } },
@@ -18,6 +35,10 @@ if (unknown !== undefined) {
   process.exit(2);
 }
 const chosen = BENCHMARKS.filter(({ name }) => values.only?.includes(name) ?? true);
+
+const peers = [...new Set(chosen.flatMap((each) => each.peers ?? []))];
+installPeers(peers);
+if (peers.includes("restate") && !isIsolated()) process.exit(await runIsolated());
 
 const machine = {
   cpu: cpus()[0]?.model ?? "unknown",

@@ -1,11 +1,12 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { signToken } from "@weir/secrets";
+import { readSecrets, signToken } from "@weir/secrets";
 import { Weir } from "weir";
 import { startBroker } from "../launcher/broker.ts";
 import { reservePort } from "../launcher/port.ts";
 import { startProcess, type TestProcess, WEIR } from "../launcher/process.ts";
+import type { BrokerLogin } from "../launcher/services.ts";
 import { HEAP_OPTIONS } from "./probes.ts";
 
 /** `weir dev`, or the five services as processes of their own. Both have the defaults: tokens, validation and disk sync. */
@@ -16,6 +17,8 @@ export interface WeirServer {
   token: string;
   /** Of a signal publisher. */
   natsUrl: string;
+  /** With the rights of the services. */
+  broker: BrokerLogin;
   client: Weir;
   /** The Node processes, by name. */
   processes: Map<string, TestProcess>;
@@ -29,6 +32,8 @@ const SERVICES = [
   "checkpoint-store",
   "hook-executor",
 ];
+/** The default spares a receiver more than 100 calls a second. */
+const NO_HOOK_LIMIT = ["--hook-rate-limit", "0"];
 const env = { NODE_OPTIONS: HEAP_OPTIONS };
 
 export function startWeir(layout: Layout): Promise<WeirServer> {
@@ -37,9 +42,16 @@ export function startWeir(layout: Layout): Promise<WeirServer> {
 
 async function startDev(): Promise<WeirServer> {
   const cwd = await mkdtemp(join(tmpdir(), "weir-bench-"));
-  const child = startProcess([...WEIR, "dev", "--port", "0", "--nats-port", "0", "--json"], { cwd, env });
+  const child = startProcess(
+    [...WEIR, "dev", "--port", "0", "--nats-port", "0", "--json", ...NO_HOOK_LIMIT],
+    { cwd, env },
+  );
   const { url, token, natsUrl } = JSON.parse((await child.printed(/^\{.*\}$/m))[0]);
-  return serverOf({ url, token, natsUrl }, new Map([["dev", child]]), () => rm(cwd, { recursive: true }));
+  const secrets = await readSecrets(join(cwd, ".weir"));
+  const broker = { url: `nats://weir:${secrets.natsPasswords.weir}@${new URL(natsUrl).host}`, secrets };
+  return serverOf({ url, token, natsUrl, broker }, new Map([["dev", child]]), () =>
+    rm(cwd, { recursive: true }),
+  );
 }
 
 async function startSeparate(): Promise<WeirServer> {
@@ -47,7 +59,7 @@ async function startSeparate(): Promise<WeirServer> {
   const { port, release } = await reservePort();
   const flags: Record<string, string[]> = {
     "connector-gateway": ["--listen", String(port)],
-    "hook-executor": ["--allow-loopback-hooks"],
+    "hook-executor": ["--allow-loopback-hooks", ...NO_HOOK_LIMIT],
   };
   const options = {
     cwd: broker.directory,
@@ -66,11 +78,13 @@ async function startSeparate(): Promise<WeirServer> {
     await new Promise((resolve) => setTimeout(resolve, 50));
   }
   const token = await signToken(broker.secrets, { scope: "admin" });
-  return serverOf({ url, token, natsUrl: broker.publisherUrl }, processes, () => broker.stop().then(release));
+  return serverOf({ url, token, natsUrl: broker.publisherUrl, broker }, processes, () =>
+    broker.stop().then(release),
+  );
 }
 
 function serverOf(
-  address: Pick<WeirServer, "url" | "token" | "natsUrl">,
+  address: Pick<WeirServer, "url" | "token" | "natsUrl" | "broker">,
   processes: WeirServer["processes"],
   cleanUp: () => Promise<unknown>,
 ): WeirServer {

@@ -6,6 +6,8 @@ import { pino } from "pino";
 import { Registry } from "prom-client";
 import type { TestBroker } from "./broker.ts";
 
+export type BrokerLogin = Pick<TestBroker, "url" | "secrets">;
+
 export interface Running {
   stop(): Promise<void>;
 }
@@ -19,7 +21,7 @@ export interface RunningService extends Running {
 }
 
 /** Runs one replica of `service` in this process. Set WEIR_LOG_LEVEL to see its log. */
-export async function startService(server: TestBroker, service: Service): Promise<RunningService> {
+export async function startService(server: BrokerLogin, service: Service): Promise<RunningService> {
   const group = new TaskGroup();
   const metrics = new Registry();
   const logged: RunningService["logged"] = [];
@@ -47,6 +49,6 @@ export async function startService(server: TestBroker, service: Service): Promis
 }
 
 /** A connection such as a service has, for a test that plays a service's part or looks at storage. */
-export function connectBroker(server: TestBroker): Promise<RunningService> {
+export function connectBroker(server: BrokerLogin): Promise<RunningService> {
   return startService(server, { name: "test", run: (_, signal) => untilAborted(signal) });
 }
