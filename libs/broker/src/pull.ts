@@ -7,6 +7,7 @@ import { REPLY_PREFIX, subjects } from "./names.ts";
 const WINDOW_MESSAGES = 512;
 /** On a cluster, silence is the only sign that a consumer's node has died. A single server's death breaks the connection. */
 const HEARTBEAT_MS = { single: 2_500, cluster: 1_250 };
+const SILENT_BEATS = 2;
 const REQUEST_LIFETIME_MS = 60_000;
 
 export interface StreamMessage {
@@ -67,13 +68,13 @@ export async function* pull(
   };
 
   const onDelivery = (message: Msg, reply: string): void => {
-    const { delivery, ...position } = parseAckSubject(reply);
+    const { delivery, sequence, time, pending } = parseAckSubject(reply);
     if (delivery !== ++delivered) {
       failure ??= new Error(`delivery ${delivered} of consumer ${consumer} went missing`);
       return;
     }
     const { subject, data, headers } = message;
-    arrived.push({ subject, data, headers, ...position, ack: () => message.respond() });
+    arrived.push({ subject, data, headers, sequence, time, pending, ack: () => message.respond() });
     idle = false;
     request.messages--;
     request.bytes -= message instanceof MsgImpl ? message.size() : 0;
@@ -103,6 +104,12 @@ export async function* pull(
     },
   });
 
+  let silentBeats = 0;
+  const clock = setInterval(() => {
+    silentBeats++;
+    changed.notify();
+  }, heartbeatMs);
+
   try {
     while (!signal.aborted) {
       if (!failure && requestIsOver()) ask();
@@ -115,12 +122,14 @@ export async function* pull(
       } else {
         heard = false;
         idle = false;
-        const alive = await changed.until(() => heard, signal, 3 * heartbeatMs);
-        if (!alive && !signal.aborted) throw new Error(`consumer ${consumer} fell silent`);
+        silentBeats = 0;
+        await changed.until(() => heard || silentBeats > SILENT_BEATS, signal);
+        if (!heard && !signal.aborted) throw new Error(`consumer ${consumer} fell silent`);
         if (idle && !failure) yield [];
       }
     }
   } finally {
+    clearInterval(clock);
     subscription.unsubscribe();
   }
 }

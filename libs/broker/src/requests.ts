@@ -8,7 +8,7 @@ interface Pending {
   subject: string;
   deadline: number;
   resolve(reply: Msg): void;
-  reject(error: Error): void;
+  reject(error: unknown): void;
 }
 
 /**
@@ -19,6 +19,8 @@ export class Requests {
   readonly #nats: NatsConnection;
   readonly #prefix: string = `${createInbox(REPLY_PREFIX)}.`;
   readonly #pending = new Map<number, Pending>();
+  /** Held to the end of the turn. The client writes to its socket in every microtask, and each write wakes the broker. */
+  #unsent: { id: number; subject: string; data: Uint8Array | string; headers?: MsgHdrs }[] = [];
   #last = 0;
   #sweeper: NodeJS.Timeout | undefined;
 
@@ -32,7 +34,7 @@ export class Requests {
   send(subject: string, data: Uint8Array | string, timeoutMs: number, headers?: MsgHdrs): Promise<Msg> {
     return new Promise((resolve, reject) => {
       const id = ++this.#last;
-      this.#nats.publish(subject, data, { reply: this.#prefix + id, headers });
+      if (this.#unsent.push({ id, subject, data, headers }) === 1) setImmediate(() => this.#publish());
       this.#pending.set(id, { subject, deadline: performance.now() + timeoutMs, resolve, reject });
       this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS);
     });
@@ -42,6 +44,19 @@ export class Requests {
     for (const { reject } of this.#pending.values()) reject(new Error(cause));
     this.#pending.clear();
     this.#sweep();
+  }
+
+  #publish(): void {
+    const unsent = this.#unsent;
+    this.#unsent = [];
+    for (const { id, subject, data, headers } of unsent) {
+      try {
+        if (this.#pending.has(id)) this.#nats.publish(subject, data, { reply: this.#prefix + id, headers });
+      } catch (error) {
+        this.#pending.get(id)?.reject(error);
+        this.#pending.delete(id);
+      }
+    }
   }
 
   #settle(reply: Msg): void {

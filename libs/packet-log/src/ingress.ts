@@ -1,9 +1,9 @@
-import { setImmediate } from "node:timers/promises";
-import { create, toBinary } from "@bufbuild/protobuf";
-import { append, type Broker, describeFailure, type Medium, piecesOf, subjects } from "@weir/broker";
-import { IngressBatchSchema, type IngressEntry, IngressEntrySchema } from "@weir/proto/weir/v1/packet_log";
+import { append, type Broker, describeFailure, piecesOf } from "@weir/broker";
+import type { IngressEntry } from "@weir/proto/weir/v1/packet_log";
 import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
 import { backoffDelay, pause, type TaskGroup } from "@weir/tasks";
+import { encodeIngressBatch } from "./encode.ts";
+import { Gathering } from "./gathering.ts";
 
 /** More than the names and numbers of an entry take, so that a full batch still fits one message. */
 const ENTRY_OVERHEAD = 768;
@@ -11,8 +11,8 @@ const PACKET_OVERHEAD = 8;
 
 /** One source of packets for one step of a run. */
 export interface Producer {
-  medium: Medium;
-  shard: number;
+  /** Of its run's ingress log. */
+  subject: string;
   run: StoryRunName;
   runUid: string;
   step: string;
@@ -35,6 +35,7 @@ interface Batch {
 export class Ingress {
   readonly #broker: Broker;
   readonly #writers: TaskGroup;
+  readonly #gathering = new Gathering();
   /** By subject, for as long as that log's writer runs. */
   readonly #waiting = new Map<string, Batch[]>();
 
@@ -45,11 +46,19 @@ export class Ingress {
 
   /** Queues a packet. The caller bounds how many it has waiting, and its numbers rise. */
   append(producer: Producer, number: number, packet: Uint8Array): void {
-    const batch = this.#batchWithRoom(subjects.ingress(producer.medium, producer.shard), packet.length);
+    const batch = this.#batchWithRoom(producer.subject, packet.length);
     let entry = batch.entries.at(-1);
     if (!entry || entry !== batch.latest.get(producer) || lastNumber(entry) !== number - 1) {
       const { run, runUid, step, id } = producer;
-      entry = create(IngressEntrySchema, { run, runUid, step, producer: id, firstNumber: BigInt(number) });
+      entry = {
+        $typeName: "weir.v1.IngressEntry",
+        run,
+        runUid,
+        step,
+        producer: id,
+        firstNumber: BigInt(number),
+        packets: [],
+      };
       batch.entries.push(entry);
       batch.latest.set(producer, entry);
       batch.bytes += ENTRY_OVERHEAD;
@@ -71,12 +80,12 @@ export class Ingress {
     const batches: Batch[] = [];
     this.#waiting.set(subject, batches);
     this.#writers.spawn(async (signal) => {
-      // Lets the packets that arrived in the same read join the first one.
-      await setImmediate();
+      await this.#gathering.next();
       for (let batch = batches.shift(); batch && !signal.aborted; batch = batches.shift()) {
         const position = await this.#write(subject, batch, signal);
         if (position)
           for (const [producer, entry] of batch.latest) producer.onStored(lastNumber(entry), position);
+        if (batches.length === 1) await this.#gathering.next();
       }
       this.#waiting.delete(subject);
     });
@@ -85,7 +94,7 @@ export class Ingress {
 
   /** Tries until it succeeds, because a later batch must not overtake this one. */
   async #write(subject: string, { entries }: Batch, signal: AbortSignal): Promise<number | undefined> {
-    const record = toBinary(IngressBatchSchema, create(IngressBatchSchema, { entries }));
+    const record = encodeIngressBatch(entries);
     for (let attempt = 0; await this.#broker.untilUp(signal); attempt++) {
       try {
         let position = 0;

@@ -7,8 +7,10 @@ import { Calls, saturate } from "./workloads.ts";
 const SATURATE_MS = 3_000;
 const P99_LIMIT_MS = 20;
 const TRIAL_MS = 2_000;
+/** The compiler takes a core for about this long. */
+const WARM_UP_MS = 6_000;
 /** The numbers of streams that are tried, each about 1.25 times the last. */
-const LADDER = [25, 40, 50, 64, 80, 100, 125, 160, 200, 250, 320, 400, 500, 640, 800, 1_000];
+const LADDER = [25, 32, 40, 50, 64, 80, 100, 125, 160, 200, 250, 320, 400, 500, 640, 800, 1_000];
 
 function rateOf(starting: Promise<RunningTarget>, metadata?: Record<string, string>): Promise<number> {
   return using(starting, (target) => saturate(target, (elapsedMs) => elapsedMs > SATURATE_MS, metadata));
@@ -51,9 +53,9 @@ export const voice: Benchmark = {
   name: "voice",
   async run() {
     const most = await alternate([
-      ["relay", climber(startRelay)],
-      ["dev", climber(() => startHop("dev", AT_LEAST_ONCE))],
-      ["separate", climber(() => startHop("separate", AT_LEAST_ONCE))],
+      ["relay", climber(startRelay, 160)],
+      ["dev", climber(() => startHop("dev", AT_LEAST_ONCE), 50)],
+      ["separate", climber(() => startHop("separate", AT_LEAST_ONCE), 50)],
     ]);
     const streams = {
       relay: summary(most("relay")),
@@ -69,10 +71,10 @@ export const voice: Benchmark = {
 
 /**
  * Finds the most streams that keep the p99 under its limit. It climbs until a number fails twice running,
- * so that one hiccup of the machine does not end it. A later round starts two rungs below the last result.
+ * so that one hiccup of the machine does not end it. It starts at `guess`, and later a rung below the last result.
  */
-function climber(start: () => Promise<RunningTarget>): () => Promise<number> {
-  let from = 2;
+function climber(start: () => Promise<RunningTarget>, guess: number): () => Promise<number> {
+  let from = LADDER.indexOf(guess);
   return () =>
     using(start(), async (target) => {
       const calls = new Calls(target);
@@ -85,7 +87,7 @@ function climber(start: () => Promise<RunningTarget>): () => Promise<number> {
         );
       };
       try {
-        await calls.p99(LADDER[from] ?? 1, TRIAL_MS);
+        await calls.p99(LADDER[from] ?? 1, WARM_UP_MS);
         let rung = from;
         if (await holds(rung)) while (await holds(rung + 1)) rung++;
         else for (rung--; rung >= 0 && !(await holds(rung)); ) rung--;

@@ -74,7 +74,10 @@ export class HubLink {
         intake.grant(asked, status);
         this.#onStatus(status);
         const blocked = asked.wantedBytes > 0 && status.creditMessages === 0;
-        if ((await changed.until(urgent, signal, blocked ? BLOCKED_SYNC_MS : BUSY_SYNC_MS)) || intake.blocked)
+        if (
+          (await changed.until(urgent, signal, blocked ? BLOCKED_SYNC_MS : spread(BUSY_SYNC_MS))) ||
+          intake.blocked
+        )
           continue;
         await changed.until(() => urgent() || outlet.hasNews, signal, IDLE_SYNC_MS - BUSY_SYNC_MS);
       }
@@ -112,4 +115,9 @@ export class HubLink {
       throw error;
     }
   }
+}
+
+/** Sessions that began together must not all sync at once. */
+function spread(ms: number): number {
+  return ms * (0.5 + Math.random());
 }

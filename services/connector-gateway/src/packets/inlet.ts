@@ -1,4 +1,5 @@
 import { Code, ConnectError } from "@connectrpc/connect";
+import { subjects } from "@weir/broker";
 import {
   ChunkAssembler,
   ChunkError,
@@ -76,7 +77,13 @@ export class Inlet {
     this.#sender = sender;
     this.#before = producer.acked;
     const medium = opened.ingressOnDisk ? "disk" : "memory";
-    const source = { medium, shard, run, runUid: opened.runUid, step, id: producer.id } as const;
+    const source = {
+      subject: subjects.ingress(medium, shard),
+      run,
+      runUid: opened.runUid,
+      step,
+      id: producer.id,
+    };
     this.intake = new Intake(context.ingress, changed, source, (number) => {
       this.#acks.stored(number - this.#before);
       const mayWait = this.#lastNotPlain <= this.#acked && number - this.#before - this.#acked < ACK_EVERY;

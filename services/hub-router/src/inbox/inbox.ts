@@ -1,7 +1,7 @@
-import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
+import { create, fromBinary } from "@bufbuild/protobuf";
+import { encodeInboxBatch } from "@weir/packet-log";
 import {
   type Delivery,
-  DeliverySchema,
   InboxBatchSchema,
   type InboxCursor,
   InboxCursorSchema,
@@ -18,6 +18,8 @@ import { type Origin, see } from "./seen.ts";
 
 /** Leaves the cursor room in a 1 MiB message, so that only an oversized packet is written in pieces. */
 const BATCH_BYTES = 768 * 1024;
+/** About seven seconds of voice. A purge makes the broker look at every consumer of the stream. */
+const TRIM_BYTES = 256 * 1024;
 const DELIVERY_OVERHEAD = 32;
 
 /** A delivery that has no number yet. */
@@ -45,6 +47,7 @@ export class Inbox {
   #open: { batch: StoredBatch; deliveries: Delivery[]; bytes: number } | undefined;
   /** The cursor has moved in a way that no batch records yet. */
   #unsaved = false;
+  readonly #tidied = { ordinal: 0n, bytesSince: 0 };
 
   constructor(log: InboxLog, policy: InboxPolicy, onDrop: OnDrop) {
     this.log = log;
@@ -132,12 +135,22 @@ export class Inbox {
       for (const { batch, record } of this.#sealed.splice(0)) {
         batch.sequences = await this.log.write(record);
         this.#stored.push(batch);
+        this.#tidied.bytesSince += record.length;
       }
     });
   }
 
+  /** Saves, if enough is spent to be worth a purge or the inbox has gone quiet. A busy one's batches carry its cursor. */
+  async tidy(): Promise<void> {
+    const { ordinal } = this.cursor;
+    const quiet = ordinal === this.#tidied.ordinal;
+    this.#tidied.ordinal = ordinal;
+    if (quiet || this.#tidied.bytesSince >= TRIM_BYTES) await this.save();
+  }
+
   /** Stores the cursor too, and removes the batches that nobody needs any more. */
   async save(): Promise<void> {
+    this.#tidied.bytesSince = 0;
     if (this.#unsaved) this.#open ??= { batch: { sequences: [], live: 0 }, deliveries: [], bytes: 0 };
     // Only what is spent now may go: the cursor that is about to be written says so.
     const spent = new Set(this.#stored.filter(({ live }) => live === 0));
@@ -174,9 +187,19 @@ export class Inbox {
   }
 
   #append(draft: Draft): void {
-    const delivery = create(DeliverySchema, { ...draft, ordinal: ++this.cursor.ordinal });
-    if (this.policy.perPartition)
-      delivery.partitionSequence = nextInPartition(this.cursor, delivery.partition);
+    const { packet, step = "", lane = Lane.UNSPECIFIED, partition = "", path = [] } = draft;
+    const ordinal = ++this.cursor.ordinal;
+    const partitionSequence = this.policy.perPartition ? nextInPartition(this.cursor, partition) : 0n;
+    const delivery: Delivery = {
+      $typeName: "weir.v1.Delivery",
+      ordinal,
+      partitionSequence,
+      partition,
+      lane,
+      packet,
+      step,
+      path,
+    };
     this.#open ??= { batch: { sequences: [], live: 0 }, deliveries: [], bytes: 0 };
     this.#open.deliveries.push(delivery);
     this.#open.bytes += draft.packet.length + DELIVERY_OVERHEAD;
@@ -188,7 +211,7 @@ export class Inbox {
     const { batch, deliveries } = this.#open;
     this.#sealed.push({
       batch,
-      record: toBinary(InboxBatchSchema, create(InboxBatchSchema, { cursor: this.cursor, deliveries })),
+      record: encodeInboxBatch(this.cursor, deliveries),
     });
     this.#open = undefined;
     this.#unsaved = false;

@@ -43,6 +43,10 @@ export class Observer {
     );
   }
 
+  get hasUnwritten(): boolean {
+    return this.#unwritten.size > 0;
+  }
+
   async flush(): Promise<void> {
     const unwritten = [...this.#unwritten];
     this.#unwritten.clear();

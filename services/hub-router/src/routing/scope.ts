@@ -8,23 +8,39 @@ export function packetScope(
   view: PacketView,
   senders: () => Iterable<[string, JsonObject]>,
 ): Scope {
-  let packet: JsonObject | undefined;
-  let steps: JsonObject | undefined;
-  return {
-    inputs: plan.inputs,
-    get packet(): JsonObject {
-      packet ??= packetRoot(view.content.payload ?? {}, view.packet.metadata);
-      return packet;
-    },
-    get steps(): JsonObject {
-      steps ??= Object.fromEntries(
-        [...senders()].flatMap(([id, values]) =>
-          [plan.steps.get(id)?.step.name ?? id, id].map((key) => [key, stepRoot(values)]),
-        ),
-      );
-      return steps;
-    },
-  };
+  return new PacketScope(plan, view, senders);
+}
+
+/** A class, because an object with getters of its own is slow to make, and one is made for every packet. */
+class PacketScope implements Scope {
+  readonly #plan: Plan;
+  readonly #view: PacketView;
+  readonly #senders: () => Iterable<[string, JsonObject]>;
+  #packet: JsonObject | undefined;
+  #steps: JsonObject | undefined;
+
+  constructor(plan: Plan, view: PacketView, senders: () => Iterable<[string, JsonObject]>) {
+    this.#plan = plan;
+    this.#view = view;
+    this.#senders = senders;
+  }
+
+  get inputs(): JsonObject {
+    return this.#plan.inputs;
+  }
+
+  get packet(): JsonObject {
+    this.#packet ??= packetRoot(this.#view.content.payload ?? {}, this.#view.packet.metadata);
+    return this.#packet;
+  }
+
+  get steps(): JsonObject {
+    const namesOf = (id: string): string[] => [this.#plan.steps.get(id)?.step.name ?? id, id];
+    this.#steps ??= Object.fromEntries(
+      [...this.#senders()].flatMap(([id, values]) => namesOf(id).map((key) => [key, stepRoot(values)])),
+    );
+    return this.#steps;
+  }
 }
 
 /** What `steps.<sender>` holds: the packet's inputs, overlaid by its payload. */

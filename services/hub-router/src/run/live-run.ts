@@ -14,6 +14,7 @@ import { Traffic } from "./traffic.ts";
 import { type Verdict, verdictOn } from "./verdict.ts";
 import { waitingStep } from "./waiting-steps.ts";
 
+/** On average. Runs that began together must not all do their chores at once. */
 const TICK_MS = 250;
 
 /** A run from the moment a hub takes it up until it has ended and left nothing behind. */
@@ -76,7 +77,7 @@ export class LiveRun {
     while (!run.ended && !signal.aborted) {
       await this.#tidy(Date.now());
       await run.inTurn(() => this.#endIfDue(Date.now()));
-      if (!run.ended) await pause(TICK_MS, signal);
+      if (!run.ended) await pause(TICK_MS * (0.5 + Math.random()), signal);
     }
     run.nudgeAll();
     const signals = this.#queued.filter(({ step }) => step.type === "signal");
@@ -93,7 +94,7 @@ export class LiveRun {
       if (now - (this.#savedAt.get(inbox) ?? 0) < step.settings.delivery.replay.checkpointIntervalMs)
         continue;
       this.#savedAt.set(inbox, now);
-      await inbox.save();
+      await inbox.tidy();
     }
     if (this.run.shrunk.size > 0) this.#credits.onRoom();
   }

@@ -97,7 +97,7 @@ export class Traffic {
         this.#credits.review();
         if (inOrder) for (const inbox of inboxes) await inbox.flush();
         else await Promise.all(inboxes.map((inbox) => inbox.flush()));
-        await this.#observer.flush();
+        if (this.#observer.hasUnwritten) await this.#observer.flush();
       }),
     );
   }
