@@ -6,7 +6,7 @@ import { REPLY_PREFIX, subjects } from "./names.ts";
 /** One request's worth. At most two are in memory: the one being read and the one arriving. */
 const WINDOW_MESSAGES = 512;
 /** On a cluster, silence is the only sign that a consumer's node has died. A single server's death breaks the connection. */
-const HEARTBEAT_MS = { single: 2_500, cluster: 1_250 };
+const HEARTBEAT_MS = { single: 15_000, prompt: 1_250 };
 const SILENT_BEATS = 2;
 const REQUEST_LIFETIME_MS = 60_000;
 
@@ -26,7 +26,7 @@ export interface StreamMessage {
 
 /**
  * Reads a new consumer from its first delivery, in order, in groups of whatever has arrived.
- * An empty group means that nothing is waiting.
+ * An empty group means that nothing is waiting; `prompt` asks to hear that soon.
  * It throws if a delivery goes missing or the consumer falls silent; the caller starts over.
  *
  * The client's own `consume` asks for more as messages arrive, not as they are read, so behind a
@@ -37,9 +37,10 @@ export async function* pull(
   stream: string,
   consumer: string,
   signal: AbortSignal,
+  prompt: boolean = broker.clustered,
 ): AsyncGenerator<StreamMessage[], void, undefined> {
   const inbox = createInbox(REPLY_PREFIX);
-  const heartbeatMs = broker.clustered ? HEARTBEAT_MS.cluster : HEARTBEAT_MS.single;
+  const heartbeatMs = prompt ? HEARTBEAT_MS.prompt : HEARTBEAT_MS.single;
   const changed = new Notifier();
   const request = { number: 0, messages: 0, bytes: 0 };
   let arrived: StreamMessage[] = [];

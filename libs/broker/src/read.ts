@@ -38,7 +38,7 @@ export async function* replay(
   const reader = await openReader(broker, range);
   try {
     if (reader.num_pending === 0) return;
-    for await (const group of pull(broker, range.stream, reader.name, signal)) {
+    for await (const group of pull(broker, range.stream, reader.name, signal, true)) {
       // What was waiting has been removed since.
       if (group.length === 0) return;
       for (const message of group) {

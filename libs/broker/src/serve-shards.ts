@@ -10,7 +10,8 @@ import { type Assignment, rebalance } from "./rebalance.ts";
 import { isConflict, Records } from "./records.ts";
 import { keyOf } from "./token.ts";
 
-const CHECK_EVERY_MS = 500;
+/** A replica that is alone only looks out for a newcomer, and nothing waits for that. */
+const CHECK_EVERY_MS = { alone: 2_000, together: 500 };
 /** A killed replica is noticed at once, since nobody listens on its subject. This is for a frozen one. */
 const SILENT_MS = 4_000;
 
@@ -72,7 +73,7 @@ async function holdShards(
       throw error;
     }
     running.start(mine);
-    await pause(CHECK_EVERY_MS, signal);
+    await pause(next.members.length > 1 ? CHECK_EVERY_MS.together : CHECK_EVERY_MS.alone, signal);
   }
 }
 
