@@ -6,6 +6,8 @@ const DEFAULT_TIMEOUT_MS = 5_000;
 
 export interface AppendOptions {
   headers?: MsgHdrs;
+  /** The broker drops a repeat with the same id, inside its duplicate window. */
+  id?: string;
   /** Writes only if this is the sequence of the subject's last message (0: none); see `isConflict`. */
   after?: number;
 }
@@ -15,9 +17,10 @@ export async function append(
   broker: Broker,
   subject: string,
   data: Uint8Array,
-  { headers, after }: AppendOptions = {},
+  { headers, id, after }: AppendOptions = {},
 ): Promise<number> {
-  const head = after === undefined ? headers : (headers ?? newHeaders());
+  const head = after === undefined && !id ? headers : (headers ?? newHeaders());
+  if (id) head?.set(PubHeaders.MsgIdHdr, id);
   if (after !== undefined) head?.set(PubHeaders.ExpectedLastSubjectSequenceHdr, String(after));
   const reply = await broker.requests.send(
     subject,

@@ -2,7 +2,10 @@ import { messageOf } from "@weir/tasks";
 
 /** The words of the client and the server, and what they mean on a broker whose JetStream is on. */
 const MEANINGS: readonly [RegExp, string][] = [
-  [/^jetstream is not enabled$/, "the stream has no leader: a node is down, or the broker's store is full"],
+  [
+    /^jetstream is not enabled$|^nobody answers on /,
+    "the stream has no leader: a node is down, or the broker's store is full",
+  ],
   [
     /^insufficient resources$|^resource limits exceeded/,
     "the broker's store is full: make room, or raise its limit",

@@ -1,5 +1,6 @@
 import { toBinary } from "@bufbuild/protobuf";
 import { type LifecycleEvent, LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
+import { append } from "./append.ts";
 import type { Broker } from "./broker.ts";
 import { subjects } from "./names.ts";
 import { shardOf } from "./shard.ts";
@@ -9,7 +10,7 @@ import { parseSubjectToken, subjectToken } from "./token.ts";
 export async function publishEvent(broker: Broker, event: LifecycleEvent): Promise<void> {
   const shard = shardOf(event.owner.value?.name ?? "", event.run);
   const subject = subjects.event(shard, ownerOf(event), event.run);
-  await broker.js.publish(subject, toBinary(LifecycleEventSchema, event), { msgID: subjectToken(event.id) });
+  await append(broker, subject, toBinary(LifecycleEventSchema, event), { id: subjectToken(event.id) });
 }
 
 /** Whose hooks apply to an event, as one name. It is part of stored subjects and keys. */

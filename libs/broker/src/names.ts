@@ -124,6 +124,7 @@ export const subjects = {
   bucketKey: (bucket: string, key: string): string => `$KV.${bucket}.${key}`,
 
   /** Asks any replica of a stream for messages, without a consumer. */
+  messageGet: (stream: string): string => `$JS.API.STREAM.MSG.GET.${stream}`,
   directGet: (stream: string): string => `$JS.API.DIRECT.GET.${stream}`,
 
   /** Asks JetStream for a consumer's next messages. */

@@ -1,4 +1,5 @@
 import { Code, ConnectError } from "@connectrpc/connect";
+import { append } from "./append.ts";
 import type { Broker } from "./broker.ts";
 import { duplicateWindowMs } from "./duplicate-window.ts";
 import { ANY, streams, subjects } from "./names.ts";
@@ -79,11 +80,7 @@ export async function publishSignal(broker: Broker, outgoing: OutgoingSignal): P
   if (!outgoing.redrive) checkSignal(broker, outgoing);
   const { id, stream, runId, type, payload, firstStart } = outgoing;
   const subject = firstStart ? subjects.startOfRun(stream, runId) : subjects.signal(stream, runId, type);
-  const ack = await broker.js.publish(subject, payload, {
-    msgID: id,
-    headers: writeHeading(outgoing),
-  });
-  return ack.seq;
+  return append(broker, subject, payload, { id, headers: writeHeading(outgoing) });
 }
 
 /**

@@ -1,11 +1,14 @@
 import { type DescMessage, fromBinary, type MessageShape, toBinary } from "@bufbuild/protobuf";
 import { JetStreamApiCodes, JetStreamApiError } from "@nats-io/jetstream";
-import { type KV, Kvm } from "@nats-io/kv";
 import { append } from "./append.ts";
 import type { Broker } from "./broker.ts";
+import { lastMessage } from "./last-message.ts";
 import { streamOfBucket, subjects } from "./names.ts";
 import { replay } from "./read.ts";
 import { trim } from "./trim.ts";
+
+/** The headers of the markers that a KV client and the broker leave for a key that is gone. */
+const REMOVAL = /^(KV-Operation|Nats-Marker-Reason):/m;
 
 export interface Stored<T> {
   key: string;
@@ -27,31 +30,33 @@ export class Records<Desc extends DescMessage> {
   readonly #broker: Broker;
   readonly #bucket: string;
   readonly #schema: Desc;
-  readonly #kv: Promise<KV>;
 
   constructor(broker: Broker, bucket: string, schema: Desc) {
     this.#broker = broker;
     this.#bucket = bucket;
     this.#schema = schema;
-    this.#kv = new Kvm(broker.js).open(bucket, { allow_direct: false });
   }
 
   async get(key: string): Promise<Stored<MessageShape<Desc>> | undefined> {
-    const entry = await (await this.#kv).get(key);
-    if (entry?.operation !== "PUT") return undefined;
-    return { key, value: fromBinary(this.#schema, entry.value), revision: entry.revision };
+    const subject = subjects.bucketKey(this.#bucket, key);
+    const last = await lastMessage(this.#broker, streamOfBucket(this.#bucket), subject);
+    if (!last || REMOVAL.test(last.headerText)) return undefined;
+    return { key, value: fromBinary(this.#schema, last.data), revision: last.sequence };
   }
 
   /** Writes whatever was there before. Returns the new revision. */
   async put(key: string, value: MessageShape<Desc>): Promise<number> {
-    return (await this.#kv).put(key, toBinary(this.#schema, value));
+    return append(this.#broker, subjects.bucketKey(this.#bucket, key), toBinary(this.#schema, value));
   }
 
   /** Writes only if the key is still at `revision` (0: absent); see `isConflict`. Returns the new revision. */
   async swap(key: string, value: MessageShape<Desc>, revision: number): Promise<number> {
-    return append(this.#broker, subjects.bucketKey(this.#bucket, key), toBinary(this.#schema, value), {
-      after: revision,
-    });
+    return this.swapBytes(key, toBinary(this.#schema, value), revision);
+  }
+
+  /** `swap`, for a value that is already encoded. */
+  swapBytes(key: string, bytes: Uint8Array, revision: number): Promise<number> {
+    return append(this.#broker, subjects.bucketKey(this.#bucket, key), bytes, { after: revision });
   }
 
   /** Removes the key, unless it was written after `revision`. Unlike a KV delete, it leaves no marker behind. */

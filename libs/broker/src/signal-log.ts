@@ -2,6 +2,7 @@ import { DirectMsgHeaders } from "@nats-io/jetstream";
 import { createInbox, type Msg, type MsgHdrs } from "@nats-io/transport-node";
 import { Notifier } from "@weir/tasks";
 import type { Broker } from "./broker.ts";
+import { lastMessage } from "./last-message.ts";
 import { ANY, REPLY_PREFIX, streams, subjects } from "./names.ts";
 import { MAX_NAME_BYTES } from "./publish-signal.ts";
 import type { StreamMessage } from "./pull.ts";
@@ -58,8 +59,8 @@ export class SignalLog {
 
   /** Of the run's newest message, or 0. The leader answers, so it covers every acknowledged publish. */
   async lastSequence(stream: string, runId: string): Promise<number> {
-    const query = { last_by_subj: subjects.signalLog(stream, runId, ANY) };
-    return (await this.#broker.jsm.streams.getMessage(streams.signals, query))?.seq ?? 0;
+    const filter = subjects.signalLog(stream, runId, ANY);
+    return (await lastMessage(this.#broker, streams.signals, filter))?.sequence ?? 0;
   }
 
   /** Undefined if retention has removed it. */

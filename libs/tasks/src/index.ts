@@ -4,5 +4,7 @@ export { Channel } from "./channel.ts";
 export { messageOf } from "./message-of.ts";
 export { Notifier } from "./notifier.ts";
 export { every, onAbort, pause, untilAborted } from "./pause.ts";
+export { Recent } from "./recent.ts";
 export { Serial } from "./serial.ts";
+export { SharedReads } from "./shared-reads.ts";
 export { type Task, TaskGroup, together, within } from "./task-group.ts";

@@ -1,7 +1,7 @@
-import { toBinary } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import type { Broker } from "@weir/broker";
-import { type StreamRunRecord, StreamRunRecordSchema } from "@weir/proto/weir/v1/checkpoint";
+import type { StreamRunRecord } from "@weir/proto/weir/v1/checkpoint";
+import { bytesOfRun } from "./run-records.ts";
 
 /** Kept free of a step's data, so that a run can always still move its cursors, take a dead letter and end. */
 const RESERVED_BYTES = 64 * 1024;
@@ -14,7 +14,7 @@ export function checkRecordSize(
   addsData: boolean,
 ): void {
   const limit = broker.maxBodyBytes - (addsData ? RESERVED_BYTES : 0);
-  const bytes = toBinary(StreamRunRecordSchema, after).length;
+  const bytes = bytesOfRun(after).length;
   if (bytes <= limit) return;
   if (before.outbox.length > 0) throw new ConnectError("the run's outbox is full", Code.Unavailable);
   throw new ConnectError(

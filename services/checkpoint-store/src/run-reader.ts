@@ -2,13 +2,14 @@ import { create } from "@bufbuild/protobuf";
 import { call } from "@weir/broker";
 import {
   type DescribeRunRequest,
+  type StreamRunRecord,
   StreamRunRecordSchema,
   type Subscription,
 } from "@weir/proto/weir/v1/checkpoint";
 import { DispatchService } from "@weir/proto/weir/v1/dispatch";
 import type { StreamRun } from "@weir/proto/weir/v1/stream";
 import { messageOf } from "@weir/tasks";
-import { describeRun, isCompleted, isSettled, subscriptionsOf, withRunning } from "@weir/turns";
+import { describeRun, isCompleted, isLive, isSettled, subscriptionsOf, withRunning } from "@weir/turns";
 import { currentRun, WAIT_MS } from "./run-control.ts";
 import { keyOfRun, noSuchRun, type RunName, type StoredRun } from "./run-records.ts";
 import type { Shard } from "./shard.ts";
@@ -24,12 +25,23 @@ export async function subscriptions(
   run: RunName,
   signal: AbortSignal,
 ): Promise<Subscription[]> {
-  const record = (await currentRun(shard, run))?.value;
+  const record = (await rememberedRun(shard, run)) ?? (await currentRun(shard, run))?.value;
   if (!record) return [];
   if (isCompleted(record)) await countUnheard(shard, run, record, signal);
   // Otherwise the dispatcher knows how a step that joins begins.
   if (record.cancelReason === undefined && !record.origin) return record.subscriptions;
   return subscriptionsOf(record, await shard.steps.names(run.stream));
+}
+
+/**
+ * Spares a read for a run whose steps are all live and registered. If the memory is out of date, the
+ * signal that woke the run still leads to a commit, which is refused, and the dispatcher asks again.
+ */
+async function rememberedRun({ steps, writer }: Shard, run: RunName): Promise<StreamRunRecord | undefined> {
+  const record = writer.lastWritten(run);
+  if (!record?.subscriptions.length || !record.subscriptions.every(isLive)) return undefined;
+  const names = await steps.names(run.stream);
+  return record.subscriptions.every(({ step }) => names.includes(step)) ? record : undefined;
 }
 
 export async function describe(

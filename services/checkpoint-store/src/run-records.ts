@@ -1,3 +1,4 @@
+import { toBinary } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { type Broker, buckets, keyOf, partsOfKey, Records, type Stored, shardOf } from "@weir/broker";
 import { type StreamRunRecord, StreamRunRecordSchema } from "@weir/proto/weir/v1/checkpoint";
@@ -13,6 +14,15 @@ export class RunRecords extends Records<typeof StreamRunRecordSchema> {
   constructor(broker: Broker) {
     super(broker, buckets.streamRuns, StreamRunRecordSchema);
   }
+}
+
+const encoded = new WeakMap<StreamRunRecord, Uint8Array>();
+
+/** A record is never changed in place, so the check of its size and its write share one encoding. */
+export function bytesOfRun(record: StreamRunRecord): Uint8Array {
+  const bytes = encoded.get(record) ?? toBinary(StreamRunRecordSchema, record);
+  encoded.set(record, bytes);
+  return bytes;
 }
 
 /** The shard comes first, so that its owner can follow the writes to its own runs. */

@@ -8,6 +8,7 @@ import {
 } from "@weir/proto/weir/v1/checkpoint";
 import type { RemoveStepRequest } from "@weir/proto/weir/v1/stream_catalog";
 import type { StepDefinition } from "@weir/proto/weir/v1/worker";
+import { SharedReads } from "@weir/tasks";
 
 /** Every commit names them all, and one record holds their subscriptions. */
 const MAX_STEPS = 100;
@@ -15,6 +16,7 @@ const MAX_STEPS = 100;
 /** The steps of each stream, kept so that a run can start and be read while no worker is connected. */
 export class StepRegistry {
   readonly records: Records<typeof StreamStepsRecordSchema>;
+  readonly #names = new SharedReads(async (stream) => (await this.get(stream)).steps.map(({ name }) => name));
 
   constructor(broker: Broker) {
     this.records = new Records(broker, buckets.streamSteps, StreamStepsRecordSchema);
@@ -25,8 +27,8 @@ export class StepRegistry {
     return { steps: stored?.value.steps ?? [], revision: BigInt(stored?.revision ?? 0) };
   }
 
-  async names(stream: string): Promise<string[]> {
-    return (await this.get(stream)).steps.map(({ name }) => name);
+  names(stream: string): Promise<string[]> {
+    return this.#names.get(stream);
   }
 
   register({ stream, steps }: RegisterStepsRequest): Promise<{ revision: bigint }> {

@@ -1,7 +1,7 @@
 import { create } from "@bufbuild/protobuf";
 import { buckets, keyOf, partsOfKey, Records } from "@weir/broker";
 import { ParkedRunSchema } from "@weir/proto/weir/v1/dispatch";
-import { backoffDelay, messageOf, onAbort, pause, TaskGroup } from "@weir/tasks";
+import { backoffDelay, messageOf, onAbort, pause, Recent, TaskGroup } from "@weir/tasks";
 import { type DrivenRun, driveRun } from "./drive-run.ts";
 import type { Reading } from "./read-message.ts";
 import { RunLog } from "./run-log.ts";
@@ -9,6 +9,9 @@ import type { RunName, Shard } from "./shard.ts";
 
 /** Holding the floor back only lengthens the replay after a crash, so a run may do so for a while. */
 const PARK_AFTER_MS = 5_000;
+
+/** For each shard. As many as the checkpoint store remembers. */
+const REMEMBERED_RUNS = 1_024;
 
 interface ActiveRun extends DrivenRun {
   key: string;
@@ -20,12 +23,14 @@ interface ActiveRun extends DrivenRun {
 
 /**
  * The runs of one shard that have work. After a crash each is found again, either because the floor
- * is below its signals or because it is parked. A run with nothing to do is in neither memory nor that list.
+ * is below its signals or because it is parked. A run with nothing to do is neither driven nor in that list.
  */
 export class ActiveRuns {
   readonly #shard: Shard;
   readonly #parked: Records<typeof ParkedRunSchema>;
   readonly #runs = new Map<string, ActiveRun>();
+  /** The heads of runs that left lately. They have had no entry since, so waking one needs no read of the log. */
+  readonly #left = new Recent<number>(REMEMBERED_RUNS);
   readonly #group: TaskGroup;
   /** The last message of the log that was handed to its run. */
   #position: number;
@@ -96,7 +101,9 @@ export class ActiveRuns {
     this.#group.signal.throwIfAborted();
     const active = this.#runs.get(key);
     if (active) return tell(active);
-    const run: ActiveRun = { key, log: new RunLog(broker, name, this.#position), standings: new Map() };
+    const quietAfter = Math.min(this.#left.get(key) ?? this.#position, this.#position);
+    this.#left.delete(key);
+    const run: ActiveRun = { key, log: new RunLog(broker, name, quietAfter), standings: new Map() };
     this.#runs.set(key, run);
     tell(run);
     this.#group.spawn((running) =>
@@ -141,6 +148,7 @@ export class ActiveRuns {
     // While that was written, a signal or a worker may have come, whose news would not be repeated.
     if (mayGoOn() || (blocked.length === 0 && run.parked !== undefined)) return false;
     this.#runs.delete(run.key);
+    this.#left.set(run.key, head);
     return true;
   }
 

@@ -142,8 +142,11 @@ export class Lane {
 
   #assignmentOf({ turns }: Plan): Assignment {
     const { state, checkpoint } = this.#subscription;
+    // Not spread: V8 makes a new shape for every object that adds fields to a leading spread.
+    const { stream, runId } = this.#log.run;
     return create(AssignmentSchema, {
-      ...this.#log.run,
+      stream,
+      runId,
       step: this.step,
       status: state?.status,
       checkpointJson: checkpoint.case === "checkpointJson" ? checkpoint.value : undefined,
@@ -183,9 +186,12 @@ export class Lane {
     signal: AbortSignal,
   ): Promise<void> {
     const { broker, shard } = this.#shard;
+    const { stream, runId } = this.#log.run;
     const request = {
-      ...this.#log.run,
-      ...outcome,
+      stream,
+      runId,
+      effects: outcome.effects,
+      deadLetter: outcome.deadLetter,
       step: this.step,
       revision: this.#subscription.revision,
       progress: plan.progressAfter[done],

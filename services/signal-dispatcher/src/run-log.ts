@@ -20,7 +20,7 @@ export class RunLog {
   #cacheBytes = 0;
   #head = 0;
 
-  /** `position` is how far the shard has read: all later entries of the run will be added. */
+  /** All entries of the run after `position` will be added. */
   constructor(broker: Broker, run: RunName, position: number) {
     this.run = run;
     this.#log = new SignalLog(broker);
