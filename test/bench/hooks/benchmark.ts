@@ -3,8 +3,8 @@ import { Lifetime } from "../lifetime.ts";
 import { redisVersion, versionsOf } from "../peers/install.ts";
 import { bullMqHooks } from "./bullmq.ts";
 import type { Enqueue } from "./call.ts";
-import { startReceiver } from "./receiver.ts";
-import { weirHooks } from "./weir.ts";
+import { type Receiver, startReceiver } from "./receiver.ts";
+import { eventsAlone, weirHooks } from "./weir.ts";
 
 const SENDERS = 256;
 /** BullMQ keeps no order, so a run's calls are further apart than either system has under way. */
@@ -23,6 +23,7 @@ export const hooks: Benchmark = {
         ["weir", await loadOf(lifetime, (url) => weirHooks(lifetime, "dev", url))],
         ["bullmq", await loadOf(lifetime, (url) => bullMqHooks(lifetime, url))],
         ["separate", await loadOf(lifetime, (url) => weirHooks(lifetime, "separate", url))],
+        ["storingEventsAlone", roundOf(await eventsAlone(lifetime), async () => undefined)],
       ];
       for (const [, warmUp] of sides) await warmUp();
       const rounds = await alternate(sides);
@@ -31,24 +32,29 @@ export const hooks: Benchmark = {
         figures: {
           webhooksPerSecond: Object.fromEntries(sides.map(([side]) => [side, summary(rounds(side))])),
           separateRatio: ratioOf(rounds("separate"), rounds("bullmq")),
+          shareOfStoringEvents: ratioOf(rounds("weir"), rounds("storingEventsAlone")),
           peer: { ...versionsOf("bullmq"), redis: redisVersion() },
         },
       };
     }),
 };
 
-/** Starts a system with a receiver of its own. A round gives the webhooks a second until the last has come. */
+/** Starts a system with a receiver of its own. */
 async function loadOf(
   lifetime: Lifetime,
   start: (url: string) => Promise<Enqueue>,
 ): Promise<() => Promise<number>> {
   const receiver = await startReceiver(lifetime);
-  const enqueue = await start(receiver.url);
+  return roundOf(await start(receiver.url), receiver.until);
+}
+
+/** A round gives the webhooks a second until the last has come. */
+function roundOf(enqueue: Enqueue, untilReceived: Receiver["until"]): () => Promise<number> {
   let sent = 0;
   // One wait for all senders: each webhook would otherwise wake every one of them.
   let room: Promise<void> | undefined;
   const untilRoom = (): Promise<void> => {
-    room ??= receiver.until(sent - (MAX_UNDELIVERED - SENDERS)).finally(() => {
+    room ??= untilReceived(sent - (MAX_UNDELIVERED - SENDERS)).finally(() => {
       room = undefined;
     });
     return room;
@@ -65,7 +71,7 @@ async function loadOf(
       }
     };
     await Promise.all(Array.from({ length: SENDERS }, keepSending));
-    await receiver.until(sent);
+    await untilReceived(sent);
     return (sent - before) / ((performance.now() - began) / 1000);
   };
 }

@@ -30,6 +30,6 @@ async function post({ id, data }: Job): Promise<number> {
 const connection = { host: "127.0.0.1", port: Number(port) };
 await new Worker("hooks", post, {
   connection,
-  concurrency: Number(process.env.CONC ?? 256),
+  concurrency: 256,
 }).waitUntilReady();
 console.log("ready");

@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Pool } from "undici";
 import type { Lifetime } from "../lifetime.ts";
@@ -24,7 +25,8 @@ export async function restateCounters(lifetime: Lifetime): Promise<Counters> {
     RESTATE_INGRESS__BIND_ADDRESS: ingress,
     RESTATE_ADMIN__BIND_ADDRESS: admin,
     RESTATE_LOG_FILTER: "warn",
-    RESTATE_DEFAULT_NUM_PARTITIONS: process.env.PARTS ?? "24",
+    // Its default of 24 is slower on a small machine.
+    RESTATE_DEFAULT_NUM_PARTITIONS: String(availableParallelism()),
     // By default it also keeps each finished call's journal for a day, which the counter does not need.
     RESTATE_DEFAULT_JOURNAL_RETENTION: "0s",
   });
