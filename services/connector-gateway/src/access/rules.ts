@@ -80,6 +80,7 @@ export const RULES: readonly Rule[] = [
   byRequest(runs.cancelStoryRun, ["namespace"], namespaceOf),
   byRequest(runs.getStoryRun, ["read", "namespace"], namespaceOf),
   byRequest(runs.readRecording, ["read", "namespace"], namespaceOf),
+  byRequest(runs.tailPackets, ["read", "namespace"], namespaceOf),
   byRequest(runs.listStoryRuns, ["read", "namespace"], listedNamespace),
   // Not for readers: a step's configuration may hold its credentials.
   byRequest(runs.getStepBinding, ["namespace", "step"], stepOf),

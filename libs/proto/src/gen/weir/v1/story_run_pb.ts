@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/story_run.proto.
  */
 export const file_weir_v1_story_run: GenFile = /*@__PURE__*/
-  fileDesc("Chd3ZWlyL3YxL3N0b3J5X3J1bi5wcm90bxIHd2Vpci52MSIvCgxTdG9yeVJ1bk5hbWUSEQoJbmFtZXNwYWNlGAEgASgJEgwKBG5hbWUYAiABKAki1wIKCFN0b3J5UnVuEiMKBG5hbWUYASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRINCgVzdG9yeRgCIAEoCRIlCgVwaGFzZRgDIAEoDjIWLndlaXIudjEuU3RvcnlSdW5QaGFzZRIuCgpzdGFydF90aW1lGAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRfdGltZRgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGcmVhc29uGAYgASgJEhgKEGNhbmNlbF9yZXF1ZXN0ZWQYByABKAgSHwoFc3RlcHMYCCADKAsyEC53ZWlyLnYxLlN0ZXBSdW4SJQoFaG9va3MYCSADKAsyFi53ZWlyLnYxLlJlYWRpbmVzc0hvb2sSEwoLd2FpdGluZ19mb3IYCiADKAkSCwoDdWlkGAsgASgJIr0CCgdTdGVwUnVuEgoKAmlkGAEgASgJEgwKBHR5cGUYAiABKAkSJgoHc2Vzc2lvbhgDIAEoDjIVLndlaXIudjEuU2Vzc2lvblN0YXRlEg8KB3NvdXJjZXMYBCADKAkSDAoEaGVsZBgFIAEoCBIZChFidWZmZXJlZF9tZXNzYWdlcxgGIAEoBBIWCg5idWZmZXJlZF9ieXRlcxgHIAEoBBIMCgRzZW50GAggASgEEiwKBnJvdXRlZBgJIAMoCzIcLndlaXIudjEuU3RlcFJ1bi5Sb3V0ZWRFbnRyeRIQCghmaWx0ZXJlZBgKIAEoBBIhCgVkcm9wcxgLIAMoCzISLndlaXIudjEuRHJvcENvdW50Gi0KC1JvdXRlZEVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoBDoCOAEiOQoJRHJvcENvdW50Eg4KBnJlYXNvbhgBIAEoCRINCgVjb3VudBgCIAEoBBINCgVjYXVzZRgDIAEoCSJWCg1SZWFkaW5lc3NIb29rEg0KBWV2ZW50GAEgASgJEgwKBHN0ZXAYAiABKAkSKAoEdGltZRgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAiXwoUU3RhcnRTdG9yeVJ1blJlcXVlc3QSIwoEbmFtZRgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lEg0KBXN0b3J5GAIgASgJEhMKC2lucHV0c19qc29uGAMgASgJIjcKFVN0YXJ0U3RvcnlSdW5SZXNwb25zZRIeCgNydW4YASABKAsyES53ZWlyLnYxLlN0b3J5UnVuIjkKEkdldFN0b3J5UnVuUmVxdWVzdBIjCgRuYW1lGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUiNQoTR2V0U3RvcnlSdW5SZXNwb25zZRIeCgNydW4YASABKAsyES53ZWlyLnYxLlN0b3J5UnVuImAKFExpc3RTdG9yeVJ1bnNSZXF1ZXN0EhEKCW5hbWVzcGFjZRgBIAEoCRIOCgZzZWFyY2gYAiABKAkSEQoJcGFnZV9zaXplGAMgASgNEhIKCnBhZ2VfdG9rZW4YBCABKAkiUQoVTGlzdFN0b3J5UnVuc1Jlc3BvbnNlEh8KBHJ1bnMYASADKAsyES53ZWlyLnYxLlN0b3J5UnVuEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSI8ChVDYW5jZWxTdG9yeVJ1blJlcXVlc3QSIwoEbmFtZRgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lIjgKFkNhbmNlbFN0b3J5UnVuUmVzcG9uc2USHgoDcnVuGAEgASgLMhEud2Vpci52MS5TdG9yeVJ1biJJChRSZWFkUmVjb3JkaW5nUmVxdWVzdBIjCgRuYW1lGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDAoEc3RlcBgCIAEoCSIsChVSZWFkUmVjb3JkaW5nUmVzcG9uc2USEwoLcGFja2V0X2pzb24YASABKAkiSQoVR2V0U3RlcEJpbmRpbmdSZXF1ZXN0EiIKA3J1bhgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lEgwKBHN0ZXAYAiABKAkigAEKFkdldFN0ZXBCaW5kaW5nUmVzcG9uc2USEwoLY29uZmlnX2pzb24YASABKAkSEwoLaW5wdXRzX2pzb24YAiABKAkSFQoNc2V0dGluZ3NfanNvbhgDIAEoCRIVCg10cmFuc3BvcnRfcmVmGAQgASgJEg4KBmRyaXZlchgFIAEoCSr+AQoNU3RvcnlSdW5QaGFzZRIfChtTVE9SWV9SVU5fUEhBU0VfVU5TUEVDSUZJRUQQABIbChdTVE9SWV9SVU5fUEhBU0VfUEVORElORxABEhsKF1NUT1JZX1JVTl9QSEFTRV9SVU5OSU5HEAISHQoZU1RPUllfUlVOX1BIQVNFX1NVQ0NFRURFRBADEhoKFlNUT1JZX1JVTl9QSEFTRV9GQUlMRUQQBBIcChhTVE9SWV9SVU5fUEhBU0VfRklOSVNIRUQQBRIcChhTVE9SWV9SVU5fUEhBU0VfQ0FOQ0VMRUQQBhIbChdTVE9SWV9SVU5fUEhBU0VfVElNRU9VVBAHKnoKDFNlc3Npb25TdGF0ZRIdChlTRVNTSU9OX1NUQVRFX1VOU1BFQ0lGSUVEEAASGwoXU0VTU0lPTl9TVEFURV9DT05ORUNURUQQARIWChJTRVNTSU9OX1NUQVRFX0xFRlQQAhIWChJTRVNTSU9OX1NUQVRFX0xPU1QQAzLzAwoPU3RvcnlSdW5TZXJ2aWNlEk4KDVN0YXJ0U3RvcnlSdW4SHS53ZWlyLnYxLlN0YXJ0U3RvcnlSdW5SZXF1ZXN0Gh4ud2Vpci52MS5TdGFydFN0b3J5UnVuUmVzcG9uc2USSAoLR2V0U3RvcnlSdW4SGy53ZWlyLnYxLkdldFN0b3J5UnVuUmVxdWVzdBocLndlaXIudjEuR2V0U3RvcnlSdW5SZXNwb25zZRJOCg1MaXN0U3RvcnlSdW5zEh0ud2Vpci52MS5MaXN0U3RvcnlSdW5zUmVxdWVzdBoeLndlaXIudjEuTGlzdFN0b3J5UnVuc1Jlc3BvbnNlElEKDkNhbmNlbFN0b3J5UnVuEh4ud2Vpci52MS5DYW5jZWxTdG9yeVJ1blJlcXVlc3QaHy53ZWlyLnYxLkNhbmNlbFN0b3J5UnVuUmVzcG9uc2USUAoNUmVhZFJlY29yZGluZxIdLndlaXIudjEuUmVhZFJlY29yZGluZ1JlcXVlc3QaHi53ZWlyLnYxLlJlYWRSZWNvcmRpbmdSZXNwb25zZTABElEKDkdldFN0ZXBCaW5kaW5nEh4ud2Vpci52MS5HZXRTdGVwQmluZGluZ1JlcXVlc3QaHy53ZWlyLnYxLkdldFN0ZXBCaW5kaW5nUmVzcG9uc2ViBnByb3RvMw", [file_google_protobuf_timestamp]);
+  fileDesc("Chd3ZWlyL3YxL3N0b3J5X3J1bi5wcm90bxIHd2Vpci52MSIvCgxTdG9yeVJ1bk5hbWUSEQoJbmFtZXNwYWNlGAEgASgJEgwKBG5hbWUYAiABKAki6gIKCFN0b3J5UnVuEiMKBG5hbWUYASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRINCgVzdG9yeRgCIAEoCRIlCgVwaGFzZRgDIAEoDjIWLndlaXIudjEuU3RvcnlSdW5QaGFzZRIuCgpzdGFydF90aW1lGAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRfdGltZRgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGcmVhc29uGAYgASgJEhgKEGNhbmNlbF9yZXF1ZXN0ZWQYByABKAgSHwoFc3RlcHMYCCADKAsyEC53ZWlyLnYxLlN0ZXBSdW4SJQoFaG9va3MYCSADKAsyFi53ZWlyLnYxLlJlYWRpbmVzc0hvb2sSEwoLd2FpdGluZ19mb3IYCiADKAkSCwoDdWlkGAsgASgJEhEKCWRpYWdub3NpcxgMIAMoCSK9AgoHU3RlcFJ1bhIKCgJpZBgBIAEoCRIMCgR0eXBlGAIgASgJEiYKB3Nlc3Npb24YAyABKA4yFS53ZWlyLnYxLlNlc3Npb25TdGF0ZRIPCgdzb3VyY2VzGAQgAygJEgwKBGhlbGQYBSABKAgSGQoRYnVmZmVyZWRfbWVzc2FnZXMYBiABKAQSFgoOYnVmZmVyZWRfYnl0ZXMYByABKAQSDAoEc2VudBgIIAEoBBIsCgZyb3V0ZWQYCSADKAsyHC53ZWlyLnYxLlN0ZXBSdW4uUm91dGVkRW50cnkSEAoIZmlsdGVyZWQYCiABKAQSIQoFZHJvcHMYCyADKAsyEi53ZWlyLnYxLkRyb3BDb3VudBotCgtSb3V0ZWRFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAQ6AjgBIjkKCURyb3BDb3VudBIOCgZyZWFzb24YASABKAkSDQoFY291bnQYAiABKAQSDQoFY2F1c2UYAyABKAkiVgoNUmVhZGluZXNzSG9vaxINCgVldmVudBgBIAEoCRIMCgRzdGVwGAIgASgJEigKBHRpbWUYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIl8KFFN0YXJ0U3RvcnlSdW5SZXF1ZXN0EiMKBG5hbWUYASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRINCgVzdG9yeRgCIAEoCRITCgtpbnB1dHNfanNvbhgDIAEoCSI3ChVTdGFydFN0b3J5UnVuUmVzcG9uc2USHgoDcnVuGAEgASgLMhEud2Vpci52MS5TdG9yeVJ1biI5ChJHZXRTdG9yeVJ1blJlcXVlc3QSIwoEbmFtZRgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lIjUKE0dldFN0b3J5UnVuUmVzcG9uc2USHgoDcnVuGAEgASgLMhEud2Vpci52MS5TdG9yeVJ1biJgChRMaXN0U3RvcnlSdW5zUmVxdWVzdBIRCgluYW1lc3BhY2UYASABKAkSDgoGc2VhcmNoGAIgASgJEhEKCXBhZ2Vfc2l6ZRgDIAEoDRISCgpwYWdlX3Rva2VuGAQgASgJIlEKFUxpc3RTdG9yeVJ1bnNSZXNwb25zZRIfCgRydW5zGAEgAygLMhEud2Vpci52MS5TdG9yeVJ1bhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiPAoVQ2FuY2VsU3RvcnlSdW5SZXF1ZXN0EiMKBG5hbWUYASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZSI4ChZDYW5jZWxTdG9yeVJ1blJlc3BvbnNlEh4KA3J1bhgBIAEoCzIRLndlaXIudjEuU3RvcnlSdW4iSQoUUmVhZFJlY29yZGluZ1JlcXVlc3QSIwoEbmFtZRgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lEgwKBHN0ZXAYAiABKAkiLAoVUmVhZFJlY29yZGluZ1Jlc3BvbnNlEhMKC3BhY2tldF9qc29uGAEgASgJIl8KElRhaWxQYWNrZXRzUmVxdWVzdBIjCgRuYW1lGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDAoEc3RlcBgCIAEoCRIWCg5tYXhfcGVyX3NlY29uZBgDIAEoDSI7ChNUYWlsUGFja2V0c1Jlc3BvbnNlEhMKC3BhY2tldF9qc29uGAEgASgJEg8KB3NraXBwZWQYAiABKA0iSQoVR2V0U3RlcEJpbmRpbmdSZXF1ZXN0EiIKA3J1bhgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lEgwKBHN0ZXAYAiABKAkigAEKFkdldFN0ZXBCaW5kaW5nUmVzcG9uc2USEwoLY29uZmlnX2pzb24YASABKAkSEwoLaW5wdXRzX2pzb24YAiABKAkSFQoNc2V0dGluZ3NfanNvbhgDIAEoCRIVCg10cmFuc3BvcnRfcmVmGAQgASgJEg4KBmRyaXZlchgFIAEoCSr+AQoNU3RvcnlSdW5QaGFzZRIfChtTVE9SWV9SVU5fUEhBU0VfVU5TUEVDSUZJRUQQABIbChdTVE9SWV9SVU5fUEhBU0VfUEVORElORxABEhsKF1NUT1JZX1JVTl9QSEFTRV9SVU5OSU5HEAISHQoZU1RPUllfUlVOX1BIQVNFX1NVQ0NFRURFRBADEhoKFlNUT1JZX1JVTl9QSEFTRV9GQUlMRUQQBBIcChhTVE9SWV9SVU5fUEhBU0VfRklOSVNIRUQQBRIcChhTVE9SWV9SVU5fUEhBU0VfQ0FOQ0VMRUQQBhIbChdTVE9SWV9SVU5fUEhBU0VfVElNRU9VVBAHKnoKDFNlc3Npb25TdGF0ZRIdChlTRVNTSU9OX1NUQVRFX1VOU1BFQ0lGSUVEEAASGwoXU0VTU0lPTl9TVEFURV9DT05ORUNURUQQARIWChJTRVNTSU9OX1NUQVRFX0xFRlQQAhIWChJTRVNTSU9OX1NUQVRFX0xPU1QQAzK/BAoPU3RvcnlSdW5TZXJ2aWNlEk4KDVN0YXJ0U3RvcnlSdW4SHS53ZWlyLnYxLlN0YXJ0U3RvcnlSdW5SZXF1ZXN0Gh4ud2Vpci52MS5TdGFydFN0b3J5UnVuUmVzcG9uc2USSAoLR2V0U3RvcnlSdW4SGy53ZWlyLnYxLkdldFN0b3J5UnVuUmVxdWVzdBocLndlaXIudjEuR2V0U3RvcnlSdW5SZXNwb25zZRJOCg1MaXN0U3RvcnlSdW5zEh0ud2Vpci52MS5MaXN0U3RvcnlSdW5zUmVxdWVzdBoeLndlaXIudjEuTGlzdFN0b3J5UnVuc1Jlc3BvbnNlElEKDkNhbmNlbFN0b3J5UnVuEh4ud2Vpci52MS5DYW5jZWxTdG9yeVJ1blJlcXVlc3QaHy53ZWlyLnYxLkNhbmNlbFN0b3J5UnVuUmVzcG9uc2USUAoNUmVhZFJlY29yZGluZxIdLndlaXIudjEuUmVhZFJlY29yZGluZ1JlcXVlc3QaHi53ZWlyLnYxLlJlYWRSZWNvcmRpbmdSZXNwb25zZTABEkoKC1RhaWxQYWNrZXRzEhsud2Vpci52MS5UYWlsUGFja2V0c1JlcXVlc3QaHC53ZWlyLnYxLlRhaWxQYWNrZXRzUmVzcG9uc2UwARJRCg5HZXRTdGVwQmluZGluZxIeLndlaXIudjEuR2V0U3RlcEJpbmRpbmdSZXF1ZXN0Gh8ud2Vpci52MS5HZXRTdGVwQmluZGluZ1Jlc3BvbnNlYgZwcm90bzM", [file_google_protobuf_timestamp]);
 
 /**
  * @generated from message weir.v1.StoryRunName
@@ -104,6 +104,14 @@ export type StoryRun = Message<"weir.v1.StoryRun"> & {
    * @generated from field: string uid = 11;
    */
   uid: string;
+
+  /**
+   * Why packets may not be arriving and what to do about it, in plain sentences, the likeliest cause
+   * first. Empty when nothing looks wrong, and in a listing.
+   *
+   * @generated from field: repeated string diagnosis = 12;
+   */
+  diagnosis: string[];
 };
 
 /**
@@ -480,6 +488,66 @@ export const ReadRecordingResponseSchema: GenMessage<ReadRecordingResponse> = /*
   messageDesc(file_weir_v1_story_run, 14);
 
 /**
+ * @generated from message weir.v1.TailPacketsRequest
+ */
+export type TailPacketsRequest = Message<"weir.v1.TailPacketsRequest"> & {
+  /**
+   * @generated from field: weir.v1.StoryRunName name = 1;
+   */
+  name?: StoryRunName | undefined;
+
+  /**
+   * Keeps the packets that this step sends or is offered. Every step's if empty.
+   *
+   * @generated from field: string step = 2;
+   */
+  step: string;
+
+  /**
+   * 20 if 0, and at most 200.
+   *
+   * @generated from field: uint32 max_per_second = 3;
+   */
+  maxPerSecond: number;
+};
+
+/**
+ * Describes the message weir.v1.TailPacketsRequest.
+ * Use `create(TailPacketsRequestSchema)` to create a new message.
+ */
+export const TailPacketsRequestSchema: GenMessage<TailPacketsRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 15);
+
+/**
+ * @generated from message weir.v1.TailPacketsResponse
+ */
+export type TailPacketsResponse = Message<"weir.v1.TailPacketsResponse"> & {
+  /**
+   * One packet, as an object: `time` (RFC 3339), `step` (its sender), `kind` (audio, video, binary or
+   * data), `size` (bytes), `metadata`, and `payload` if it has one. A long payload is the start of its
+   * JSON text, with `truncated: true`. Empty in a response that carries no packet: the first, which
+   * says that the tail is in place, and one that only reports `skipped`.
+   *
+   * @generated from field: string packet_json = 1;
+   */
+  packetJson: string;
+
+  /**
+   * Packets left out since the response before, for the rate or for a slow reader.
+   *
+   * @generated from field: uint32 skipped = 2;
+   */
+  skipped: number;
+};
+
+/**
+ * Describes the message weir.v1.TailPacketsResponse.
+ * Use `create(TailPacketsResponseSchema)` to create a new message.
+ */
+export const TailPacketsResponseSchema: GenMessage<TailPacketsResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 16);
+
+/**
  * @generated from message weir.v1.GetStepBindingRequest
  */
 export type GetStepBindingRequest = Message<"weir.v1.GetStepBindingRequest"> & {
@@ -499,7 +567,7 @@ export type GetStepBindingRequest = Message<"weir.v1.GetStepBindingRequest"> & {
  * Use `create(GetStepBindingRequestSchema)` to create a new message.
  */
 export const GetStepBindingRequestSchema: GenMessage<GetStepBindingRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 15);
+  messageDesc(file_weir_v1_story_run, 17);
 
 /**
  * @generated from message weir.v1.GetStepBindingResponse
@@ -542,7 +610,7 @@ export type GetStepBindingResponse = Message<"weir.v1.GetStepBindingResponse"> &
  * Use `create(GetStepBindingResponseSchema)` to create a new message.
  */
 export const GetStepBindingResponseSchema: GenMessage<GetStepBindingResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 16);
+  messageDesc(file_weir_v1_story_run, 18);
 
 /**
  * @generated from enum weir.v1.StoryRunPhase
@@ -696,6 +764,17 @@ export const StoryRunService: GenService<{
     methodKind: "server_streaming";
     input: typeof ReadRecordingRequestSchema;
     output: typeof ReadRecordingResponseSchema;
+  },
+  /**
+   * A sample of the packets that the run's steps send from now on, until the run ends. It needs no
+   * `recording` settings, and delivery never waits for it.
+   *
+   * @generated from rpc weir.v1.StoryRunService.TailPackets
+   */
+  tailPackets: {
+    methodKind: "server_streaming";
+    input: typeof TailPacketsRequestSchema;
+    output: typeof TailPacketsResponseSchema;
   },
   /**
    * What an engram needs to know before its first packet.
