@@ -11,6 +11,8 @@ const MAY_IMPORT: Record<Layer, readonly Layer[]> = {
 };
 
 const SDK = "@weir/sdk";
+/** Its libraries are in its bundle, so users need not install them. */
+const CONSOLE = "@weir/console";
 /** Users reach Weir through the gateway, so the SDK has no business with these. */
 const SERVER_SIDE = /^(@nats-io\/.*|nats|@weir\/(broker|nats-server|service))$/;
 
@@ -33,6 +35,7 @@ function judge(found: Import, owner: Package, workspace: Workspace): string | un
   const name = packageNameOf(specifier);
   if (isExternal(specifier)) {
     if (workspace.dependencies.includes(name)) return undefined;
+    if (owner.name === CONSOLE && workspace.devDependencies.includes(name)) return undefined;
     return `is not installed for users. Add ${name} to "dependencies" in the root package.json`;
   }
   if (owner.layer === "examples") {

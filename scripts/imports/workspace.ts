@@ -25,12 +25,15 @@ export interface Package {
 export interface Workspace {
   /** The third-party packages that an install of Weir brings. */
   readonly dependencies: readonly string[];
+  /** Those that only a checkout has. */
+  readonly devDependencies: readonly string[];
   readonly packages: readonly Package[];
 }
 
 const manifestSchema = z.object({
   name: z.string(),
   dependencies: z.record(z.string(), z.string()).default({}),
+  devDependencies: z.record(z.string(), z.string()).default({}),
 });
 
 export function readWorkspace(root: string): Workspace {
@@ -47,12 +50,17 @@ export function readWorkspace(root: string): Workspace {
       .filter((name) => existsSync(join(root, layer, name, "package.json")))
       .map((name) => read(layer, `${layer}/${name}`));
   });
-  return { dependencies: readManifest(root).dependencies, packages };
+  const { dependencies, devDependencies } = readManifest(root);
+  return { dependencies, devDependencies, packages };
 }
 
-function readManifest(directory: string): Pick<Package, "name" | "dependencies"> {
+function readManifest(directory: string): Pick<Package, "name"> & Omit<Workspace, "packages"> {
   const manifest = manifestSchema.parse(JSON.parse(readFileSync(join(directory, "package.json"), "utf8")));
-  return { name: manifest.name, dependencies: Object.keys(manifest.dependencies) };
+  return {
+    name: manifest.name,
+    dependencies: Object.keys(manifest.dependencies),
+    devDependencies: Object.keys(manifest.devDependencies),
+  };
 }
 
 function sourceFiles(root: string, directory: string): string[] {

@@ -12,6 +12,7 @@ import { realTime } from "../../../examples/support-line/caller.ts";
 import { type Recording, readRecording } from "../../../examples/support-line/recording.ts";
 import { Terminal } from "../../../examples/support-line/terminal.ts";
 import { withClient } from "../client.ts";
+import { consoleLink } from "../console-link.ts";
 import { addExamples } from "../examples.ts";
 import { addLocalOptions, type LocalOptions, settingsOf } from "../local-options.ts";
 import { type LocalSettings, withLocalServer } from "../local-server.ts";
@@ -91,8 +92,15 @@ async function playLive(recording: Recording, settings: LocalSettings, stop: Abo
         recording,
         signal,
         pace: realTime(),
-        report: (event) => terminal.show(event),
-        approve: (run) => terminal.askForApproval(approvalLine(settings.directory, run)),
+        report(event): void {
+          terminal.show(event);
+          if (event.type === "started")
+            terminal.say("console", consoleLink(server, `stories/default/${event.run}`));
+        },
+        approve(run): void {
+          terminal.askForApproval(approvalLine(settings.directory, run));
+          console.log(`Or approve in the console:\n\n  ${consoleLink(server, "inbox")}\n`);
+        },
       }),
     );
     console.log(`\nThe code is in ${EXAMPLE}\nWeir still runs at ${server.url}. Ctrl-C stops it.`);
