@@ -5,7 +5,7 @@ import { ANY, buckets, type Medium, streams, subjects } from "./names.ts";
 import { SHARD_COUNT } from "./shard.ts";
 
 /** How long the broker remembers a `Nats-Msg-Id`. */
-export const DUPLICATE_WINDOW_MS = 120_000;
+const DUPLICATE_WINDOW_MS = 120_000;
 
 /** How long hook executions and handled events are kept, and so how long a repeated event is recognised. */
 export const HOOK_RETENTION_MS = 7 * 24 * 3_600_000;

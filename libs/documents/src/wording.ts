@@ -1,7 +1,7 @@
 import type { z } from "zod";
 import { suggest } from "./suggestion.ts";
 
-export const REQUIRED = "this field is required. Add it.";
+const REQUIRED = "this field is required. Add it.";
 
 const TYPE_NAMES = new Map([
   ["string", "text"],

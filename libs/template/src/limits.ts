@@ -14,7 +14,7 @@ export const MAX_STEPS = 1_000_000;
 export const MAX_NESTING = 100;
 
 /** NATS's default message size: a larger value could not be sent anywhere. */
-export const MAX_VALUE_SIZE = 1_048_576;
+const MAX_VALUE_SIZE = 1_048_576;
 
 /** Functions whose result can dwarf their arguments call this before they allocate. */
 export function checkSize(size: number): void {

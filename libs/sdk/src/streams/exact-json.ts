@@ -2,7 +2,7 @@ import { WeirError } from "../weir-error.ts";
 import { encodeJson } from "./json.ts";
 
 /** The most that a checkpoint or a result may take. */
-export const MAX_VALUE_BYTES: number = 16 * 1024 * 1024;
+const MAX_VALUE_BYTES: number = 16 * 1024 * 1024;
 
 interface Flaw {
   path: string;

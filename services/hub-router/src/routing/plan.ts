@@ -14,7 +14,7 @@ import {
 import { cappedLanes } from "./lane.ts";
 
 /** All signal steps of a run share one inbox, which keeps their signals in order. No step id starts with `_`. */
-export const SIGNALS_INBOX = "_signals";
+const SIGNALS_INBOX = "_signals";
 
 /** A Story made ready for one run: templates compiled, settings merged, edges worked out. */
 export interface Plan {
