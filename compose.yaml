@@ -15,6 +15,8 @@ x-service: &service
     WEIR_NATS_URL: nats://nats:4222
     WEIR_NATS_REPLICAS: "1"
     WEIR_SECRETS: /run/weir/secrets
+    # Empty turns tracing off. Not the host's own OTEL_ variable, whose localhost would be the container.
+    OTEL_EXPORTER_OTLP_ENDPOINT: "${WEIR_OTLP_ENDPOINT:-}"
   depends_on:
     nats:
       condition: service_healthy
@@ -108,6 +110,32 @@ services:
     command: [service, hook-executor, --listen, "0.0.0.0:7400", --allow-plaintext]
     volumes: ["hook-executor-secrets:/run/weir/secrets:ro"]
 
+  # WEIR_OTLP_ENDPOINT=http://jaeger:4318 docker compose --profile telemetry up
+  jaeger:
+    profiles: [telemetry]
+    image: jaegertracing/jaeger:2.10.0
+    restart: unless-stopped
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    environment:
+      JAEGER_LISTEN_HOST: 0.0.0.0
+    ports:
+      - "127.0.0.1:${WEIR_JAEGER_PORT:-16686}:16686"
+      # For the spans of engrams and workers on this machine.
+      - "127.0.0.1:${WEIR_OTLP_PORT:-4318}:4318"
+
+  prometheus:
+    profiles: [telemetry]
+    image: prom/prometheus:v3.5.0
+    restart: unless-stopped
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    ports:
+      - "127.0.0.1:${WEIR_PROMETHEUS_PORT:-9090}:9090"
+    volumes:
+      - ./deploy/prometheus.yaml:/etc/prometheus/prometheus.yml:ro
+      - prometheus-data:/prometheus
+
 volumes:
   secrets:
   connector-gateway-secrets:
@@ -117,3 +145,4 @@ volumes:
   hook-executor-secrets:
   nats-auth:
   nats-data:
+  prometheus-data:

@@ -1,4 +1,5 @@
 import { homedir } from "node:os";
+import { context } from "@opentelemetry/api";
 import { defineAgent, registerAgent } from "@weir/sdk/agent-registration";
 import { Connection } from "@weir/sdk/connection";
 import { emit } from "@weir/sdk/emit";
@@ -11,6 +12,8 @@ import {
   supervise,
 } from "@weir/supervisor";
 import { messageOf } from "@weir/tasks";
+import { exportSpans } from "@weir/telemetry/export";
+import { contextOf } from "@weir/telemetry/spans";
 import { type ClientOptions, serverOf } from "./client.ts";
 import { readSourceFiles } from "./read-files.ts";
 import { printable } from "./table.ts";
@@ -44,9 +47,10 @@ export async function runAgent(command: string[], options: RunOptions): Promise<
     graceMs: options.gracePeriod,
     shareTerminal: options.shareTerminal ?? false,
   };
+  const spans = await exportSpans("weir-agent", (line) => log.warn(line));
   if (!connection) {
     const hooks = config.hooks.map((hook): typeof hook => ({ ...hook, runIn: "agent" }));
-    return supervise({ ...common, config: { ...config, hooks } });
+    return supervise({ ...common, config: { ...config, hooks } }).finally(spans.close);
   }
   try {
     return await supervise({
@@ -56,12 +60,15 @@ export async function runAgent(command: string[], options: RunOptions): Promise<
         leaseMs: options.lease,
         notice: (line) => log.warn(line),
       }),
-      async publishSignal({ id, stream, run, type, payload }): Promise<void> {
-        await emit(connection, stream, type, JSON.parse(payload), { id, runId: run });
+      async publishSignal({ id, stream, run, type, payload, traceparent }): Promise<void> {
+        await context.with(contextOf(traceparent), () =>
+          emit(connection, stream, type, JSON.parse(payload), { id, runId: run }),
+        );
       },
     });
   } finally {
     await connection.close();
+    await spans.close();
   }
 }
 

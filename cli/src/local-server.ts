@@ -9,6 +9,7 @@ import { type Address, formatAddress, runService } from "@weir/service";
 import { signalDispatcher } from "@weir/signal-dispatcher";
 import { Notifier, TaskGroup } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
+import { exportSpans } from "@weir/telemetry/export";
 import { Registry } from "prom-client";
 import { openDataDirectory, writeServerFile } from "./data-directory.ts";
 
@@ -42,6 +43,7 @@ export async function withLocalServer(
   work: (server: LocalServer, signal: AbortSignal) => Promise<void>,
 ): Promise<void> {
   const secrets = await openDataDirectory(settings.directory);
+  const spans = await exportSpans("weir", (line) => log.warn(line));
   const nats = await startNatsServer({
     directory: settings.directory,
     port: settings.natsPort,
@@ -72,6 +74,7 @@ export async function withLocalServer(
     await drained;
     await nats.stop();
     await watching;
+    await spans.close();
   }
 }
 

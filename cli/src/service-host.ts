@@ -8,6 +8,7 @@ import {
   serveOperations,
 } from "@weir/service";
 import { TaskGroup } from "@weir/tasks";
+import { exportSpans } from "@weir/telemetry/export";
 import { Registry } from "prom-client";
 
 export interface HostedService {
@@ -50,7 +51,8 @@ export async function hostService(
         await run(context, running);
       },
     };
-    await runService(service, { ...options, metrics }, signal);
+    const spans = await exportSpans(`weir-${name}`, (line) => options.log.warn({ service: name }, line));
+    await runService(service, { ...options, metrics }, signal).finally(spans.close);
   } catch (error) {
     // Being stopped while waiting for NATS is no failure.
     if (!signal.aborted || error !== signal.reason) throw error;

@@ -18,7 +18,14 @@ const serviceSchema = z.object({
 
 export type ComposeService = z.infer<typeof serviceSchema>;
 
+const profilesSchema = z.looseObject({ profiles: z.array(z.string()).optional() });
+
+/** The services that a bare `docker compose up` starts, with each `${NAME:-default}` at its default. */
 export async function readComposeFile(path: string): Promise<Record<string, ComposeService>> {
-  const document = parse(await readFile(path, "utf8"), { merge: true });
-  return z.object({ services: z.record(z.string(), serviceSchema) }).parse(document).services;
+  const text = (await readFile(path, "utf8")).replace(/\$\{\w+:-([^}]*)\}/g, "$1");
+  const { services } = z
+    .object({ services: z.record(z.string(), profilesSchema) })
+    .parse(parse(text, { merge: true }));
+  const started = Object.entries(services).filter(([, { profiles }]) => !profiles);
+  return Object.fromEntries(started.map(([name, service]) => [name, serviceSchema.parse(service)]));
 }

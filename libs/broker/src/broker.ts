@@ -37,6 +37,8 @@ export class Broker {
   readonly log: Logger;
   /** For sealing what must not be stored in clear. */
   readonly secrets: Secrets;
+  /** The shards that `serveShards` runs on this connection. */
+  readonly ownedShards: Set<number> = new Set();
   readonly #replicas: number;
   readonly #changed = new Notifier();
   readonly #quorum = new Quorum();

@@ -109,6 +109,7 @@ class RunningShards {
         keepRunning(log, signal, () => together(signal, [(s) => this.#task(shard, s)])),
       );
       this.#groups.set(shard, group);
+      this.#broker.ownedShards.add(shard);
     }
   }
 
@@ -117,6 +118,7 @@ class RunningShards {
     for (const [shard, group] of leaving) {
       group.stop();
       this.#groups.delete(shard);
+      this.#broker.ownedShards.delete(shard);
     }
     await Promise.all(leaving.map(([, group]) => group.join()));
   }

@@ -235,6 +235,7 @@ test("a signal has the hook's id, the event's run and a payload in which text st
     stream: "s",
     run: "r.*",
     type: "t",
+    traceparent: expect.stringMatching(/^00-/),
     payload: JSON.stringify({ a: HOSTILE }),
   });
 });

@@ -1,4 +1,5 @@
 import { pause } from "@weir/tasks";
+import { traceparentOf } from "@weir/telemetry/spans";
 import { renderCommand } from "./command.ts";
 import { conditionHolds } from "./condition.ts";
 import { authHeader, credential } from "./credentials.ts";
@@ -15,7 +16,7 @@ import { runScript } from "./script.ts";
 import { maskValues, secretValues } from "./secrets.ts";
 import { renderSignal } from "./signal.ts";
 import { signatureHeaders } from "./signature.ts";
-import { type Attempt, recordHookSpan } from "./span.ts";
+import { type Attempt, endHookSpan, startHookSpan } from "./span.ts";
 import { templatesOf } from "./used-variables.ts";
 import { unresolvedNames } from "./variables.ts";
 
@@ -64,15 +65,16 @@ export class HookEngine {
     attempt?: Attempt,
   ): Promise<TryResult | undefined> {
     if (signal.aborted) return undefined;
-    const firstStartedAt = Date.now();
-    const occasion = this.#withEnvironment(given);
+    const thisTry = attempt ?? { number: 1, firstStartedAt: Date.now() };
+    const span = startHookSpan(hook, given, thisTry);
+    const occasion = this.#withEnvironment({ ...given, traceparent: traceparentOf(span) });
     const answer = await this.#perform(hook, occasion, signal).catch(
       (error: unknown): Answer => ({ outcome: outcomeOfError(error) }),
     );
     const { outcome, response } = answer;
     if (signal.aborted && outcome.kind === "transient" && outcome.status === undefined) return undefined;
     if (!attempt || retryDelay(hook.onError, attempt.number, outcome) === undefined)
-      recordHookSpan(hook, occasion, attempt ?? { number: 1, firstStartedAt }, outcome);
+      endHookSpan(span, thisTry, outcome);
     const unresolved = unresolvedNames(templatesOf(hook.action), occasion.variables);
     return { outcome, unresolved, response: outcome.kind === "success" ? response : undefined };
   }

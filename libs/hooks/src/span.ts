@@ -1,4 +1,5 @@
-import { type Context, context, SpanStatusCode, trace } from "@opentelemetry/api";
+import { context, type Span, SpanKind, SpanStatusCode } from "@opentelemetry/api";
+import { contextOf, startSpan } from "@weir/telemetry/spans";
 import type { Hook } from "./hook.ts";
 import type { Outcome } from "./outcome.ts";
 import type { Occasion } from "./request.ts";
@@ -10,27 +11,31 @@ export interface Attempt {
 }
 
 /**
- * Records an execution that has just ended. The span is made afterwards, because its tries may have been made by
- * several processes. `HookEngine.try` calls this for a last try; a host does for an execution that it cuts off.
+ * An execution's tries may be made by several processes, and none knows beforehand that its try is the last. So each
+ * try starts a span that reaches back to the first, and only the last try ends its span.
  */
-export function recordHookSpan(hook: Hook, occasion: Occasion, attempt: Attempt, outcome: Outcome): void {
-  const endedAt = Date.now();
+export function startHookSpan(hook: Hook, occasion: Occasion, attempt: Attempt): Span {
   const attributes = {
     "hook.name": hook.name,
     "hook.event": occasion.variables.event.get("EVENT"),
     "hook.action": hook.action.type,
+    "hook.tries": attempt.number,
+    "weir.run": occasion.variables.event.get("RUN_ID"),
+  };
+  return startSpan(
+    "agent.lifecycle_hook",
+    { kind: SpanKind.CLIENT, startTime: new Date(attempt.firstStartedAt), attributes },
+    contextOf(occasion.traceparent, context.active()),
+  );
+}
+
+export function endHookSpan(span: Span, attempt: Attempt, outcome: Outcome): void {
+  const endedAt = Date.now();
+  span.setAttributes({
     "hook.status": outcome.kind === "success" ? "success" : "failure",
     "hook.duration_ms": endedAt - attempt.firstStartedAt,
-    "hook.tries": attempt.number,
     "http.response.status_code": outcome.status,
-  };
-  const span = trace
-    .getTracer("weir")
-    .startSpan(
-      "agent.lifecycle_hook",
-      { startTime: new Date(attempt.firstStartedAt), attributes },
-      parentOf(occasion),
-    );
+  });
   span.setStatus(
     outcome.kind === "success"
       ? { code: SpanStatusCode.OK }
@@ -39,14 +44,7 @@ export function recordHookSpan(hook: Hook, occasion: Occasion, attempt: Attempt,
   span.end(new Date(endedAt));
 }
 
-function parentOf({ traceparent = "" }: Occasion): Context {
-  const [, traceId, spanId, flags] =
-    /^[\da-f]{2}-([\da-f]{32})-([\da-f]{16})-([\da-f]{2})$/.exec(traceparent) ?? [];
-  if (!traceId || !spanId || !flags) return context.active();
-  return trace.setSpanContext(context.active(), {
-    traceId,
-    spanId,
-    traceFlags: Number.parseInt(flags, 16),
-    isRemote: true,
-  });
+/** For a host that cuts an execution off, so that it has no last try. */
+export function recordHookSpan(hook: Hook, occasion: Occasion, attempt: Attempt, outcome: Outcome): void {
+  endHookSpan(startHookSpan(hook, occasion, attempt), attempt, outcome);
 }

@@ -28,6 +28,8 @@ export {
   type Packet,
   type PacketContent,
 } from "./packet.ts";
+export { type StepAddress, sessionHeaders } from "./session-headers.ts";
 export { splitPacket, withoutTwins } from "./split.ts";
 export { ERROR_KIND, structuredErrorProblem } from "./structured-error.ts";
+export { readTraceparent, replaceTraceparent } from "./traceparent.ts";
 export { FrameReader, type Outgoing, scanPlain, writeFrames } from "./wire.ts";

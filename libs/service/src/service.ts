@@ -2,6 +2,8 @@ import { Broker, type BrokerOptions } from "@weir/broker";
 import type { Secrets } from "@weir/secrets";
 import type { Logger } from "@weir/telemetry";
 import type { Registry } from "prom-client";
+import { connectionsOf } from "./broker-metrics.ts";
+import { registerProcessMetrics } from "./process-metrics.ts";
 
 export interface ServiceContext {
   broker: Broker;
@@ -30,7 +32,10 @@ export async function runService(
 ): Promise<void> {
   const log = options.log.child({ service: service.name });
   const login = { ...options.login, name: service.name };
+  registerProcessMetrics(options.metrics);
+  const connections = connectionsOf(options.metrics).set(service.name, undefined);
   await Broker.use({ ...options, login, log }, signal, (broker, running) => {
+    connections.set(service.name, broker);
     options.onConnected?.(broker);
     return service.run({ broker, log, metrics: options.metrics, secrets: options.secrets }, running);
   });

@@ -23,7 +23,6 @@ spec: {provider: p, driver: d, supportedBinary: [a/b], streaming: ${below}}
 test.each([
   ["{routing: {mode: p2p}}", "routing.mode"],
   ["{lanes: [{name: a, kind: audio, direction: publish}]}", "lanes[0].direction"],
-  ["{observability: {tracing: {sampleRate: 5}}}", "observability.tracing"],
   ["{lifecycle: {drainTimeoutSeconds: 5}}", "lifecycle.drainTimeoutSeconds"],
   ["{lifecycle: {maxInFlight: 5}}", "lifecycle.maxInFlight"],
   ["{flowControl: {mode: none, initialCredits: {messages: 5}}}", "flowControl.initialCredits"],

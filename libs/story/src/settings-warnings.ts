@@ -51,7 +51,6 @@ function layerWarnings(layer: JsonObject, base: Path, merged: Settings | undefin
     if (direction !== "bidirectional")
       warn(["lanes", index, "direction"], "every lane carries packets both ways");
   }
-  warn(["observability", "tracing"], "trace context in a packet's metadata is passed on as it is");
   if ((merged ?? own).flowControl.mode === "none") {
     for (const field of CREDIT_FIELDS) warn(["flowControl", field], 'flowControl.mode is "none"');
   }

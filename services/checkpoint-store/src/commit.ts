@@ -22,6 +22,7 @@ const INLINE_BUDGET_BYTES = 256 * 1024;
 export async function commit(shard: Shard, request: CommitRequest): Promise<Subscription | undefined> {
   const { largeCheckpoint, largeResult } = request.effects ?? {};
   const offered = [largeCheckpoint, largeResult].filter((value) => value !== undefined);
+  const startedAt = performance.now();
   let held: LargeValue[] = [];
   let written: StreamRunRecord | undefined;
   try {
@@ -36,6 +37,7 @@ export async function commit(shard: Shard, request: CommitRequest): Promise<Subs
     if (isFinal) await removeUnused(shard, request, offered);
     throw error;
   }
+  shard.metrics.commitSeconds.observe((performance.now() - startedAt) / 1_000);
   const kept = largeValuesOf(written).map(({ name }) => name);
   await removeUnused(
     shard,

@@ -1,6 +1,7 @@
-import { Counter, type Registry } from "prom-client";
+import { Counter, Histogram, type Registry } from "prom-client";
 
 export interface Metrics {
+  commitSeconds: Histogram;
   unheardSignals: Counter;
   refusedSends: Counter;
   removed: Counter<"kind">;
@@ -9,6 +10,12 @@ export interface Metrics {
 export function createMetrics(registry: Registry): Metrics {
   const registers = [registry];
   return {
+    commitSeconds: new Histogram({
+      name: "weir_commit_duration_seconds",
+      help: "How long it took to store a commit of one or more turns.",
+      buckets: [0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5],
+      registers,
+    }),
     unheardSignals: new Counter({
       name: "weir_signals_after_completion_total",
       help: "Signals that woke nothing, because their run was completed.",

@@ -13,11 +13,14 @@ import { sameOriginOnly } from "./access/same-origin.ts";
 import { Tokens } from "./access/tokens.ts";
 import { addAgentRoutes } from "./agents/routes.ts";
 import { answerUptime } from "./agents/uptime.ts";
+import { CallCounter } from "./call-counter.ts";
+import { withConsole } from "./console-files.ts";
 import type { Gateway } from "./gateway.ts";
 import { type PacketContext, packetContext } from "./packets/context.ts";
 import { withRawCalls } from "./packets/raw-routes.ts";
 import { addPacketRoutes } from "./packets/routes.ts";
 import { Port } from "./port.ts";
+import { addReflection } from "./reflection.ts";
 import { addStoryRoutes } from "./stories/routes.ts";
 import { addStreamRoutes } from "./streams/routes.ts";
 
@@ -58,9 +61,10 @@ export function connectorGateway(options: GatewayOptions): Service {
       const writers = new TaskGroup();
       const ingress = new Ingress(context.broker, writers);
       const packets = packetContext(gateway, ingress, heartbeatMs);
+      const calls = new CallCounter(context.metrics);
       const handler = connectNodeAdapter({
-        routes: (router) => addRoutes(router, gateway, packets, tokens),
-        interceptors: [authorize(new AgentNames(context.broker)), endWithToken(tokens)],
+        routes: (router) => addRoutes(router, gateway, packets, tokens, calls),
+        interceptors: [calls.interceptor(), authorize(new AgentNames(context.broker)), endWithToken(tokens)],
         readMaxBytes: MAX_REQUEST_BYTES,
         // Audio and video do not shrink, and trying costs more than the rest of a packet's trip.
         compressMinBytes: Number.MAX_SAFE_INTEGER,
@@ -68,7 +72,7 @@ export function connectorGateway(options: GatewayOptions): Service {
       });
       const port = new Port(
         sameOriginOnly(
-          withRawCalls(handler, { packets, tokens, maxBytes: MAX_REQUEST_BYTES }),
+          withRawCalls(withConsole(handler), { packets, tokens, calls, maxBytes: MAX_REQUEST_BYTES }),
           options.hosts ?? [],
         ),
         options.certificate,
@@ -90,11 +94,18 @@ function heartbeatFromEnvironment(): number {
   throw new Error(`BUBU_GRPC_HEARTBEAT_INTERVAL is "${text}"; it must be a positive duration such as 10s`);
 }
 
-function addRoutes(router: ConnectRouter, gateway: Gateway, packets: PacketContext, tokens: Tokens): void {
+function addRoutes(
+  router: ConnectRouter,
+  gateway: Gateway,
+  packets: PacketContext,
+  tokens: Tokens,
+  calls: CallCounter,
+): void {
   addPacketRoutes(router, packets);
   addStoryRoutes(router, gateway);
   addStreamRoutes(router, gateway);
   addAgentRoutes(router, gateway);
+  addReflection(router);
   for (const [index, handler] of router.handlers.entries())
-    router.handlers[index] = admitting(handler, tokens);
+    router.handlers[index] = admitting(calls.countingRefusals(handler), tokens);
 }

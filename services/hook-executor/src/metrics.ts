@@ -1,9 +1,10 @@
-import { Counter, type Registry } from "prom-client";
+import { Counter, Histogram, type Registry } from "prom-client";
 
 export interface Counters {
   tries: Counter<"outcome">;
   skippedEvents: Counter<"reason">;
   lostAgents: Counter;
+  trySeconds: Histogram;
 }
 
 export function createCounters(registry: Registry): Counters {
@@ -12,6 +13,11 @@ export function createCounters(registry: Registry): Counters {
       name: "weir_hook_tries_total",
       help: "Tries of lifecycle hooks, by outcome: success, transient or permanent.",
       labelNames: ["outcome"],
+      registers: [registry],
+    }),
+    trySeconds: new Histogram({
+      name: "weir_hook_try_duration_seconds",
+      help: "How long a try of a lifecycle hook took, with any wait for the rate limit.",
       registers: [registry],
     }),
     lostAgents: new Counter({

@@ -4,6 +4,7 @@ import type { Hook } from "@weir/hooks";
 import { type Attempt, HookEngine, type Occasion, type TryResult } from "@weir/hooks/engine";
 import { type HookExecution, type HookRecord, HookState } from "@weir/proto/weir/v1/hook_history";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
+import { traceIdOf } from "@weir/telemetry/spans";
 import { occasionOf } from "./event.ts";
 import type { Executor } from "./executor.ts";
 import type { Values } from "./material.ts";
@@ -27,7 +28,13 @@ export async function tryHook(
 ): Promise<{ execution: HookExecution; response?: string } | undefined> {
   const { log, counters } = executor;
   const { event, hook, values, record } = due;
-  const about = { owner: ownerOf(event), run: event.run, event: event.type, hook: hook.name };
+  const about = {
+    owner: ownerOf(event),
+    run: event.run,
+    event: event.type,
+    hook: hook.name,
+    trace_id: traceIdOf(event.traceparent),
+  };
   const occasion = occasionOf(event, hook.name, values);
   const startedAt = Date.now();
   const tried = await perform(
@@ -44,6 +51,7 @@ export async function tryHook(
 
   const execution = afterTry(record, { hook, id: occasion.id, outcome, startedAt, endedAt: Date.now() });
   counters.tries.inc({ outcome: outcome.kind });
+  counters.trySeconds.observe((Date.now() - startedAt) / 1_000);
   const result = { ...about, tries: execution.tries.length, status: outcome.status };
   if (outcome.kind === "success") log.debug(result, "a hook succeeded");
   else if (execution.state === HookState.RETRYING)

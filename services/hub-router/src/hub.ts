@@ -1,12 +1,14 @@
 import type { Broker } from "@weir/broker";
 import type { TaskGroup } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
+import type { Counter } from "prom-client";
 import type { Run } from "./run/run.ts";
 import type { Patience } from "./run/verdict.ts";
 
 export interface Hub {
   broker: Broker;
   log: Logger;
+  packets: Counter;
   patience: Patience;
   /** The live runs of every shard that this replica owns. */
   runs: Set<Run>;

@@ -79,6 +79,7 @@ export class IngressRouter {
           { run: run?.name, step, total: packets.length },
           "dropped packets of an ended run",
         );
+      this.#context.packets.inc(packets.length);
       let number = firstNumber;
       for (const packet of packets) {
         const origin = { place: { position, index: index++ }, step, producer, number: number++ };

@@ -6,7 +6,7 @@ import { together } from "@weir/tasks";
 import { apply } from "./apply.ts";
 import type { Hub } from "./hub.ts";
 import { listRuns } from "./list-runs.ts";
-import { registerMetrics } from "./observe/metrics.ts";
+import { packetCounter, registerMetrics } from "./observe/metrics.ts";
 import { DEFAULT_PATIENCE, type Patience } from "./run/verdict.ts";
 import { runShard } from "./shard.ts";
 
@@ -18,7 +18,13 @@ export function hubRouter(patience: Partial<Patience> = {}): Service {
   return {
     name: "hub-router",
     run({ broker, log, metrics }, signal): Promise<void> {
-      const hub: Hub = { broker, log, patience: { ...DEFAULT_PATIENCE, ...patience }, runs: new Set() };
+      const hub: Hub = {
+        broker,
+        log,
+        patience: { ...DEFAULT_PATIENCE, ...patience },
+        packets: packetCounter(metrics),
+        runs: new Set(),
+      };
       registerMetrics(metrics, hub.runs);
       const routes = [
         route(DefinitionService.method.apply, (request) => apply(broker, request, signal)),

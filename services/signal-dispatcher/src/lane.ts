@@ -1,6 +1,6 @@
 import { create } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { call } from "@weir/broker";
+import { call, validTraceparent } from "@weir/broker";
 import { CheckpointService, type CommitRequest, type Subscription } from "@weir/proto/weir/v1/checkpoint";
 import { Blame } from "@weir/proto/weir/v1/dispatch";
 import {
@@ -9,6 +9,7 @@ import {
   type Report,
   type StepDefinition,
 } from "@weir/proto/weir/v1/worker";
+import { traceIdOf } from "@weir/telemetry/spans";
 import { isLive, type Plan, planTurns, scannedTo } from "@weir/turns";
 import { isSuspect } from "./retry.ts";
 import type { RunLog } from "./run-log.ts";
@@ -102,7 +103,8 @@ export class Lane {
     await this.#commit(plan, done + 1, { deadLetter }, signal);
     metrics.deadLettered(deadLetter.cause);
     const { attempts, errorMessage: cause } = deadLetter;
-    broker.log.warn({ stream, run: runId, step: this.step, attempts, cause }, "dead-lettered a turn");
+    const about = { stream, run: runId, step: this.step, trace_id: traceIdOf(deadLetter.traceparent) };
+    broker.log.warn({ ...about, attempts, cause }, "dead-lettered a turn");
   }
 
   async #plan(signal: AbortSignal): Promise<Plan> {
@@ -196,7 +198,7 @@ export class Lane {
       revision: this.#subscription.revision,
       progress: plan.progressAfter[done],
       steps: this.#steps.map(({ name }) => name),
-      traceparent: plan.turns[done - 1]?.traceparent,
+      traceparent: validTraceparent(outcome.effects?.traceparent) || plan.turns[done - 1]?.traceparent,
     };
     const { subscription } = await call(broker, CheckpointService.method.commit, request, { shard, signal });
     this.#subscription = subscription ?? this.#subscription;

@@ -2,12 +2,18 @@ import { DeadLetterCause } from "@weir/proto/weir/v1/dispatch";
 import { Counter, type Registry } from "prom-client";
 
 export interface Metrics {
+  messageRead(): void;
   turnsCommitted(count: number): void;
   deadLettered(cause: DeadLetterCause): void;
 }
 
 export function createMetrics(registry: Registry): Metrics {
   const registers = [registry];
+  const read = new Counter({
+    name: "weir_signals_read_total",
+    help: "Messages read from the signal log: signals, and the starts of runs.",
+    registers,
+  });
   const turns = new Counter({ name: "weir_turns_total", help: "Turns committed.", registers });
   const deadLetters = new Counter({
     name: "weir_dead_letters_total",
@@ -16,6 +22,7 @@ export function createMetrics(registry: Registry): Metrics {
     registers,
   });
   return {
+    messageRead: () => read.inc(),
     turnsCommitted: (count) => turns.inc(count),
     deadLettered: (cause) => deadLetters.inc({ cause: DeadLetterCause[cause].toLowerCase() }),
   };

@@ -3,6 +3,7 @@ import { Blame, type DeadLetter, DeadLetterSchema } from "@weir/proto/weir/v1/di
 import type { Signal } from "@weir/proto/weir/v1/stream";
 import { type RetryPolicy, type TurnFailure, TurnFailureSchema } from "@weir/proto/weir/v1/worker";
 import { backoffDelay } from "@weir/tasks";
+import { traceIdOf } from "@weir/telemetry/spans";
 import { addLoss, isSuspect, judgeFailure, judgeLosses, type Verdict } from "./retry.ts";
 import type { RunName, Shard } from "./shard.ts";
 import type { Standing } from "./standing.ts";
@@ -35,7 +36,7 @@ export function onSetback(
   { stream, runId, step, signal, suspects, retry }: StuckTurn,
   setback: Setback,
 ): DeadLetter | undefined {
-  const about = { stream, run: runId, step, signal: signal?.id };
+  const about = { stream, run: runId, step, signal: signal?.id, trace_id: traceIdOf(signal?.traceparent) };
   const follow = (verdict: Verdict, attempts: number, message: string): DeadLetter | undefined => {
     if ("retryInMs" in verdict) return void standing.waitFor(verdict.retryInMs);
     return create(DeadLetterSchema, {

@@ -4,6 +4,7 @@ import {
   envelopeFrame,
   MAX_FRAME_BYTES,
   MAX_MESSAGE_BYTES,
+  MAX_METADATA_PAIRS,
   metadataKeys,
   nestingProblem,
   packetProblem,
@@ -24,7 +25,7 @@ interface Body {
 }
 
 /** The packets of a message: one, or its chunks. They share nothing with `message`, which the caller may reuse. */
-export function encodeMessage(message: Message, streamId: string): DataRequest[] {
+export function encodeMessage(message: Message, streamId: string, traceparent?: string): DataRequest[] {
   const { messageId, partition } = message;
   const { kind, payload } = message.error ? errorBodyOf(message) : bodyOf(message);
   const timestampMs = message.timestampMs === undefined ? undefined : Number(millis(message.timestampMs));
@@ -33,6 +34,8 @@ export function encodeMessage(message: Message, streamId: string): DataRequest[]
   if (kind) metadata[metadataKeys.kind] = kind;
   if (messageId) metadata[metadataKeys.messageId] = messageId;
   if (timestampMs !== undefined) metadata[metadataKeys.timestampMs] = String(timestampMs);
+  // Being traced must not get a message refused.
+  if (traceparent && Object.keys(metadata).length < MAX_METADATA_PAIRS) metadata.traceparent = traceparent;
   for (const [key, value] of Object.entries(metadata)) {
     if (typeof value !== "string") throw refuse(`metadata "${key}" must be a string`);
   }

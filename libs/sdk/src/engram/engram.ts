@@ -71,7 +71,7 @@ async function supervise(connection: Connection, engram: Engram, stopped: AbortS
   let failure: { error: unknown } | undefined;
   try {
     if (await state.changed.until(() => state.connected, signal))
-      await handler(inputOf(state, reading.signal), outputOf(state, link.signal), {
+      await handler(inputOf(state, reading.signal), outputOf(state, context, link.signal), {
         ...context,
         signal,
         control,

@@ -2,6 +2,7 @@ import { WeirError } from "../weir-error.ts";
 import { encodeMessage } from "./encode.ts";
 import type { EngramState } from "./engram-state.ts";
 import type { EngramOutput, InboundMessage } from "./message.ts";
+import { type Sender, traceSend } from "./trace.ts";
 
 /** Each loop over it goes on where the last one left off. */
 export function inputOf(state: EngramState, signal: AbortSignal): AsyncIterable<InboundMessage> {
@@ -18,7 +19,7 @@ export function inputOf(state: EngramState, signal: AbortSignal): AsyncIterable<
   };
 }
 
-export function outputOf(state: EngramState, linked: AbortSignal): EngramOutput {
+export function outputOf(state: EngramState, sender: Sender, linked: AbortSignal): EngramOutput {
   const { outbox, changed, settings } = state;
   const hasRoom = (): boolean => outbox.unwritten <= settings.bufferSize;
   const disconnected = (): WeirError =>
@@ -33,8 +34,9 @@ export function outputOf(state: EngramState, linked: AbortSignal): EngramOutput 
       if (state.returned)
         throw new WeirError("failed_precondition", "The engram has returned, so its output is closed.");
       if (linked.aborted) throw disconnected();
+      const traceparent = traceSend(sender, message);
       // Queued before the wait, so that the order is that of the calls, and `done` counts this message.
-      for (const packet of encodeMessage(message, outbox.producer)) outbox.add(packet);
+      for (const packet of encodeMessage(message, outbox.producer, traceparent)) outbox.add(packet);
       if (!(await changed.until(hasRoom, linked))) throw disconnected();
     },
     async flush(): Promise<void> {

@@ -10,7 +10,7 @@ import {
 import type { TurnStart } from "./context.ts";
 import { policyOf } from "./step-policy.ts";
 import type { StreamStep } from "./stream-step.ts";
-import { runTurn } from "./turn.ts";
+import { runTracedTurn } from "./traced-turn.ts";
 
 /** The longest that a finished turn waits for others to share its commit. */
 const BATCH_MS = 25;
@@ -45,7 +45,7 @@ export async function runAssignment(
 
   for (const signal of firstStart ? [undefined, ...signals] : signals) {
     if (stop.aborted) break;
-    const outcome = await runTurn(start, signal, lost);
+    const outcome = await runTracedTurn(start, signal, lost);
     if ("failure" in outcome) {
       report.failure = outcome.failure;
       break;
@@ -71,5 +71,6 @@ function combine(earlier: Effects | undefined, later: Effects): Effects {
     checkpointJson: later.checkpointJson ?? earlier.checkpointJson,
     resultJson: later.resultJson ?? earlier.resultJson,
     actions: earlier.actions.concat(later.actions),
+    traceparent: later.traceparent,
   });
 }

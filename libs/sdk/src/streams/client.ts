@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { StreamService } from "@weir/proto/weir/v1/stream";
+import { activeTraceparent } from "@weir/telemetry/spans";
 import type { Connection } from "../connection.ts";
 import { encodeJson } from "./json.ts";
 import { millisecondsOf } from "./milliseconds.ts";
@@ -27,6 +28,7 @@ export async function startStream(
       type,
       payloadJson: encodeJson("payload", payload),
       metadata,
+      traceparent: activeTraceparent(),
     })),
   };
   const started = await connection.request((call) =>
@@ -43,7 +45,15 @@ export async function emit(
   { runId, id, delay = 0, metadata }: EmitOptions,
 ): Promise<EmittedSignal> {
   const delayMs = BigInt(millisecondsOf("The delay", delay, MAX_DELAY_MS));
-  const signal = { stream, runId, type, payloadJson: encodeJson("payload", payload), delayMs, metadata };
+  const signal = {
+    stream,
+    runId,
+    type,
+    payloadJson: encodeJson("payload", payload),
+    delayMs,
+    metadata,
+    traceparent: activeTraceparent(),
+  };
   // The request's id is made once, so that the broker drops a retry whose first try got through.
   const request =
     delayMs > 0 ? { id: randomUUID(), signal: { ...signal, id } } : { id: id || randomUUID(), signal };

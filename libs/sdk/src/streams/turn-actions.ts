@@ -2,8 +2,10 @@ import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { encodePacket } from "@weir/packet";
 import type { Signal as WireSignal } from "@weir/proto/weir/v1/stream";
 import { type Action, ActionSchema } from "@weir/proto/weir/v1/worker";
+import { activeTraceparent } from "@weir/telemetry/spans";
 import { encodeMessage } from "../engram/encode.ts";
 import type { Message } from "../engram/message.ts";
+import { parentOf } from "../engram/trace.ts";
 import { WeirError } from "../weir-error.ts";
 import { encodeExactly } from "./exact-json.ts";
 import { millisecondsOf } from "./milliseconds.ts";
@@ -39,7 +41,7 @@ export class TurnActions {
       if (typeof value !== "string") throw invalid(`The metadata "${key}" must be a string.`);
     const elsewhere = target.stream !== this.#run.stream || target.runId !== this.#run.runId;
     const id = checkId(options.id ?? this.#nextId(delayMs > 0 && elsewhere ? target : undefined));
-    const { traceparent } = this.#cause ?? {};
+    const traceparent = activeTraceparent() ?? this.#cause?.traceparent;
     const value = { ...target, type: String(type), payloadJson, traceparent, id, metadata };
     this.#add(payloadJson.length, { kind: { case: "emit", value: { ...value, delayMs: BigInt(delayMs) } } });
     return id;
@@ -56,7 +58,8 @@ export class TurnActions {
   }
 
   send(step: string, message: Message, { namespace = "default" }: SendOptions = {}): void {
-    const packets = encodeMessage(message, this.#nextId()).map((packet) => encodePacket(packet));
+    const traceparent = parentOf(message) ?? this.#cause?.traceparent;
+    const packets = encodeMessage(message, this.#nextId(), traceparent).map((packet) => encodePacket(packet));
     const bytes = packets.reduce((sum, { length }) => sum + length, 0);
     const address = { namespace: String(namespace), step: String(step) };
     this.#add(

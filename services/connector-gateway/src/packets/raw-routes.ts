@@ -5,6 +5,7 @@ import { ControlRequestSchema, TransportConnectorService } from "@weir/proto/tra
 import { messageOf } from "@weir/tasks";
 import { withAccess } from "../access/raw-access.ts";
 import type { Tokens } from "../access/tokens.ts";
+import type { CallCounter } from "../call-counter.ts";
 import type { PacketContext } from "./context.ts";
 import { serveControl } from "./control.ts";
 import { serveData } from "./data.ts";
@@ -20,11 +21,12 @@ const { data, control } = TransportConnectorService.method;
 interface RawOptions {
   packets: PacketContext;
   tokens: Tokens;
+  calls: CallCounter;
   maxBytes: number;
 }
 
 /** Serves Data and Control itself when they come as plain binary gRPC. `library` gets every other call and form. */
-export function withRawCalls(library: Handler, { packets, tokens, maxBytes }: RawOptions): Handler {
+export function withRawCalls(library: Handler, { packets, tokens, calls, maxBytes }: RawOptions): Handler {
   return (request, response) => {
     if (
       !(
@@ -48,7 +50,7 @@ export function withRawCalls(library: Handler, { packets, tokens, maxBytes }: Ra
         });
       };
       call
-        .serve(admitted)
+        .serve((open) => calls.during(method, admitted(open)))
         .catch((error: unknown) => packets.log.debug({ cause: messageOf(error) }, "could not end a call"));
     };
     if (request.url === pathOf(data)) {

@@ -80,8 +80,20 @@ const SERIES: Series[] = [
   },
 ];
 
+/** Unlike the series of a run, it outlasts the run, and is there when those are turned off. */
+export function packetCounter(registry: Registry): Counter {
+  const help = "Packets that the hub has read from the ingress logs.";
+  return new Counter({ name: "weir_hub_packets_total", help, registers: [registry] });
+}
+
 /** Reads every series from `runs` at each scrape. So counting costs a packet nothing, and an ended run's series go away. */
 export function registerMetrics(registry: Registry, runs: ReadonlySet<Run>): void {
+  const live: Gauge = new Gauge({
+    name: "weir_hub_runs",
+    help: "Story runs that this hub serves.",
+    registers: [registry],
+    collect: (): void => live.set(runs.size),
+  });
   for (const { name, help, labels = [], read } of SERIES) {
     const collect = (): void => {
       metric.reset();

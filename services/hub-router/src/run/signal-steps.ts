@@ -1,4 +1,7 @@
+import { SpanStatusCode } from "@opentelemetry/api";
 import { republishSignal, validTraceparent } from "@weir/broker";
+import { traceparentOf } from "@weir/telemetry/spans";
+import { startSignalSpan } from "../observe/spans.ts";
 import { PacketView } from "../routing/packet-view.ts";
 import type { PlannedStep } from "../routing/plan.ts";
 import { type BuiltIn, unlessHopeless } from "./built-in.ts";
@@ -15,14 +18,29 @@ export function signalAddress({ config }: PlannedStep): { stream: string; type: 
 export function signalStep(run: Run): BuiltIn {
   return async (step, delivery, time, signal) => {
     const { payload = {}, metadata } = new PacketView(delivery.packet).packet;
+    const parent = validTraceparent(metadata.traceparent);
+    const span = startSignalSpan(run, step, parent, time.getTime());
     const outgoing = {
       ...signalAddress(step),
       id: `${run.record.uid}:${delivery.ordinal}`,
       runId: run.name.name,
       payload: Buffer.from(JSON.stringify(payload)),
       sourceRunId: run.name.name,
-      traceparent: validTraceparent(metadata.traceparent),
+      traceparent: traceparentOf(span) ?? parent,
     };
-    await unlessHopeless(run, step, () => republishSignal(run.context.broker, outgoing, time, signal));
+    span?.setAttributes({
+      "weir.stream": outgoing.stream,
+      "weir.signal.type": outgoing.type,
+      "weir.signal.id": outgoing.id,
+    });
+    let published = false;
+    try {
+      published = await unlessHopeless(run, step, () =>
+        republishSignal(run.context.broker, outgoing, time, signal),
+      );
+    } finally {
+      if (!published) span?.setStatus({ code: SpanStatusCode.ERROR, message: "the signal was not stored" });
+      span?.end();
+    }
   };
 }

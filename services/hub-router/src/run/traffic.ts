@@ -1,10 +1,13 @@
 import { fromBinary, toBinary } from "@bufbuild/protobuf";
+import type { Span } from "@opentelemetry/api";
 import { JoinSnapshotSchema } from "@weir/proto/weir/v1/packet_log";
 import { Serial } from "@weir/tasks";
 import type { Draft, Inbox } from "../inbox/inbox.ts";
 import type { InboxLog } from "../inbox/inbox-log.ts";
 import { type Origin, type PacketOrigin, see } from "../inbox/seen.ts";
 import { Observer } from "../observe/observer.ts";
+import { routeInSpan, startRouteSpan } from "../observe/spans.ts";
+import { Taps } from "../observe/taps.ts";
 import { Joins } from "../routing/joins.ts";
 import type { Outcome } from "../routing/outcome.ts";
 import type { PacketView } from "../routing/packet-view.ts";
@@ -18,6 +21,7 @@ const JOINS_LOG = "_joins";
 
 /** Carries out routing for one run: fills its inboxes, and keeps its joins in step with them. */
 export class Traffic {
+  readonly taps: Taps;
   readonly #run: Run;
   readonly #credits: Credits;
   readonly #observer: Observer;
@@ -31,6 +35,7 @@ export class Traffic {
   constructor(run: Run, credits: Credits) {
     this.#run = run;
     this.#credits = credits;
+    this.taps = new Taps(run);
     this.#observer = new Observer(run.context.broker, run.name, run.tally);
     this.#joins = new Joins((step, reason) => run.tally.drop(step, reason));
     this.#joinLog = run.logNamed(JOINS_LOG, run.plan.medium);
@@ -45,14 +50,22 @@ export class Traffic {
   /** A packet from an engram, stored in the ingress log at `time`. */
   receive(origin: PacketOrigin, sender: PlannedStep, view: PacketView, time: number): void {
     this.#observer.observe(sender, view, time);
-    this.route(origin, { view, sender, passed: [], after: sender }, time);
+    this.taps.offer(sender, view, time);
+    const span = startRouteSpan(this.#run, sender, view, time);
+    if (span) this.#routeTraced(span, origin, { view, sender, passed: [], after: sender }, time);
+    else this.route(origin, { view, sender, passed: [], after: sender }, time);
   }
 
-  route(origin: PacketOrigin, journey: Journey, time: number): void {
+  /** Apart from `receive`, where its closure would cost every packet an allocation. */
+  #routeTraced(span: Span, origin: PacketOrigin, journey: Journey, time: number): void {
+    routeInSpan(span, journey.view, (view) => this.route(origin, { ...journey, view }, time));
+  }
+
+  route(origin: PacketOrigin, journey: Journey, time: number): Outcome[] {
     const { plan, tally, ended, loadedAt } = this.#run;
     if (ended) {
       tally.drop(journey.sender.id, "run_ended");
-      return;
+      return [];
     }
     let isNew: boolean | undefined;
     const outcomes = routePacket(plan, journey, (to, id, branches) => {
@@ -63,6 +76,7 @@ export class Traffic {
     });
     this.#inOrder ||= journey.sender.settings.routing.fanOut === "sequential";
     this.deliver(origin, outcomes, journey.sender.id);
+    return outcomes;
   }
 
   /** Puts what one packet or hook became into the inboxes. `flush` stores it. */
