@@ -7,7 +7,8 @@ interface Entry {
   load(): Promise<{ define(command: Command): void }>;
 }
 
-const COMMANDS: Record<string, Entry> = {
+export const COMMANDS: Record<string, Entry> = {
+  init: { summary: "write a small working project", load: () => import("./commands/init.ts") },
   dev: { summary: "run the broker and all five services here", load: () => import("./commands/dev.ts") },
   demo: { summary: "take a recorded support call through Weir", load: () => import("./commands/demo.ts") },
   validate: {
@@ -17,6 +18,7 @@ const COMMANDS: Record<string, Entry> = {
   apply: { summary: "store definition files on the server", load: () => import("./commands/apply.ts") },
   run: { summary: "start a run of a Story", load: () => import("./commands/run.ts") },
   runs: { summary: "list, inspect and cancel Story runs", load: () => import("./commands/runs.ts") },
+  tail: { summary: "follow a run's packets and signals", load: () => import("./commands/tail.ts") },
   connect: {
     summary: "serve a step with a BubuStack Go engram",
     load: () => import("./commands/connect.ts"),
@@ -36,6 +38,7 @@ const COMMANDS: Record<string, Entry> = {
     load: () => import("./commands/hooks.ts"),
   },
   eval: { summary: "render a template", load: () => import("./commands/eval.ts") },
+  schema: { summary: "print a JSON Schema for editors", load: () => import("./commands/schema.ts") },
   service: { summary: "run one service against a NATS server", load: () => import("./commands/service.ts") },
   token: { summary: "create access tokens", load: () => import("./commands/token.ts") },
   secrets: { summary: "create and read a deployment's secrets", load: () => import("./commands/secrets.ts") },
@@ -61,7 +64,7 @@ async function buildProgram(args: readonly string[]): Promise<Command> {
     .enablePositionalOptions()
     .showHelpAfterError("Add --help to see the usage and an example.")
     .exitOverride();
-  addExamples(program, ["weir demo", "weir dev story.yaml"]);
+  addExamples(program, ["weir demo", "weir init hello", "weir dev story.yaml"]);
 
   const wanted = args.find((arg) => arg !== "help" && !arg.startsWith("-"));
   for (const [name, { summary, load }] of Object.entries(COMMANDS)) {

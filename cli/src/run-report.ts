@@ -15,7 +15,7 @@ export function runsTable(runs: readonly StoryRunSummary[]): string {
   ]);
 }
 
-/** Where a run's packets are, and what it waits for. */
+/** Why nothing may be arriving, then where the run's packets are. */
 export function runReport(run: StoryRunState): string {
   const facts = [
     ["Run", `${run.namespace}/${run.name}`],
@@ -33,7 +33,9 @@ export function runReport(run: StoryRunState): string {
   );
   const hooks = run.hooks.map(({ event, step, time }) => [event, step, timeOf(time)]);
   const waits = run.endTime ? "never fired, for want of" : "waits for";
+  const diagnosis = run.diagnosis.map((sentence) => `- ${printable(sentence)}`).join("\n");
   return [
+    diagnosis || printable(`Nothing looks wrong. Watch its packets with: weir tail ${run.name}`),
     table(facts),
     table(steps),
     drops.length > 0 && table([["STEP", "DROPPED", "REASON", "LATEST CAUSE"], ...drops]),
@@ -76,7 +78,7 @@ function timeOf(time: string | undefined): string {
   return time?.replace(/\.\d+Z$/, "Z") ?? "-";
 }
 
-function sizeOf(bytes: number): string {
+export function sizeOf(bytes: number): string {
   if (bytes < 1024) return `${bytes} B`;
   return bytes < 2 ** 20 ? `${(bytes / 1024).toFixed(1)} KiB` : `${(bytes / 2 ** 20).toFixed(1)} MiB`;
 }

@@ -22,6 +22,8 @@ test("weir runs lists a run, shows where its packets are, prints its recording a
 
   const [list, show, missing] = await Promise.all([runs("list"), runs("show", name), runs("show", "nope")]);
   expect(list.stdout).toMatch(new RegExp(`default +${name} +${name} +running`));
+  expect(show.stdout).toMatch(/^- Step "vad" has never connected/);
+  expect(show.stdout).toContain('- Step "vad" lost 1 packet because its buffer was full');
   expect(show.stdout).toMatch(/^mic +left +0 +4 /m);
   expect(show.stdout).toMatch(/^vad +not yet +2 \(\d+ B\) +0 +\d from mic +1 +1$/m);
   expect(show.stdout).toMatch(/^steprun.ready +mic /m);

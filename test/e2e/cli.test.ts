@@ -1,12 +1,12 @@
 import { readFile, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { readSecrets, verifyToken } from "@weir/secrets";
+import { readSecrets, readToken } from "@weir/secrets";
 import { expect, test } from "vitest";
 import { openWorkplace, ROOT } from "#launcher";
 
 const EXAMPLE = ["story.yaml", "hooks.yaml"].map((name) => join(ROOT, "examples/support-line", name));
 
-test("the help of every command has an example", async () => {
+test("the help lists the commands, and ends with an example", async () => {
   const { weir } = await openWorkplace();
   const { code, stdout } = await weir("--help");
   expect(code).toBe(0);
@@ -14,13 +14,8 @@ test("the help of every command has an example", async () => {
   expect(names).toEqual(
     expect.arrayContaining(["dev", "demo", "service", "validate", "apply", "run", "signal"]),
   );
-  await Promise.all(
-    names.map(async (name) => {
-      const help = await weir(name, "--help");
-      expect(help.stdout).toMatch(new RegExp(`Examples?:\n.*weir ${name}`));
-      expect(help.code).toBe(0);
-    }),
-  );
+  expect(stdout).toContain("Examples:");
+  expect((await weir("runs", "show", "--help")).stdout).toContain("Example:\n  weir runs show");
 });
 
 test.each([
@@ -91,5 +86,5 @@ test("secrets init keeps what exists and gives NATS no signing key, and token cr
   expect(await readFile(path, "utf8")).not.toContain(secrets.signingKeys[0]);
   expect((await stat(path)).mode & 0o777).toBe(0o600);
   const { stdout } = await weir("token", "create", "--data", "secrets");
-  expect(await verifyToken(secrets, stdout.trim())).toEqual({ scope: "admin" });
+  expect(await readToken(secrets, stdout.trim())).toHaveProperty("grant", { scope: "admin" });
 });

@@ -3,8 +3,9 @@ import { type Command, InvalidArgumentError } from "commander";
 import { parseName } from "../arguments.ts";
 import { type ClientOptions, serverOf, serverOption, withClient } from "../client.ts";
 import { addExamples } from "../examples.ts";
+import { printLine } from "../print-line.ts";
 import { runReport, runsTable } from "../run-report.ts";
-import { printable } from "../table.ts";
+import { printable, printableJson } from "../table.ts";
 
 interface Options extends ClientOptions {
   namespace?: string;
@@ -39,7 +40,7 @@ export function define(command: Command): void {
   };
   onRun(
     "show",
-    "Show each step's connection and packets, and the readiness hooks.",
+    "Say why nothing is arriving, and show each step's connection and packets.",
     "print the run's state",
   ).action(show);
   onRun(
@@ -67,7 +68,7 @@ async function list(options: Options & ListStoryRunsOptions): Promise<void> {
 
 async function show(name: string, options: Options): Promise<void> {
   const state = await withRun(name, options, (run) => run.state());
-  console.log(options.json ? JSON.stringify(state) : runReport(state));
+  console.log(options.json ? printableJson(state) : runReport(state));
 }
 
 async function cancel(name: string, options: Options): Promise<void> {
@@ -83,10 +84,10 @@ function recording(name: string, options: Options & { step?: string }): Promise<
       empty = false;
       const { time, step, ...rest } = packet;
       const line = options.json
-        ? JSON.stringify(packet)
+        ? printableJson(packet)
         : printable(`${time}  ${step}  ${JSON.stringify(rest)}`);
       // A recording can be far larger than memory, so each line waits for the reader.
-      if (await new Promise((written) => process.stdout.write(`${line}\n`, written))) return;
+      if (!(await printLine(line))) return;
     }
     if (empty)
       console.error("Nothing is recorded. A Story records when its recording.mode is metadata or payload.");

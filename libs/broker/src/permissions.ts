@@ -66,7 +66,7 @@ export const PERMISSIONS: readonly Permissions[] = [
     publish: [
       ...EVERY_SERVICE,
       ...calls("DefinitionService", "StoryRunService", "SessionService", "AgentService", "HookService"),
-      ...calls("CheckpointService", "StreamCatalogService", "DeadLetterService"),
+      ...calls("CheckpointService", "StreamCatalogService", "DeadLetterService", "TapService"),
       ...MEDIA.map((medium) => subjects.ingress(medium, ANY)),
       ...reads(streams.inbox.disk, streams.inbox.memory, streams.recordings, streams.timers),
       ACKS,
@@ -102,7 +102,7 @@ export const PERMISSIONS: readonly Permissions[] = [
     subscribe: [
       REPLIES,
       MEMBERS,
-      ...calls("DefinitionService", "StoryRunService", "SessionService", "InjectionService"),
+      ...calls("DefinitionService", "StoryRunService", "SessionService", "InjectionService", "TapService"),
     ],
   },
   {

@@ -51,7 +51,7 @@ export interface AgentDocument {
 const text = z.string().optional();
 const count = z.number().int().min(0).optional();
 
-const fieldsSchema = z.object({
+export const agentFileSchema = z.object({
   lifecycle_hooks: agentHooksSchema,
   env: z.record(variableNameSchema, z.string().nullable()).default(() => ({})),
   secrets: z
@@ -74,7 +74,7 @@ const fieldsSchema = z.object({
   image: text,
 });
 
-const USED_KEYS = Object.keys(fieldsSchema.shape);
+const USED_KEYS = Object.keys(agentFileSchema.shape);
 
 /** Keys that tell an agent file from a Story or Stream that has lost its `kind`. */
 const TELLING_KEYS = [
@@ -127,7 +127,7 @@ export function readAgentDocument(document: Document): AgentDocument {
       },
     ]);
 
-  const checked = check(fieldsSchema, {
+  const checked = check(agentFileSchema, {
     value: Object.fromEntries(Object.entries(value).map(([key, field]) => [underscored(key), field])),
     spellingAt: (path) => document.spellingAt(asWritten(path)),
   });

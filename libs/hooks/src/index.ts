@@ -1,4 +1,4 @@
-export { type AgentSecret, isAgentFile } from "./agent-document.ts";
+export { type AgentSecret, agentFileSchema, isAgentFile } from "./agent-document.ts";
 export { type AgentConfig, type AgentLoadOptions, type LoadedAgent, loadAgentFiles } from "./agent-files.ts";
 export { conditionHolds } from "./condition.ts";
 export {

@@ -33,6 +33,9 @@ export type {
   RecordingOptions,
   RunStoryOptions,
   StoryRun,
+  TailEvent,
+  TailedPacket,
+  TailOptions,
 } from "./stories/story-run.ts";
 export type { ListStreamRunsOptions, StreamSummary } from "./streams/catalog.ts";
 export type { DeadLetter, DeadLetterCause, ListDeadLettersOptions } from "./streams/dead-letter.ts";

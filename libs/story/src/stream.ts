@@ -4,7 +4,7 @@ import { z } from "zod";
 import type { Stream } from "./definition.ts";
 import { KUBERNETES_METADATA, MAX_STREAM_NAME, objectAt, type Reading, statusSchema } from "./manifest.ts";
 
-const streamSchema = z.strictObject({
+export const streamSchema = z.strictObject({
   apiVersion: z.literal("weir.dev/v1alpha1"),
   kind: z.literal("Stream"),
   metadata: z.strictObject({

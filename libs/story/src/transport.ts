@@ -39,7 +39,7 @@ function formatsSchema<Format>(format: z.ZodType<Format>): z.ZodType<Format[]> {
     .default(() => []);
 }
 
-const transportSchema = z.strictObject({
+export const transportSchema = z.strictObject({
   apiVersion: z.literal("transport.bubustack.io/v1alpha1"),
   kind: z.literal("Transport"),
   // Kubernetes ignores a namespace on a cluster-wide object, so files that carry one exist.

@@ -2,6 +2,7 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import { answerCalls, type Medium, type Route, route } from "@weir/broker";
 import { InjectionService, SessionService } from "@weir/proto/weir/v1/session";
 import { type StoryRun, type StoryRunName, StoryRunService } from "@weir/proto/weir/v1/story_run";
+import { TapService } from "@weir/proto/weir/v1/tap";
 import { TaskGroup } from "@weir/tasks";
 import type { Hub, ShardContext } from "./hub.ts";
 import { IngressRouter } from "./ingress-router.ts";
@@ -55,6 +56,10 @@ function routesOf(runs: ShardRuns, routers: Record<Medium, IngressRouter>, signa
       return { run: describe(found) };
     }),
     route(getStepBinding, async ({ run, step }) => describeBinding((await live(run)).run, step)),
+    route(TapService.method.readTap, async (request) => {
+      const found = await runs.find(request.run);
+      return found instanceof LiveRun ? found.traffic.taps.read(request) : { ended: true };
+    }),
     route(InjectionService.method.injectPacket, async (request) => {
       await inject(await live(request.run), request);
       return {};

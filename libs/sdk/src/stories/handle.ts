@@ -4,7 +4,14 @@ import type { Connection } from "../connection.ts";
 import type { WaitOptions } from "../streams/stream-run.ts";
 import { toWeirError } from "../weir-error.ts";
 import { type StoryRunState, type StoryRunSummary, stateOf, summaryOf } from "./state.ts";
-import type { ListStoryRunsOptions, RecordingOptions, StoryRun } from "./story-run.ts";
+import type {
+  ListStoryRunsOptions,
+  RecordingOptions,
+  StoryRun,
+  TailEvent,
+  TailOptions,
+} from "./story-run.ts";
+import { tailPackets } from "./tail.ts";
 
 /** The most that the server puts in one page. */
 const MAX_PAGE = 1000;
@@ -51,6 +58,10 @@ export class StoryRunHandle implements StoryRun {
     } finally {
       call.stop();
     }
+  }
+
+  tail(options: TailOptions = {}): AsyncIterable<TailEvent> {
+    return tailPackets(this.#connection, this.#request().name, options);
   }
 
   #request(): { name: { namespace: string; name: string } } {

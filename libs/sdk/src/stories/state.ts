@@ -25,6 +25,8 @@ export interface StoryRunState extends StoryRunSummary {
   hooks: { event: string; step: string; time?: string }[];
   /** The steps that `storyrun.ready` still waits for. */
   waitingFor: string[];
+  /** Why packets may not be arriving and what to do, as sentences for people. Empty when nothing looks wrong. */
+  diagnosis: string[];
 }
 
 /** The counts begin again when the run moves to another hub process. */
@@ -32,6 +34,8 @@ export interface StepRunState {
   id: string;
   /** `engram`, or the step's `type`. */
   type: string;
+  /** Of a signal step: the stream that it sends to. */
+  stream?: string;
   connection: "never" | "connected" | "left" | "lost";
   /** The steps whose packets are offered to it. */
   sources: string[];
@@ -82,6 +86,7 @@ export function stateOf({ run }: { run?: wire.StoryRun }): StoryRunState {
     steps: run.steps.map(stepStateOf),
     hooks: run.hooks.map(({ event, step, time }) => ({ event, step, time: timeOf(time) })),
     waitingFor: run.waitingFor,
+    diagnosis: run.diagnosis,
   };
 }
 
@@ -89,6 +94,7 @@ function stepStateOf(step: wire.StepRun): StepRunState {
   return {
     id: step.id,
     type: step.type,
+    ...(step.stream && { stream: step.stream }),
     connection: CONNECTIONS[step.session] ?? "never",
     sources: step.sources,
     held: step.held,

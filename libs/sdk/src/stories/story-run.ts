@@ -35,6 +35,32 @@ export interface RecordingOptions extends WaitOptions {
   step?: string;
 }
 
+export interface TailOptions extends WaitOptions {
+  /** Keeps the packets that this step sends or is offered. By default, every step's. */
+  step?: string;
+  /** By default 20, and at most 200. */
+  maxPerSecond?: number;
+}
+
+/** A packet as its sender sent it, less media bytes, inputs and `recording.redactFields`. */
+export interface TailedPacket {
+  /** In ISO 8601. */
+  time: string;
+  /** Its sender. */
+  step: string;
+  kind: "audio" | "video" | "binary" | "data";
+  /** In bytes. */
+  size: number;
+  metadata: Record<string, string>;
+  /** With `truncated`, the start of its JSON text, or absent. */
+  payload?: Record<string, unknown> | string;
+  truncated?: true;
+}
+
+/** `listening` comes first, and again after a reconnect. What was sent before it is neither shown nor counted. */
+export type TailEvent =
+  { type: "listening" } | { type: "packet"; packet: TailedPacket } | { type: "skipped"; count: number };
+
 /** A handle on one run. Its methods reject with `not_found` for a run that does not exist. */
 export interface StoryRun {
   readonly name: string;
@@ -45,4 +71,6 @@ export interface StoryRun {
   cancel(options?: WaitOptions): Promise<StoryRunState>;
   /** The packets that the `recording` settings kept, oldest first. */
   recording(options?: RecordingOptions): AsyncIterable<Record<string, unknown>>;
+  /** A sample of the packets sent from now on, until the run ends. Delivery never waits for it. */
+  tail(options?: TailOptions): AsyncIterable<TailEvent>;
 }

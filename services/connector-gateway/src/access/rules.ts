@@ -5,6 +5,7 @@ import {
   type Message,
   type MessageShape,
 } from "@bufbuild/protobuf";
+import { ServerReflection } from "@weir/proto/grpc/reflection/v1/reflection";
 import { TransportConnectorService } from "@weir/proto/transport/v1/connector";
 import { HubService } from "@weir/proto/transport/v1/hub";
 import { AgentService } from "@weir/proto/weir/v1/agent";
@@ -111,4 +112,10 @@ export const RULES: readonly Rule[] = [
   unscoped(hooks.getAgent, ["read"]),
   unscoped(hooks.testAgentHooks, []),
   unscoped(hooks.redriveHook, []),
+
+  // It tells only what the published protos do, and a client asks it before any other call.
+  {
+    method: ServerReflection.method.serverReflectionInfo,
+    scopes: ["read", "namespace", "step", "worker", "agent"],
+  },
 ];

@@ -4,12 +4,14 @@ import { ANY, call, replay, shardOf, streams, subjects } from "@weir/broker";
 import { DefinitionService } from "@weir/proto/weir/v1/definition";
 import { type StoryRunName, StoryRunNameSchema, StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { type Gateway, onBehalfOf } from "../gateway.ts";
+import { tailPackets } from "./tail.ts";
 
 /** As long as the hub's names, and short enough for any key. */
 const MAX_NAME = 253;
 
 /** Definitions and Story runs, which the hub answers for. */
-export function addStoryRoutes(router: ConnectRouter, { broker }: Gateway): void {
+export function addStoryRoutes(router: ConnectRouter, gateway: Gateway): void {
+  const { broker } = gateway;
   router.service(DefinitionService, {
     apply: (request, context) => call(broker, DefinitionService.method.apply, request, onBehalfOf(context)),
   });
@@ -36,6 +38,8 @@ export function addStoryRoutes(router: ConnectRouter, { broker }: Gateway): void
         for (const packetJson of Buffer.from(data).toString().split("\n")) yield { packetJson };
       }
     },
+    tailPackets: ({ name, step, maxPerSecond }, context) =>
+      tailPackets(gateway, locateRun(name), { step: step.slice(0, MAX_NAME), maxPerSecond }, context),
     getStepBinding(request, context) {
       const { run, shard } = locateRun(request.run);
       return call(broker, getStepBinding, { ...request, run }, onBehalfOf(context, shard));

@@ -10,7 +10,8 @@ const ROOTS = ["metadata", "payload", "inputs"];
 const MAX_CONTENT_BYTES = 128 * 1024;
 
 /** What the `recording` settings keep of a packet, with the listed fields redacted. */
-export function recordedPacket(view: PacketView, { mode, redactFields }: Settings["recording"]): JsonObject {
+export function recordedPacket(view: PacketView, settings: Settings["recording"]): JsonObject {
+  const { mode } = settings;
   const { frame, metadata } = view.packet;
   const bytes = frame.case === "audio" ? frame.value.pcm : frame.value?.payload;
   const recorded: JsonObject = { metadata, frame: frame.case ?? null, bytes: view.bytes.length };
@@ -23,7 +24,13 @@ export function recordedPacket(view: PacketView, { mode, redactFields }: Setting
     // An envelope frame is a second copy of the JSON, which redaction would miss.
     if (bytes && !readEnvelope(view.packet)) recorded.data = Buffer.from(bytes).toString("base64");
   }
-  for (const field of redactFields) {
+  redactFields(recorded, settings.redactFields);
+  return recorded;
+}
+
+/** Replaces the metadata, payload and inputs of `recorded` with copies that lack the listed fields. */
+export function redactFields(recorded: JsonObject, fields: readonly string[]): void {
+  for (const field of fields) {
     const [first = "", ...rest] = field.trim().split(".");
     const rooted = ROOTS.includes(first) && rest.length > 0;
     for (const root of rooted ? [first] : ROOTS) {
@@ -31,7 +38,6 @@ export function recordedPacket(view: PacketView, { mode, redactFields }: Setting
       if (value) recorded[root] = redact(value, rooted ? rest.join(".") : field.trim(), !rooted);
     }
   }
-  return recorded;
 }
 
 /** A copy without what is at `path`. Keys may hold dots, case is ignored, and a list stands for each of its items. */

@@ -1,4 +1,5 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf";
+import { timestampMs } from "@bufbuild/protobuf/wkt";
 import {
   type GetStepBindingResponseSchema,
   type StepRun,
@@ -9,9 +10,15 @@ import {
 } from "@weir/proto/weir/v1/story_run";
 import type { StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
 import { mergedSettingsJson } from "@weir/story";
+import { diagnose } from "../diagnosis/diagnose.ts";
+import type { StepFacts } from "../diagnosis/facts.ts";
+import { obstacle } from "../inbox/policy.ts";
 import type { PlannedStep } from "../routing/plan.ts";
 import { awaitedSteps, isHeld, isStoryReady } from "../routing/readiness.ts";
 import type { Run } from "./run.ts";
+
+/** A hub that starts a run has it within this, so one that took longer has taken it over. */
+const START_MS = 2_000;
 
 /** As upstream writes it: `Finished`. */
 export function phaseName(phase: StoryRunPhase): string {
@@ -43,11 +50,35 @@ export function summarizeRun({
 
 export function describeRun(run: Run): StoryRun {
   const { record, plan } = run;
+  const summary = summarizeRun(record);
+  const steps = [...plan.steps.values()].map((step) => ({ step, state: describeStep(run, step) }));
+  const waitingFor = isStoryReady(record) || run.ended ? [] : awaitedSteps(plan, record);
+  const diagnosis = diagnose({
+    name: run.name.name,
+    story: record.story,
+    ended: run.ended ? { phase: phaseName(record.phase), reason: record.reason } : undefined,
+    cancelRequested: summary.cancelRequested,
+    waitingFor,
+    recounted: record.startTime !== undefined && run.loadedAt - timestampMs(record.startTime) > START_MS,
+    steps: steps.map(({ step, state }) => factsOf(run, step, state)),
+  });
+  return { ...summary, steps: steps.map(({ state }) => state), hooks: record.hooks, waitingFor, diagnosis };
+}
+
+function factsOf(run: Run, step: PlannedStep, state: StepRun): StepFacts {
+  const inbox = step.inbox && !run.ended ? run.inboxOf(step) : undefined;
+  const oldest = inbox?.backlog.oldest();
+  const full =
+    inbox &&
+    oldest &&
+    (inbox.pacer.paused || obstacle(inbox.policy, inbox.backlog, oldest.lane, oldest.bytes));
   return {
-    ...summarizeRun(record),
-    steps: [...plan.steps.values()].map((step) => describeStep(run, step)),
-    hooks: record.hooks,
-    waitingFor: isStoryReady(record) || run.ended ? [] : awaitedSteps(plan, record),
+    ...state,
+    needs: step.step.needs,
+    condition: step.step.if,
+    producers: [...run.plan.steps.values()].filter(({ reach }) => reach.includes(step)).map(({ id }) => id),
+    holdsProducers: Boolean(full) && inbox?.policy.whenFull === "slow_producer",
+    oldestMs: oldest ? Date.now() - oldest.time : 0,
   };
 }
 
@@ -62,6 +93,7 @@ function describeStep(run: Run, step: PlannedStep): StepRun {
     held: isHeld(step, run.record),
     bufferedMessages: BigInt(backlog?.messages ?? 0),
     bufferedBytes: BigInt(backlog?.bytes ?? 0),
+    stream: step.step.type === "signal" ? String(step.config?.stream ?? "") : "",
     sent: BigInt(sent),
     routed: Object.fromEntries([...routed].map(([sender, count]) => [sender, BigInt(count)])),
     filtered: BigInt(filtered),
