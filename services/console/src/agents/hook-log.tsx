@@ -3,7 +3,7 @@ import type { ListedExecution, ListHookExecutionsRequestSchema } from "@weir/pro
 import { HookState } from "@weir/proto/weir/v1/hook_history";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import type { ReactNode } from "react";
-import { hooks } from "../api/clients.ts";
+import { hooks, NO_TIMEOUT } from "../api/clients.ts";
 import { Action } from "../parts/action.tsx";
 import { durationOf, wordsOf } from "../parts/format.ts";
 import { Badge, type Tone } from "../parts/layout.tsx";
@@ -123,7 +123,7 @@ function attemptsOf({ execution }: ListedExecution): ReactNode {
 }
 
 async function redrive(ref: string, requestId: string): Promise<string> {
-  const execution = (await hooks.redriveHook({ ref, requestId })).execution?.execution;
+  const execution = (await hooks.redriveHook({ ref, requestId }, NO_TIMEOUT)).execution?.execution;
   const cause = execution?.tries.at(-1)?.cause;
   return cause ? `Hook ${execution?.hook} failed again: ${cause}` : `Hook ${execution?.hook} was delivered.`;
 }

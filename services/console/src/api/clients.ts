@@ -7,6 +7,11 @@ import { StreamService } from "@weir/proto/weir/v1/stream";
 import { StreamCatalogService } from "@weir/proto/weir/v1/stream_catalog";
 import { session, signOut } from "./session.ts";
 
+/** Without one, a gateway that hangs would leave old figures on screen as if they were live. */
+const TIMEOUT_MS = 15_000;
+/** For a call that lasts as long as it must. */
+export const NO_TIMEOUT = { timeoutMs: 0 };
+
 const authenticate: Interceptor = (next) => async (request) => {
   const { token } = session.get();
   request.header.set("authorization", `Bearer ${token}`);
@@ -24,6 +29,7 @@ const transport = createConnectTransport({
   // Relative to the page, so that a proxy may serve the gateway under a path.
   baseUrl: new URL(".", location.href).href,
   useBinaryFormat: true,
+  defaultTimeoutMs: TIMEOUT_MS,
   interceptors: [authenticate],
 });
 

@@ -5,7 +5,7 @@ const LINE_LENGTH = 100;
 /** A checkpoint can hold megabytes, and laying them out would freeze the page. */
 const MOST_BYTES = 100_000;
 
-/** Shows the text as it was stored, since parsing would round large numbers. A long one unfolds. */
+/** A long value unfolds. */
 export function Json({ bytes }: { bytes: Uint8Array | undefined }): ReactNode {
   if (!bytes?.length) return <span className="muted">–</span>;
   const text = new TextDecoder().decode(bytes.subarray(0, MOST_BYTES));
@@ -15,8 +15,19 @@ export function Json({ bytes }: { bytes: Uint8Array | undefined }): ReactNode {
       <summary>
         <code className="json">{shortened(text, LINE_LENGTH)}</code>
       </summary>
-      <pre>{text}</pre>
+      <pre>{indented(text)}</pre>
       {bytes.length > MOST_BYTES && <p className="muted">The start of {sizeOf(bytes.length)}.</p>}
     </details>
   );
+}
+
+/** Unless parsing would change it, as it does a very large number. */
+function indented(text: string): string {
+  try {
+    const value: unknown = JSON.parse(text);
+    return JSON.stringify(value) === text ? JSON.stringify(value, null, 2) : text;
+  } catch {
+    // A dead letter's body need not be JSON, and a long value is cut short.
+    return text;
+  }
 }

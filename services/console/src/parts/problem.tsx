@@ -6,6 +6,7 @@ import { Empty } from "./layout.tsx";
 const ADVICE: Partial<Record<Code, string>> = {
   [Code.PermissionDenied]: "Sign in with a token of wider scope.",
   [Code.Unavailable]: "Check that the broker and every service are running.",
+  [Code.DeadlineExceeded]: "Weir is overloaded, or one of its services is down.",
   [Code.NotFound]: "The name may be wrong, or it has ended and been cleaned up.",
 };
 

@@ -20,7 +20,7 @@ export function SignIn({ refusal }: { refusal: string | undefined }): ReactNode 
         </p>
         {refusal && (
           <p role="alert" className="callout bad">
-            The token was refused: {refusal}
+            Refused: {refusal}
           </p>
         )}
         <label>

@@ -30,9 +30,10 @@ export function StoryRunPage({ namespace, name }: { namespace: string; name: str
     queryKey: ["story run", namespace, name],
     refetchInterval: REFRESH_MS,
     async queryFn({ signal, client, queryKey }): Promise<Samples> {
+      const asked = performance.now();
       const { run } = await storyRuns.getStoryRun({ name: { namespace, name } }, { signal });
       if (!run) throw new Error("The gateway's answer holds no run.");
-      const at = performance.now();
+      const at = (asked + performance.now()) / 2;
       const last = client.getQueryData<Samples>(queryKey);
       const earlier = last ? [...last.earlier, last.now] : [];
       return { now: { run, at }, earlier: earlier.filter((sample) => at - sample.at < RATE_WINDOW_MS) };
@@ -42,6 +43,7 @@ export function StoryRunPage({ namespace, name }: { namespace: string; name: str
   const linkTo = (step: string): string =>
     step === selected ? page : `${page}?${new URLSearchParams({ step })}`;
   const run = query.data?.now.run;
+  const edges = query.data ? edgesOf(query.data.now, query.data.earlier[0]) : [];
 
   return (
     <>
@@ -49,14 +51,14 @@ export function StoryRunPage({ namespace, name }: { namespace: string; name: str
         {run ? <Facts run={run} /> : "Story run"}
       </PageHeader>
       <Loaded query={query}>
-        {({ now, earlier }) => (
+        {({ now }) => (
           <>
-            <Diagnosis run={now.run} />
+            <Diagnosis run={now.run} flowing={edges.some(({ perSecond }) => perSecond)} />
             <Card
               title="Topology"
               tools={!now.run.endTime && <span className="muted">Choose a step to watch its packets</span>}
             >
-              <RunGraph run={now.run} edges={edgesOf(now, earlier[0])} selected={selected} linkTo={linkTo} />
+              <RunGraph run={now.run} edges={edges} selected={selected} linkTo={linkTo} />
               <Readiness run={now.run} />
             </Card>
             {selected && <Packets key={`${now.run.uid} ${selected}`} run={now.run} step={selected} />}
@@ -88,11 +90,15 @@ function Facts({ run }: { run: StoryRun }): ReactNode {
   );
 }
 
-function Diagnosis({ run: { diagnosis } }: { run: StoryRun }): ReactNode {
+/** A healthy run may have a step that is rightly silent, so it takes a loss, or silence everywhere, to warn. */
+function Diagnosis({ run: { diagnosis, steps }, flowing }: { run: StoryRun; flowing: boolean }): ReactNode {
   if (diagnosis.length === 0) return null;
+  const dropping = steps.some(({ drops }) => drops.length > 0);
   return (
-    <section className="callout warn" aria-label="Diagnosis">
-      <strong>Why packets may not be arriving</strong>
+    <section className={flowing && !dropping ? "callout busy" : "callout warn"} aria-label="Diagnosis">
+      <strong>
+        {flowing ? "Packets are flowing, but perhaps not to every step" : "Why packets may not be arriving"}
+      </strong>
       <ul>
         {diagnosis.map((sentence) => (
           <li key={sentence}>{sentence}</li>

@@ -1,5 +1,5 @@
 import { useEffect, useState } from "react";
-import { storyRuns } from "../api/clients.ts";
+import { NO_TIMEOUT, storyRuns } from "../api/clients.ts";
 
 const PER_SECOND = 5;
 const KEPT = 50;
@@ -33,7 +33,7 @@ export function useTail(namespace: string, name: string, step: string, active: b
     let retry: number | undefined;
     const follow = async (): Promise<void> => {
       const request = { name: { namespace, name }, step, maxPerSecond: PER_SECOND };
-      for await (const { packetJson, skipped } of storyRuns.tailPackets(request, { signal })) {
+      for await (const { packetJson, skipped } of storyRuns.tailPackets(request, { ...NO_TIMEOUT, signal })) {
         const packet = packetJson ? packetOf(packetJson) : undefined;
         setTail(({ packets, skipped: before }) => ({
           packets: packet

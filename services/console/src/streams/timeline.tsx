@@ -27,7 +27,9 @@ export function Timeline({ stream, runId }: { stream: string; runId: string }): 
               <div>
                 <strong title={`id ${signal?.id}`}>{signal?.type}</strong>{" "}
                 {redrivenTo && <Badge>redriven to {redrivenTo}</Badge>}
-                {signal?.sourceRunId && <small className="muted">from run {signal.sourceRunId}</small>}
+                {signal?.sourceRunId && signal.sourceRunId !== runId && (
+                  <small className="muted">from run {signal.sourceRunId}</small>
+                )}
               </div>
               <Json bytes={signal?.payloadJson} />
             </li>
