@@ -1,9 +1,8 @@
 import { create, toJson } from "@bufbuild/protobuf";
-import { PROTOCOL_VERSION } from "@weir/packet";
+import { PROTOCOL_VERSION, type StepAddress } from "@weir/packet";
 import { BindingInfoSchema } from "@weir/proto/transport/v1/control";
 import type { GetStepBindingResponse } from "@weir/proto/weir/v1/story_run";
 import { MAX_MESSAGE_BYTES } from "./door.ts";
-import type { StepAddress } from "./session.ts";
 
 /** BindingInfo's bound on a name. */
 const MAX_NAME = 128;

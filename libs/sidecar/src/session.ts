@@ -1,7 +1,6 @@
-import { randomUUID } from "node:crypto";
 import { create } from "@bufbuild/protobuf";
 import { type Client, Code, ConnectError } from "@connectrpc/connect";
-import { headerNames, MAX_FRAME_BYTES, PROTOCOL_VERSION } from "@weir/packet";
+import { headerNames, MAX_FRAME_BYTES, type StepAddress, sessionHeaders } from "@weir/packet";
 import {
   type ControlRequest,
   ControlRequestSchema,
@@ -20,12 +19,6 @@ const LAST_RECEIPTS_MS = 500;
 /** A crash and a normal end close the calls alike. Only the exit code, which follows, tells them apart. */
 const EXIT_MS = 5_000;
 
-export interface StepAddress {
-  namespace: string;
-  run: string;
-  step: string;
-}
-
 /** One Data call and one Control call to the gateway, on behalf of one visit of the engram. */
 export class Session {
   /** Whether the gateway has connected the step. */
@@ -39,7 +32,7 @@ export class Session {
 
   constructor(
     client: Client<typeof TransportConnectorService>,
-    { namespace, run, step }: StepAddress,
+    address: StepAddress,
     relay: Relay,
     visit: Visit,
   ) {
@@ -48,13 +41,7 @@ export class Session {
     this.#visit = visit;
     this.#storedBefore = relay.outbox.stored;
     this.#headers = {
-      [headerNames.protocol]: PROTOCOL_VERSION,
-      [headerNames.namespace]: namespace,
-      [headerNames.run]: run,
-      [headerNames.step]: step,
-      [headerNames.pair]: randomUUID(),
-      [headerNames.producer]: relay.outbox.producer,
-      [headerNames.producerAcked]: String(this.#storedBefore),
+      ...sessionHeaders(address, relay.outbox),
       // The Go SDK ends its session on a larger message, and would do so again at each redelivery.
       [headerNames.maxReceiveBytes]: String(MAX_FRAME_BYTES),
     };

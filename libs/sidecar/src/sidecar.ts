@@ -1,4 +1,5 @@
 import { ConnectError } from "@connectrpc/connect";
+import type { StepAddress } from "@weir/packet";
 import { TransportConnectorService } from "@weir/proto/transport/v1/connector";
 import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { Connection } from "@weir/sdk/connection";
@@ -10,7 +11,7 @@ import { type Door, openDoor } from "./door.ts";
 import { addEngramRoutes } from "./engram-calls.ts";
 import { engramVariables } from "./environment.ts";
 import { Relay, type Visit } from "./relay.ts";
-import { Session, type StepAddress } from "./session.ts";
+import { Session } from "./session.ts";
 
 /** In the metadata of the error with which a run's end closes a call. */
 const RUN_PHASE = "weir-run-phase";

@@ -1,9 +1,10 @@
+import type { StepAddress } from "@weir/packet";
 import { backoffDelay, pause } from "@weir/tasks";
 import type { Connection } from "../connection.ts";
 import { isPermanent, toWeirError, WeirError } from "../weir-error.ts";
 import type { EngramState } from "./engram-state.ts";
 import { endedPhase } from "./run-end.ts";
-import { Session, type StepAddress } from "./session.ts";
+import { Session } from "./session.ts";
 
 /** Opens one session after another, until the engram has settled, the run has ended or there is no hope. */
 export async function stayConnected(

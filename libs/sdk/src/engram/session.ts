@@ -1,5 +1,4 @@
-import { randomUUID } from "node:crypto";
-import { ChunkAssembler, ChunkError, headerNames, isHeartbeat, PROTOCOL_VERSION } from "@weir/packet";
+import { ChunkAssembler, ChunkError, isHeartbeat, type StepAddress, sessionHeaders } from "@weir/packet";
 import { type DataRequest, TransportConnectorService } from "@weir/proto/transport/v1/connector";
 import { ControlAction } from "@weir/proto/transport/v1/control";
 import { every, TaskGroup } from "@weir/tasks";
@@ -10,12 +9,6 @@ import type { EngramState } from "./engram-state.ts";
 import { Handshake } from "./handshake.ts";
 import { endedPhase } from "./run-end.ts";
 import { unchanged, watch } from "./watchdog.ts";
-
-export interface StepAddress {
-  namespace: string;
-  run: string;
-  step: string;
-}
 
 /** One connection of an engram: a Data call and a Control call. */
 export class Session {
@@ -32,19 +25,11 @@ export class Session {
   #controlClosing = false;
   #controlClosed = false;
 
-  constructor(connection: Connection, { namespace, run, step }: StepAddress, state: EngramState) {
+  constructor(connection: Connection, address: StepAddress, state: EngramState) {
     this.#connection = connection;
     this.#state = state;
     this.#storedBefore = state.outbox.stored;
-    this.#headers = {
-      [headerNames.protocol]: PROTOCOL_VERSION,
-      [headerNames.namespace]: namespace,
-      [headerNames.run]: run,
-      [headerNames.step]: step,
-      [headerNames.pair]: randomUUID(),
-      [headerNames.producer]: state.outbox.producer,
-      [headerNames.producerAcked]: String(this.#storedBefore),
-    };
+    this.#headers = sessionHeaders(address, state.outbox);
   }
 
   /** Resolves when the engram has settled and both calls have ended in order. Rejects if either breaks. */

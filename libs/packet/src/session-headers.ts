@@ -1,0 +1,24 @@
+import { randomUUID } from "node:crypto";
+import { headerNames, PROTOCOL_VERSION } from "./names.ts";
+
+export interface StepAddress {
+  namespace: string;
+  run: string;
+  step: string;
+}
+
+/** The headers of one new pair of Data and Control calls, by a producer with `stored` packets acknowledged. */
+export function sessionHeaders(
+  { namespace, run, step }: StepAddress,
+  { producer, stored }: { producer: string; stored: number },
+): Record<string, string> {
+  return {
+    [headerNames.protocol]: PROTOCOL_VERSION,
+    [headerNames.namespace]: namespace,
+    [headerNames.run]: run,
+    [headerNames.step]: step,
+    [headerNames.pair]: randomUUID(),
+    [headerNames.producer]: producer,
+    [headerNames.producerAcked]: String(stored),
+  };
+}
