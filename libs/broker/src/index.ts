@@ -50,7 +50,6 @@ export {
   SignalLog,
   validTraceparent,
 } from "./signal-log.ts";
-export { FORMAT_VERSION, UnusableBrokerError } from "./storage.ts";
 export { checkEmit, dueAt, outgoingOf, type TimerName, Timers } from "./timers.ts";
-export { keyOf, parseSubjectToken, partsOfKey, subjectToken } from "./token.ts";
+export { keyOf, partsOfKey } from "./token.ts";
 export { trim } from "./trim.ts";

@@ -1,5 +1,5 @@
 export { type NatsUser, type Passwords, renderAuthorization, renderRoutes, type SyncMode } from "./config.ts";
 export { findNatsServer } from "./find.ts";
-export { type NatsServer, type NatsServerOptions, PortTakenError, startNatsServer } from "./start.ts";
+export { type NatsServer, type NatsServerOptions, startNatsServer } from "./start.ts";
 export type { NatsBinary } from "./version.ts";
 export type { NatsExit } from "./watchdog.ts";

@@ -1,7 +1,7 @@
 export type { Grant, Scope } from "./grant.ts";
 export { writePrivateFile } from "./private-file.ts";
 export { retireSigningKeys, rotateSigningKey } from "./rotate.ts";
-export { SealError, seal, unseal } from "./seal.ts";
+export { seal, unseal } from "./seal.ts";
 export { type AllSecrets, ensureSecrets, readSecrets, type Secrets } from "./secrets.ts";
 export { passwordOf, type ServiceName, writeShares } from "./shares.ts";
-export { readToken, signToken, type Token, verifyToken } from "./token.ts";
+export { readToken, signToken, type Token } from "./token.ts";

@@ -2,7 +2,7 @@ import { mkdtemp, readdir, rm, stat, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { ensureSecrets, readSecrets, seal, signToken, unseal, verifyToken } from "./index.ts";
+import { ensureSecrets, readSecrets, readToken, seal, signToken, unseal } from "./index.ts";
 
 async function scratch() {
   const directory = await mkdtemp(join(tmpdir(), "weir-secrets-"));
@@ -21,8 +21,8 @@ test("processes that start at once agree on one private file", async () => {
 test("a token is valid only where it was signed", async () => {
   const [here, there] = [await ensureSecrets(await scratch()), await ensureSecrets(await scratch())];
   const token = await signToken(here, { scope: "admin" });
-  expect(await verifyToken(here, token)).toEqual({ scope: "admin" });
-  expect(await verifyToken(there, token)).toBeUndefined();
+  expect(await readToken(here, token)).toHaveProperty("grant", { scope: "admin" });
+  expect(await readToken(there, token)).toBe("invalid");
 });
 
 test("a damaged file is reported without being quoted or replaced", async () => {

@@ -36,9 +36,3 @@ export async function readToken({ signingKeys }: Keys, text: string): Promise<To
   }
   return "invalid";
 }
-
-/** The token's grant, or undefined if it has expired or this deployment did not sign it. */
-export async function verifyToken(secrets: Keys, text: string): Promise<Grant | undefined> {
-  const token = await readToken(secrets, text);
-  return typeof token === "string" ? undefined : token.grant;
-}
