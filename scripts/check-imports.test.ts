@@ -33,6 +33,16 @@ test("a workspace whose imports point one way passes", () => {
   expect(check({})).toEqual([]);
 });
 
+test("only the console, which is bundled whole, may import a development dependency", () => {
+  const violations = check({
+    "package.json": JSON.stringify({ ...SOUND["package.json"], devDependencies: { react: "19" } }),
+    "services/console/package.json": JSON.stringify(manifest("console")),
+    "services/console/src/main.tsx": 'import "react";',
+    "services/hub/src/page.ts": 'import "react";',
+  });
+  expect(violations).toEqual([expect.stringContaining("services/hub/src/page.ts")]);
+});
+
 test.each([
   ["a service importing another", "services/hub", 'import "@weir/store";', "is another service"],
   ["a service importing the cli", "services/hub", 'export * as cli from "@weir/cli";', "wrong way"],

@@ -110,6 +110,12 @@ describe.each([
     expect(files.filter((file) => file.endsWith(".test.ts"))).toEqual([]);
   });
 
+  test("the package holds the built console", () => {
+    expect(readdirSync(join(project, "node_modules/weir/dist/console"))).toEqual(
+      expect.arrayContaining(["icon.svg", "index.html", "main.js", "style.css"]),
+    );
+  });
+
   test("the demo runs to its end", async () => {
     // Without --no, npx would fetch whatever the registry calls "weir" if the command were missing.
     await run(project, "npx", "--no", "--", "weir", "demo", "--once");
