@@ -1,4 +1,4 @@
-// Every subject, stream and bucket of Weir. docs/architecture.md says what each holds.
+// Every subject, stream and bucket of Weir. docs/subjects.md says what each holds.
 import { shardOf } from "./shard.ts";
 import { subjectToken } from "./token.ts";
 
