@@ -5,7 +5,7 @@ import { bucketLayouts, streamLayouts } from "./layout.ts";
 import { largeValueStore, streamOfBucket } from "./names.ts";
 
 /** The format of everything Weir stores. A change that older code cannot read raises it. */
-export const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 1;
 const FORMAT_KEY = "weir.format";
 
 /** The broker is reachable but Weir cannot work with it, and waiting will not help. */

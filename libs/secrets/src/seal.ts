@@ -7,7 +7,7 @@ const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 
 /** Sealed data that this deployment's key does not open. */
-export class SealError extends Error {}
+class SealError extends Error {}
 
 /**
  * Encrypts what must not lie in the broker in clear: a format byte, the nonce, the ciphertext and its tag.
