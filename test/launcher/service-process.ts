@@ -5,6 +5,6 @@ import { startProcess, type TestProcess, WEIR } from "./process.ts";
 export function startServiceProcess(server: TestBroker, name: string): TestProcess {
   return startProcess([...WEIR, "service", name], {
     cwd: server.directory,
-    env: { WEIR_NATS_URL: server.url },
+    env: { WEIR_NATS_URL: server.url, WEIR_SECRETS: server.directory },
   });
 }
