@@ -15,6 +15,7 @@ import {
 import { DataRequestSchema } from "@weir/proto/transport/v1/connector";
 import type { OpenSessionResponse } from "@weir/proto/weir/v1/session";
 import { abortable, every, type Notifier, together } from "@weir/tasks";
+import { AckPacer } from "./ack-pacer.ts";
 import { AckPoints } from "./ack-points.ts";
 import type { PacketContext } from "./context.ts";
 import { decode } from "./decode.ts";
@@ -23,9 +24,6 @@ import type { Identity } from "./identity.ts";
 import { Intake } from "./intake.ts";
 
 const MAX_UNFINISHED = 64;
-/** A run of media frames is acknowledged after this many, or this long. An ack for each would double the writes. */
-const ACK_EVERY = 32;
-const ACK_DELAY_MS = 100;
 /** How closely the expiry of an unfinished message keeps its time. */
 const TICK_MS = 5_000;
 
@@ -51,12 +49,12 @@ export class Inlet {
   readonly #sender: Sender;
   readonly #chunks: ChunkAssembler;
   readonly #acks = new AckPoints();
+  readonly #pacer = new AckPacer(() => this.#reportStored());
   /** The producer's packets that were acknowledged on earlier calls. */
   readonly #before: number;
   #count = 0;
   #acked = 0;
   #lastNotPlain = 0;
-  #ackTimer: NodeJS.Timeout | undefined;
   /** Stands still while the call is held back, because a chunk that is not being read is not late. */
   #clock = 0;
   #holding = false;
@@ -86,9 +84,8 @@ export class Inlet {
     };
     this.intake = new Intake(context.ingress, changed, source, (number) => {
       this.#acks.stored(number - this.#before);
-      const mayWait = this.#lastNotPlain <= this.#acked && number - this.#before - this.#acked < ACK_EVERY;
-      if (!mayWait) this.acknowledge();
-      else this.#ackTimer ??= setTimeout(() => this.acknowledge(), ACK_DELAY_MS);
+      if (this.#lastNotPlain > this.#acked) this.acknowledge();
+      else this.#pacer.stored(number - this.#before - this.#acked);
     });
     this.#chunks = new ChunkAssembler({
       maxOpen: MAX_UNFINISHED,
@@ -200,8 +197,10 @@ export class Inlet {
 
   /** Tells the sender now of all that is stored. */
   acknowledge(): void {
-    clearTimeout(this.#ackTimer);
-    this.#ackTimer = undefined;
+    this.#pacer.flush();
+  }
+
+  #reportStored(): void {
     const count = this.#acks.advance();
     if (count === undefined) return;
     this.#acked = count;
