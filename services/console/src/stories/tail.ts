@@ -69,7 +69,7 @@ function packetOf(json: string): Omit<SampledPacket, "number"> {
     step: String(step),
     kind: String(kind),
     size: Number(size),
-    payload: encoder.encode(truncated ? `${payload}…` : JSON.stringify(payload)),
+    payload: encoder.encode(truncated ? `${payload ?? ""}…` : JSON.stringify(payload)),
     metadata: encoder.encode(JSON.stringify(metadata)),
   };
 }
