@@ -1,12 +1,14 @@
 import { subjects } from "@weir/broker";
 import { LeaseState } from "@weir/proto/weir/v1/hook";
-import { every } from "@weir/tasks";
+import { every, pause } from "@weir/tasks";
 import type { Executor } from "../executor.ts";
 import type { Agent } from "./agent.ts";
 import { lost, summaryOf } from "./life.ts";
 import type { Roster } from "./roster.ts";
 
 const TICK_MS = 200;
+/** A shard without agents looks less often, since sixteen of them ticking were most of an idle server's work. */
+const IDLE_MS = 1_000;
 const GATEWAY_TIMEOUT_MS = 1_000;
 
 /**
@@ -16,6 +18,7 @@ const GATEWAY_TIMEOUT_MS = 1_000;
 export function watchLeases(executor: Executor, roster: Roster, signal: AbortSignal): Promise<void> {
   return every(TICK_MS, signal, async () => {
     roster.dismissFinished();
+    if (roster.agents.length === 0) await pause(IDLE_MS, signal);
     const held = roster.agents.filter(({ record }) => summaryOf(record).lease === LeaseState.HELD);
     for (const agent of held) agent.silentMs += TICK_MS;
     // Half a lease means a missed renewal. From then on a gateway has to answer at every tick.
