@@ -10,6 +10,8 @@ import { parseSubjectToken } from "./token.ts";
 import { trim } from "./trim.ts";
 
 const READ_TIMEOUT_MS = 3_000;
+/** A run with more signal types than this is cheaper to scan for than to ask about type by type. */
+const FEW_SUBJECTS = 16;
 
 export type LoggedMessage = Pick<StreamMessage, "subject" | "data" | "headers" | "sequence" | "time">;
 
@@ -102,6 +104,25 @@ export class SignalLog {
     if (!next) return [];
     const { subject, data, header, seq, time } = next;
     return [{ subject, data, headers: header, sequence: seq, time: time.getTime() }];
+  }
+
+  /**
+   * True only if the run has no message after `sequence` and up to `until`. The broker finds a literal subject by its
+   * index, while for the wildcard of `after` it goes through the other runs' messages, 10 ms for 100,000.
+   */
+  async isQuiet(stream: string, runId: string, sequence: number, until: number): Promise<boolean> {
+    const { streams: api } = this.#broker.jsm;
+    const { state } = await api.info(streams.signals, {
+      subjects_filter: subjects.signalLog(stream, runId, ANY),
+    });
+    const stored = Object.keys(state.subjects ?? {});
+    if (stored.length > FEW_SUBJECTS || stored.some((subject) => subject.includes("\uFFFD"))) return false;
+    for (const subject of stored) {
+      const query = { seq: sequence + 1, next_by_subj: subject };
+      const next = await api.getMessage(streams.signals, query);
+      if (next && next.seq <= until) return false;
+    }
+    return true;
   }
 
   /** The client's own `getBatch` never unsubscribes, and waits for ever on a batch that is cut short. */

@@ -92,7 +92,7 @@ export class ActiveRuns {
 
   /** `tell` runs before the run can leave again. */
   async #activate(name: RunName, tell: (run: ActiveRun) => void): Promise<void> {
-    const { broker, room, shard } = this.#shard;
+    const { room, shard } = this.#shard;
     const key = keyOf(shard, name.stream, name.runId);
     if (!this.#runs.has(key)) {
       await room.enter();
@@ -103,7 +103,7 @@ export class ActiveRuns {
     if (active) return tell(active);
     const quietAfter = Math.min(this.#left.get(key) ?? this.#position, this.#position);
     this.#left.delete(key);
-    const run: ActiveRun = { key, log: new RunLog(broker, name, quietAfter), standings: new Map() };
+    const run: ActiveRun = { key, log: new RunLog(this.#shard, name, quietAfter), standings: new Map() };
     this.#runs.set(key, run);
     tell(run);
     this.#group.spawn((running) =>

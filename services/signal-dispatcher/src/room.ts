@@ -1,4 +1,4 @@
-/** Bounds how many runs of a shard have their state in memory. Places are given in the order asked. */
+/** Bounds how many do something at once, such as keep a run in memory. Places are given in the order asked. */
 export class Room {
   readonly #size: number;
   readonly #waiting = new Set<() => void>();

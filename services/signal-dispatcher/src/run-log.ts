@@ -1,12 +1,15 @@
-import { type Broker, SignalLog } from "@weir/broker";
+import { SignalLog } from "@weir/broker";
 import { Notifier } from "@weir/tasks";
 import type { LogEntry } from "@weir/turns";
 import { readMessage } from "./read-message.ts";
-import type { RunName } from "./shard.ts";
+import type { Room } from "./room.ts";
+import type { Replica, RunName } from "./shard.ts";
 
 /** Small, because every active run has one. A run that is further behind reads the broker's log. */
 const CACHE_BYTES = 64 * 1024;
 const READ_LIMIT = { messages: 256, bytes: 256 * 1024 };
+/** A run that slept through this many messages of the log is first asked whether any of them was its own. */
+const LONG_SLEEP = 2_000;
 
 /** One active run's part of the signal log, with its newest entries in memory. */
 export class RunLog {
@@ -14,6 +17,8 @@ export class RunLog {
   /** Notified when there may be more to do. */
   readonly changed: Notifier = new Notifier();
   readonly #log: SignalLog;
+  readonly #reads: Room;
+  readonly #wokeAt: number;
   /** Every entry of the run after `#cachedAfter` that the shard has read. */
   readonly #cache: LogEntry[] = [];
   #cachedAfter: number;
@@ -21,9 +26,11 @@ export class RunLog {
   #head = 0;
 
   /** All entries of the run after `position` will be added. */
-  constructor(broker: Broker, run: RunName, position: number) {
+  constructor({ broker, logReads }: Replica, run: RunName, position: number) {
     this.run = run;
     this.#log = new SignalLog(broker);
+    this.#reads = logReads;
+    this.#wokeAt = position;
     this.#cachedAfter = position;
   }
 
@@ -62,7 +69,21 @@ export class RunLog {
     const cached =
       sequence >= this.#cachedAfter ? this.#cache.filter((entry) => entry.sequence > sequence) : [];
     if (cached.length > 0) return cached;
-    const messages = await this.#log.after(this.run.stream, this.run.runId, sequence, READ_LIMIT, signal);
+    await this.#reads.enter();
+    try {
+      signal.throwIfAborted();
+      return await this.#read(sequence, head, signal);
+    } finally {
+      this.#reads.leave();
+    }
+  }
+
+  async #read(sequence: number, head: number, signal: AbortSignal): Promise<LogEntry[]> {
+    const { stream, runId } = this.run;
+    const sinceWaking = this.#cachedAfter === this.#wokeAt ? [...this.#cache] : [];
+    const sleptLong = sequence > 0 && this.#wokeAt - sequence > LONG_SLEEP && sinceWaking.length > 0;
+    if (sleptLong && (await this.#log.isQuiet(stream, runId, sequence, this.#wokeAt))) return sinceWaking;
+    const messages = await this.#log.after(stream, runId, sequence, READ_LIMIT, signal);
     // They were removed from the log, and waiting would not bring them back.
     if (messages.length === 0) return [{ sequence: head, bytes: 0 }];
     return messages.map((message) => readMessage(message).entry);

@@ -1,0 +1,47 @@
+import { SignalLog, subjects } from "@weir/broker";
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
+import { connectBroker, startBroker } from "#launcher";
+import { Room } from "./room.ts";
+import { RunLog } from "./run-log.ts";
+
+const { signal } = new AbortController();
+let server;
+let client;
+const at = {};
+
+const publish = async (run, type) =>
+  (await client.broker.js.publish(subjects.signal("s", run, type), "1")).seq;
+
+beforeAll(async () => {
+  server = await startBroker();
+  client = await connectBroker(server);
+  at.quiet = await publish("quiet", "a");
+  at.behind = await publish("behind", "a");
+  await Promise.all(Array.from({ length: 2_100 }, () => publish("other", "a")));
+  at.missed = await publish("behind", "b.c");
+});
+afterAll(async () => {
+  await client.stop();
+  await server.stop();
+});
+
+/** The sequences that a run gets after its last turn, when a new signal wakes it, and the scans that took. */
+async function wake(runId) {
+  const scan = vi.spyOn(SignalLog.prototype, "after");
+  onTestFinished(() => scan.mockRestore());
+  const log = new RunLog({ broker: client.broker, logReads: new Room(1) }, { stream: "s", runId }, at.missed);
+  const woken = await publish(runId, "a");
+  log.add({ sequence: woken, bytes: 1 });
+  const entries = await log.after(at[runId], signal);
+  return { woken, sequences: entries.map(({ sequence }) => sequence), scans: scan.mock.calls.length };
+}
+
+test("a run that slept long wakes without a scan of the log", async () => {
+  const { woken, sequences, scans } = await wake("quiet");
+  expect([sequences, scans]).toEqual([[woken], 0]);
+});
+
+test("a run that slept long still gets a signal that came meanwhile", async () => {
+  const { woken, sequences } = await wake("behind");
+  expect(sequences).toEqual([at.missed, woken]);
+});
