@@ -115,6 +115,8 @@ export class SignalLog {
     const { state } = await api.info(streams.signals, {
       subjects_filter: subjects.signalLog(stream, runId, ANY),
     });
+    // While there is no leader, a replica that lags may answer, and its list may lack a subject.
+    if (state.last_seq < until) return false;
     const stored = Object.keys(state.subjects ?? {});
     if (stored.length > FEW_SUBJECTS || stored.some((subject) => subject.includes("\uFFFD"))) return false;
     for (const subject of stored) {

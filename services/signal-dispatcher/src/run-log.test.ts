@@ -45,3 +45,11 @@ test("a run that slept long still gets a signal that came meanwhile", async () =
   const { woken, sequences } = await wake("behind");
   expect(sequences).toEqual([at.missed, woken]);
 });
+
+test("a replica that lags is not believed about what a run missed", async () => {
+  const info = vi.spyOn(client.broker.jsm.streams, "info");
+  onTestFinished(() => info.mockRestore());
+  info.mockResolvedValue({ state: { last_seq: at.behind, subjects: {} } });
+  const { sequences } = await wake("behind");
+  expect([info.mock.calls.length, sequences[0]]).toEqual([1, at.missed]);
+});
