@@ -5,6 +5,8 @@ import { messageOf, Notifier, pause, type Task, TaskGroup, together, within } fr
 import type { Logger } from "@weir/telemetry";
 import { lt } from "semver";
 import { dial } from "./dial.ts";
+import { describeFailure } from "./failure.ts";
+import { Health } from "./health.ts";
 import { keepRunning } from "./keep-running.ts";
 import { Quorum } from "./quorum.ts";
 import { Requests } from "./requests.ts";
@@ -39,6 +41,7 @@ export class Broker {
   readonly secrets: Secrets;
   /** The shards that `serveShards` runs on this connection. */
   readonly ownedShards: Set<number> = new Set();
+  readonly health: Health = new Health();
   readonly #replicas: number;
   readonly #changed = new Notifier();
   readonly #quorum = new Quorum();
@@ -96,7 +99,15 @@ export class Broker {
 
   /** Up, and on a cluster also able to commit a write. Work does not stop for an election, but new clients should wait. */
   get ready(): boolean {
-    return this.up && this.#quorum.held;
+    return this.problems.length === 0;
+  }
+
+  /** Why the service cannot do its work now. Empty while it can. */
+  get problems(): string[] {
+    if (!this.#link) return ["the broker is not reachable"];
+    const causes = this.health.causes;
+    if (!this.#quorum.held) causes.unshift("the broker's cluster commits no writes");
+    return this.up || causes.length > 0 ? causes : ["waiting for JetStream"];
   }
 
   /** The largest body that leaves room for headers under the broker's `max_payload`. */
@@ -149,9 +160,11 @@ export class Broker {
         const jsm = await jetstreamManager(this.nats, { checkAPI: false });
         await ensureStorage(jetstream(this.nats), jsm, this.#replicas);
         this.#prepared = link;
+        this.health.clear(this);
         this.#changed.notify();
       } catch (error) {
         if (error instanceof UnusableBrokerError) throw error;
+        this.health.set(this, `waiting for JetStream: ${describeFailure(error)}`);
         if (failures++ % 20 === 0) this.log.warn({ cause: messageOf(error) }, "waiting for JetStream");
         await pause(250, signal);
       }
