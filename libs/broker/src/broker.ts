@@ -8,6 +8,7 @@ import { dial } from "./dial.ts";
 import { describeFailure } from "./failure.ts";
 import { Health } from "./health.ts";
 import { keepRunning } from "./keep-running.ts";
+import { PullBudget } from "./pull-budget.ts";
 import { Quorum } from "./quorum.ts";
 import { Requests } from "./requests.ts";
 import { ensureStorage, UnusableBrokerError } from "./storage.ts";
@@ -36,6 +37,7 @@ export class Broker {
   readonly js: JetStreamClient;
   readonly jsm: JetStreamManager;
   readonly requests: Requests;
+  readonly pullBudget: PullBudget;
   readonly log: Logger;
   /** For sealing what must not be stored in clear. */
   readonly secrets: Secrets;
@@ -44,7 +46,7 @@ export class Broker {
   readonly health: Health = new Health();
   readonly #replicas: number;
   readonly #changed = new Notifier();
-  readonly #quorum = new Quorum();
+  readonly #quorum: Quorum;
   /** Aborts when the connection it belongs to drops. */
   #link: AbortController | undefined = new AbortController();
   #prepared: AbortSignal | undefined;
@@ -52,6 +54,7 @@ export class Broker {
   private constructor(
     nats: NatsConnection,
     jsm: JetStreamManager,
+    quorum: Quorum,
     { log, replicas, secrets }: BrokerOptions,
   ) {
     this.nats = nats;
@@ -60,6 +63,8 @@ export class Broker {
     this.log = log;
     this.requests = new Requests(nats);
     this.secrets = secrets;
+    this.pullBudget = new PullBudget(this.#maxPayload);
+    this.#quorum = quorum;
     this.#replicas = replicas;
   }
 
@@ -69,17 +74,22 @@ export class Broker {
     signal: AbortSignal,
     work: (broker: Broker, signal: AbortSignal) => Promise<unknown>,
   ): Promise<void> {
-    const nats = await dial(options.login, options.log, signal);
+    const quorum = new Quorum(options.login, options.log);
+    const login: ConnectionOptions = {
+      ...options.login,
+      reconnectToServer: (pool) => quorum.chooseServer(pool),
+    };
+    const nats = await dial(login, options.log, signal);
     const patience = options.replicas > 1 && { timeout: CLUSTER_TIMEOUT_MS };
-    const broker = new Broker(nats, await jetstreamManager(nats, { checkAPI: false, ...patience }), options);
+    const jsm = await jetstreamManager(nats, { checkAPI: false, ...patience });
+    const broker = new Broker(nats, jsm, quorum, options);
     const group = new TaskGroup(signal);
     // The watcher outlives the work, which may need the broker while it drains.
     const watching = broker.#watch().catch((error: unknown) => group.fail(error));
     group.spawn((inner) =>
       together(inner, [(s) => broker.#prepare(s), (s) => work(broker, s)]).then(() => group.stop()),
     );
-    if (broker.clustered)
-      group.spawn((inner) => broker.whileUp(inner, (up) => broker.#quorum.watch(broker.js, broker.log, up)));
+    if (broker.clustered) group.spawn((inner) => broker.#watchQuorum(inner));
     try {
       await group.join();
     } finally {
@@ -112,7 +122,11 @@ export class Broker {
 
   /** The largest body that leaves room for headers under the broker's `max_payload`. */
   get maxBodyBytes(): number {
-    return (this.nats.info?.max_payload ?? 1024 * 1024) - 16 * 1024;
+    return this.#maxPayload - 16 * 1024;
+  }
+
+  get #maxPayload(): number {
+    return this.nats.info?.max_payload ?? 1024 * 1024;
   }
 
   /** False if `signal` aborted or `timeoutMs` passed first. */
@@ -128,7 +142,15 @@ export class Broker {
 
   /** Keeps `task` running whenever the broker is up, until `signal` aborts. */
   whileUp(signal: AbortSignal, task: Task): Promise<void> {
-    return keepRunning(this.log, signal, () => this.onceUp(signal, task));
+    return keepRunning(this, signal, () => this.onceUp(signal, task));
+  }
+
+  /** Also before the storage is found, because a node that is cut off cannot show it. */
+  async #watchQuorum(signal: AbortSignal): Promise<void> {
+    while (await this.#changed.until(() => this.#link !== undefined, signal)) {
+      const link = this.#link?.signal;
+      if (link) await within([signal, link], (linked) => this.#quorum.watch(this.nats, linked));
+    }
   }
 
   async #watch(): Promise<void> {

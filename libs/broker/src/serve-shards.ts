@@ -104,9 +104,9 @@ class RunningShards {
   start(shards: readonly number[]): void {
     for (const shard of shards.filter((each) => !this.#groups.has(each))) {
       const group = new TaskGroup(this.#signal);
-      const log = this.#broker.log.child({ shard });
+      const reporter = { log: this.#broker.log.child({ shard }), health: this.#broker.health };
       group.spawn((signal) =>
-        keepRunning(log, signal, () => together(signal, [(s) => this.#task(shard, s)])),
+        keepRunning(reporter, signal, () => together(signal, [(s) => this.#task(shard, s)])),
       );
       this.#groups.set(shard, group);
       this.#broker.ownedShards.add(shard);

@@ -74,8 +74,8 @@ async function serveShard(
     (running) => outbox.keepFloor(running),
     (running) => answerCalls(broker, shardRoutes(shard, running), { shard: number, signal: running }),
     // These start over by themselves, so that their failures interrupt no commit.
-    (running) => keepRunning(broker.log, running, () => relayDueTimers(broker, number, running)),
-    (running) => keepRunning(broker.log, running, () => retention.keepSweeping(shard, running)),
+    (running) => keepRunning(broker, running, () => relayDueTimers(broker, number, running)),
+    (running) => keepRunning(broker, running, () => retention.keepSweeping(shard, running)),
   ]);
 }
 

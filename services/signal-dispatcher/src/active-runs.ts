@@ -95,8 +95,8 @@ export class ActiveRuns {
     const { room, shard } = this.#shard;
     const key = keyOf(shard, name.stream, name.runId);
     if (!this.#runs.has(key)) {
-      await room.enter();
-      if (this.#runs.has(key) || this.#group.signal.aborted) room.leave();
+      await room.acquire();
+      if (this.#runs.has(key) || this.#group.signal.aborted) room.release();
     }
     this.#group.signal.throwIfAborted();
     const active = this.#runs.get(key);
@@ -109,7 +109,7 @@ export class ActiveRuns {
     this.#group.spawn((running) =>
       this.#keepDriving(run, running).finally(() => {
         for (const standing of run.standings.values()) standing.endWait();
-        room.leave();
+        room.release();
       }),
     );
   }
@@ -155,9 +155,9 @@ export class ActiveRuns {
   /** A run that only waits keeps its name and its standings in memory, and leaves its place to others. */
   async #setAside({ log }: ActiveRun, mayGoOn: () => boolean, signal: AbortSignal): Promise<void> {
     log.forget();
-    this.#shard.room.leave();
+    this.#shard.room.release();
     await log.changed.until(mayGoOn, signal);
-    await this.#shard.room.enter();
+    await this.#shard.room.acquire();
   }
 
   async #park(run: ActiveRun): Promise<void> {

@@ -1,7 +1,7 @@
 import { SignalLog, subjects } from "@weir/broker";
+import { Semaphore } from "@weir/tasks";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { connectBroker, startBroker } from "#launcher";
-import { Room } from "./room.ts";
 import { RunLog } from "./run-log.ts";
 
 const { signal } = new AbortController();
@@ -29,7 +29,11 @@ afterAll(async () => {
 async function wake(runId) {
   const scan = vi.spyOn(SignalLog.prototype, "after");
   onTestFinished(() => scan.mockRestore());
-  const log = new RunLog({ broker: client.broker, logReads: new Room(1) }, { stream: "s", runId }, at.missed);
+  const log = new RunLog(
+    { broker: client.broker, logReads: new Semaphore(1) },
+    { stream: "s", runId },
+    at.missed,
+  );
   const woken = await publish(runId, "a");
   log.add({ sequence: woken, bytes: 1 });
   const entries = await log.after(at[runId], signal);

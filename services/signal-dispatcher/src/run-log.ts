@@ -1,8 +1,8 @@
 import { SignalLog } from "@weir/broker";
+import type { Semaphore } from "@weir/tasks";
 import { Notifier } from "@weir/tasks";
 import type { LogEntry } from "@weir/turns";
 import { readMessage } from "./read-message.ts";
-import type { Room } from "./room.ts";
 import type { Replica, RunName } from "./shard.ts";
 
 /** Small, because every active run has one. A run that is further behind reads the broker's log. */
@@ -17,7 +17,7 @@ export class RunLog {
   /** Notified when there may be more to do. */
   readonly changed: Notifier = new Notifier();
   readonly #log: SignalLog;
-  readonly #reads: Room;
+  readonly #reads: Semaphore;
   readonly #wokeAt: number;
   /** Every entry of the run after `#cachedAfter` that the shard has read. */
   readonly #cache: LogEntry[] = [];
@@ -69,12 +69,12 @@ export class RunLog {
     const cached =
       sequence >= this.#cachedAfter ? this.#cache.filter((entry) => entry.sequence > sequence) : [];
     if (cached.length > 0) return cached;
-    await this.#reads.enter();
+    await this.#reads.acquire();
     try {
       signal.throwIfAborted();
       return await this.#read(sequence, head, signal);
     } finally {
-      this.#reads.leave();
+      this.#reads.release();
     }
   }
 

@@ -1,14 +1,13 @@
 import { answerCalls, Floor, follow, route, serveShards, streams, subjects } from "@weir/broker";
 import { DispatchService } from "@weir/proto/weir/v1/dispatch";
 import type { Service } from "@weir/service";
-import { every, together } from "@weir/tasks";
+import { every, Semaphore, together } from "@weir/tasks";
 import { ActiveRuns } from "./active-runs.ts";
 import { admit } from "./admit.ts";
 import { createMetrics } from "./metrics.ts";
 import { MissingWorkers } from "./missing-workers.ts";
 import { Offers } from "./offers.ts";
 import { RegisteredSteps } from "./registered-steps.ts";
-import { Room } from "./room.ts";
 import { Roster } from "./roster.ts";
 import type { Replica } from "./shard.ts";
 
@@ -25,7 +24,7 @@ export function signalDispatcher(): Service {
     run({ broker, metrics: registry }, signal): Promise<void> {
       const registered = new RegisteredSteps(broker);
       const roster = new Roster(broker, registered);
-      const logReads = new Room(MAX_LOG_READS);
+      const logReads = new Semaphore(MAX_LOG_READS);
       const replica = { broker, logReads, metrics: createMetrics(registry), registered, roster };
       const serve = (shard: number, owned: AbortSignal): Promise<void> =>
         together(owned, [
@@ -46,7 +45,7 @@ async function serveShard(replica: Replica, shard: number, signal: AbortSignal):
   // Before the parked runs are listed: whoever raised the floor had parked its runs by then.
   const floor = await Floor.load(broker, "signals", shard);
   const missing = new MissingWorkers();
-  const room = new Room(MAX_DRIVEN_RUNS);
+  const room = new Semaphore(MAX_DRIVEN_RUNS);
   const offers = new Offers(broker);
   const runs = new ActiveRuns({ ...replica, shard, missing, offers, room }, floor.sequence, signal);
   const routes = [

@@ -1,16 +1,16 @@
 import type { Broker } from "@weir/broker";
+import type { Semaphore } from "@weir/tasks";
 import type { Metrics } from "./metrics.ts";
 import type { MissingWorkers } from "./missing-workers.ts";
 import type { Offers } from "./offers.ts";
 import type { RegisteredSteps } from "./registered-steps.ts";
-import type { Room } from "./room.ts";
 import type { Roster } from "./roster.ts";
 
 /** What the shards of one replica share. */
 export interface Replica {
   broker: Broker;
   /** Bounds the reads of the signal log that are at the broker, where a crowd of them would all time out. */
-  logReads: Room;
+  logReads: Semaphore;
   metrics: Metrics;
   registered: RegisteredSteps;
   roster: Roster;
@@ -21,7 +21,7 @@ export interface Shard extends Replica {
   shard: number;
   missing: MissingWorkers;
   offers: Offers;
-  room: Room;
+  room: Semaphore;
 }
 
 export interface RunName {
