@@ -14,7 +14,6 @@ import {
   publishSignal,
   Records,
   replay,
-  republishSignal,
   route,
   serveShards,
   streams,
@@ -80,6 +79,7 @@ test("a wrong password is an error, not a wait", async () => {
 test.each(["r1", "a.b *>", "通話"])("the broker shards the signals of run %j as Weir does", async (runId) => {
   await publishSignal(broker, {
     id: crypto.randomUUID(),
+    issuedAt: Date.now(),
     stream: "s",
     runId,
     type: "a.b",
@@ -87,26 +87,6 @@ test.each(["r1", "a.b *>", "通話"])("the broker shards the signals of run %j a
   });
   const range = { stream: streams.signals, filter: subjects.signalLog("s", runId, ANY) };
   expect(await collect(replay(broker, range, signal))).toHaveLength(1);
-});
-
-test("a signal republished after the duplicate window is stored once", async () => {
-  const fresh = await startBroker();
-  onTestFinished(() => fresh.stop());
-  const { broker, stop } = await connectBroker(fresh);
-  onTestFinished(stop);
-  await broker.jsm.streams.update(streams.signals, { duplicate_window: 100e6 });
-  const outgoing = (id) => ({ id, stream: "late", runId: "r", type: "t", payload: Buffer.from("1") });
-  await publishSignal(broker, outgoing("sent"));
-  const probe = { ...outgoing("probe"), runId: "probe" };
-  const first = await publishSignal(broker, probe);
-  await expect.poll(() => publishSignal(broker, probe)).toBeGreaterThan(first);
-
-  const longAgo = new Date(Date.now() - 3_600_000);
-  await republishSignal(broker, outgoing("sent"), longAgo, signal);
-  await republishSignal(broker, outgoing("unsent"), longAgo, signal);
-  const range = { stream: streams.signals, filter: subjects.signalLog("late", "r", ANY) };
-  const stored = await collect(replay(broker, range, signal));
-  expect(stored.map((each) => each.headers.get("Nats-Msg-Id"))).toEqual(["sent", "unsent"]);
 });
 
 test("a follower gets small and largest messages in order, and fetches little ahead of its reader", async () => {

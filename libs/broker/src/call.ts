@@ -12,6 +12,7 @@ import { headers, type Msg } from "@nats-io/transport-node";
 import { backoffDelay, messageOf, onAbort, pause, TaskGroup, untilAborted, within } from "@weir/tasks";
 import type { Broker } from "./broker.ts";
 import { subjects } from "./names.ts";
+import { refuseIfStale, watchForPauses } from "./stale-calls.ts";
 
 /** On a reply, marks the body as an error's message. */
 const CODE_HEADER = "Weir-Code";
@@ -109,9 +110,11 @@ export async function answerCalls(
   { shard, signal }: Pick<CallOptions, "shard" | "signal">,
 ): Promise<void> {
   const replies = new TaskGroup();
+  watchForPauses();
   const subscriptions = routes.map((each) =>
     broker.nats.subscribe(subjects.call(each.method.parent.name, shard, each.method.name), {
-      queue: "weir",
+      // A shard has one owner. In a queue group, a former owner that is frozen or cut off would swallow half its calls.
+      queue: shard === undefined ? "weir" : undefined,
       callback: (error, message) =>
         error ? replies.fail(error) : replies.spawn(() => reply(broker, each, message)),
     }),
@@ -126,6 +129,7 @@ export async function answerCalls(
 
 async function reply(broker: Broker, { method, answer }: Route, message: Msg): Promise<void> {
   try {
+    refuseIfStale();
     message.respond(await answer(broker, message.data));
   } catch (error) {
     const refusal =

@@ -21,7 +21,7 @@ export class Floor {
 
   static async load(broker: Broker, reader: string, shard: number): Promise<Floor> {
     const floor = new Floor(broker, keyOf(reader, shard));
-    floor.#sequence = Number((await floor.#records.get(floor.#key))?.value.sequence ?? 0);
+    floor.#sequence = Number((await floor.#records.getOrBlank(floor.#key)).value.sequence);
     return floor;
   }
 

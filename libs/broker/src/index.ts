@@ -28,7 +28,6 @@ export {
   checkSignalType,
   type OutgoingSignal,
   publishSignal,
-  republishSignal,
 } from "./publish-signal.ts";
 export { pull, type StreamMessage } from "./pull.ts";
 export { follow, type Range, replay } from "./read.ts";
@@ -50,6 +49,9 @@ export {
   SignalLog,
   validTraceparent,
 } from "./signal-log.ts";
-export { checkEmit, dueAt, outgoingOf, type TimerName, Timers } from "./timers.ts";
+export { refuseIfStale, watchForPauses } from "./stale-calls.ts";
+export { getMessage, type StoredMessage } from "./stored-message.ts";
+export { subscribe } from "./subscribe.ts";
+export { checkEmit, outgoingOf, outgoingOfTimer, type TimerName, Timers, type Write } from "./timers.ts";
 export { keyOf, partsOfKey } from "./token.ts";
 export { trim } from "./trim.ts";

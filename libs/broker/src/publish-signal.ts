@@ -1,10 +1,8 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import { append } from "./append.ts";
 import type { Broker } from "./broker.ts";
-import { duplicateWindowMs } from "./duplicate-window.ts";
-import { ANY, streams, subjects } from "./names.ts";
-import { replay } from "./read.ts";
-import { MAX_METADATA_BYTES, type SignalHeading, signalHeaders, writeHeading } from "./signal-headers.ts";
+import { subjects } from "./names.ts";
+import { MAX_METADATA_BYTES, type SignalHeading, writeHeading } from "./signal-headers.ts";
 
 /** Keeps the longest subject, with every character escaped, inside the broker's 4 KiB protocol line. */
 export const MAX_NAME_BYTES = 256;
@@ -24,7 +22,7 @@ export interface OutgoingSignal extends SignalHeading {
 /** Throws INVALID_ARGUMENT for a signal that can never be published. */
 export function checkSignal(
   broker: Broker,
-  { stream, runId, type, payload, metadata, shownId }: Omit<OutgoingSignal, "id">,
+  { stream, runId, type, payload, metadata, shownId }: Omit<OutgoingSignal, "id" | "issuedAt">,
 ): void {
   checkName("stream", stream);
   checkName("run id", runId);
@@ -74,42 +72,14 @@ export function checkName(what: string, name: string): void {
   }
 }
 
-/** Publishes a signal as any NATS client would, and returns its sequence. */
+/**
+ * Publishes a signal as any NATS client would, and returns its sequence. It is safe to repeat at any later time with
+ * the same `id` and `issuedAt`: a repeat that the broker no longer recognises is passed over by the log's readers.
+ */
 export async function publishSignal(broker: Broker, outgoing: OutgoingSignal): Promise<number> {
   // A redrive repeats what any NATS client published, which the limits of an emit did not bind.
   if (!outgoing.redrive) checkSignal(broker, outgoing);
   const { id, stream, runId, type, payload, firstStart } = outgoing;
   const subject = firstStart ? subjects.startOfRun(stream, runId) : subjects.signal(stream, runId, type);
   return append(broker, subject, payload, { id, headers: writeHeading(outgoing) });
-}
-
-/**
- * Publishes a signal that a process may have published just before it died, at `since` or later.
- * The broker drops a repeat only inside its duplicate window, so an older one is looked up in the log.
- */
-export async function republishSignal(
-  broker: Broker,
-  outgoing: OutgoingSignal,
-  since: Date,
-  signal: AbortSignal,
-): Promise<void> {
-  // Half the window, and as much again before `since`, allows for clocks that differ by that much.
-  const margin = (await duplicateWindowMs(broker)) / 2;
-  if (Date.now() - since.getTime() > margin) {
-    const filter = subjects.signalLog(
-      outgoing.stream,
-      outgoing.runId,
-      outgoing.firstStart ? ANY : outgoing.type,
-    );
-    const range = {
-      stream: streams.signals,
-      filter,
-      from: new Date(since.getTime() - margin),
-      headersOnly: true,
-    };
-    for await (const earlier of replay(broker, range, signal)) {
-      if (earlier.headers?.get(signalHeaders.id) === outgoing.id) return;
-    }
-  }
-  await publishSignal(broker, outgoing);
 }

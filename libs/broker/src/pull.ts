@@ -1,33 +1,43 @@
-import { createInbox, type Msg, type MsgHdrs, MsgImpl, nanos } from "@nats-io/transport-node";
+import {
+  createInbox,
+  type Msg,
+  type MsgHdrs,
+  MsgImpl,
+  nanos,
+  type Subscription,
+} from "@nats-io/transport-node";
 import { Notifier } from "@weir/tasks";
 import type { Broker } from "./broker.ts";
 import { REPLY_PREFIX, subjects } from "./names.ts";
+import { MIN_PULL_BYTES } from "./pull-budget.ts";
+import { StoredHeaders } from "./stored-headers.ts";
+import type { StoredMessage } from "./stored-message.ts";
+import { subscribe } from "./subscribe.ts";
 
 /** One request's worth. At most two are in memory: the one being read and the one arriving. */
 const WINDOW_MESSAGES = 512;
+/** By how much the next waiting request grows after one that ran out of bytes. */
+const GROWTH = 8;
 /** On a cluster, silence is the only sign that a consumer's node has died. A single server's death breaks the connection. */
 const HEARTBEAT_MS = { single: 15_000, prompt: 1_250 };
 const SILENT_BEATS = 2;
-const REQUEST_LIFETIME_MS = 60_000;
+/** A consumer's `inactive_threshold` must be well above this, because nats-server 2.14.0 counts it from a request's start. */
+export const REQUEST_LIFETIME_MS = 40_000;
 
-export interface StreamMessage {
-  subject: string;
-  data: Uint8Array;
-  headers: MsgHdrs | undefined;
-  /** Its place in the stream. */
-  sequence: number;
-  /** When the broker stored it, in Unix milliseconds. */
-  time: number;
+export interface StreamMessage extends StoredMessage {
   /** How many more the consumer had waiting behind it. */
   pending: number;
   /** Acknowledges it, on a consumer that takes acknowledgements. */
   ack(): void;
 }
 
+/** The consumer is gone or silent, or one of its deliveries went missing. A new consumer can go on from the last message. */
+export class LostConsumerError extends Error {}
+
 /**
- * Reads a new consumer from its first delivery, in order, in groups of whatever has arrived.
- * An empty group means that nothing is waiting; `prompt` asks to hear that soon.
- * It throws if a delivery goes missing or the consumer falls silent; the caller starts over.
+ * Reads a new consumer from its first delivery, in order, in groups of whatever has arrived. An empty group is a
+ * heartbeat, which `prompt` makes frequent. It says that this consumer has delivered all that its own node has, and
+ * is no proof that the stream holds no more.
  *
  * The client's own `consume` asks for more as messages arrive, not as they are read, so behind a
  * stalled reader it would buffer the whole stream.
@@ -39,99 +49,174 @@ export async function* pull(
   signal: AbortSignal,
   prompt: boolean = broker.clustered,
 ): AsyncGenerator<StreamMessage[], void, undefined> {
-  const inbox = createInbox(REPLY_PREFIX);
-  const heartbeatMs = prompt ? HEARTBEAT_MS.prompt : HEARTBEAT_MS.single;
-  const changed = new Notifier();
-  const request = { number: 0, messages: 0, bytes: 0 };
-  let arrived: StreamMessage[] = [];
-  let delivered = 0;
-  let heard = false;
-  let idle = false;
-  let failure: Error | undefined;
-
-  const requestIsOver = (): boolean => request.messages <= 0 || request.bytes <= 0;
-
-  const ask = (): void => {
-    Object.assign(request, {
-      number: request.number + 1,
-      messages: WINDOW_MESSAGES,
-      bytes: 2 * broker.maxBodyBytes,
-    });
-    const body = {
-      batch: request.messages,
-      max_bytes: request.bytes,
-      expires: nanos(REQUEST_LIFETIME_MS),
-      idle_heartbeat: nanos(heartbeatMs),
-    };
-    broker.nats.publish(subjects.pull(stream, consumer), JSON.stringify(body), {
-      reply: `${inbox}.${request.number}`,
-    });
-  };
-
-  const onDelivery = (message: Msg, reply: string): void => {
-    const { delivery, sequence, time, pending } = parseAckSubject(reply);
-    if (delivery !== ++delivered) {
-      failure ??= new Error(`delivery ${delivered} of consumer ${consumer} went missing`);
-      return;
-    }
-    const { subject, data, headers } = message;
-    arrived.push({ subject, data, headers, sequence, time, pending, ack: () => message.respond() });
-    idle = false;
-    request.messages--;
-    request.bytes -= message instanceof MsgImpl ? message.size() : 0;
-  };
-
-  const onStatus = (status: MsgHdrs): void => {
-    const { code, description } = status;
-    if (code === 100) {
-      idle = true;
-      if (Number(status.get("Nats-Last-Consumer")) > delivered)
-        failure ??= new Error(`consumer ${consumer} skipped a delivery`);
-    } else if (code === 408 || /exceeds maxbytes|batch completed/i.test(description)) {
-      request.messages = 0;
-    } else {
-      failure ??= new Error(`consumer ${consumer} answered ${code} ${description}`);
-    }
-  };
-
-  const subscription = broker.nats.subscribe(`${inbox}.*`, {
-    callback: (error, message) => {
-      heard = true;
-      if (error) failure ??= error;
-      else if (failure) return;
-      else if (message.reply) onDelivery(message, message.reply);
-      else if (message.headers && message.subject === `${inbox}.${request.number}`) onStatus(message.headers);
-      changed.notify();
-    },
-  });
-
-  let silentBeats = 0;
-  const clock = setInterval(() => {
-    silentBeats++;
-    changed.notify();
-  }, heartbeatMs);
-
+  const puller = new Puller(broker, stream, consumer, prompt ? HEARTBEAT_MS.prompt : HEARTBEAT_MS.single);
   try {
-    while (!signal.aborted) {
-      if (!failure && requestIsOver()) ask();
-      if (arrived.length > 0) {
-        const group = arrived;
-        arrived = [];
-        yield group;
-      } else if (failure) {
-        throw failure;
-      } else {
-        heard = false;
-        idle = false;
-        silentBeats = 0;
-        await changed.until(() => heard || silentBeats > SILENT_BEATS, signal);
-        if (!heard && !signal.aborted) throw new Error(`consumer ${consumer} fell silent`);
-        if (idle && !failure) yield [];
+    for (let group = await puller.next(signal); group; group = await puller.next(signal)) yield group;
+  } finally {
+    puller.close();
+  }
+}
+
+interface PullRequest {
+  reply: string;
+  /** What the broker may still send for it. */
+  messages: number;
+  bytes: number;
+  /** Gives its bytes back to the budget. */
+  release(): void;
+}
+
+/**
+ * The pull requests of one consumer, one at a time. A *waiting* request stays at the broker until messages come, and
+ * is as small as this consumer's traffic allows. Once one runs out of bytes, *fetches* of full size follow, which the
+ * broker answers at once, until the backlog is gone. `PullBudget` bounds both kinds for the whole connection.
+ */
+class Puller {
+  readonly #broker: Broker;
+  readonly #stream: string;
+  readonly #consumer: string;
+  readonly #heartbeatMs: number;
+  readonly #inbox = createInbox(REPLY_PREFIX);
+  readonly #changed = new Notifier();
+  readonly #subscription: Subscription;
+  readonly #clock: NodeJS.Timeout;
+  /** The request at the broker, or "queued" while a fetch waits for the budget. */
+  #request: PullRequest | "queued" | undefined;
+  #requestCount = 0;
+  #hasBacklog = false;
+  #wantedBytes = MIN_PULL_BYTES;
+  #arrived: StreamMessage[] = [];
+  #delivered = 0;
+  /** A heartbeat came after the last delivery, and the reader has not been told. */
+  #idle = false;
+  #silentBeats = 0;
+  #failure: Error | undefined;
+  #closed = false;
+
+  constructor(broker: Broker, stream: string, consumer: string, heartbeatMs: number) {
+    this.#broker = broker;
+    this.#stream = stream;
+    this.#consumer = consumer;
+    this.#heartbeatMs = heartbeatMs;
+    this.#subscription = subscribe(broker, `${this.#inbox}.*`, {
+      onError: (error) => this.#fail(error),
+      onMessage: (message) => this.#onMessage(message),
+    });
+    // Ticks are counted, not time, so that a pause of this process is not taken for the broker's silence.
+    this.#clock = setInterval(() => {
+      if (typeof this.#request === "object" && ++this.#silentBeats > SILENT_BEATS) this.#lose("fell silent");
+    }, heartbeatMs);
+  }
+
+  /** Undefined once `signal` aborts. */
+  async next(signal: AbortSignal): Promise<StreamMessage[] | undefined> {
+    const hasNews = (): boolean => this.#arrived.length > 0 || this.#idle || !this.#request;
+    while (await this.#changed.until(hasNews, signal)) {
+      if (!this.#request && !this.#failure) this.#ask();
+      if (this.#arrived.length > 0) return this.#arrived.splice(0);
+      if (this.#failure) throw this.#failure;
+      if (this.#idle) {
+        this.#idle = false;
+        return [];
       }
     }
-  } finally {
-    clearInterval(clock);
-    subscription.unsubscribe();
+    return undefined;
+  }
+
+  close(): void {
+    this.#closed = true;
+    clearInterval(this.#clock);
+    this.#subscription.unsubscribe();
+    this.#endRequest();
+  }
+
+  #ask(): void {
+    const budget = this.#broker.pullBudget;
+    if (!this.#hasBacklog) {
+      const bytes = budget.reserve(this.#wantedBytes);
+      const timing = { expires: nanos(REQUEST_LIFETIME_MS), idle_heartbeat: nanos(this.#heartbeatMs) };
+      this.#send(bytes, timing, () => budget.release(bytes));
+      return;
+    }
+    this.#request = "queued";
+    budget.fetches
+      .acquire()
+      .then(() => {
+        if (this.#closed || this.#failure) budget.fetches.release();
+        else this.#send(budget.fullBytes, { no_wait: true }, () => budget.fetches.release());
+      })
+      .catch((error: Error) => this.#fail(error));
+  }
+
+  #send(bytes: number, timing: object, release: () => void): void {
+    const reply = `${this.#inbox}.${++this.#requestCount}`;
+    this.#request = { reply, messages: WINDOW_MESSAGES, bytes, release };
+    this.#silentBeats = 0;
+    const body = JSON.stringify({ batch: WINDOW_MESSAGES, max_bytes: bytes, ...timing });
+    this.#broker.nats.publish(subjects.pull(this.#stream, this.#consumer), body, { reply });
+  }
+
+  #onMessage(message: Msg): void {
+    const request = this.#request;
+    if (this.#failure) return;
+    this.#silentBeats = 0;
+    if (message.reply) this.#onDelivery(message, message.reply);
+    else if (typeof request === "object" && message.subject === request.reply && message.headers)
+      this.#onStatus(message.headers);
+    this.#changed.notify();
+  }
+
+  #onDelivery(message: Msg, ackSubject: string): void {
+    const { delivery, sequence, time, pending } = parseAckSubject(ackSubject);
+    if (delivery !== ++this.#delivered) {
+      this.#lose(`lost delivery ${this.#delivered}`);
+      return;
+    }
+    const { subject, data } = message;
+    const headers = StoredHeaders.of(message);
+    this.#arrived.push({ subject, data, headers, sequence, time, pending, ack: () => message.respond() });
+    this.#idle = false;
+    const request = this.#request;
+    if (typeof request !== "object") return;
+    request.messages--;
+    request.bytes -= message instanceof MsgImpl ? message.size() : 0;
+    if (request.messages <= 0 || request.bytes <= 0) this.#endRequest();
+  }
+
+  #onStatus(status: MsgHdrs): void {
+    const { code, description } = status;
+    if (code === 100) {
+      this.#idle = true;
+      if (Number(status.get("Nats-Last-Consumer")) > this.#delivered) this.#lose("skipped a delivery");
+      return;
+    }
+    if (/exceeds maxbytes/i.test(description)) {
+      if (!this.#hasBacklog)
+        this.#wantedBytes = Math.min(this.#wantedBytes * GROWTH, this.#broker.pullBudget.fullBytes);
+      this.#hasBacklog = true;
+    } else if (code === 404 || code === 408) {
+      // A waiting request that lasted its whole lifetime was larger than it needed to be.
+      if (!this.#hasBacklog) this.#wantedBytes = Math.max(MIN_PULL_BYTES, Math.floor(this.#wantedBytes / 2));
+      this.#hasBacklog = false;
+    } else if (!/batch completed/i.test(description)) {
+      this.#lose(`answered ${code} ${description}`);
+    }
+    this.#endRequest();
+  }
+
+  #endRequest(): void {
+    if (typeof this.#request === "object") this.#request.release();
+    this.#request = undefined;
+  }
+
+  #lose(what: string): void {
+    this.#fail(new LostConsumerError(`consumer ${this.#consumer} ${what}`));
+  }
+
+  #fail(error: Error): void {
+    this.#failure ??= error;
+    this.#endRequest();
+    this.#changed.notify();
   }
 }
 

@@ -1,14 +1,15 @@
-import { type DescMessage, fromBinary, type MessageShape, toBinary } from "@bufbuild/protobuf";
+import { create, type DescMessage, fromBinary, type MessageShape, toBinary } from "@bufbuild/protobuf";
 import { JetStreamApiCodes, JetStreamApiError } from "@nats-io/jetstream";
+import { messageOf } from "@weir/tasks";
 import { append } from "./append.ts";
 import type { Broker } from "./broker.ts";
-import { lastMessage } from "./last-message.ts";
 import { streamOfBucket, subjects } from "./names.ts";
 import { replay } from "./read.ts";
+import { getMessage, type StoredMessage } from "./stored-message.ts";
 import { trim } from "./trim.ts";
 
 /** The headers of the markers that a KV client and the broker leave for a key that is gone. */
-const REMOVAL = /^(KV-Operation|Nats-Marker-Reason):/m;
+const REMOVAL_HEADERS = ["KV-Operation", "Nats-Marker-Reason"];
 
 export interface Stored<T> {
   key: string;
@@ -39,9 +40,16 @@ export class Records<Desc extends DescMessage> {
 
   async get(key: string): Promise<Stored<MessageShape<Desc>> | undefined> {
     const subject = subjects.bucketKey(this.#bucket, key);
-    const last = await lastMessage(this.#broker, streamOfBucket(this.#bucket), subject);
-    if (!last || REMOVAL.test(last.headerText)) return undefined;
+    const last = await getMessage(this.#broker, streamOfBucket(this.#bucket), { last_by_subj: subject });
+    if (!last || isRemoval(last)) return undefined;
     return { key, value: fromBinary(this.#schema, last.data), revision: last.sequence };
+  }
+
+  /** For a record that can be worked out again: one that is absent or cannot be decoded reads as blank. */
+  async getOrBlank(key: string): Promise<Stored<MessageShape<Desc>>> {
+    const subject = subjects.bucketKey(this.#bucket, key);
+    const last = await getMessage(this.#broker, streamOfBucket(this.#bucket), { last_by_subj: subject });
+    return (last && this.decode(last)) ?? { key, value: create(this.#schema), revision: last?.sequence ?? 0 };
   }
 
   /** Writes whatever was there before. Returns the new revision. */
@@ -70,15 +78,11 @@ export class Records<Desc extends DescMessage> {
     const prefix = subjects.bucketKey(this.#bucket, "");
     for (let after = revision; ; ) {
       const query = { seq: after + 1, next_by_subj: prefix + filter };
-      const message = await this.#broker.jsm.streams.getMessage(streamOfBucket(this.#bucket), query);
+      const message = await getMessage(this.#broker, streamOfBucket(this.#bucket), query);
       if (!message) return;
-      after = message.seq;
-      if (message.header?.has("KV-Operation")) continue;
-      yield {
-        key: message.subject.slice(prefix.length),
-        value: fromBinary(this.#schema, message.data),
-        revision: after,
-      };
+      after = message.sequence;
+      const stored = this.decode(message);
+      if (stored) yield stored;
     }
   }
 
@@ -86,9 +90,26 @@ export class Records<Desc extends DescMessage> {
   async *list(filter: string, signal: AbortSignal): AsyncGenerator<Stored<MessageShape<Desc>>> {
     const prefix = subjects.bucketKey(this.#bucket, "");
     const range = { stream: streamOfBucket(this.#bucket), filter: prefix + filter };
-    for await (const { subject, data, headers, sequence } of replay(this.#broker, range, signal)) {
-      if (headers?.has("KV-Operation")) continue;
-      yield { key: subject.slice(prefix.length), value: fromBinary(this.#schema, data), revision: sequence };
+    for await (const message of replay(this.#broker, range, signal)) {
+      const stored = this.decode(message);
+      if (stored) yield stored;
     }
   }
+
+  /** The record in a message of this bucket. One that cannot be decoded is logged, so that it hides no other. */
+  decode(message: StoredMessage): Stored<MessageShape<Desc>> | undefined {
+    if (isRemoval(message)) return undefined;
+    const key = message.subject.slice(subjects.bucketKey(this.#bucket, "").length);
+    try {
+      return { key, value: fromBinary(this.#schema, message.data), revision: message.sequence };
+    } catch (error) {
+      const about = { bucket: this.#bucket, key, cause: messageOf(error) };
+      this.#broker.log.error(about, "passed over a record that cannot be decoded");
+      return undefined;
+    }
+  }
+}
+
+function isRemoval({ headers }: StoredMessage): boolean {
+  return REMOVAL_HEADERS.some((name) => headers?.has(name));
 }

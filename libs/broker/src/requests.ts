@@ -6,7 +6,8 @@ const NO_RESPONDERS = 503;
 
 interface Pending {
   subject: string;
-  deadline: number;
+  /** Sweeps are counted, not time, so that a pause of this process does not time out an answer that is waiting to be read. */
+  sweepsLeft: number;
   resolve(reply: Msg): void;
   reject(error: unknown): void;
 }
@@ -35,7 +36,7 @@ export class Requests {
     return new Promise((resolve, reject) => {
       const id = ++this.#last;
       if (this.#unsent.push({ id, subject, data, headers }) === 1) setImmediate(() => this.#publish());
-      this.#pending.set(id, { subject, deadline: performance.now() + timeoutMs, resolve, reject });
+      this.#pending.set(id, { subject, sweepsLeft: Math.ceil(timeoutMs / SWEEP_MS) + 1, resolve, reject });
       this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS);
     });
   }
@@ -69,11 +70,10 @@ export class Requests {
   }
 
   #sweep(): void {
-    const now = performance.now();
-    for (const [id, { subject, deadline, reject }] of this.#pending) {
-      if (deadline > now) continue;
+    for (const [id, pending] of this.#pending) {
+      if (--pending.sweepsLeft > 0) continue;
       this.#pending.delete(id);
-      reject(new Error(`timeout on ${subject}`));
+      pending.reject(new Error(`timeout on ${pending.subject}`));
     }
     if (this.#pending.size > 0) return;
     clearInterval(this.#sweeper);

@@ -35,7 +35,8 @@ export function serveShards(
     });
     const running = new RunningShards(broker, task, up);
     try {
-      await holdShards(broker, keyOf(service), me, running, up);
+      // The shards keep running while the table cannot be read, since an election would otherwise restart them all.
+      await keepRunning(broker, up, () => holdShards(broker, keyOf(service), me, running, up));
     } finally {
       await running.keepOnly([]);
       presence.unsubscribe();
@@ -52,8 +53,8 @@ async function holdShards(
 ): Promise<void> {
   const tables = new Records(broker, buckets.shards, ShardTableSchema);
   while (!signal.aborted) {
-    const stored = await tables.get(key);
-    const table: Assignment = { members: stored?.value.members ?? [], owners: stored?.value.owners ?? [] };
+    const stored = await tables.getOrBlank(key);
+    const table: Assignment = { members: stored.value.members, owners: stored.value.owners };
     const next = rebalance(
       table,
       me,
@@ -62,12 +63,14 @@ async function holdShards(
         table.members.filter((member) => member !== me),
       ),
     );
+    // Pings also fail when this replica's own connection drops, which says nothing about the others.
+    if (signal.aborted) return;
     const mine = next.owners.flatMap((owner, shard) => (owner === me ? [shard] : []));
     // Also stops a shard that was taken from us and is ours again only once the write below succeeds.
     await running.keepOnly(mine.filter((shard) => table.owners[shard] === me));
     try {
       if (!isDeepStrictEqual(next, table))
-        await tables.swap(key, create(ShardTableSchema, next), stored?.revision ?? 0);
+        await tables.swap(key, create(ShardTableSchema, next), stored.revision);
     } catch (error) {
       if (isConflict(error)) continue;
       throw error;
@@ -81,9 +84,7 @@ async function findDead(broker: Broker, members: readonly string[]): Promise<Set
   const dead = new Set<string>();
   await Promise.all(
     members.map((member) =>
-      broker.nats
-        .request(subjects.member(member), undefined, { timeout: SILENT_MS })
-        .catch(() => dead.add(member)),
+      broker.requests.send(subjects.member(member), "", SILENT_MS).catch(() => dead.add(member)),
     ),
   );
   return dead;

@@ -1,9 +1,12 @@
 import { headers, type MsgHdrs } from "@nats-io/transport-node";
+import type { StoredHeaders } from "./stored-headers.ts";
 
 export const signalHeaders = {
   id: "Nats-Msg-Id",
   /** The id that steps see, where it must not deduplicate: on a delayed or a redriven signal. */
   shownId: "Weir-Signal-Id",
+  /** When the first try at this write began, in Unix milliseconds. */
+  issuedAt: "Weir-Issued-At",
   sourceRun: "Weir-Source-Run",
   /** JSON in base64url, since a header's name and value cannot hold every text. */
   metadata: "Weir-Metadata",
@@ -25,6 +28,8 @@ export interface Redrive {
 }
 
 export interface SignalHeading {
+  /** When the first try at this write began, in Unix milliseconds, or any time before that. */
+  issuedAt: number;
   shownId?: string;
   sourceRunId?: string;
   traceparent?: string;
@@ -33,6 +38,7 @@ export interface SignalHeading {
 }
 
 export function writeHeading({
+  issuedAt,
   shownId,
   sourceRunId,
   traceparent,
@@ -40,6 +46,7 @@ export function writeHeading({
   redrive,
 }: SignalHeading): MsgHdrs {
   const head = headers();
+  head.set(signalHeaders.issuedAt, String(Math.max(0, Math.floor(issuedAt))));
   if (shownId) head.set(signalHeaders.shownId, shownId);
   if (sourceRunId) head.set(signalHeaders.sourceRun, encodeURIComponent(sourceRunId));
   if (traceparent) head.set(signalHeaders.traceparent, traceparent);
@@ -50,12 +57,17 @@ export function writeHeading({
 }
 
 /** The id that steps see, or empty if the publisher gave none. */
-export function readSignalId(head: MsgHdrs | undefined): string {
+export function readSignalId(head: StoredHeaders | undefined): string {
   return head?.get(signalHeaders.shownId) || head?.get(signalHeaders.id) || "";
 }
 
+export function readIssuedAt(head: StoredHeaders | undefined): number | undefined {
+  const text = head?.get(signalHeaders.issuedAt) ?? "";
+  return /^\d{1,15}$/.test(text) ? Number(text) : undefined;
+}
+
 /** Weir percent-encodes the header; another publisher may not have. */
-export function readSourceRun(head: MsgHdrs | undefined): string {
+export function readSourceRun(head: StoredHeaders | undefined): string {
   const text = head?.get(signalHeaders.sourceRun).slice(0, 1024) ?? "";
   try {
     return decodeURIComponent(text);
@@ -64,23 +76,23 @@ export function readSourceRun(head: MsgHdrs | undefined): string {
   }
 }
 
-export function readRedrive(head: MsgHdrs | undefined): Redrive | undefined {
+export function readRedrive(head: StoredHeaders | undefined): Redrive | undefined {
   const [, runSequence, step] =
     /^(\d{1,18}) ([\w-]{1,400})$/.exec(head?.get(signalHeaders.redrive) ?? "") ?? [];
   return runSequence && step ? { step: decode(step), runSequence: BigInt(runSequence) } : undefined;
 }
 
 /** An emit's metadata, or a plain publisher's own headers. Entries past `MAX_METADATA_BYTES` are left out. */
-export function readMetadata(head: MsgHdrs | undefined): Record<string, string> {
+export function readMetadata(head: StoredHeaders | undefined): Record<string, string> {
   if (!head) return {};
   const plain = head
-    .keys()
-    .filter((name) => !NOT_METADATA.test(name))
-    .map((name): [string, string] => [name, head.values(name).join(", ")]);
+    .entries()
+    .filter(([name]) => !NOT_METADATA.test(name))
+    .map(([name, values]): [string, string] => [name, values.join(", ")]);
   let room = MAX_METADATA_BYTES;
   return Object.fromEntries(
     [...parseEntries(head.get(signalHeaders.metadata)), ...plain].filter(([name, value]) => {
-      const bytes = Buffer.byteLength(`"${name}":"${value}",`);
+      const bytes = Buffer.byteLength(JSON.stringify(name) + JSON.stringify(value)) + 2;
       if (bytes > room) return false;
       room -= bytes;
       return true;

@@ -1,19 +1,19 @@
-import { DirectMsgHeaders } from "@nats-io/jetstream";
-import { createInbox, type Msg, type MsgHdrs } from "@nats-io/transport-node";
-import { Notifier } from "@weir/tasks";
 import type { Broker } from "./broker.ts";
-import { lastMessage } from "./last-message.ts";
-import { ANY, REPLY_PREFIX, streams, subjects } from "./names.ts";
+import { getBatch, type ReadLimit } from "./direct-get.ts";
+import { LateRepeats } from "./late-repeats.ts";
+import { ANY, streams, subjects } from "./names.ts";
 import { MAX_NAME_BYTES } from "./publish-signal.ts";
-import type { StreamMessage } from "./pull.ts";
+import { getMessage, type StoredMessage } from "./stored-message.ts";
 import { parseSubjectToken } from "./token.ts";
 import { trim } from "./trim.ts";
 
-const READ_TIMEOUT_MS = 3_000;
 /** A run with more signal types than this is cheaper to scan for than to ask about type by type. */
 const FEW_SUBJECTS = 16;
 
-export type LoggedMessage = Pick<StreamMessage, "subject" | "data" | "headers" | "sequence" | "time">;
+export interface LoggedMessage extends StoredMessage {
+  /** It is a second copy of an earlier signal, stored after the duplicate window. Nobody is to be given it. */
+  repeat?: boolean;
+}
 
 /** What a stored subject says. A `stray` one names no run. */
 export type LogAddress =
@@ -62,15 +62,35 @@ export class SignalLog {
   /** Of the run's newest message, or 0. The leader answers, so it covers every acknowledged publish. */
   async lastSequence(stream: string, runId: string): Promise<number> {
     const filter = subjects.signalLog(stream, runId, ANY);
-    return (await lastMessage(this.#broker, streams.signals, filter))?.sequence ?? 0;
+    return (await getMessage(this.#broker, streams.signals, { last_by_subj: filter }))?.sequence ?? 0;
+  }
+
+  /** The last sequence of the whole log. */
+  async end(): Promise<number> {
+    return (await this.#broker.jsm.streams.info(streams.signals)).state.last_seq;
   }
 
   /** Undefined if retention has removed it. */
-  async message(sequence: number): Promise<LoggedMessage | undefined> {
-    const message = await this.#broker.jsm.streams.getMessage(streams.signals, { seq: sequence });
-    if (!message) return undefined;
-    const { subject, data, header, time } = message;
-    return { subject, data, headers: header, sequence, time: time.getTime() };
+  message(sequence: number): Promise<LoggedMessage | undefined> {
+    return getMessage(this.#broker, streams.signals, { seq: sequence });
+  }
+
+  /** The message, marked if it is a repeat. */
+  async checked(message: StoredMessage, signal: AbortSignal): Promise<LoggedMessage> {
+    const { subject } = message;
+    // Only the subject of a signal or a start mark is sure to be a filter that matches itself alone.
+    const mayRepeat = (): boolean => ["signal", "start"].includes(parseLogSubject(subject).kind);
+    const repeats = LateRepeats.of(this.#broker);
+    return LateRepeats.mayBeLate(message) && mayRepeat() && (await repeats.isRepeat(message, signal))
+      ? { ...message, repeat: true }
+      : message;
+  }
+
+  /** Removes a repeat, which would look like a signal of its own once retention has removed the first copy. */
+  async removeIfRepeat(sequence: number, signal: AbortSignal): Promise<void> {
+    const message = await this.message(sequence);
+    if (!message || !(await this.checked(message, signal)).repeat) return;
+    await this.#broker.jsm.streams.deleteMessage(streams.signals, sequence, false);
   }
 
   /** Removes the run's messages that come before `sequence`. */
@@ -83,7 +103,7 @@ export class SignalLog {
   }
 
   async body(sequence: number): Promise<Uint8Array> {
-    const message = await this.#broker.jsm.streams.getMessage(streams.signals, { seq: sequence });
+    const message = await this.message(sequence);
     if (!message) throw new Error(`signal ${sequence} is no longer in the log`);
     return message.data;
   }
@@ -93,17 +113,14 @@ export class SignalLog {
     stream: string,
     runId: string,
     sequence: number,
-    limit: { messages: number; bytes: number },
+    limit: ReadLimit,
     signal: AbortSignal,
   ): Promise<LoggedMessage[]> {
     const query = { seq: sequence + 1, next_by_subj: subjects.signalLog(stream, runId, ANY) };
-    const batch = await this.#direct({ ...query, batch: limit.messages, max_bytes: limit.bytes }, signal);
-    if (batch.length > 0) return batch;
-    // The replica that answered may lag, so only the leader is believed when it says that there is nothing.
-    const next = await this.#broker.jsm.streams.getMessage(streams.signals, query);
-    if (!next) return [];
-    const { subject, data, header, seq, time } = next;
-    return [{ subject, data, headers: header, sequence: seq, time: time.getTime() }];
+    const messages: LoggedMessage[] = [];
+    for (const message of await getBatch(this.#broker, streams.signals, query, limit, signal))
+      messages.push(await this.checked(message, signal));
+    return messages;
   }
 
   /**
@@ -118,45 +135,12 @@ export class SignalLog {
     // While there is no leader, a replica that lags may answer, and its list may lack a subject.
     if (state.last_seq < until) return false;
     const stored = Object.keys(state.subjects ?? {});
-    if (stored.length > FEW_SUBJECTS || stored.some((subject) => subject.includes("\uFFFD"))) return false;
+    if (stored.length > FEW_SUBJECTS || stored.some((subject) => /[\uFFFD*>]/.test(subject))) return false;
     for (const subject of stored) {
       const query = { seq: sequence + 1, next_by_subj: subject };
-      const next = await api.getMessage(streams.signals, query);
-      if (next && next.seq <= until) return false;
+      const next = await getMessage(this.#broker, streams.signals, query);
+      if (next && next.sequence <= until) return false;
     }
     return true;
   }
-
-  /** The client's own `getBatch` never unsubscribes, and waits for ever on a batch that is cut short. */
-  async #direct(request: object, signal: AbortSignal): Promise<LoggedMessage[]> {
-    const reply = createInbox(REPLY_PREFIX);
-    const changed = new Notifier();
-    const messages: LoggedMessage[] = [];
-    let ended = false;
-    const subscription = this.#broker.nats.subscribe(reply, {
-      callback: (error, message) => {
-        if (!error && message.headers?.code === 0) messages.push(fromDirect(message, message.headers));
-        else ended = true;
-        changed.notify();
-      },
-    });
-    try {
-      this.#broker.nats.publish(subjects.directGet(streams.signals), JSON.stringify(request), { reply });
-      await changed.until(() => ended, signal, READ_TIMEOUT_MS);
-      return messages;
-    } finally {
-      subscription.unsubscribe();
-    }
-  }
-}
-
-/** The broker's headers come last, after any of the same name from the publisher. */
-function fromDirect({ data }: Msg, headers: MsgHdrs): LoggedMessage {
-  return {
-    subject: headers.last(DirectMsgHeaders.Subject),
-    data,
-    headers,
-    sequence: Number(headers.last(DirectMsgHeaders.Sequence)),
-    time: Date.parse(headers.last(DirectMsgHeaders.TimeStamp)),
-  };
 }

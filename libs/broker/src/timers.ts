@@ -1,19 +1,24 @@
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
-import { type Timestamp, timestampMs } from "@bufbuild/protobuf/wkt";
+import { timestampFromMs, timestampMs } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { headers } from "@nats-io/transport-node";
+import { headers, type MsgHdrs } from "@nats-io/transport-node";
 import { type TimerRecord, TimerRecordSchema } from "@weir/proto/weir/v1/checkpoint";
 import type { Emit } from "@weir/proto/weir/v1/stream";
+import { messageOf } from "@weir/tasks";
+import { type AppendOptions, append } from "./append.ts";
 import type { Broker } from "./broker.ts";
+import { duplicateWindowMs } from "./duplicate-window.ts";
 import { ANY, streams, subjects } from "./names.ts";
 import { checkSignal, type OutgoingSignal } from "./publish-signal.ts";
+import { isConflict } from "./records.ts";
 import { shardOf } from "./shard.ts";
 import { validTraceparent } from "./signal-log.ts";
+import { getMessage, type StoredMessage } from "./stored-message.ts";
 
 /** Ten years: far inside the dates that the broker can hold. */
 const MAX_DELAY_MS = 3650 * 24 * 3_600_000;
-/** The mark of a cancel outlasts an outage, after which an outbox may set the timer a second time. */
-const CANCEL_MARK_TTL = "168h";
+/** The mark of a timer that was cancelled or has fired outlasts an outage, after which an outbox may set the timer a second time. */
+const MARK_TTL = "168h";
 
 export interface TimerName {
   stream: string;
@@ -21,12 +26,26 @@ export interface TimerName {
   id: string;
 }
 
-/** `token` deduplicates. It is also the id that steps see, unless the sender chose one. */
-export function outgoingOf(emit: Emit, token: string, sourceRunId: string): OutgoingSignal {
+/** What stays the same on every try at one write. */
+export interface Write {
+  /** Deduplicates. It is also the id that steps see, unless the sender chose one. */
+  token: string;
+  /** When the first try began, in Unix milliseconds. */
+  issuedAt: number;
+  /** A former process may have made a try, so this one must not undo what came in between. */
+  inherited?: boolean;
+}
+
+export interface Origin extends Write {
+  sourceRunId: string;
+}
+
+export function outgoingOf(emit: Emit, { token, issuedAt, sourceRunId }: Origin): OutgoingSignal {
   const { stream, runId, type, payloadJson, metadata } = emit;
   const traceparent = validTraceparent(emit.traceparent);
   return {
     id: token,
+    issuedAt,
     shownId: emit.id,
     stream,
     runId,
@@ -40,7 +59,7 @@ export function outgoingOf(emit: Emit, token: string, sourceRunId: string): Outg
 
 /** Throws INVALID_ARGUMENT for an emit that can never be published. */
 export function checkEmit(broker: Broker, emit: Emit): void {
-  checkSignal(broker, outgoingOf(emit, "", ""));
+  checkSignal(broker, outgoingOf(emit, { token: "", issuedAt: 0, sourceRunId: "" }));
   if (emit.delayMs <= MAX_DELAY_MS) return;
   throw new ConnectError(
     `the delay is ${emit.delayMs} ms, and the limit is ${MAX_DELAY_MS} (ten years)`,
@@ -48,8 +67,17 @@ export function checkEmit(broker: Broker, emit: Emit): void {
   );
 }
 
-export function dueAt({ issuedAt, signal }: TimerRecord): Date {
-  return new Date((issuedAt ? timestampMs(issuedAt) : 0) + Number(signal?.delayMs ?? 0));
+/** The signal of a timer that is due. It counts as issued when the first try at setting the timer would have fired. */
+export function outgoingOfTimer(timer: TimerRecord): OutgoingSignal | undefined {
+  const { signal, token, sourceRunId } = timer;
+  return (
+    signal &&
+    outgoingOf(signal, { token, sourceRunId, issuedAt: firstIssuedMs(timer) + Number(signal.delayMs) })
+  );
+}
+
+function firstIssuedMs({ issuedAt, firstIssuedAt = issuedAt }: TimerRecord): number {
+  return firstIssuedAt ? timestampMs(firstIssuedAt) : 0;
 }
 
 /** Delayed signals, each a message schedule on a subject of its own. The checkpoint store publishes those that are due. */
@@ -60,44 +88,98 @@ export class Timers {
     this.#broker = broker;
   }
 
-  /** Replaces the pending signal of the same run and id. */
-  async set(
-    signal: Emit,
-    origin: { token: string; issuedAt: Timestamp; sourceRunId: string },
-  ): Promise<void> {
-    const { stream, runId, id } = signal;
-    // All is in the body, because the broker drops some headers when a schedule fires.
-    const timer = create(TimerRecordSchema, {
-      ...origin,
-      signal: { ...signal, traceparent: validTraceparent(signal.traceparent) },
-    });
+  /** Replaces the pending signal of the same run and id. The delay counts from `start`, in Unix milliseconds. */
+  async set(signal: Emit, origin: Origin, start: number = origin.issuedAt): Promise<void> {
+    const { stream, runId, id, delayMs } = signal;
     const head = headers();
-    head.set("Nats-Schedule", `@at ${dueAt(timer).toISOString()}`);
+    head.set("Nats-Schedule", `@at ${new Date(start + Number(delayMs)).toISOString()}`);
     head.set("Nats-Schedule-Target", subjects.dueTimers(shardOf(stream, runId)));
-    const subject = subjects.timer(stream, runId, id || timer.token);
-    await this.#broker.js.publish(subject, toBinary(TimerRecordSchema, timer), {
-      msgID: timer.token,
-      headers: head,
+    // All is in the body, because the broker drops some headers when a schedule fires.
+    const timer = {
+      issuedAt: timestampFromMs(start),
+      sourceRunId: origin.sourceRunId,
+      signal: { ...signal, traceparent: validTraceparent(signal.traceparent) },
+    };
+    await this.#write({ stream, runId, id: id || origin.token }, origin, timer, head);
+  }
+
+  cancel(name: TimerName, write: Write): Promise<void> {
+    return this.#write(name, write, { issuedAt: timestampFromMs(write.issuedAt) }, markHeaders());
+  }
+
+  /** A timer that fires leaves its subject empty. If it replaced another, a mark keeps a late write of that one out. */
+  async markFired({ signal, token, replaced, issuedAt, firstIssuedAt }: TimerRecord): Promise<void> {
+    if (!signal || !replaced) return;
+    const mark = toBinary(TimerRecordSchema, create(TimerRecordSchema, { token, issuedAt, firstIssuedAt }));
+    await this.#swap(subjects.timer(signal.stream, signal.runId, signal.id || token), mark, {
+      headers: markHeaders(),
+      after: 0,
     });
   }
 
-  async cancel({ stream, runId, id }: TimerName, issuedAt: Timestamp): Promise<void> {
-    const head = headers();
-    head.set("Nats-Rollup", "sub");
-    head.set("Nats-TTL", CANCEL_MARK_TTL);
-    const mark = toBinary(TimerRecordSchema, create(TimerRecordSchema, { issuedAt }));
-    await this.#broker.js.publish(subjects.timer(stream, runId, id), mark, { headers: head });
-  }
-
-  /** Whether the timer was set or cancelled after `time`. */
-  async changedSince({ stream, runId, id }: TimerName, time: Timestamp): Promise<boolean> {
-    const query = { last_by_subj: subjects.timer(stream, runId, id) };
-    const last = await this.#broker.jsm.streams.getMessage(streams.timers, query);
-    const issuedAt = last && fromBinary(TimerRecordSchema, last.data).issuedAt;
-    return issuedAt ? timestampMs(issuedAt) > timestampMs(time) : false;
+  /** Undefined, and logged, for a message that is no timer. */
+  decode({ subject, data }: StoredMessage): TimerRecord | undefined {
+    try {
+      return fromBinary(TimerRecordSchema, data);
+    } catch (error) {
+      this.#broker.log.error(
+        { subject, cause: messageOf(error) },
+        "passed over a timer that cannot be decoded",
+      );
+      return undefined;
+    }
   }
 
   async removeAll(stream: string, runId: string): Promise<void> {
     await this.#broker.jsm.streams.purge(streams.timers, { filter: subjects.timer(stream, runId, ANY) });
   }
+
+  /** By compare-and-set, so that a write that is held up on its way cannot land on top of a later one. */
+  async #write(
+    { stream, runId, id }: TimerName,
+    write: Write,
+    fields: Partial<Pick<TimerRecord, "issuedAt" | "signal" | "sourceRunId">>,
+    head: MsgHdrs,
+  ): Promise<void> {
+    const { token, issuedAt } = write;
+    const subject = subjects.timer(stream, runId, id);
+    for (;;) {
+      const last = await getMessage(this.#broker, streams.timers, { last_by_subj: subject });
+      const stored = last && this.decode(last);
+      if (stored && (await this.#isOutdated(write, stored))) return;
+      const record = {
+        ...fields,
+        token,
+        firstIssuedAt: timestampFromMs(issuedAt),
+        replaced: last !== undefined,
+      };
+      const bytes = toBinary(TimerRecordSchema, create(TimerRecordSchema, record));
+      if (await this.#swap(subject, bytes, { headers: head, id: token, after: last?.sequence ?? 0 })) return;
+    }
+  }
+
+  /** Clocks are compared only for an old write. A fresh one wins, also if its clock is behind the other's. */
+  async #isOutdated({ token, issuedAt, inherited }: Write, stored: TimerRecord): Promise<boolean> {
+    if (stored.token === token && firstIssuedMs(stored) === issuedAt) return true;
+    if (firstIssuedMs(stored) <= issuedAt) return false;
+    return inherited || Date.now() - issuedAt > (await duplicateWindowMs(this.#broker)) / 2;
+  }
+
+  /** False if someone else wrote first. */
+  async #swap(subject: string, bytes: Uint8Array, options: AppendOptions): Promise<boolean> {
+    try {
+      await append(this.#broker, subject, bytes, options);
+      return true;
+    } catch (error) {
+      if (isConflict(error)) return false;
+      throw error;
+    }
+  }
+}
+
+function markHeaders(): MsgHdrs {
+  const head = headers();
+  head.set("Nats-Rollup", "sub");
+  head.set("Nats-TTL", MARK_TTL);
+  return head;
 }

@@ -3,6 +3,7 @@ import { type Client, createClient, type Transport } from "@connectrpc/connect";
 import { createGrpcTransport, Http2SessionManager } from "@connectrpc/connect-node";
 import { backoffDelay, onAbort, pause, TaskGroup } from "@weir/tasks";
 import type { ServerAddress } from "./find-server.ts";
+import { ServerClock } from "./server-clock.ts";
 import { isPermanent, toWeirError, WeirError } from "./weir-error.ts";
 
 /** Long enough for a gateway to restart. A server that was never reached is reported at once. */
@@ -11,6 +12,7 @@ const PATIENCE_MS = 30_000;
 /** One HTTP/2 connection to the gateway, opened on first use, and the long-lived work that shares it. */
 export class Connection {
   readonly url: string;
+  readonly clock: ServerClock = new ServerClock();
   readonly #sessions: Http2SessionManager;
   readonly #transport: Transport;
   readonly #work = new TaskGroup();
@@ -29,6 +31,7 @@ export class Connection {
           request.header.set("authorization", `Bearer ${token}`);
           const response = await next(request);
           this.#reached = true;
+          this.clock.observe(response.header);
           return response;
         },
       ],

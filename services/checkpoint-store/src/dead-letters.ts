@@ -1,13 +1,13 @@
 import { create } from "@bufbuild/protobuf";
-import { timestampDate, timestampNow } from "@bufbuild/protobuf/wkt";
+import { timestampMs, timestampNow } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError } from "@connectrpc/connect";
 import {
   DeadLetterRecords,
   deadLetterFilter,
   type OutgoingSignal,
+  publishSignal,
   readMetadata,
   readSourceRun,
-  republishSignal,
   type Stored,
 } from "@weir/broker";
 import {
@@ -67,15 +67,18 @@ export async function redrive(store: Store, request: Closing, signal: AbortSigna
     if (refusal !== undefined) throw cannotRedrive(letter, refusal);
   } else {
     const outgoing = await secondDelivery(store, letter);
-    // The time is stored first, so that a repeat after a crash knows where in the log to look.
+    // The time is stored first, so that a repeat after a crash is known for one.
     const redrivenAt = open.value.redrivenAt ?? timestampNow();
     if (!open.value.redrivenAt) open = await write(store, open, { redrivenAt });
-    await republishSignal(store.broker, outgoing, timestampDate(redrivenAt), signal);
+    await publishSignal(store.broker, { ...outgoing, issuedAt: timestampMs(redrivenAt) });
   }
   await write(store, open, { closedBy: request.requestId });
 }
 
-async function secondDelivery({ broker, log, runs }: Store, letter: DeadLetter): Promise<OutgoingSignal> {
+async function secondDelivery(
+  { broker, log, runs }: Store,
+  letter: DeadLetter,
+): Promise<Omit<OutgoingSignal, "issuedAt">> {
   const { stream, runId, step, runSequence, traceparent } = letter;
   if (!step)
     throw cannotRedrive(letter, "no step could read the message. Send a corrected signal, and discard this");

@@ -1,11 +1,18 @@
-import { fromBinary } from "@bufbuild/protobuf";
-import { ANY, dueAt, Floor, SHARD_COUNT, streams, subjects } from "@weir/broker";
-import { TimerRecordSchema } from "@weir/proto/weir/v1/checkpoint";
+import {
+  ANY,
+  Floor,
+  getMessage,
+  outgoingOfTimer,
+  SHARD_COUNT,
+  streams,
+  subjects,
+  Timers,
+} from "@weir/broker";
 import { committedMs } from "@weir/turns";
 import { keyOfRun, type RunName, runFilter } from "./run-records.ts";
 import type { Store } from "./shard.ts";
 
-/** Signals that a crash could make the store publish again. It would then look for them in their runs' logs. */
+/** Signals that a crash could make the store publish again. Only their first copies in the log would show them to be repeats. */
 export interface Holds {
   /** When the search began. */
   time: number;
@@ -31,10 +38,11 @@ export async function findHolds({ broker, runs }: Store): Promise<Holds> {
   }
   for (let seq = 1; ; ) {
     const query = { seq, next_by_subj: subjects.dueTimers(ANY) };
-    const message = await broker.jsm.streams.getMessage(streams.timers, query);
+    const message = await getMessage(broker, streams.timers, query);
     if (!message) return { time, since };
-    const timer = fromBinary(TimerRecordSchema, message.data);
-    if (timer.signal) hold(timer.signal, dueAt(timer).getTime());
-    seq = message.seq + 1;
+    const timer = new Timers(broker).decode(message);
+    const outgoing = timer && outgoingOfTimer(timer);
+    if (outgoing) hold(outgoing, outgoing.issuedAt);
+    seq = message.sequence + 1;
   }
 }

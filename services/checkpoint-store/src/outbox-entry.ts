@@ -4,9 +4,8 @@ import {
   findDeadLetter,
   outgoingOf,
   publishEvent,
-  republishSignal,
+  publishSignal,
   storeDeadLetter,
-  type TimerName,
   Timers,
 } from "@weir/broker";
 import type { OutboxEntry } from "@weir/proto/weir/v1/checkpoint";
@@ -34,27 +33,18 @@ export async function publishEntry(
   const id = `${uid}-${number}`;
   const time = timestampFromMs(committedMs(entry));
   const timers = new Timers(broker);
-  // A repeat must not undo what a client or another run did to the timer in between.
-  const isOutdated = async (timer: TimerName): Promise<boolean> =>
-    inherited && timers.changedSince(timer, time);
+  const write = { token: id, issuedAt: committedMs(entry), inherited };
+
   switch (kind.case) {
     case "emit":
     case "firstSignal": {
       const emit = kind.value;
-      const sourceRunId = kind.case === "emit" ? runId : "";
-      if (emit.delayMs === 0n)
-        return republishSignal(
-          broker,
-          outgoingOf(emit, id, sourceRunId),
-          new Date(committedMs(entry)),
-          signal,
-        );
-      if (await isOutdated({ ...emit, id: emit.id || id })) return;
-      return timers.set(emit, { token: id, issuedAt: time, sourceRunId });
+      const origin = { ...write, sourceRunId: kind.case === "emit" ? runId : "" };
+      if (emit.delayMs > 0n) return timers.set(emit, origin);
+      return void (await publishSignal(broker, outgoingOf(emit, origin)));
     }
     case "cancel":
-      if (await isOutdated(kind.value)) return;
-      return timers.cancel(kind.value, time);
+      return timers.cancel(kind.value, write);
     case "send": {
       const send = kind.value;
       // Once it is a dead letter, only a redrive may deliver it. Its event may still have to be raised.

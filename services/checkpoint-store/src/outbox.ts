@@ -1,6 +1,5 @@
-import { fromBinary } from "@bufbuild/protobuf";
 import { buckets, type Floor, follow, isConflict, streamOfBucket, subjects } from "@weir/broker";
-import { type OutboxEntry, StreamRunRecordSchema } from "@weir/proto/weir/v1/checkpoint";
+import type { OutboxEntry } from "@weir/proto/weir/v1/checkpoint";
 import { backoffDelay, every, messageOf, Notifier, pause, TaskGroup } from "@weir/tasks";
 import { committedMs, isWithdrawn } from "@weir/turns";
 import { publishEntry } from "./outbox-entry.ts";
@@ -79,9 +78,11 @@ export class Outbox {
     try {
       for await (const group of follow(this.#store.broker, range, signal)) {
         // A run's newest record carries all that its earlier ones had left to publish.
-        const newest = new Map(group.map((message) => [message.subject.slice(prefix.length), message]));
-        for (const [key, { data, sequence }] of newest)
-          this.#take({ key, value: fromBinary(StreamRunRecordSchema, data), revision: sequence }, drains);
+        const newest = new Map(group.map((message) => [message.subject, message]));
+        for (const message of newest.values()) {
+          const stored = this.#store.runs.decode(message);
+          if (stored) this.#take(stored, drains);
+        }
         this.#read = group.at(-1)?.sequence ?? this.#read;
         await this.#changed.until(hasRoom, signal);
       }

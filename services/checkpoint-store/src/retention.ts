@@ -1,12 +1,12 @@
 import { timestampMs } from "@bufbuild/protobuf/wkt";
-import { buckets, DeadLetterRecords, deadLetterFilter, Records, streams, Timers } from "@weir/broker";
+import { buckets, DeadLetterRecords, deadLetterFilter, Floor, Records, streams, Timers } from "@weir/broker";
 import { ParkedRunSchema } from "@weir/proto/weir/v1/dispatch";
 import { pause } from "@weir/tasks";
 import { advanceOrigin, isCompleted, isLive, largeValuesOf } from "@weir/turns";
 import { findHolds, type Holds } from "./holds.ts";
 import { sweepOrphans } from "./orphans.ts";
 import { currentRun } from "./run-control.ts";
-import { runFilter, runOfKey, type StoredRun } from "./run-records.ts";
+import { type RunName, runFilter, runOfKey, type StoredRun } from "./run-records.ts";
 import type { Shard, Store } from "./shard.ts";
 import { countUnheard } from "./unheard.ts";
 
@@ -15,6 +15,7 @@ const SWEEP_EVERY_MS = 3_600_000;
 /** Soon enough that a replica that is restarted often still sweeps. */
 const FIRST_SWEEP_MS = 60_000;
 const CLOCK_SKEW_MS = 60_000;
+const READ_LIMIT = { messages: 1024, bytes: 1024 * 1024 };
 
 /** Removes what is older than the retention and no longer needed. Every step is safe to repeat. */
 export class Retention {
@@ -112,7 +113,23 @@ export class Retention {
     } of this.#letters.scan(deadLetterFilter(run))) {
       if (!closedBy && letter?.sequence) before = Math.min(before, Number(letter.sequence));
     }
-    if (oldest.sequence < before) await shard.log.trim(run.stream, run.runId, before);
+    if (oldest.sequence >= before) return;
+    await this.#removeUnreadRepeats(shard, run, signal);
+    await shard.log.trim(run.stream, run.runId, before);
+  }
+
+  /** The dispatcher has those that it reads removed. One that it has yet to read must go before its first copy does. */
+  async #removeUnreadRepeats(
+    { broker, log, shard }: Shard,
+    run: RunName,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const head = await log.lastSequence(run.stream, run.runId);
+    for (let position = (await Floor.load(broker, "signals", shard)).sequence; position < head; ) {
+      const messages = await log.after(run.stream, run.runId, position, READ_LIMIT, signal);
+      for (const { repeat, sequence } of messages) if (repeat) await log.removeIfRepeat(sequence, signal);
+      position = messages.at(-1)?.sequence ?? head;
+    }
   }
 
   /** An open letter of a run stays as long as the run does. */

@@ -85,6 +85,9 @@ function storeRoutes(store: Store, signal: AbortSignal): Route[] {
   return [
     route(method.registerSteps, (request) => store.steps.register(request)),
     route(method.getSteps, ({ stream }) => store.steps.get(stream)),
+    route(method.removeRepeat, ({ sequence }) =>
+      store.log.removeIfRepeat(Number(sequence), signal).then(() => ({})),
+    ),
     route(catalog.removeStep, (request) => store.steps.remove(request).then(() => ({}))),
     route(catalog.listStreams, (request) => listStreams(store, request)),
     route(catalog.listStreamRuns, (request) => listRuns(store, request)),

@@ -22,7 +22,9 @@ export async function countUnheard(
       ? { ...now, countedTo: BigInt(last.sequence) }
       : undefined,
   );
-  const signals = messages.filter(({ subject }) => parseLogSubject(subject).kind === "signal");
+  const signals = messages.filter(
+    ({ subject, repeat }) => !repeat && parseLogSubject(subject).kind === "signal",
+  );
   if (written) shard.metrics.unheardSignals.inc(signals.length);
   return true;
 }

@@ -77,7 +77,7 @@ async function perform(
   // An engine of its own, because how far back to look for an earlier copy depends on the event.
   const publisher = new HookEngine({
     ...host,
-    publishSignal: (outgoing, abort) => publishHookSignal(broker, outgoing, since, abort),
+    publishSignal: (outgoing) => publishHookSignal(broker, outgoing, since),
   });
   return publisher.try(hook, occasion, signal, attempt).finally(() => publisher.close());
 }

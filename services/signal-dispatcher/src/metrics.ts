@@ -3,6 +3,7 @@ import { Counter, type Registry } from "prom-client";
 
 export interface Metrics {
   messageRead(): void;
+  repeatDropped(): void;
   turnsCommitted(count: number): void;
   deadLettered(cause: DeadLetterCause): void;
 }
@@ -14,6 +15,11 @@ export function createMetrics(registry: Registry): Metrics {
     help: "Messages read from the signal log: signals, and the starts of runs.",
     registers,
   });
+  const repeats = new Counter({
+    name: "weir_late_repeats_total",
+    help: "Second copies of a signal that were stored after the broker's duplicate window, and dropped.",
+    registers,
+  });
   const turns = new Counter({ name: "weir_turns_total", help: "Turns committed.", registers });
   const deadLetters = new Counter({
     name: "weir_dead_letters_total",
@@ -23,6 +29,7 @@ export function createMetrics(registry: Registry): Metrics {
   });
   return {
     messageRead: () => read.inc(),
+    repeatDropped: () => repeats.inc(),
     turnsCommitted: (count) => turns.inc(count),
     deadLettered: (cause) => deadLetters.inc({ cause: DeadLetterCause[cause].toLowerCase() }),
   };

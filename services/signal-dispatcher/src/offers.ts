@@ -1,12 +1,14 @@
 import { fromBinary, toBinary } from "@bufbuild/protobuf";
 import { type Msg, nuid } from "@nats-io/transport-node";
-import { ANY, type Broker, subjects } from "@weir/broker";
+import { ANY, type Broker, subjects, subscribe } from "@weir/broker";
 import { Blame, Declined, OfferReplySchema } from "@weir/proto/weir/v1/dispatch";
 import { type Assignment, AssignmentSchema, type Report } from "@weir/proto/weir/v1/worker";
 import { Channel, TaskGroup } from "@weir/tasks";
 
 /** A gateway vouches for an assignment every second. After this much silence it is taken for dead. */
 const SILENT_MS = 4_000;
+/** The last part of that is timed apart, so that after a pause of this process the gateway still gets time to be heard. */
+const GRACE_MS = 1_500;
 const NO_RESPONDERS = 503;
 
 export type Answer =
@@ -31,8 +33,9 @@ export class Offers {
 
   async listen(signal: AbortSignal): Promise<void> {
     const group = new TaskGroup(signal);
-    const subscription = this.#broker.nats.subscribe(subjects.offerReply(this.#id, ANY), {
-      callback: (error, reply) => (error ? group.fail(error) : this.#open.get(reply.subject)?.(reply)),
+    const subscription = subscribe(this.#broker, subjects.offerReply(this.#id, ANY), {
+      onError: (error) => group.fail(error),
+      onMessage: (reply) => this.#open.get(reply.subject)?.(reply),
     });
     await group.join().finally(() => subscription.unsubscribe());
   }
@@ -41,8 +44,12 @@ export class Offers {
   async *offer(assignment: Assignment, signal: AbortSignal): AsyncGenerator<Answer, void, undefined> {
     const reply = subjects.offerReply(this.#id, ++this.#count);
     const answers = new Channel<Answer>();
-    const silence = setTimeout(() => answers.push({ kind: "lost", blame: Blame.UNSPECIFIED }), SILENT_MS);
+    let grace: NodeJS.Timeout | undefined;
+    const silence = setTimeout(() => {
+      grace = setTimeout(() => answers.push({ kind: "lost", blame: Blame.UNSPECIFIED }), GRACE_MS);
+    }, SILENT_MS - GRACE_MS);
     this.#open.set(reply, (message) => {
+      clearTimeout(grace);
       silence.refresh();
       const answer = answerOf(message);
       if (answer) answers.push(answer);
@@ -56,6 +63,7 @@ export class Offers {
       }
     } finally {
       clearTimeout(silence);
+      clearTimeout(grace);
       this.#open.delete(reply);
     }
   }

@@ -32,10 +32,11 @@ export interface Reading {
 }
 
 /** What a message of the log means. Any NATS client may have published it. */
-export function readMessage({ subject, data, headers, sequence, time }: LoggedMessage): Reading {
+export function readMessage({ subject, data, headers, sequence, time, repeat }: LoggedMessage): Reading {
   const address = parseLogSubject(subject);
   const run = address.kind === "stray" ? undefined : { stream: address.stream, runId: address.runId };
   const blank = { run, entry: { sequence, bytes: SIGNAL_OVERHEAD_BYTES } };
+  if (repeat) return blank;
   const redrive = readRedrive(headers);
   if (address.kind === "start") return { run, entry: { ...blank.entry, redrive } };
 

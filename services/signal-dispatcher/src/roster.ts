@@ -1,5 +1,5 @@
 import { fromBinary } from "@bufbuild/protobuf";
-import { type Broker, call, subjects } from "@weir/broker";
+import { type Broker, call, subjects, subscribe } from "@weir/broker";
 import { CheckpointService } from "@weir/proto/weir/v1/checkpoint";
 import { type WorkerPresence, WorkerPresenceSchema } from "@weir/proto/weir/v1/dispatch";
 import type { StepDefinition } from "@weir/proto/weir/v1/worker";
@@ -14,7 +14,7 @@ const ABSENT_MS = 3_000;
 interface ServedStep {
   line: Line;
   /** By the signal types that they subscribe to: the versions that connected workers have. */
-  versions: Map<string, { definition: StepDefinition; heardAt: number }>;
+  versions: Map<string, { definition: StepDefinition; silentSweeps: number }>;
   /** The last sweep found its only version to subscribe to more than is registered. */
   outgrown: boolean;
 }
@@ -36,9 +36,9 @@ export class Roster {
 
   async listen(signal: AbortSignal): Promise<void> {
     const group = new TaskGroup(signal);
-    const subscription = this.#broker.nats.subscribe(subjects.workerPresence, {
-      callback: (error, { data }) =>
-        error ? group.fail(error) : this.#onPresence(fromBinary(WorkerPresenceSchema, data)),
+    const subscription = subscribe(this.#broker, subjects.workerPresence, {
+      onError: (error) => group.fail(error),
+      onMessage: ({ data }) => this.#onPresence(fromBinary(WorkerPresenceSchema, data)),
     });
     group.spawn((running) => every(SWEEP_MS, running, () => this.#dropAbsent()));
     group.spawn((running) => every(SWEEP_MS, running, () => this.#registerOutgrown(running)));
@@ -82,18 +82,19 @@ export class Roster {
     for (const definition of presence.definitions) {
       const step = steps.get(definition.name) ?? { line: new Line(), versions: new Map(), outgrown: false };
       steps.set(definition.name, step);
-      step.versions.set(JSON.stringify(definition.signalTypes), { definition, heardAt: performance.now() });
+      step.versions.set(JSON.stringify(definition.signalTypes), { definition, silentSweeps: 0 });
     }
     if (presence.freeSlots > 0)
       for (const name of presence.steps) steps.get(name)?.line.call(presence.freeSlots);
     for (const listener of this.listeners) listener(presence);
   }
 
+  /** Sweeps are counted, not time, so that a pause of this process is not taken for the workers' absence. */
   #dropAbsent(): void {
-    const cutoff = performance.now() - ABSENT_MS;
     for (const [stream, steps] of this.#streams) {
       for (const [name, { line, versions }] of steps) {
-        for (const [key, { heardAt }] of versions) if (heardAt < cutoff) versions.delete(key);
+        for (const [key, version] of versions)
+          if (++version.silentSweeps > ABSENT_MS / SWEEP_MS) versions.delete(key);
         if (versions.size > 0) continue;
         steps.delete(name);
         // They find no worker, and their runs are parked.

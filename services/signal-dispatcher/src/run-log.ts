@@ -1,4 +1,4 @@
-import { SignalLog } from "@weir/broker";
+import { type LoggedMessage, SignalLog } from "@weir/broker";
 import type { Semaphore } from "@weir/tasks";
 import { Notifier } from "@weir/tasks";
 import type { LogEntry } from "@weir/turns";
@@ -83,7 +83,13 @@ export class RunLog {
     const sinceWaking = this.#cachedAfter === this.#wokeAt ? [...this.#cache] : [];
     const sleptLong = sequence > 0 && this.#wokeAt - sequence > LONG_SLEEP && sinceWaking.length > 0;
     if (sleptLong && (await this.#log.isQuiet(stream, runId, sequence, this.#wokeAt))) return sinceWaking;
-    const messages = await this.#log.after(stream, runId, sequence, READ_LIMIT, signal);
+    const read = (): Promise<LoggedMessage[]> => this.#log.after(stream, runId, sequence, READ_LIMIT, signal);
+    let messages = await read();
+    if (messages.length === 0) {
+      // Passing signals over cannot be undone, and a leader that has been cut off may not have heard of them.
+      if ((await this.#log.end()) < head) throw new Error(`the broker's log ends before signal ${head}`);
+      messages = await read();
+    }
     // They were removed from the log, and waiting would not bring them back.
     if (messages.length === 0) return [{ sequence: head, bytes: 0 }];
     return messages.map((message) => readMessage(message).entry);

@@ -59,7 +59,7 @@ async function serveShard(replica: Replica, shard: number, signal: AbortSignal):
       from: floor.sequence + 1,
     };
     for await (const group of follow(broker, range, running)) {
-      for (const message of group) await runs.wake(await admit(broker, metrics, message));
+      for (const message of group) await runs.wake(await admit(broker, metrics, message, running));
     }
   };
   const pickUpParked = async (running: AbortSignal): Promise<void> => {
@@ -83,7 +83,7 @@ async function collectStrays({ broker, metrics }: Replica, signal: AbortSignal):
   const floor = await Floor.load(broker, "strays", 0);
   const range = { stream: streams.signals, filter: subjects.anySignal, from: floor.sequence + 1 };
   for await (const group of follow(broker, range, signal)) {
-    for (const message of group) await admit(broker, metrics, message);
+    for (const message of group) await admit(broker, metrics, message, signal);
     await floor.raise(group.at(-1)?.sequence ?? 0);
   }
 }

@@ -54,9 +54,12 @@ export async function emit(
     metadata,
     traceparent: activeTraceparent(),
   };
-  // The request's id is made once, so that the broker drops a retry whose first try got through.
+  // The request's id and time are made once, so that the server knows a retry whose first try got through.
+  const issuedAt = connection.clock.now();
   const request =
-    delayMs > 0 ? { id: randomUUID(), signal: { ...signal, id } } : { id: id || randomUUID(), signal };
+    delayMs > 0
+      ? { id: randomUUID(), issuedAt, signal: { ...signal, id } }
+      : { id: id || randomUUID(), issuedAt, signal };
   const stored = await connection.request((call) => connection.client(StreamService).emit(request, call));
   return { id: stored.id, sequence: Number(stored.sequence) };
 }
@@ -67,6 +70,6 @@ export async function cancelSignal(
   id: string,
   { runId }: CancelSignalOptions,
 ): Promise<void> {
-  const cancel = { stream, runId, id };
-  await connection.request((call) => connection.client(StreamService).cancelSignal({ cancel }, call));
+  const request = { cancel: { stream, runId, id }, id: randomUUID(), issuedAt: connection.clock.now() };
+  await connection.request((call) => connection.client(StreamService).cancelSignal(request, call));
 }

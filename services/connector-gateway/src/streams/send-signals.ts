@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { timestampNow } from "@bufbuild/protobuf/wkt";
+import { timestampMs } from "@bufbuild/protobuf/wkt";
 import type { HandlerContext } from "@connectrpc/connect";
 import {
   type Broker,
@@ -12,6 +12,7 @@ import {
   shardOf,
   Timers,
   validTraceparent,
+  type Write,
 } from "@weir/broker";
 import { CheckpointService } from "@weir/proto/weir/v1/checkpoint";
 import type { CancelSignalRequest, Emit, EmitRequest, StartStreamRequest } from "@weir/proto/weir/v1/stream";
@@ -42,30 +43,37 @@ export async function emit(
 ): Promise<{ id: string; sequence: bigint }> {
   if (!request.signal) throw invalid("the request has no signal");
   const signal = accept(broker, request.signal, context);
-  const token = request.id || randomUUID();
-  checkSignalId(token);
-  const id = signal.id || token;
+  const origin = { ...writeOf(request), sourceRunId: "" };
+  const id = signal.id || origin.token;
   if (signal.delayMs > 0n) {
-    await useBroker(broker, () =>
-      new Timers(broker).set(signal, { token, issuedAt: timestampNow(), sourceRunId: "" }),
-    );
+    await useBroker(broker, () => new Timers(broker).set(signal, origin, Date.now()));
     return { id, sequence: 0n };
   }
   return {
     id,
-    sequence: BigInt(await useBroker(broker, () => publishSignal(broker, outgoingOf(signal, token, "")))),
+    sequence: BigInt(await useBroker(broker, () => publishSignal(broker, outgoingOf(signal, origin)))),
   };
 }
 
 export async function cancelSignal(
   broker: Broker,
-  { cancel }: CancelSignalRequest,
+  request: CancelSignalRequest,
 ): Promise<Record<string, never>> {
+  const { cancel } = request;
   if (!cancel) throw invalid("the request names no signal");
   checkSignalId(cancel.id);
   const timer = { ...runNameOf(cancel), id: cancel.id };
-  await useBroker(broker, () => new Timers(broker).cancel(timer, timestampNow()));
+  const write = writeOf(request);
+  await useBroker(broker, () => new Timers(broker).cancel(timer, write));
   return {};
+}
+
+function writeOf({ id, issuedAt }: EmitRequest | CancelSignalRequest): Write {
+  const token = id || randomUUID();
+  checkSignalId(token);
+  const now = Date.now();
+  // A time in the future comes from a wrong clock, and would hide how late the write is.
+  return { token, issuedAt: issuedAt ? Math.max(0, Math.min(timestampMs(issuedAt), now)) : now };
 }
 
 function accept(broker: Broker, given: Emit, { requestHeader }: HandlerContext): Emit {

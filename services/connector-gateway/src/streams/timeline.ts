@@ -37,9 +37,9 @@ export function listSignals(
   });
 }
 
-function loggedSignalOf({ subject, data, headers, sequence, time }: LoggedMessage): LoggedSignal[] {
+function loggedSignalOf({ subject, data, headers, sequence, time, repeat }: LoggedMessage): LoggedSignal[] {
   const address = parseLogSubject(subject);
-  if (address.kind !== "signal") return [];
+  if (address.kind !== "signal" || repeat) return [];
   const signal = {
     id: readSignalId(headers) || `${time}-${sequence}`,
     type: address.type,

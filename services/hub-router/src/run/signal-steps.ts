@@ -1,5 +1,5 @@
 import { SpanStatusCode } from "@opentelemetry/api";
-import { republishSignal, validTraceparent } from "@weir/broker";
+import { publishSignal, validTraceparent } from "@weir/broker";
 import { traceparentOf } from "@weir/telemetry/spans";
 import { startSignalSpan } from "../observe/spans.ts";
 import { PacketView } from "../routing/packet-view.ts";
@@ -16,13 +16,14 @@ export function signalAddress({ config }: PlannedStep): { stream: string; type: 
  * packets already, and a delivery's ordinal makes the signal's id, so a restart adds no signal either.
  */
 export function signalStep(run: Run): BuiltIn {
-  return async (step, delivery, time, signal) => {
+  return async (step, delivery, time) => {
     const { payload = {}, metadata } = new PacketView(delivery.packet).packet;
     const parent = validTraceparent(metadata.traceparent);
     const span = startSignalSpan(run, step, parent, time.getTime());
     const outgoing = {
       ...signalAddress(step),
       id: `${run.record.uid}:${delivery.ordinal}`,
+      issuedAt: time.getTime(),
       runId: run.name.name,
       payload: Buffer.from(JSON.stringify(payload)),
       sourceRunId: run.name.name,
@@ -35,9 +36,7 @@ export function signalStep(run: Run): BuiltIn {
     });
     let published = false;
     try {
-      published = await unlessHopeless(run, step, () =>
-        republishSignal(run.context.broker, outgoing, time, signal),
-      );
+      published = await unlessHopeless(run, step, () => publishSignal(run.context.broker, outgoing));
     } finally {
       if (!published) span?.setStatus({ code: SpanStatusCode.ERROR, message: "the signal was not stored" });
       span?.end();

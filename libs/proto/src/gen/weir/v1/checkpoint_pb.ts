@@ -20,7 +20,37 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/checkpoint.proto.
  */
 export const file_weir_v1_checkpoint: GenFile = /*@__PURE__*/
-  fileDesc("Chh3ZWlyL3YxL2NoZWNrcG9pbnQucHJvdG8SB3dlaXIudjEiTgoUUmVnaXN0ZXJTdGVwc1JlcXVlc3QSDgoGc3RyZWFtGAEgASgJEiYKBXN0ZXBzGAIgAygLMhcud2Vpci52MS5TdGVwRGVmaW5pdGlvbiIpChVSZWdpc3RlclN0ZXBzUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQiIQoPR2V0U3RlcHNSZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCSJMChBHZXRTdGVwc1Jlc3BvbnNlEiYKBXN0ZXBzGAEgAygLMhcud2Vpci52MS5TdGVwRGVmaW5pdGlvbhIQCghyZXZpc2lvbhgCIAEoBCI5ChdHZXRTdWJzY3JpcHRpb25zUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJIkgKGEdldFN1YnNjcmlwdGlvbnNSZXNwb25zZRIsCg1zdWJzY3JpcHRpb25zGAEgAygLMhUud2Vpci52MS5TdWJzY3JpcHRpb24i5QEKDUNvbW1pdFJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIMCgRzdGVwGAMgASgJEhAKCHJldmlzaW9uGAQgASgEEiMKCHByb2dyZXNzGAUgASgLMhEud2Vpci52MS5Qcm9ncmVzcxIhCgdlZmZlY3RzGAYgASgLMhAud2Vpci52MS5FZmZlY3RzEigKC2RlYWRfbGV0dGVyGAcgASgLMhMud2Vpci52MS5EZWFkTGV0dGVyEg0KBXN0ZXBzGAggAygJEhMKC3RyYWNlcGFyZW50GAkgASgJIj0KDkNvbW1pdFJlc3BvbnNlEisKDHN1YnNjcmlwdGlvbhgBIAEoCzIVLndlaXIudjEuU3Vic2NyaXB0aW9uIn4KEkRlc2NyaWJlUnVuUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJEhgKEHdpdGhfY2hlY2twb2ludHMYAyABKAgSGwoOYWZ0ZXJfcmV2aXNpb24YBCABKARIAIgBAUIRCg9fYWZ0ZXJfcmV2aXNpb24iSAoTRGVzY3JpYmVSdW5SZXNwb25zZRIfCgNydW4YASABKAsyEi53ZWlyLnYxLlN0cmVhbVJ1bhIQCghyZXZpc2lvbhgCIAEoBCIxCg9Bd2FpdFJ1blJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCSIzChBBd2FpdFJ1blJlc3BvbnNlEh8KA3J1bhgBIAEoCzISLndlaXIudjEuU3RyZWFtUnVuIlEKD1N0YXJ0UnVuUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJEh4KB3NpZ25hbHMYAyADKAsyDS53ZWlyLnYxLkVtaXQiEgoQU3RhcnRSdW5SZXNwb25zZSJCChBDYW5jZWxSdW5SZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkSDgoGcmVhc29uGAMgASgJIhMKEUNhbmNlbFJ1blJlc3BvbnNlIjwKFkVuZFJlbW92ZWRTdGVwc1JlcXVlc3QSDgoGc3RyZWFtGAEgASgJEhIKCnBhZ2VfdG9rZW4YAiABKAkiMgoXRW5kUmVtb3ZlZFN0ZXBzUmVzcG9uc2USFwoPbmV4dF9wYWdlX3Rva2VuGAEgASgJIoEBCgtUaW1lclJlY29yZBINCgV0b2tlbhgBIAEoCRItCglpc3N1ZWRfYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEh0KBnNpZ25hbBgDIAEoCzINLndlaXIudjEuRW1pdBIVCg1zb3VyY2VfcnVuX2lkGAQgASgJIkwKEVN0cmVhbVN0ZXBzUmVjb3JkEiYKBXN0ZXBzGAEgAygLMhcud2Vpci52MS5TdGVwRGVmaW5pdGlvbhIPCgdyZW1vdmVkGAIgAygJIvcCCg9TdHJlYW1SdW5SZWNvcmQSCwoDdWlkGAEgASgJEiwKDXN1YnNjcmlwdGlvbnMYAiADKAsyFS53ZWlyLnYxLlN1YnNjcmlwdGlvbhIkCgZvdXRib3gYAyADKAsyFC53ZWlyLnYxLk91dGJveEVudHJ5EhQKDG91dGJveF9jb3VudBgEIAEoBBIuCgpjcmVhdGVkX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIuCgp1cGRhdGVkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIaCg1jYW5jZWxfcmVhc29uGAcgASgJSACIAQESJAoGb3JpZ2luGAggASgLMhQud2Vpci52MS5Mb2dQb3NpdGlvbhIlCgdoYW5kbGVkGAkgASgLMhQud2Vpci52MS5IYW5kbGVkTWFyaxISCgpjb3VudGVkX3RvGAogASgEQhAKDl9jYW5jZWxfcmVhc29uIl8KC0hhbmRsZWRNYXJrEiYKCHBvc2l0aW9uGAEgASgLMhQud2Vpci52MS5Mb2dQb3NpdGlvbhIoCgR0aW1lGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCKeAgoMU3Vic2NyaXB0aW9uEgwKBHN0ZXAYASABKAkSEAoIcmV2aXNpb24YAiABKAQSIQoFc3RhdGUYAyABKAsyEi53ZWlyLnYxLlN0ZXBTdGF0ZRIjCghwcm9ncmVzcxgEIAEoCzIRLndlaXIudjEuUHJvZ3Jlc3MSGQoPY2hlY2twb2ludF9qc29uGAUgASgMSAASLwoQbGFyZ2VfY2hlY2twb2ludBgHIAEoCzITLndlaXIudjEuTGFyZ2VWYWx1ZUgAEhUKC3Jlc3VsdF9qc29uGAYgASgMSAESKwoMbGFyZ2VfcmVzdWx0GAggASgLMhMud2Vpci52MS5MYXJnZVZhbHVlSAFCDAoKY2hlY2twb2ludEIICgZyZXN1bHQijQEKCFByb2dyZXNzEg8KB3N0YXJ0ZWQYASABKAgSJAoGY3Vyc29yGAIgASgLMhQud2Vpci52MS5Mb2dQb3NpdGlvbhIlCgdzY2FubmVkGAMgASgLMhQud2Vpci52MS5Mb2dQb3NpdGlvbhIjCgV0YWtlbhgEIAMoCzIULndlaXIudjEuVGFrZW5TaWduYWwiNQoLTG9nUG9zaXRpb24SEAoIc2VxdWVuY2UYASABKAQSFAoMcnVuX3NlcXVlbmNlGAIgASgEIi0KC1Rha2VuU2lnbmFsEgwKBHR5cGUYASABKAkSEAoIc2VxdWVuY2UYAiABKAQitQIKC091dGJveEVudHJ5Eg4KBm51bWJlchgBIAEoBBIwCgxjb21taXR0ZWRfYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEh0KBGVtaXQYAyABKAsyDS53ZWlyLnYxLkVtaXRIABIoCgVldmVudBgEIAEoCzIXLndlaXIudjEuTGlmZWN5Y2xlRXZlbnRIABIqCgtkZWFkX2xldHRlchgFIAEoCzITLndlaXIudjEuRGVhZExldHRlckgAEiEKBmNhbmNlbBgGIAEoCzIPLndlaXIudjEuQ2FuY2VsSAASHQoEc2VuZBgHIAEoCzINLndlaXIudjEuU2VuZEgAEiUKDGZpcnN0X3NpZ25hbBgIIAEoCzINLndlaXIudjEuRW1pdEgAQgYKBGtpbmQyngUKEUNoZWNrcG9pbnRTZXJ2aWNlEk4KDVJlZ2lzdGVyU3RlcHMSHS53ZWlyLnYxLlJlZ2lzdGVyU3RlcHNSZXF1ZXN0Gh4ud2Vpci52MS5SZWdpc3RlclN0ZXBzUmVzcG9uc2USPwoIR2V0U3RlcHMSGC53ZWlyLnYxLkdldFN0ZXBzUmVxdWVzdBoZLndlaXIudjEuR2V0U3RlcHNSZXNwb25zZRJXChBHZXRTdWJzY3JpcHRpb25zEiAud2Vpci52MS5HZXRTdWJzY3JpcHRpb25zUmVxdWVzdBohLndlaXIudjEuR2V0U3Vic2NyaXB0aW9uc1Jlc3BvbnNlEjkKBkNvbW1pdBIWLndlaXIudjEuQ29tbWl0UmVxdWVzdBoXLndlaXIudjEuQ29tbWl0UmVzcG9uc2USSAoLRGVzY3JpYmVSdW4SGy53ZWlyLnYxLkRlc2NyaWJlUnVuUmVxdWVzdBocLndlaXIudjEuRGVzY3JpYmVSdW5SZXNwb25zZRI/CghBd2FpdFJ1bhIYLndlaXIudjEuQXdhaXRSdW5SZXF1ZXN0Ghkud2Vpci52MS5Bd2FpdFJ1blJlc3BvbnNlEj8KCFN0YXJ0UnVuEhgud2Vpci52MS5TdGFydFJ1blJlcXVlc3QaGS53ZWlyLnYxLlN0YXJ0UnVuUmVzcG9uc2USQgoJQ2FuY2VsUnVuEhkud2Vpci52MS5DYW5jZWxSdW5SZXF1ZXN0Ghoud2Vpci52MS5DYW5jZWxSdW5SZXNwb25zZRJUCg9FbmRSZW1vdmVkU3RlcHMSHy53ZWlyLnYxLkVuZFJlbW92ZWRTdGVwc1JlcXVlc3QaIC53ZWlyLnYxLkVuZFJlbW92ZWRTdGVwc1Jlc3BvbnNlYgZwcm90bzM", [file_google_protobuf_timestamp, file_weir_v1_dispatch, file_weir_v1_lifecycle_event, file_weir_v1_stream, file_weir_v1_worker]);
+  fileDesc("Chh3ZWlyL3YxL2NoZWNrcG9pbnQucHJvdG8SB3dlaXIudjEiJwoTUmVtb3ZlUmVwZWF0UmVxdWVzdBIQCghzZXF1ZW5jZRgBIAEoBCIWChRSZW1vdmVSZXBlYXRSZXNwb25zZSJOChRSZWdpc3RlclN0ZXBzUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSJgoFc3RlcHMYAiADKAsyFy53ZWlyLnYxLlN0ZXBEZWZpbml0aW9uIikKFVJlZ2lzdGVyU3RlcHNSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCIhCg9HZXRTdGVwc1JlcXVlc3QSDgoGc3RyZWFtGAEgASgJIkwKEEdldFN0ZXBzUmVzcG9uc2USJgoFc3RlcHMYASADKAsyFy53ZWlyLnYxLlN0ZXBEZWZpbml0aW9uEhAKCHJldmlzaW9uGAIgASgEIjkKF0dldFN1YnNjcmlwdGlvbnNSZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkiSAoYR2V0U3Vic2NyaXB0aW9uc1Jlc3BvbnNlEiwKDXN1YnNjcmlwdGlvbnMYASADKAsyFS53ZWlyLnYxLlN1YnNjcmlwdGlvbiLlAQoNQ29tbWl0UmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJEgwKBHN0ZXAYAyABKAkSEAoIcmV2aXNpb24YBCABKAQSIwoIcHJvZ3Jlc3MYBSABKAsyES53ZWlyLnYxLlByb2dyZXNzEiEKB2VmZmVjdHMYBiABKAsyEC53ZWlyLnYxLkVmZmVjdHMSKAoLZGVhZF9sZXR0ZXIYByABKAsyEy53ZWlyLnYxLkRlYWRMZXR0ZXISDQoFc3RlcHMYCCADKAkSEwoLdHJhY2VwYXJlbnQYCSABKAkiPQoOQ29tbWl0UmVzcG9uc2USKwoMc3Vic2NyaXB0aW9uGAEgASgLMhUud2Vpci52MS5TdWJzY3JpcHRpb24ifgoSRGVzY3JpYmVSdW5SZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkSGAoQd2l0aF9jaGVja3BvaW50cxgDIAEoCBIbCg5hZnRlcl9yZXZpc2lvbhgEIAEoBEgAiAEBQhEKD19hZnRlcl9yZXZpc2lvbiJIChNEZXNjcmliZVJ1blJlc3BvbnNlEh8KA3J1bhgBIAEoCzISLndlaXIudjEuU3RyZWFtUnVuEhAKCHJldmlzaW9uGAIgASgEIjEKD0F3YWl0UnVuUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJIjMKEEF3YWl0UnVuUmVzcG9uc2USHwoDcnVuGAEgASgLMhIud2Vpci52MS5TdHJlYW1SdW4iUQoPU3RhcnRSdW5SZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkSHgoHc2lnbmFscxgDIAMoCzINLndlaXIudjEuRW1pdCISChBTdGFydFJ1blJlc3BvbnNlIkIKEENhbmNlbFJ1blJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIOCgZyZWFzb24YAyABKAkiEwoRQ2FuY2VsUnVuUmVzcG9uc2UiPAoWRW5kUmVtb3ZlZFN0ZXBzUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSEgoKcGFnZV90b2tlbhgCIAEoCSIyChdFbmRSZW1vdmVkU3RlcHNSZXNwb25zZRIXCg9uZXh0X3BhZ2VfdG9rZW4YASABKAkiyAEKC1RpbWVyUmVjb3JkEg0KBXRva2VuGAEgASgJEi0KCWlzc3VlZF9hdBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASHQoGc2lnbmFsGAMgASgLMg0ud2Vpci52MS5FbWl0EhUKDXNvdXJjZV9ydW5faWQYBCABKAkSMwoPZmlyc3RfaXNzdWVkX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIQCghyZXBsYWNlZBgGIAEoCCJMChFTdHJlYW1TdGVwc1JlY29yZBImCgVzdGVwcxgBIAMoCzIXLndlaXIudjEuU3RlcERlZmluaXRpb24SDwoHcmVtb3ZlZBgCIAMoCSL3AgoPU3RyZWFtUnVuUmVjb3JkEgsKA3VpZBgBIAEoCRIsCg1zdWJzY3JpcHRpb25zGAIgAygLMhUud2Vpci52MS5TdWJzY3JpcHRpb24SJAoGb3V0Ym94GAMgAygLMhQud2Vpci52MS5PdXRib3hFbnRyeRIUCgxvdXRib3hfY291bnQYBCABKAQSLgoKY3JlYXRlZF9hdBgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLgoKdXBkYXRlZF9hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASGgoNY2FuY2VsX3JlYXNvbhgHIAEoCUgAiAEBEiQKBm9yaWdpbhgIIAEoCzIULndlaXIudjEuTG9nUG9zaXRpb24SJQoHaGFuZGxlZBgJIAEoCzIULndlaXIudjEuSGFuZGxlZE1hcmsSEgoKY291bnRlZF90bxgKIAEoBEIQCg5fY2FuY2VsX3JlYXNvbiJfCgtIYW5kbGVkTWFyaxImCghwb3NpdGlvbhgBIAEoCzIULndlaXIudjEuTG9nUG9zaXRpb24SKAoEdGltZRgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAingIKDFN1YnNjcmlwdGlvbhIMCgRzdGVwGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEiEKBXN0YXRlGAMgASgLMhIud2Vpci52MS5TdGVwU3RhdGUSIwoIcHJvZ3Jlc3MYBCABKAsyES53ZWlyLnYxLlByb2dyZXNzEhkKD2NoZWNrcG9pbnRfanNvbhgFIAEoDEgAEi8KEGxhcmdlX2NoZWNrcG9pbnQYByABKAsyEy53ZWlyLnYxLkxhcmdlVmFsdWVIABIVCgtyZXN1bHRfanNvbhgGIAEoDEgBEisKDGxhcmdlX3Jlc3VsdBgIIAEoCzITLndlaXIudjEuTGFyZ2VWYWx1ZUgBQgwKCmNoZWNrcG9pbnRCCAoGcmVzdWx0Io0BCghQcm9ncmVzcxIPCgdzdGFydGVkGAEgASgIEiQKBmN1cnNvchgCIAEoCzIULndlaXIudjEuTG9nUG9zaXRpb24SJQoHc2Nhbm5lZBgDIAEoCzIULndlaXIudjEuTG9nUG9zaXRpb24SIwoFdGFrZW4YBCADKAsyFC53ZWlyLnYxLlRha2VuU2lnbmFsIjUKC0xvZ1Bvc2l0aW9uEhAKCHNlcXVlbmNlGAEgASgEEhQKDHJ1bl9zZXF1ZW5jZRgCIAEoBCItCgtUYWtlblNpZ25hbBIMCgR0eXBlGAEgASgJEhAKCHNlcXVlbmNlGAIgASgEIrUCCgtPdXRib3hFbnRyeRIOCgZudW1iZXIYASABKAQSMAoMY29tbWl0dGVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIdCgRlbWl0GAMgASgLMg0ud2Vpci52MS5FbWl0SAASKAoFZXZlbnQYBCABKAsyFy53ZWlyLnYxLkxpZmVjeWNsZUV2ZW50SAASKgoLZGVhZF9sZXR0ZXIYBSABKAsyEy53ZWlyLnYxLkRlYWRMZXR0ZXJIABIhCgZjYW5jZWwYBiABKAsyDy53ZWlyLnYxLkNhbmNlbEgAEh0KBHNlbmQYByABKAsyDS53ZWlyLnYxLlNlbmRIABIlCgxmaXJzdF9zaWduYWwYCCABKAsyDS53ZWlyLnYxLkVtaXRIAEIGCgRraW5kMusFChFDaGVja3BvaW50U2VydmljZRJOCg1SZWdpc3RlclN0ZXBzEh0ud2Vpci52MS5SZWdpc3RlclN0ZXBzUmVxdWVzdBoeLndlaXIudjEuUmVnaXN0ZXJTdGVwc1Jlc3BvbnNlEj8KCEdldFN0ZXBzEhgud2Vpci52MS5HZXRTdGVwc1JlcXVlc3QaGS53ZWlyLnYxLkdldFN0ZXBzUmVzcG9uc2USVwoQR2V0U3Vic2NyaXB0aW9ucxIgLndlaXIudjEuR2V0U3Vic2NyaXB0aW9uc1JlcXVlc3QaIS53ZWlyLnYxLkdldFN1YnNjcmlwdGlvbnNSZXNwb25zZRI5CgZDb21taXQSFi53ZWlyLnYxLkNvbW1pdFJlcXVlc3QaFy53ZWlyLnYxLkNvbW1pdFJlc3BvbnNlEkgKC0Rlc2NyaWJlUnVuEhsud2Vpci52MS5EZXNjcmliZVJ1blJlcXVlc3QaHC53ZWlyLnYxLkRlc2NyaWJlUnVuUmVzcG9uc2USPwoIQXdhaXRSdW4SGC53ZWlyLnYxLkF3YWl0UnVuUmVxdWVzdBoZLndlaXIudjEuQXdhaXRSdW5SZXNwb25zZRI/CghTdGFydFJ1bhIYLndlaXIudjEuU3RhcnRSdW5SZXF1ZXN0Ghkud2Vpci52MS5TdGFydFJ1blJlc3BvbnNlEkIKCUNhbmNlbFJ1bhIZLndlaXIudjEuQ2FuY2VsUnVuUmVxdWVzdBoaLndlaXIudjEuQ2FuY2VsUnVuUmVzcG9uc2USVAoPRW5kUmVtb3ZlZFN0ZXBzEh8ud2Vpci52MS5FbmRSZW1vdmVkU3RlcHNSZXF1ZXN0GiAud2Vpci52MS5FbmRSZW1vdmVkU3RlcHNSZXNwb25zZRJLCgxSZW1vdmVSZXBlYXQSHC53ZWlyLnYxLlJlbW92ZVJlcGVhdFJlcXVlc3QaHS53ZWlyLnYxLlJlbW92ZVJlcGVhdFJlc3BvbnNlYgZwcm90bzM", [file_google_protobuf_timestamp, file_weir_v1_dispatch, file_weir_v1_lifecycle_event, file_weir_v1_stream, file_weir_v1_worker]);
+
+/**
+ * @generated from message weir.v1.RemoveRepeatRequest
+ */
+export type RemoveRepeatRequest = Message<"weir.v1.RemoveRepeatRequest"> & {
+  /**
+   * @generated from field: uint64 sequence = 1;
+   */
+  sequence: bigint;
+};
+
+/**
+ * Describes the message weir.v1.RemoveRepeatRequest.
+ * Use `create(RemoveRepeatRequestSchema)` to create a new message.
+ */
+export const RemoveRepeatRequestSchema: GenMessage<RemoveRepeatRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_checkpoint, 0);
+
+/**
+ * @generated from message weir.v1.RemoveRepeatResponse
+ */
+export type RemoveRepeatResponse = Message<"weir.v1.RemoveRepeatResponse"> & {
+};
+
+/**
+ * Describes the message weir.v1.RemoveRepeatResponse.
+ * Use `create(RemoveRepeatResponseSchema)` to create a new message.
+ */
+export const RemoveRepeatResponseSchema: GenMessage<RemoveRepeatResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_checkpoint, 1);
 
 /**
  * @generated from message weir.v1.RegisterStepsRequest
@@ -42,7 +72,7 @@ export type RegisterStepsRequest = Message<"weir.v1.RegisterStepsRequest"> & {
  * Use `create(RegisterStepsRequestSchema)` to create a new message.
  */
 export const RegisterStepsRequestSchema: GenMessage<RegisterStepsRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 0);
+  messageDesc(file_weir_v1_checkpoint, 2);
 
 /**
  * @generated from message weir.v1.RegisterStepsResponse
@@ -59,7 +89,7 @@ export type RegisterStepsResponse = Message<"weir.v1.RegisterStepsResponse"> & {
  * Use `create(RegisterStepsResponseSchema)` to create a new message.
  */
 export const RegisterStepsResponseSchema: GenMessage<RegisterStepsResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 1);
+  messageDesc(file_weir_v1_checkpoint, 3);
 
 /**
  * @generated from message weir.v1.GetStepsRequest
@@ -76,7 +106,7 @@ export type GetStepsRequest = Message<"weir.v1.GetStepsRequest"> & {
  * Use `create(GetStepsRequestSchema)` to create a new message.
  */
 export const GetStepsRequestSchema: GenMessage<GetStepsRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 2);
+  messageDesc(file_weir_v1_checkpoint, 4);
 
 /**
  * @generated from message weir.v1.GetStepsResponse
@@ -98,7 +128,7 @@ export type GetStepsResponse = Message<"weir.v1.GetStepsResponse"> & {
  * Use `create(GetStepsResponseSchema)` to create a new message.
  */
 export const GetStepsResponseSchema: GenMessage<GetStepsResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 3);
+  messageDesc(file_weir_v1_checkpoint, 5);
 
 /**
  * @generated from message weir.v1.GetSubscriptionsRequest
@@ -120,7 +150,7 @@ export type GetSubscriptionsRequest = Message<"weir.v1.GetSubscriptionsRequest">
  * Use `create(GetSubscriptionsRequestSchema)` to create a new message.
  */
 export const GetSubscriptionsRequestSchema: GenMessage<GetSubscriptionsRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 4);
+  messageDesc(file_weir_v1_checkpoint, 6);
 
 /**
  * @generated from message weir.v1.GetSubscriptionsResponse
@@ -139,7 +169,7 @@ export type GetSubscriptionsResponse = Message<"weir.v1.GetSubscriptionsResponse
  * Use `create(GetSubscriptionsResponseSchema)` to create a new message.
  */
 export const GetSubscriptionsResponseSchema: GenMessage<GetSubscriptionsResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 5);
+  messageDesc(file_weir_v1_checkpoint, 7);
 
 /**
  * @generated from message weir.v1.CommitRequest
@@ -200,7 +230,7 @@ export type CommitRequest = Message<"weir.v1.CommitRequest"> & {
  * Use `create(CommitRequestSchema)` to create a new message.
  */
 export const CommitRequestSchema: GenMessage<CommitRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 6);
+  messageDesc(file_weir_v1_checkpoint, 8);
 
 /**
  * @generated from message weir.v1.CommitResponse
@@ -217,7 +247,7 @@ export type CommitResponse = Message<"weir.v1.CommitResponse"> & {
  * Use `create(CommitResponseSchema)` to create a new message.
  */
 export const CommitResponseSchema: GenMessage<CommitResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 7);
+  messageDesc(file_weir_v1_checkpoint, 9);
 
 /**
  * @generated from message weir.v1.DescribeRunRequest
@@ -251,7 +281,7 @@ export type DescribeRunRequest = Message<"weir.v1.DescribeRunRequest"> & {
  * Use `create(DescribeRunRequestSchema)` to create a new message.
  */
 export const DescribeRunRequestSchema: GenMessage<DescribeRunRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 8);
+  messageDesc(file_weir_v1_checkpoint, 10);
 
 /**
  * @generated from message weir.v1.DescribeRunResponse
@@ -273,7 +303,7 @@ export type DescribeRunResponse = Message<"weir.v1.DescribeRunResponse"> & {
  * Use `create(DescribeRunResponseSchema)` to create a new message.
  */
 export const DescribeRunResponseSchema: GenMessage<DescribeRunResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 9);
+  messageDesc(file_weir_v1_checkpoint, 11);
 
 /**
  * @generated from message weir.v1.AwaitRunRequest
@@ -295,7 +325,7 @@ export type AwaitRunRequest = Message<"weir.v1.AwaitRunRequest"> & {
  * Use `create(AwaitRunRequestSchema)` to create a new message.
  */
 export const AwaitRunRequestSchema: GenMessage<AwaitRunRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 10);
+  messageDesc(file_weir_v1_checkpoint, 12);
 
 /**
  * @generated from message weir.v1.AwaitRunResponse
@@ -312,7 +342,7 @@ export type AwaitRunResponse = Message<"weir.v1.AwaitRunResponse"> & {
  * Use `create(AwaitRunResponseSchema)` to create a new message.
  */
 export const AwaitRunResponseSchema: GenMessage<AwaitRunResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 11);
+  messageDesc(file_weir_v1_checkpoint, 13);
 
 /**
  * @generated from message weir.v1.StartRunRequest
@@ -339,7 +369,7 @@ export type StartRunRequest = Message<"weir.v1.StartRunRequest"> & {
  * Use `create(StartRunRequestSchema)` to create a new message.
  */
 export const StartRunRequestSchema: GenMessage<StartRunRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 12);
+  messageDesc(file_weir_v1_checkpoint, 14);
 
 /**
  * @generated from message weir.v1.StartRunResponse
@@ -352,7 +382,7 @@ export type StartRunResponse = Message<"weir.v1.StartRunResponse"> & {
  * Use `create(StartRunResponseSchema)` to create a new message.
  */
 export const StartRunResponseSchema: GenMessage<StartRunResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 13);
+  messageDesc(file_weir_v1_checkpoint, 15);
 
 /**
  * @generated from message weir.v1.CancelRunRequest
@@ -379,7 +409,7 @@ export type CancelRunRequest = Message<"weir.v1.CancelRunRequest"> & {
  * Use `create(CancelRunRequestSchema)` to create a new message.
  */
 export const CancelRunRequestSchema: GenMessage<CancelRunRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 14);
+  messageDesc(file_weir_v1_checkpoint, 16);
 
 /**
  * @generated from message weir.v1.CancelRunResponse
@@ -392,7 +422,7 @@ export type CancelRunResponse = Message<"weir.v1.CancelRunResponse"> & {
  * Use `create(CancelRunResponseSchema)` to create a new message.
  */
 export const CancelRunResponseSchema: GenMessage<CancelRunResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 15);
+  messageDesc(file_weir_v1_checkpoint, 17);
 
 /**
  * @generated from message weir.v1.EndRemovedStepsRequest
@@ -414,7 +444,7 @@ export type EndRemovedStepsRequest = Message<"weir.v1.EndRemovedStepsRequest"> &
  * Use `create(EndRemovedStepsRequestSchema)` to create a new message.
  */
 export const EndRemovedStepsRequestSchema: GenMessage<EndRemovedStepsRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 16);
+  messageDesc(file_weir_v1_checkpoint, 18);
 
 /**
  * @generated from message weir.v1.EndRemovedStepsResponse
@@ -431,10 +461,10 @@ export type EndRemovedStepsResponse = Message<"weir.v1.EndRemovedStepsResponse">
  * Use `create(EndRemovedStepsResponseSchema)` to create a new message.
  */
 export const EndRemovedStepsResponseSchema: GenMessage<EndRemovedStepsResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 17);
+  messageDesc(file_weir_v1_checkpoint, 19);
 
 /**
- * Stored: a delayed signal, or without one, the mark that it was cancelled.
+ * Stored: a delayed signal, or without one, the mark that it was cancelled or has fired.
  *
  * @generated from message weir.v1.TimerRecord
  */
@@ -447,6 +477,8 @@ export type TimerRecord = Message<"weir.v1.TimerRecord"> & {
   token: string;
 
   /**
+   * The delay counts from here.
+   *
    * @generated from field: google.protobuf.Timestamp issued_at = 2;
    */
   issuedAt?: Timestamp | undefined;
@@ -460,6 +492,20 @@ export type TimerRecord = Message<"weir.v1.TimerRecord"> & {
    * @generated from field: string source_run_id = 4;
    */
   sourceRunId: string;
+
+  /**
+   * When the first try at this write began. If absent, issued_at.
+   *
+   * @generated from field: google.protobuf.Timestamp first_issued_at = 5;
+   */
+  firstIssuedAt?: Timestamp | undefined;
+
+  /**
+   * It took the place of another timer, or of a mark.
+   *
+   * @generated from field: bool replaced = 6;
+   */
+  replaced: boolean;
 };
 
 /**
@@ -467,7 +513,7 @@ export type TimerRecord = Message<"weir.v1.TimerRecord"> & {
  * Use `create(TimerRecordSchema)` to create a new message.
  */
 export const TimerRecordSchema: GenMessage<TimerRecord> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 18);
+  messageDesc(file_weir_v1_checkpoint, 20);
 
 /**
  * Stored: the steps that workers have registered for one stream.
@@ -493,7 +539,7 @@ export type StreamStepsRecord = Message<"weir.v1.StreamStepsRecord"> & {
  * Use `create(StreamStepsRecordSchema)` to create a new message.
  */
 export const StreamStepsRecordSchema: GenMessage<StreamStepsRecord> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 19);
+  messageDesc(file_weir_v1_checkpoint, 21);
 
 /**
  * Stored: all the state of one stream run, so that one write commits a turn.
@@ -571,7 +617,7 @@ export type StreamRunRecord = Message<"weir.v1.StreamRunRecord"> & {
  * Use `create(StreamRunRecordSchema)` to create a new message.
  */
 export const StreamRunRecordSchema: GenMessage<StreamRunRecord> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 20);
+  messageDesc(file_weir_v1_checkpoint, 22);
 
 /**
  * At this time, every step was done with the log up to this position.
@@ -595,7 +641,7 @@ export type HandledMark = Message<"weir.v1.HandledMark"> & {
  * Use `create(HandledMarkSchema)` to create a new message.
  */
 export const HandledMarkSchema: GenMessage<HandledMark> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 21);
+  messageDesc(file_weir_v1_checkpoint, 23);
 
 /**
  * One step in one run.
@@ -665,7 +711,7 @@ export type Subscription = Message<"weir.v1.Subscription"> & {
  * Use `create(SubscriptionSchema)` to create a new message.
  */
 export const SubscriptionSchema: GenMessage<Subscription> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 22);
+  messageDesc(file_weir_v1_checkpoint, 24);
 
 /**
  * How far a subscription has come in its run's part of the signal log.
@@ -707,7 +753,7 @@ export type Progress = Message<"weir.v1.Progress"> & {
  * Use `create(ProgressSchema)` to create a new message.
  */
 export const ProgressSchema: GenMessage<Progress> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 23);
+  messageDesc(file_weir_v1_checkpoint, 25);
 
 /**
  * @generated from message weir.v1.LogPosition
@@ -731,7 +777,7 @@ export type LogPosition = Message<"weir.v1.LogPosition"> & {
  * Use `create(LogPositionSchema)` to create a new message.
  */
 export const LogPositionSchema: GenMessage<LogPosition> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 24);
+  messageDesc(file_weir_v1_checkpoint, 26);
 
 /**
  * @generated from message weir.v1.TakenSignal
@@ -753,7 +799,7 @@ export type TakenSignal = Message<"weir.v1.TakenSignal"> & {
  * Use `create(TakenSignalSchema)` to create a new message.
  */
 export const TakenSignalSchema: GenMessage<TakenSignal> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 25);
+  messageDesc(file_weir_v1_checkpoint, 27);
 
 /**
  * @generated from message weir.v1.OutboxEntry
@@ -820,7 +866,7 @@ export type OutboxEntry = Message<"weir.v1.OutboxEntry"> & {
  * Use `create(OutboxEntrySchema)` to create a new message.
  */
 export const OutboxEntrySchema: GenMessage<OutboxEntry> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 26);
+  messageDesc(file_weir_v1_checkpoint, 28);
 
 /**
  * Between services: the checkpoint store. Calls about a run go to the owner of its shard.
@@ -909,6 +955,16 @@ export const CheckpointService: GenService<{
     methodKind: "unary";
     input: typeof EndRemovedStepsRequestSchema;
     output: typeof EndRemovedStepsResponseSchema;
+  },
+  /**
+   * Removes a message from the signal log, if it is a second copy of an earlier one.
+   *
+   * @generated from rpc weir.v1.CheckpointService.RemoveRepeat
+   */
+  removeRepeat: {
+    methodKind: "unary";
+    input: typeof RemoveRepeatRequestSchema;
+    output: typeof RemoveRepeatResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_weir_v1_checkpoint, 0);

@@ -1,0 +1,23 @@
+import type { Timestamp } from "@bufbuild/protobuf/wkt";
+import { timestampFromMs } from "@bufbuild/protobuf/wkt";
+
+/** The `date` header counts whole seconds, and an answer takes time to arrive. A smaller difference does no harm. */
+const TOLERATED_MS = 5_000;
+
+/**
+ * The server's time, as this process can tell it. A write says when it was first issued, and the server takes a write
+ * that it stores much later for a possible repeat, so a client whose clock is off by minutes has to correct for that.
+ */
+export class ServerClock {
+  #offsetMs = 0;
+
+  now(): Timestamp {
+    return timestampFromMs(Date.now() + this.#offsetMs);
+  }
+
+  /** Takes the headers of any answer from the gateway. */
+  observe(headers: Headers): void {
+    const offsetMs = Date.parse(headers.get("date") ?? "") - Date.now();
+    if (!Number.isNaN(offsetMs)) this.#offsetMs = Math.abs(offsetMs) > TOLERATED_MS ? offsetMs : 0;
+  }
+}
