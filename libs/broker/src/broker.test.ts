@@ -137,6 +137,29 @@ test("a call waits for its service, outlasts a passing fault and passes a refusa
   });
 });
 
+test("a former owner that is still subscribed, behind a half-open link, swallows none of a shard's calls", async () => {
+  const { apply } = DefinitionService.method;
+  const subject = subjects.call(DefinitionService.name, 3, apply.name);
+  const ghost = broker.nats.subscribe(subject, { queue: "weir", callback: () => undefined });
+  onTestFinished(() => ghost.unsubscribe());
+  const routes = [route(apply, async () => ({}))];
+  const owner = await replica((context, stop) =>
+    answerCalls(context.broker, routes, { shard: 3, signal: stop }),
+  );
+  await Promise.all([broker.nats.flush(), owner.broker.nats.flush()]);
+  const once = { shard: 3, signal, deadlineMs: 0 };
+  expect(await Promise.all(Array.from({ length: 30 }, () => call(broker, apply, {}, once)))).toHaveLength(30);
+});
+
+test("a request is not timed out by a pause of its own process", async () => {
+  const subscription = broker.nats.subscribe("echo", { callback: (_, message) => message.respond("heard") });
+  onTestFinished(() => subscription.unsubscribe());
+  const answer = broker.requests.send("echo", "", 1_000);
+  await new Promise(setImmediate);
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1_300);
+  expect((await answer).string()).toBe("heard");
+});
+
 test("shards spread over replicas without overlap, move when one leaves, and resume after a broker restart", async () => {
   const held = { a: new Set(), b: new Set() };
   let overlaps = 0;
