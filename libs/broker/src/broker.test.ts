@@ -1,8 +1,9 @@
 import { create } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
+import { headers } from "@nats-io/transport-node";
 import { DefinitionRecordSchema, DefinitionService } from "@weir/proto/weir/v1/definition";
 import { untilAborted } from "@weir/tasks";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { connectBroker, startBroker, startService } from "#launcher";
 import {
   ANY,
@@ -149,6 +150,42 @@ test("a former owner that is still subscribed, behind a half-open link, swallows
   await Promise.all([broker.nats.flush(), owner.broker.nats.flush()]);
   const once = { shard: 3, signal, deadlineMs: 0 };
   expect(await Promise.all(Array.from({ length: 30 }, () => call(broker, apply, {}, once)))).toHaveLength(30);
+});
+
+test("a call that was held up for minutes is not carried out", async () => {
+  const { apply } = DefinitionService.method;
+  const handler = vi.fn(async () => ({}));
+  await replica((context, stop) =>
+    answerCalls(context.broker, [route(apply, handler)], { shard: 4, signal: stop }),
+  );
+  const send = broker.requests.send.bind(broker.requests);
+  const lag = vi.spyOn(broker.requests, "send").mockImplementation((subject, body, timeoutMs, head) => {
+    head.set("Weir-Time", String(Number(head.get("Weir-Time")) - 180_000));
+    return send(subject, body, timeoutMs, head);
+  });
+  onTestFinished(() => lag.mockRestore());
+  const once = () =>
+    call(broker, apply, {}, { shard: 4, signal, deadlineMs: 0 }).catch(({ message }) => message);
+  await expect.poll(once).toMatch(/the call took \d+ ms to arrive/);
+  expect(handler).not.toHaveBeenCalled();
+});
+
+test("a call to a service whose clock is far ahead goes by that clock on its second try", async () => {
+  const { apply } = DefinitionService.method;
+  const sentAt = [];
+  const ahead = broker.nats.subscribe(subjects.call(DefinitionService.name, 5, apply.name), {
+    callback(_, message) {
+      const head = headers();
+      if (sentAt.push(Number(message.headers.get("Weir-Time"))) === 1) {
+        head.set("Weir-Code", String(Code.Unavailable));
+        head.set("Weir-Time", String(Date.now() + 3_600_000));
+      }
+      message.respond("", { headers: head });
+    },
+  });
+  onTestFinished(() => ahead.unsubscribe());
+  await call(broker, apply, {}, { shard: 5, signal });
+  expect(sentAt[1] - sentAt[0]).toBeGreaterThanOrEqual(3_600_000);
 });
 
 test("a request is not timed out by a pause of its own process", async () => {

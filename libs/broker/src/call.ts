@@ -16,6 +16,10 @@ import { refuseIfStale, watchForPauses } from "./stale-calls.ts";
 
 /** On a reply, marks the body as an error's message. */
 const CODE_HEADER = "Weir-Code";
+/** On a call, when it was sent. On a refusal, the time at the receiver. Both in Unix milliseconds. */
+const TIME_HEADER = "Weir-Time";
+/** A call that was held up for this long has been given up, and carried out now, it could undo what came after. */
+const STALE_MS = 30_000;
 /** Long enough for a shard to move to another replica. */
 const DEADLINE_MS = 15_000;
 const ATTEMPT_MS = 3_000;
@@ -40,8 +44,9 @@ export async function call<I extends DescMessage, O extends DescMessage>(
   const subject = subjects.call(method.parent.name, shard, method.name);
   const body = encodeBody(broker, method.input, request);
   const deadline = performance.now() + deadlineMs;
+  const clock = { offsetMs: 0 };
   for (let attempt = 0; !signal.aborted; attempt++) {
-    const reply = await ask(broker, subject, body, signal);
+    const reply = await ask(broker, subject, body, clock, signal);
     if (!(reply instanceof ConnectError)) return fromBinary(method.output, reply);
     if (reply.code !== Code.Unavailable) throw reply;
     if (performance.now() > deadline) {
@@ -59,16 +64,22 @@ function ask(
   broker: Broker,
   subject: string,
   body: Uint8Array,
+  clock: { offsetMs: number },
   signal: AbortSignal,
 ): Promise<Uint8Array | ConnectError> {
   return new Promise((resolve) => {
     const unavailable = (cause: string): void => resolve(new ConnectError(cause, Code.Unavailable));
     if (!broker.up) return unavailable("the broker is down");
     const forget = onAbort(signal, () => unavailable("cancelled"));
+    const head = headers();
+    head.set(TIME_HEADER, String(Date.now() + clock.offsetMs));
     broker.requests
-      .send(subject, body, ATTEMPT_MS)
+      .send(subject, body, ATTEMPT_MS, head)
       .then((reply) => {
         const code = reply.headers?.get(CODE_HEADER);
+        // If the call only looked old because the clocks differ, its next try goes by the receiver's.
+        if (code && reply.headers?.has(TIME_HEADER))
+          clock.offsetMs = Number(reply.headers.get(TIME_HEADER)) - Date.now();
         resolve(code ? new ConnectError(reply.string(), Number(code)) : reply.data);
       })
       .catch(() => unavailable("no replica of its service answers. Is it running?"))
@@ -130,6 +141,12 @@ export async function answerCalls(
 async function reply(broker: Broker, { method, answer }: Route, message: Msg): Promise<void> {
   try {
     refuseIfStale();
+    const ageMs = Date.now() - Number(message.headers?.get(TIME_HEADER) || Date.now());
+    if (ageMs > STALE_MS)
+      throw new ConnectError(
+        `the call took ${ageMs} ms to arrive, or the clocks differ by that much`,
+        Code.Unavailable,
+      );
     message.respond(await answer(broker, message.data));
   } catch (error) {
     const refusal =
@@ -138,6 +155,7 @@ async function reply(broker: Broker, { method, answer }: Route, message: Msg): P
       broker.log.warn({ method: method.name, cause: refusal.rawMessage }, "a call failed");
     const head = headers();
     head.set(CODE_HEADER, String(refusal.code));
+    head.set(TIME_HEADER, String(Date.now()));
     message.respond(Buffer.from(refusal.rawMessage).subarray(0, broker.maxBodyBytes), { headers: head });
   }
 }

@@ -1,3 +1,4 @@
+import { append } from "./append.ts";
 import type { Broker } from "./broker.ts";
 import { getBatch, type ReadLimit } from "./direct-get.ts";
 import { LateRepeats } from "./late-repeats.ts";
@@ -56,7 +57,7 @@ export class SignalLog {
   /** Makes the run exist. A second start mark, from a race, is passed over like the first. */
   async start(stream: string, runId: string): Promise<void> {
     if ((await this.lastSequence(stream, runId)) === 0)
-      await this.#broker.js.publish(subjects.startOfRun(stream, runId));
+      await append(this.#broker, subjects.startOfRun(stream, runId), new Uint8Array());
   }
 
   /** Of the run's newest message, or 0. The leader answers, so it covers every acknowledged publish. */

@@ -41,6 +41,7 @@ export function planTurns(
 ): Plan {
   const suspended = subscription.state?.status === StepStatus.SUSPENDED;
   const resumeSignals = suspended ? (subscription.state?.resumeSignals ?? []) : [];
+  const subscribed = new Set(signalTypes);
   const plan: Plan = { turns: [], progressAfter: [] };
   let progress = subscription.progress ?? create(ProgressSchema);
   let bytes = 0;
@@ -67,7 +68,7 @@ export function planTurns(
       if (plan.turns.length > 0) break;
       take(undefined);
       progress = passOver(progress, position);
-    } else if (!signal || !signalTypes.includes(signal.type) || wasTaken(progress, signal)) {
+    } else if (!signal || !subscribed.has(signal.type) || wasTaken(progress, signal)) {
       progress = passOver(progress, position);
     } else if (resumeSignals.length > 0 && !resumeSignals.includes(signal.type)) {
       progress = { ...progress, scanned: position };

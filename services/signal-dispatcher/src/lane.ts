@@ -112,9 +112,9 @@ export class Lane {
     const subscription = this.#subscription;
     const { checkpoint } = subscription;
     const entries = await this.#log.after(scannedTo(subscription), signal);
-    const wanted = this.#signalTypes();
+    const wanted = new Set(this.#signalTypes());
     // Passing a signal over cannot be undone.
-    if (entries.some((entry) => entry.signal && !wanted.includes(entry.signal.type)))
+    if (entries.some((entry) => entry.signal && !wanted.has(entry.signal.type)))
       await roster.untilHeard(this.#log.run.stream, signal);
     const checkpointBytes = checkpoint.case === "checkpointJson" ? checkpoint.value.length : 0;
     return planTurns(subscription, this.#signalTypes(), entries, {

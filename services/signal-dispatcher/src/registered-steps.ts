@@ -63,6 +63,12 @@ export class RegisteredSteps {
 
 function isNarrower(after: GetStepsResponse, before: GetStepsResponse): boolean {
   return after.steps.some(({ name, signalTypes }) =>
-    before.steps.find((step) => step.name === name)?.signalTypes.some((type) => !signalTypes.includes(type)),
+    hasOtherTypes(before.steps.find((step) => step.name === name)?.signalTypes ?? [], signalTypes),
   );
+}
+
+/** Whether `types` has one that `known` lacks. */
+export function hasOtherTypes(types: readonly string[], known: readonly string[]): boolean {
+  const lookup = new Set(known);
+  return types.some((type) => !lookup.has(type));
 }

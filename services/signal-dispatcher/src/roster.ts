@@ -5,7 +5,7 @@ import { type WorkerPresence, WorkerPresenceSchema } from "@weir/proto/weir/v1/d
 import type { StepDefinition } from "@weir/proto/weir/v1/worker";
 import { every, Notifier, pause, TaskGroup } from "@weir/tasks";
 import { Line } from "./line.ts";
-import type { RegisteredSteps } from "./registered-steps.ts";
+import { hasOtherTypes, type RegisteredSteps } from "./registered-steps.ts";
 
 const SWEEP_MS = 1_000;
 /** Presence is repeated every second. */
@@ -111,7 +111,7 @@ export class Roster {
         const step = served.get(name);
         if (!step) continue;
         const [only, other] = step.versions.values();
-        const outgrown = !other && !!only?.definition.signalTypes.some((type) => !signalTypes.includes(type));
+        const outgrown = !other && hasOtherTypes(only?.definition.signalTypes ?? [], signalTypes);
         // Twice in a row, since a new worker registers a moment before it is heard of.
         if (only && outgrown && step.outgrown) {
           const request = { stream, steps: [only.definition] };
