@@ -22,13 +22,27 @@ export async function append(
   const head = after === undefined && !id ? headers : (headers ?? newHeaders());
   if (id) head?.set(PubHeaders.MsgIdHdr, id);
   if (after !== undefined) head?.set(PubHeaders.ExpectedLastSubjectSequenceHdr, String(after));
-  const reply = await broker.requests.send(
-    subject,
-    data,
-    broker.js.getOptions().timeout ?? DEFAULT_TIMEOUT_MS,
-    head,
-  );
-  const { seq, error } = reply.json<{ seq: number; error?: ApiError }>();
+  try {
+    if (!broker.timerRoom.guards(subject)) return await write(broker, subject, data, head);
+    const isCancel = head?.has("Nats-Rollup") ?? false;
+    return await broker.timerRoom.admit(data.length, isCancel, () => write(broker, subject, data, head));
+  } catch (error) {
+    broker.storeHealth.failed(subject, data.length, error);
+    broker.droppedWrites.failed(subject, error);
+    throw error;
+  }
+}
+
+async function write(broker: Broker, subject: string, data: Uint8Array, head?: MsgHdrs): Promise<number> {
+  const timeoutMs = broker.js.getOptions().timeout ?? DEFAULT_TIMEOUT_MS;
+  const answer = broker.requests.send(subject, data, timeoutMs, head);
+  broker.droppedWrites.sent(subject, answer);
+  const { seq, duplicate, error } = (await answer).json<{
+    seq: number;
+    duplicate?: boolean;
+    error?: ApiError;
+  }>();
   if (error) throw new JetStreamApiError(error);
+  if (!duplicate) broker.droppedWrites.stored(subject);
   return seq;
 }

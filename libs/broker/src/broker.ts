@@ -5,13 +5,17 @@ import { messageOf, Notifier, pause, type Task, TaskGroup, together, within } fr
 import type { Logger } from "@weir/telemetry";
 import { lt } from "semver";
 import { dial } from "./dial.ts";
+import { DroppedWrites } from "./dropped-writes.ts";
 import { describeFailure } from "./failure.ts";
 import { Health } from "./health.ts";
 import { keepRunning } from "./keep-running.ts";
+import { missingPermission } from "./permissions.ts";
 import { PullBudget } from "./pull-budget.ts";
 import { Quorum } from "./quorum.ts";
 import { Requests } from "./requests.ts";
 import { ensureStorage, UnusableBrokerError } from "./storage.ts";
+import { StoreHealth } from "./store-health.ts";
+import { TimerRoom } from "./timer-room.ts";
 
 /** The first release with the message schedules that Weir relies on. */
 const OLDEST_SERVER = "2.14.0";
@@ -44,6 +48,12 @@ export class Broker {
   /** The shards that `serveShards` runs on this connection. */
   readonly ownedShards: Set<number> = new Set();
   readonly health: Health = new Health();
+  /** These three are for `append`. */
+  readonly storeHealth: StoreHealth = new StoreHealth(this);
+  readonly droppedWrites: DroppedWrites = new DroppedWrites(this);
+  readonly timerRoom: TimerRoom;
+  /** The name of the service whose connection this is. */
+  readonly service: string | undefined;
   readonly #replicas: number;
   readonly #changed = new Notifier();
   readonly #quorum: Quorum;
@@ -55,7 +65,7 @@ export class Broker {
     nats: NatsConnection,
     jsm: JetStreamManager,
     quorum: Quorum,
-    { log, replicas, secrets }: BrokerOptions,
+    { log, login, replicas, secrets }: BrokerOptions,
   ) {
     this.nats = nats;
     this.js = jetstream(nats, { timeout: jsm.getOptions().timeout });
@@ -66,6 +76,8 @@ export class Broker {
     this.pullBudget = new PullBudget(this.#maxPayload);
     this.#quorum = quorum;
     this.#replicas = replicas;
+    this.service = login.name;
+    this.timerRoom = new TimerRoom(jsm);
   }
 
   /** Connects, runs `work`, and closes the connection once that has ended. */
@@ -85,17 +97,20 @@ export class Broker {
     const broker = new Broker(nats, jsm, quorum, options);
     const group = new TaskGroup(signal);
     // The watcher outlives the work, which may need the broker while it drains.
-    const watching = broker.#watch().catch((error: unknown) => group.fail(error));
+    const fail = (error: unknown): void => group.fail(error);
+    const watching = broker.#watch(fail).catch(fail);
     group.spawn((inner) =>
       together(inner, [(s) => broker.#prepare(s), (s) => work(broker, s)]).then(() => group.stop()),
     );
     if (broker.clustered) group.spawn((inner) => broker.#watchQuorum(inner));
+    // Not awaited before the connection closes, which is what ends a check that waits for an answer.
+    const checking = broker.whileUp(group.signal, (up) => broker.storeHealth.watch(up));
     try {
       await group.join();
     } finally {
       await nats.close();
       broker.requests.failAll("the connection is closed");
-      await watching;
+      await Promise.all([watching, checking]);
     }
   }
 
@@ -153,7 +168,7 @@ export class Broker {
     }
   }
 
-  async #watch(): Promise<void> {
+  async #watch(fail: (error: unknown) => void): Promise<void> {
     for await (const status of this.nats.status()) {
       if (status.type === "disconnect") {
         this.log.warn("lost the broker");
@@ -164,6 +179,10 @@ export class Broker {
         this.log.info("reconnected to the broker");
         this.#link?.abort();
         this.#link = new AbortController();
+        this.droppedWrites.reset();
+      } else if (status.type === "error") {
+        const advice = missingPermission(this.service, status.error);
+        if (advice) fail(new UnusableBrokerError(advice));
       }
       this.#changed.notify();
     }
@@ -178,9 +197,8 @@ export class Broker {
       const link = this.#link?.signal;
       try {
         this.#checkServer();
-        // With the client's own timeout: a cluster takes 4 s to list the streams while one has no leader.
-        const jsm = await jetstreamManager(this.nats, { checkAPI: false });
-        await ensureStorage(jetstream(this.nats), jsm, this.#replicas);
+        const options = { replicas: this.#replicas, service: this.service, log: this.log };
+        this.timerRoom.limited = (await ensureStorage(this.nats, options, signal)).timersHaveSize;
         this.#prepared = link;
         this.health.clear(this);
         this.#changed.notify();

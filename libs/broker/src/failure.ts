@@ -6,6 +6,7 @@ const MEANINGS: readonly [RegExp, string][] = [
     /^jetstream is not enabled$|^nobody answers on /,
     "the stream has no leader: a node is down, or the broker's store is full",
   ],
+  [/^maximum (bytes|messages) exceeded$/, "the stream is full: make room, or raise its limit"],
   [
     /^insufficient resources$|^resource limits exceeded/,
     "the broker's store is full: make room, or raise its limit",

@@ -1,8 +1,9 @@
 import { StorageType, type StreamConfig } from "@nats-io/jetstream";
 import type { KvOptions } from "@nats-io/kv";
 import { nanos } from "@nats-io/transport-node";
-import { ANY, buckets, type Medium, streams, subjects } from "./names.ts";
+import { ANY, buckets, largeValueStore, type Medium, streamOfBucket, streams, subjects } from "./names.ts";
 import { SHARD_COUNT } from "./shard.ts";
+import { matchesSubject } from "./subject-match.ts";
 
 /** How long the broker remembers a `Nats-Msg-Id`. */
 const DUPLICATE_WINDOW_MS = 120_000;
@@ -88,3 +89,48 @@ export const bucketLayouts: readonly BucketLayout[] = [
   { name: buckets.agents, description: "Agents, and the events that wait for their hooks" },
   { name: buckets.agentEvents, description: "Waiting events that do not fit in their agent's record" },
 ];
+
+/** A stream of Weir's, or the one behind a bucket. */
+export interface StoredStream {
+  name: string;
+  storage: StorageType;
+  subjects: readonly string[];
+  /** Its share of the account's bytes, beside the others of its storage, where each stream must have a size. */
+  weight: number;
+}
+
+/** The streams that grow with the load. Each of the others has a weight of 1. */
+const WEIGHTS: Readonly<Record<string, number>> = {
+  [streams.signals]: 24,
+  [streams.inbox.disk]: 12,
+  [streams.ingress.disk]: 4,
+  [streams.inbox.memory]: 36,
+  [streams.ingress.memory]: 13,
+  [streams.recordings]: 8,
+  [streams.timers]: 6,
+  [streams.events]: 6,
+  [streamOfBucket(buckets.streamRuns)]: 12,
+  [streamOfBucket(buckets.hookHistory)]: 4,
+  [streamOfBucket(buckets.deadLetters)]: 2,
+  [largeValueStore.stream]: 12,
+};
+
+function stored({ name, storage = StorageType.File, subjects = [] }: StreamLayout): StoredStream {
+  return { name, storage, subjects, weight: WEIGHTS[name] ?? 1 };
+}
+
+export const STORED_STREAMS: readonly StoredStream[] = [
+  ...streamLayouts.map(stored),
+  ...bucketLayouts.map(({ name, storage }) =>
+    stored({ name: streamOfBucket(name), storage, subjects: [subjects.bucketKey(name, ">")] }),
+  ),
+  stored({
+    name: largeValueStore.stream,
+    subjects: [largeValueStore.chunks(">"), largeValueStore.description(">")],
+  }),
+];
+
+/** The stream that stores what is published to `subject`. */
+export function streamOf(subject: string): StoredStream | undefined {
+  return STORED_STREAMS.find((stream) => stream.subjects.some((filter) => matchesSubject(filter, subject)));
+}

@@ -1,6 +1,8 @@
 // What each service's NATS user may do. A service that starts to use a subject, stream or bucket needs it here.
+import { PermissionViolationError } from "@nats-io/transport-node";
 import type { ServiceName } from "@weir/secrets";
 import { ANY, buckets, largeValueStore, REPLY_PREFIX, streamOfBucket, streams, subjects } from "./names.ts";
+import { matchesSubject } from "./subject-match.ts";
 
 export interface Permissions {
   service: ServiceName;
@@ -13,7 +15,7 @@ const REPLIES = `${REPLY_PREFIX}.>`;
 const MEMBERS = subjects.member(ANY);
 const ACKS = "$JS.ACK.>";
 
-/** Whichever service starts first creates the storage. None may change or delete a stream. */
+/** Whichever service starts first creates the storage. None may delete a stream, and only the hub may change one. */
 const EVERY_SERVICE = [
   REPLIES,
   subjects.quorumProbe,
@@ -22,6 +24,11 @@ const EVERY_SERVICE = [
   "$JS.API.STREAM.INFO.*",
   "$JS.API.STREAM.CREATE.*",
 ];
+
+/** The request that changes a stream. Weir works without it, since users that an older Weir wrote do not have it. */
+export function updateOf(stream: string): string {
+  return `$JS.API.STREAM.UPDATE.${stream}`;
+}
 
 function reads(...names: string[]): string[] {
   return names.flatMap((stream) => [
@@ -93,6 +100,7 @@ export const PERMISSIONS: readonly Permissions[] = [
       ...keeps(buckets.definitions, buckets.storyRuns, buckets.endedRuns),
       ...MEDIA.flatMap((medium) => readsAndTrims(streams.ingress[medium], streams.inbox[medium])),
       ...MEDIA.map((medium) => subjects.inbox(medium, ANY, ANY)),
+      ...MEDIA.map((medium) => updateOf(streams.inbox[medium])),
       ACKS,
       ...SIGNALS,
       subjects.recording(ANY, ANY, ANY),
@@ -166,3 +174,26 @@ export const PERMISSIONS: readonly Permissions[] = [
     subscribe: [REPLIES, MEMBERS, ...calls("AgentService", "HookService")],
   },
 ];
+
+/** Whether `subject` is among those of `service`. A connection of any other name has those that every service has. */
+export function mayUse(service: string | undefined, use: "publish" | "subscribe", subject: string): boolean {
+  const own = PERMISSIONS.find((each) => each.service === service);
+  const allowed = (own ?? { publish: EVERY_SERVICE, subscribe: [REPLIES] })[use];
+  return allowed.some((filter) => matchesSubject(filter, subject));
+}
+
+export function isPermissionViolation(error: unknown): boolean {
+  return (
+    error instanceof PermissionViolationError ||
+    (error instanceof Error && error.cause instanceof PermissionViolationError)
+  );
+}
+
+/** What to tell the operator, if `error` says that NATS denies `service` a subject that it cannot work without. */
+export function missingPermission(service: string | undefined, error: unknown): string | undefined {
+  if (!(error instanceof PermissionViolationError)) return undefined;
+  const { operation, subject } = error;
+  const use = operation === "publish" ? "publish" : "subscribe";
+  if (!mayUse(service, use, subject) || matchesSubject(updateOf("*"), subject)) return undefined;
+  return `NATS does not let this service's user ${use} to ${subject}. Give it the permissions that \`weir secrets init --nats\` writes for ${service}.`;
+}
