@@ -3,7 +3,7 @@ import { checkpointStore } from "@weir/checkpoint-store";
 import { connectorGateway } from "@weir/connector-gateway";
 import { hookExecutor } from "@weir/hook-executor";
 import { hubRouter } from "@weir/hub-router";
-import { type NatsServer, type SyncMode, startNatsServer } from "@weir/nats-server";
+import { refuseFullDisk, SupervisedServer, type SyncMode } from "@weir/nats-server";
 import { readSecrets, type Secrets, signToken } from "@weir/secrets";
 import { type Address, formatAddress, runService } from "@weir/service";
 import { signalDispatcher } from "@weir/signal-dispatcher";
@@ -42,21 +42,23 @@ export async function withLocalServer(
   signal: AbortSignal,
   work: (server: LocalServer, signal: AbortSignal) => Promise<void>,
 ): Promise<void> {
+  await refuseFullDisk(settings.directory);
   const secrets = await openDataDirectory(settings.directory);
   const spans = await exportSpans("weir", (line) => log.warn(line));
-  const nats = await startNatsServer({
-    directory: settings.directory,
-    port: settings.natsPort,
-    passwords: secrets.natsPasswords,
-    publisherSubjects: [subjects.anySignal],
-    sync: settings.sync,
-  });
+  const nats = await SupervisedServer.start(
+    {
+      directory: settings.directory,
+      port: settings.natsPort,
+      passwords: secrets.natsPasswords,
+      publisherSubjects: [subjects.anySignal],
+      sync: settings.sync,
+    },
+    log,
+  );
   const services = new TaskGroup();
   const foreground = new TaskGroup(signal);
-  const watching = nats.exited.then(({ code, log: lastLines }) => {
-    const advice = "Start Weir again: what it acknowledged is on disk.";
-    services.fail(new Error(`The broker died (exit status ${code}). ${advice} Its last log:\n${lastLines}`));
-  });
+  const supervisor = new AbortController();
+  const supervised = nats.run(supervisor.signal).catch((error: unknown) => services.fail(error));
   const drained = services.join().catch((error: unknown) => foreground.fail(error));
 
   foreground.spawn(async (running) => {
@@ -64,7 +66,7 @@ export async function withLocalServer(
     if (url === undefined) return;
     const token = await signToken(secrets, { scope: "admin" });
     await writeServerFile(settings.directory, { url, token });
-    await work({ url, token, natsUrl: nats.publisherUrl, advisory: nats.advisory }, running);
+    await work({ url, token, natsUrl: nats.server.publisherUrl, advisory: nats.server.advisory }, running);
     foreground.stop();
   });
   try {
@@ -72,14 +74,14 @@ export async function withLocalServer(
   } finally {
     services.stop();
     await drained;
-    await nats.stop();
-    await watching;
+    supervisor.abort();
+    await supervised;
     await spans.close();
   }
 }
 
 interface Surroundings {
-  nats: NatsServer;
+  nats: SupervisedServer;
   secrets: Secrets;
   settings: LocalSettings;
   log: Logger;
@@ -108,6 +110,7 @@ async function startServices(
       addressFlag: "--port",
       secrets,
       rereadSecrets: () => readSecrets(directory),
+      hostProblems: () => (nats.problem ? [nats.problem] : []),
       onListening,
     }),
     hubRouter(),
@@ -117,7 +120,7 @@ async function startServices(
   ];
   // One registry, so that the gateway's /metrics covers all five.
   const options = {
-    login: parseNatsUrl(nats.url),
+    login: parseNatsUrl(nats.server.url),
     replicas: 1,
     secrets,
     log,

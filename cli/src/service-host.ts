@@ -3,8 +3,10 @@ import {
   type Address,
   type Certificate,
   formatAddress,
+  NOT_CONNECTED,
   runService,
   type Service,
+  STOPPING,
   serveOperations,
 } from "@weir/service";
 import { TaskGroup } from "@weir/tasks";
@@ -27,7 +29,11 @@ export async function hostService(
 ): Promise<void> {
   const metrics = new Registry();
   let broker: Broker | undefined;
-  const isReady = (): boolean => !hosted.ownsPort && broker?.ready === true && !signal.aborted;
+  const problems = (): string[] => {
+    if (signal.aborted) return [STOPPING];
+    // A gateway is ready only once it answers on this port itself.
+    return broker && !hosted.ownsPort ? broker.problems : [NOT_CONNECTED];
+  };
 
   const operations = new TaskGroup();
   const closeOperations = (): Promise<void> => {
@@ -36,7 +42,7 @@ export async function hostService(
   };
   const bound = await new Promise<Address>((onListening, reject) => {
     operations.spawn((serving) =>
-      serveOperations({ isReady, metrics }, address, onListening, serving, hosted.certificate),
+      serveOperations({ problems, metrics }, address, onListening, serving, hosted.certificate),
     );
     operations.join().catch(reject);
   });

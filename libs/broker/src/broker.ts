@@ -1,7 +1,16 @@
 import { type JetStreamClient, type JetStreamManager, jetstream, jetstreamManager } from "@nats-io/jetstream";
 import type { ConnectionOptions, NatsConnection } from "@nats-io/transport-node";
 import type { Secrets } from "@weir/secrets";
-import { messageOf, Notifier, pause, type Task, TaskGroup, together, within } from "@weir/tasks";
+import {
+  messageOf,
+  Notifier,
+  pause,
+  type Task,
+  TaskGroup,
+  together,
+  untilAborted,
+  within,
+} from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
 import { lt } from "semver";
 import { dial } from "./dial.ts";
@@ -105,12 +114,15 @@ export class Broker {
     if (broker.clustered) group.spawn((inner) => broker.#watchQuorum(inner));
     // Not awaited before the connection closes, which is what ends a check that waits for an answer.
     const checking = broker.whileUp(group.signal, (up) => broker.storeHealth.watch(up));
+    const drained = new AbortController();
+    const cutting = untilAborted(group.signal).then(() => broker.#closeIfWritesFail(drained.signal));
     try {
       await group.join();
     } finally {
+      drained.abort();
       await nats.close();
       broker.requests.failAll("the connection is closed");
-      await Promise.all([watching, checking]);
+      await Promise.all([watching, checking, cutting]);
     }
   }
 
@@ -168,6 +180,16 @@ export class Broker {
     }
   }
 
+  /**
+   * Cuts a drain short that cannot store its work, and would wait out one timeout after another.
+   * That is as safe as a crash: whatever was not stored is done again.
+   */
+  async #closeIfWritesFail(signal: AbortSignal): Promise<void> {
+    if (!this.droppedWrites.found && !(await this.storeHealth.untilInDoubt(signal))) return;
+    await this.nats.close();
+    this.requests.failAll("the connection is closed");
+  }
+
   async #watch(fail: (error: unknown) => void): Promise<void> {
     for await (const status of this.nats.status()) {
       if (status.type === "disconnect") {
@@ -186,6 +208,8 @@ export class Broker {
       }
       this.#changed.notify();
     }
+    this.#link?.abort();
+    this.#link = undefined;
     const cause = await this.nats.closed();
     if (cause) throw new UnusableBrokerError(`NATS closed the connection for good: ${cause.message}`);
   }

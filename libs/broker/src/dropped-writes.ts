@@ -14,10 +14,18 @@ const CLUSTER_REPORT_MS = 30_000;
 export class DroppedWrites {
   readonly #broker: Broker;
   /** The streams that have stored nothing since a write to them timed out. */
-  readonly #doubted = new Map<StoredStream, { pinging: boolean; expiry?: NodeJS.Timeout }>();
+  readonly #doubted = new Map<
+    StoredStream,
+    { pinging: boolean; dropped?: boolean; expiry?: NodeJS.Timeout }
+  >();
 
   constructor(broker: Broker) {
     this.#broker = broker;
+  }
+
+  /** Whether a stream is known to drop its writes. */
+  get found(): boolean {
+    return [...this.#doubted.values()].some(({ dropped }) => dropped);
   }
 
   failed(subject: string, error: unknown): void {
@@ -39,6 +47,7 @@ export class DroppedWrites {
       .then((dropped) => {
         doubt.pinging = false;
         if (!dropped || this.#doubted.get(stream) !== doubt) return;
+        doubt.dropped = true;
         this.#report(stream);
         clearTimeout(doubt.expiry);
         if (this.#broker.nats.info?.cluster)

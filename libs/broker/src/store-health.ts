@@ -11,9 +11,11 @@ const IDLE_CHECK_MS = 5_000;
 /** Fewer may be a slow answer or a short election. */
 const SILENCES_TO_REPORT = 3;
 
-/** A stream whose last write failed. */
+/** A stream that is to be checked. */
 interface Suspect {
   subject: string;
+  /** Unset for the check that an idle service makes. */
+  hasFailed?: boolean;
   /** The limit that refused a write, and that write's size. */
   refusal?: { limit: Limit; bytes: number };
   /** Checks in a row that got no answer. */
@@ -40,8 +42,15 @@ export class StoreHealth {
     // Any other refusal, such as a lost compare-and-set, is about that write alone.
     if (!limit && error instanceof JetStreamApiError) return;
     const suspect = this.#suspect(subject);
-    if (suspect && limit) suspect.refusal = { limit, bytes };
+    if (!suspect) return;
+    suspect.hasFailed = true;
+    if (limit) suspect.refusal = { limit, bytes };
     this.#changed.notify();
+  }
+
+  /** Waits until a write has failed whose stream is not known to work again. False if `signal` aborted first. */
+  untilInDoubt(signal: AbortSignal): Promise<boolean> {
+    return this.#changed.until(() => [...this.#suspects.values()].some(({ hasFailed }) => hasFailed), signal);
   }
 
   /** Checks the suspects until `signal` aborts. */

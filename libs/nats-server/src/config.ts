@@ -1,5 +1,11 @@
 export const LOOPBACK = "127.0.0.1";
 
+/**
+ * Leaves the disk itself as the only limit. By default NATS fixes one from the space that is free when it starts, and
+ * then refuses writes on a disk that has room: one that its own data had half filled, or that was freed since.
+ */
+const NO_STORE_LIMIT = "1024TB";
+
 /** Passwords by NATS user: the services, and clients that may only publish signals. */
 export interface Passwords {
   readonly weir: string;
@@ -89,6 +95,7 @@ host: ${quote(LOOPBACK)}
 port: ${config.port === 0 ? -1 : config.port}
 jetstream {
   store_dir: ${quote(config.directory)}
+  max_file_store: ${NO_STORE_LIMIT}
   sync_interval: ${config.sync === "relaxed" ? '"2m"' : "always"}
 }
 ${renderAuthorization(config.passwords, config.publisherSubjects)}`;

@@ -20,9 +20,15 @@ export interface NatsServer {
   readonly advisory?: string;
   /** Resolves when the server is gone, for any reason, and its directory is free. It never rejects. */
   readonly exited: Promise<NatsExit>;
+  /** Aborts when the server gives up writing, which lasts until it is restarted. The reason is its log line. */
+  readonly writeFailed: AbortSignal;
   /** Stops the server and waits for it. It may be called again, or after the server died. */
   stop(): Promise<void>;
 }
+
+/** What NATS logs as it gives up writing to one stream, or to all of them. Lines that quote a client begin with its address. */
+const WRITE_ERROR =
+  /^\[\d+\] \S+ \S+ \[(ERR|WRN)\] (Filestore|JetStream|File ?system) .*(critical write error|will be DISABLED|disabling JetStream)/i;
 
 export class PortTakenError extends Error {
   constructor(port: number) {
@@ -69,7 +75,8 @@ async function launch(
   command: readonly string[],
   lockFd: number,
   wantedPort: number,
-): Promise<{ server: WatchedServer; port: number }> {
+): Promise<{ server: WatchedServer & Pick<NatsServer, "writeFailed">; port: number }> {
+  const writes = new AbortController();
   let announce: (port: number) => void;
   const listening = new Promise<number>((resolvePort) => {
     announce = resolvePort;
@@ -77,9 +84,11 @@ async function launch(
   const server = await spawnWatched(command, lockFd, (line) => {
     const port = /Listening for client connections on \S+:(\d+)$/.exec(line)?.[1];
     if (port) announce(Number(port));
+    if (WRITE_ERROR.test(line)) writes.abort(line);
   });
   const outcome = await Promise.race([listening, server.exited]);
-  if (typeof outcome === "number") return { server, port: outcome };
+  if (typeof outcome === "number")
+    return { server: { ...server, writeFailed: writes.signal }, port: outcome };
   if (outcome.log.includes("address already in use")) throw new PortTakenError(wantedPort);
   throw new Error(`nats-server exited with status ${outcome.code} while starting:\n${outcome.log}`);
 }

@@ -5,8 +5,11 @@ import { messageOf, untilAborted } from "@weir/tasks";
 import type { Registry } from "prom-client";
 import { type Address, type Certificate, listen } from "./listen.ts";
 
+const MAX_CAUSE_LENGTH = 300;
+
 export interface Operations {
-  isReady(): boolean;
+  /** Why the service cannot do its work now. Empty while it can. */
+  problems(): string[];
   metrics: Registry;
 }
 
@@ -16,9 +19,9 @@ interface Reply {
   end(body: string): unknown;
 }
 
-/** Answers `/healthz` (the process lives), `/readyz` (it can reach the broker) and `/metrics`; anything else is 404. */
+/** Answers `/healthz` (the process lives), `/readyz` (it can do its work, or else why not) and `/metrics`; anything else is 404. */
 export function answerOperations(
-  { isReady, metrics }: Operations,
+  { problems, metrics }: Operations,
   url: string | undefined,
   reply: Reply,
 ): void {
@@ -28,15 +31,23 @@ export function answerOperations(
   };
   const path = url?.split("?")[0];
   if (path === "/healthz") send(200, "ok\n");
-  else if (path === "/readyz")
-    send(isReady() ? 200 : 503, isReady() ? "ready\n" : "the broker is not reachable\n");
-  else if (path !== "/metrics") send(404, "not found\n");
+  else if (path === "/readyz") {
+    const causes = problems();
+    if (causes.length === 0) send(200, "ready\n");
+    else send(503, causes.map((cause) => `${forAnyone(cause)}\n`).join(""));
+  } else if (path !== "/metrics") send(404, "not found\n");
   else {
     metrics.metrics().then(
       (text) => send(200, text, metrics.contentType),
       (error: unknown) => send(500, `${messageOf(error)}\n`),
     );
   }
+}
+
+/** `/readyz` takes no token, and a cause may quote any error. So it is cut to one short line, without a URL's login or query. */
+function forAnyone(cause: string): string {
+  const [line = ""] = cause.slice(0, 4 * MAX_CAUSE_LENGTH).split("\n", 1);
+  return line.replace(/:\/\/(?:\S*@)?([^\s?#]*)\S*/g, "://$1").slice(0, MAX_CAUSE_LENGTH);
 }
 
 /** Serves the operations endpoints alone, for a service with no port of its own. */

@@ -3,7 +3,15 @@ import { connectNodeAdapter } from "@connectrpc/connect-node";
 import { parseDuration } from "@weir/documents";
 import { Ingress } from "@weir/packet-log";
 import type { Secrets } from "@weir/secrets";
-import { type Address, answerOperations, type Certificate, listen, type Service } from "@weir/service";
+import {
+  type Address,
+  answerOperations,
+  type Certificate,
+  listen,
+  problemsOf,
+  type Service,
+  STOPPING,
+} from "@weir/service";
 import { TaskGroup } from "@weir/tasks";
 import { admitting } from "./access/admit.ts";
 import { AgentNames } from "./access/agent-names.ts";
@@ -42,6 +50,8 @@ export interface GatewayOptions {
   rereadSecrets?(): Promise<Secrets>;
   /** Between heartbeats on Control and Process. By default BUBU_GRPC_HEARTBEAT_INTERVAL, else 10 s. */
   heartbeatMs?: number;
+  /** Causes for `/readyz` beside those of the services in this process, such as a full disk under `weir dev`. */
+  hostProblems?(): string[];
   onListening(bound: Address): void;
 }
 
@@ -53,7 +63,8 @@ export function connectorGateway(options: GatewayOptions): Service {
     async run(context, signal): Promise<void> {
       const gateway: Gateway = { ...context, draining: signal };
       const operations = {
-        isReady: (): boolean => context.broker.ready && !signal.aborted,
+        problems: (): string[] =>
+          signal.aborted ? [STOPPING] : [...(options.hostProblems?.() ?? []), ...problemsOf(context.metrics)],
         metrics: context.metrics,
       };
       const tokens = new Tokens(secrets, options.rereadSecrets, context.log);
