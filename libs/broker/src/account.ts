@@ -14,7 +14,7 @@ const MIB = 1024 * 1024;
 const SMALLEST_STREAM_BYTES = MIB;
 
 /** NATS applies an account's `max_consumers` to each stream. This leaves the busiest one room for reads beside those that never end. */
-export const LEAST_CONSUMERS = 64;
+export const LEAST_CONSUMERS = 20;
 
 const MEDIA = {
   [StorageType.File]: {

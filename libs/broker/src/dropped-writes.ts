@@ -67,7 +67,7 @@ export class DroppedWrites {
 
   #report(stream: StoredStream): void {
     const { health, log } = this.#broker;
-    const cause = `the broker drops writes to stream ${stream.name}: its disk is full or failing. Make room, then restart NATS`;
+    const cause = `the broker drops writes to stream ${stream.name}: its disk is full or failing. NATS needs room and then a restart, which weir dev does by itself`;
     if (!health.causes.includes(cause)) log.error({ cause }, "the broker refuses writes");
     health.set(stream, cause);
   }

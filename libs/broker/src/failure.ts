@@ -6,6 +6,10 @@ const MEANINGS: readonly [RegExp, string][] = [
     /^jetstream is not enabled$|^nobody answers on /,
     "the stream has no leader: a node is down, or the broker's store is full",
   ],
+  [
+    /^maximum consumers limit reached$/,
+    "maximum consumers limit reached: raise max_consumers on the stream or the NATS account",
+  ],
   [/^maximum (bytes|messages) exceeded$/, "the stream is full: make room, or raise its limit"],
   [
     /^insufficient resources$|^resource limits exceeded/,

@@ -78,7 +78,7 @@ test("a full disk is a problem until the broker has restarted", async (context) 
     await expect(append(broker, SIGNAL, BODY)).rejects.toThrow("timeout");
     return broker.problems.join();
   };
-  await expect.poll(afterAWrite).toMatch(/WEIR_SIGNALS: its disk is full.*restart NATS/);
+  await expect.poll(afterAWrite).toMatch(/WEIR_SIGNALS: its disk is full.*a restart/);
   await disk.free();
   await server.restart();
   await expect.poll(problemsOf(broker)).toBe("");

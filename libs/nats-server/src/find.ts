@@ -60,7 +60,7 @@ function inNodeModules(release: Release): string[] {
   return directories.map((directory) => join(directory, release.name, "bin/nats-server"));
 }
 
-function cacheDirectory(host: Host): string {
+export function cacheDirectory(host: Host): string {
   const configured = host.env.XDG_CACHE_HOME ?? "";
   return join(isAbsolute(configured) ? configured : join(homedir(), ".cache"), "weir");
 }

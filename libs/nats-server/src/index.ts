@@ -1,6 +1,6 @@
 export { type NatsUser, type Passwords, renderAuthorization, renderRoutes, type SyncMode } from "./config.ts";
 export { refuseFullDisk } from "./disk.ts";
-export { findNatsServer } from "./find.ts";
+export { cacheDirectory, findNatsServer } from "./find.ts";
 export { type NatsServer, type NatsServerOptions, startNatsServer } from "./start.ts";
 export { SupervisedServer } from "./supervise.ts";
 export type { NatsBinary } from "./version.ts";
