@@ -242,8 +242,9 @@ export class Broker {
         `The NATS server is ${info.version}. Upgrade it to ${OLDEST_SERVER} or later.`,
       );
     }
-    if (info && !info.jetstream) {
-      throw new UnusableBrokerError("The NATS server has JetStream turned off. Start it with --jetstream.");
+    // A server that had it and has turned it off, for a full disk, is waited for.
+    if (info && !info.jetstream && !this.#prepared) {
+      throw new UnusableBrokerError("The NATS server has JetStream turned off. Start it with --jetstream, or restart it if its disk was full.");
     }
   }
 }
