@@ -244,7 +244,9 @@ export class Broker {
     }
     // A server that had it and has turned it off, for a full disk, is waited for.
     if (info && !info.jetstream && !this.#prepared) {
-      throw new UnusableBrokerError("The NATS server has JetStream turned off. Start it with --jetstream, or restart it if its disk was full.");
+      throw new UnusableBrokerError(
+        "The NATS server has JetStream turned off. Start it with --jetstream, or restart it if its disk was full.",
+      );
     }
   }
 }

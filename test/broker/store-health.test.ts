@@ -1,10 +1,10 @@
 import { jetstreamManager } from "@nats-io/jetstream";
+import { append, buckets, PERMISSIONS, streamOfBucket, streams, subjects } from "@weir/broker";
 import { untilAborted } from "@weir/tasks";
 import { expect, onTestFinished, test } from "vitest";
 import { startService } from "#launcher";
-import { startConfiguredBroker } from "../../../test/launcher/configured-broker.ts";
-import { mountSmallDisk } from "../../../test/launcher/small-disk.ts";
-import { append, buckets, PERMISSIONS, streamOfBucket, streams, subjects } from "./index.ts";
+import { startConfiguredBroker } from "../launcher/configured-broker.ts";
+import { mountSmallDisk } from "../launcher/small-disk.ts";
 
 const BODY = new Uint8Array(100_000);
 const SIGNAL = subjects.signal("s", "r", "t");

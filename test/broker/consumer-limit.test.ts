@@ -1,10 +1,10 @@
 import { jetstreamManager } from "@nats-io/jetstream";
+import { addConsumer, streams } from "@weir/broker";
 import { untilAborted } from "@weir/tasks";
 import { lt } from "semver";
 import { expect, onTestFinished, test } from "vitest";
 import { startService } from "#launcher";
-import { startConfiguredBroker } from "../../../test/launcher/configured-broker.ts";
-import { addConsumer, streams } from "./index.ts";
+import { startConfiguredBroker } from "../launcher/configured-broker.ts";
 
 const INBOXES = Object.values(streams.inbox);
 
