@@ -96,3 +96,20 @@ test("JetStream that is disabled is a problem, and the memory streams return wit
   await append(broker, subjects.bucketKey(buckets.shards, "k"), BODY);
   expect((await broker.jsm.streams.info(streamOfBucket(buckets.shards))).state.messages).toBe(1);
 });
+
+test("a service that is stopped does not wait for a full store to take its last writes", async () => {
+  const server = await startConfiguredBroker({ jetstream: "max_file_store: 1MB" });
+  let stored = 0;
+  const run = async ({ broker }, signal) => {
+    await untilAborted(signal);
+    while (broker.up && stored < 20)
+      stored += await append(broker, SIGNAL, BODY).then(
+        () => 1,
+        () => 0,
+      );
+  };
+  const service = await startService(server, { name: "connector-gateway", run });
+  await service.stop();
+  expect(stored).toBeGreaterThan(0);
+  expect(stored).toBeLessThan(20);
+});
