@@ -4,6 +4,8 @@ export { outlastDedupeWindow, shrinkDedupeWindow } from "./dedupe-window.ts";
 export { startGateway, type TestGateway } from "./gateway.ts";
 export { type ReservedPort, reservePort } from "./port.ts";
 export { type Ended, ROOT, startProcess, type TestProcess, WEIR } from "./process.ts";
+export { startProxy, type TcpProxy } from "./proxy.ts";
+export { publishRaw } from "./raw-publisher.ts";
 export { type RawStep, rawCall, rawStep, stepHeaders } from "./raw-step.ts";
 export { type Answer, type ReceivedCall, type Receiver, startReceiver } from "./receiver.ts";
 export { startServiceProcess } from "./service-process.ts";

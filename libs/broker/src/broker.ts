@@ -22,7 +22,7 @@ import { missingPermission } from "./permissions.ts";
 import { PullBudget } from "./pull-budget.ts";
 import { Quorum } from "./quorum.ts";
 import { Requests } from "./requests.ts";
-import { ensureStorage, UnusableBrokerError } from "./storage.ts";
+import { ensureStorage, hasMemoryStreams, UnusableBrokerError } from "./storage.ts";
 import { StoreHealth } from "./store-health.ts";
 import { TimerRoom } from "./timer-room.ts";
 
@@ -221,8 +221,11 @@ export class Broker {
       const link = this.#link?.signal;
       try {
         this.#checkServer();
+        // Listing the streams takes a cluster 4 s while a node is away, which is just when services change nodes.
+        const isIntact = this.clustered && this.#prepared && (await hasMemoryStreams(this.jsm));
         const options = { replicas: this.#replicas, service: this.service, log: this.log };
-        this.timerRoom.limited = (await ensureStorage(this.nats, options, signal)).timersHaveSize;
+        if (!isIntact)
+          this.timerRoom.limited = (await ensureStorage(this.nats, options, signal)).timersHaveSize;
         this.#prepared = link;
         this.health.clear(this);
         this.#changed.notify();

@@ -1,8 +1,7 @@
 import { create } from "@bufbuild/protobuf";
 import { FloorRecordSchema } from "@weir/proto/weir/v1/dispatch";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
-import { connectBroker, startBroker } from "#launcher";
-import { startProxy } from "../../../test/launcher/proxy.ts";
+import { connectBroker, startBroker, startProxy } from "#launcher";
 import { append, buckets, follow, Records, replay, streams, subjects } from "./index.ts";
 
 const { signal } = new AbortController();

@@ -1,5 +1,7 @@
 import {
   DiscardPolicy,
+  JetStreamApiCodes,
+  JetStreamApiError,
   type JetStreamManager,
   jetstream,
   jetstreamManager,
@@ -14,7 +16,7 @@ import { gte } from "semver";
 import { checkAccount, sizeStreams, tierOf } from "./account.ts";
 import { consumerLimitFor, raiseConsumerLimits } from "./consumer-limit.ts";
 import { bucketLayouts, STORED_STREAMS, streamLayouts } from "./layout.ts";
-import { largeValueStore, streamOfBucket, streams } from "./names.ts";
+import { buckets, largeValueStore, streamOfBucket, streams } from "./names.ts";
 import { mayUse, updateOf } from "./permissions.ts";
 import { adviceFor, UnusableBrokerError } from "./refusal.ts";
 
@@ -63,6 +65,18 @@ export async function ensureStorage(
         throw new UnusableBrokerError(`NATS refuses Weir's streams: ${messageOf(error)}. ${advice}`);
       await pause(REFUSAL_PAUSE_MS, signal);
     }
+  }
+}
+
+/** For a cluster whose storage was whole before. Only the streams in memory can have vanished since. */
+export async function hasMemoryStreams(jsm: JetStreamManager): Promise<boolean> {
+  const names = [streamOfBucket(buckets.shards), streams.ingress.memory, streams.inbox.memory];
+  try {
+    const infos = await Promise.all(names.map((name) => jsm.streams.info(name)));
+    return infos.every(({ config }) => config.metadata?.[FORMAT_KEY] === String(FORMAT_VERSION));
+  } catch (error) {
+    if (error instanceof JetStreamApiError && error.code === JetStreamApiCodes.StreamNotFound) return false;
+    throw error;
   }
 }
 
