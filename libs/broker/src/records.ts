@@ -110,6 +110,6 @@ export class Records<Desc extends DescMessage> {
   }
 }
 
-function isRemoval({ headers }: StoredMessage): boolean {
+export function isRemoval({ headers }: StoredMessage): boolean {
   return REMOVAL_HEADERS.some((name) => headers?.has(name));
 }
