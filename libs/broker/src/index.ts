@@ -3,7 +3,7 @@ export { Broker, type BrokerOptions } from "./broker.ts";
 export { answerCalls, type CallOptions, call, type Route, route } from "./call.ts";
 export { addConsumer, unlessGone } from "./consumers.ts";
 export { DeadLetterRecords, deadLetterFilter, findDeadLetter, storeDeadLetter } from "./dead-letter.ts";
-export { type DefinitionName, Definitions } from "./definitions.ts";
+export { type DefinitionName, Definitions, UnreadableDefinitionError } from "./definitions.ts";
 export { natsLogin, parseNatsUrl } from "./dial.ts";
 export { describeFailure } from "./failure.ts";
 export { Floor } from "./floor.ts";
@@ -20,7 +20,7 @@ export { ownerOf, ownerOfSubject, publishEvent } from "./lifecycle-event.ts";
 export { ANY, buckets, type Medium, streamOfBucket, streams, subjects } from "./names.ts";
 export { parsePage } from "./page.ts";
 export { PERMISSIONS } from "./permissions.ts";
-export { PieceJoiner, piecesOf, type WholeRecord } from "./pieces.ts";
+export { MAX_PIECE_GAP_MS, PieceJoiner, piecesOf, type WholeRecord } from "./pieces.ts";
 export {
   checkName,
   checkSignal,
@@ -30,8 +30,10 @@ export {
   publishSignal,
 } from "./publish-signal.ts";
 export { pull, type StreamMessage } from "./pull.ts";
+export { getRaw, listRaw } from "./raw-records.ts";
 export { follow, type Range, replay } from "./read.ts";
 export { isConflict, Records, type Stored } from "./records.ts";
+export { followOrPoll, isConsumerLimit, replayOrScan, scan } from "./scan.ts";
 export { serveShards } from "./serve-shards.ts";
 export { fnv1a, SHARD_COUNT, shardOf, shardOfAgent } from "./shard.ts";
 export {

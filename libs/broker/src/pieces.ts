@@ -2,12 +2,14 @@
 
 import type { MsgHdrs } from "@nats-io/transport-node";
 import { headers, nuid } from "@nats-io/transport-node";
-import type { StreamMessage } from "./pull.ts";
+import type { StoredMessage } from "./stored-message.ts";
 
 /** `<record id> <index> <count>` */
 const PIECE_HEADER = "Weir-Piece";
-/** A writer sends its pieces back to back, so a record left open this long was cut off by a crash. */
-const ABANDONED_MS = 60_000;
+/** A writer to a shared log that is held up for longer between two pieces must write the whole record again. */
+export const MAX_PIECE_GAP_MS = 30_000;
+/** So a record that is left open this long will not be completed. */
+const ABANDONED_MS = 2 * MAX_PIECE_GAP_MS;
 
 export interface Piece {
   data: Uint8Array;
@@ -36,7 +38,7 @@ export class PieceJoiner {
   readonly #open = new Map<string, { parts: Uint8Array[]; sequences: number[]; time: number }>();
 
   /** The record that `message` completes, if any. */
-  add({ data, headers: head, sequence, time }: StreamMessage): WholeRecord | undefined {
+  add({ data, headers: head, sequence, time }: StoredMessage): WholeRecord | undefined {
     const mark = head?.get(PIECE_HEADER);
     if (!mark) return { data, sequences: [sequence] };
     const [id = "", index, count] = mark.split(" ");
@@ -53,9 +55,16 @@ export class PieceJoiner {
     return { data: Buffer.concat(record.parts), sequences: record.sequences };
   }
 
-  /** Forgets records abandoned by `now`, and returns the first sequence that an open one still needs. */
-  oldestNeeded(now: number): number {
-    for (const [id, { time }] of this.#open) if (now - time > ABANDONED_MS) this.#open.delete(id);
-    return Math.min(...[...this.#open.values()].flatMap(({ sequences }) => sequences.slice(0, 1)));
+  /**
+   * Forgets abandoned records, and returns the first sequence that an open one still needs. `readUpTo` is when the
+   * last message read was stored. By the reader's own clock, every record would look abandoned after an outage.
+   */
+  oldestNeeded(readUpTo: number): number {
+    let oldest = Number.POSITIVE_INFINITY;
+    for (const [id, { time, sequences }] of this.#open) {
+      if (readUpTo - time > ABANDONED_MS) this.#open.delete(id);
+      else oldest = Math.min(oldest, sequences[0] ?? oldest);
+    }
+    return oldest;
   }
 }

@@ -1,19 +1,29 @@
-import { fromBinary } from "@bufbuild/protobuf";
-import { PieceJoiner, type StreamMessage } from "@weir/broker";
-import { type Delivery, type InboxBatch, InboxBatchSchema } from "@weir/proto/weir/v1/packet_log";
+import { PieceJoiner, type StoredMessage } from "@weir/broker";
+import type { Delivery } from "@weir/proto/weir/v1/packet_log";
+import { type DecodedBatch, decodeInboxBatch } from "./decode.ts";
 
-export interface InboxRead {
-  batch: InboxBatch;
+export interface InboxRead<Message> {
+  batch: DecodedBatch;
   /** Its last piece. Acknowledging that covers the whole batch. */
-  message: StreamMessage;
+  message: Message;
 }
 
-export async function* readBatches(groups: AsyncIterable<StreamMessage[]>): AsyncGenerator<InboxRead> {
+/** The batches in an inbox's messages. One that cannot be read goes to `onUnreadable`, and is passed over. */
+export async function* readBatches<Message extends StoredMessage>(
+  groups: AsyncIterable<Message[]>,
+  onUnreadable: (message: Message, error: unknown) => void,
+): AsyncGenerator<InboxRead<Message>> {
   const pieces = new PieceJoiner();
   for await (const group of groups) {
     for (const message of group) {
       const record = pieces.add(message);
-      if (record) yield { batch: fromBinary(InboxBatchSchema, record.data), message };
+      let batch: DecodedBatch | undefined;
+      try {
+        batch = record && decodeInboxBatch(record.data);
+      } catch (error) {
+        onUnreadable(message, error);
+      }
+      if (batch) yield { batch, message };
     }
   }
 }

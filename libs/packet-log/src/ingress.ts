@@ -1,4 +1,4 @@
-import { append, type Broker, describeFailure, piecesOf } from "@weir/broker";
+import { append, type Broker, describeFailure, MAX_PIECE_GAP_MS, piecesOf } from "@weir/broker";
 import type { IngressEntry } from "@weir/proto/weir/v1/packet_log";
 import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
 import { backoffDelay, pause, type TaskGroup } from "@weir/tasks";
@@ -97,11 +97,7 @@ export class Ingress {
     const record = encodeIngressBatch(entries);
     for (let attempt = 0; await this.#broker.untilUp(signal); attempt++) {
       try {
-        let position = 0;
-        for (const { data, headers } of piecesOf(record, this.#broker.maxBodyBytes)) {
-          position = await append(this.#broker, subject, data, { headers });
-        }
-        return position;
+        return await this.#writePieces(subject, record);
       } catch (error) {
         this.#broker.log.warn(
           { subject, cause: describeFailure(error) },
@@ -111,6 +107,21 @@ export class Ingress {
       }
     }
     return undefined;
+  }
+
+  /** Returns the position of the last piece. */
+  async #writePieces(subject: string, record: Uint8Array): Promise<number> {
+    let position = 0;
+    let previousSentAt: number | undefined;
+    for (const { data, headers } of piecesOf(record, this.#broker.maxBodyBytes)) {
+      const sentAt = Date.now();
+      position = await append(this.#broker, subject, data, { headers });
+      // The hub may have given up on the earlier pieces. If it has not, it knows the second copy for a repeat.
+      if (Date.now() - (previousSentAt ?? Number.POSITIVE_INFINITY) > MAX_PIECE_GAP_MS)
+        throw new Error("the write of a large packet was held up between two of its pieces");
+      previousSentAt = sentAt;
+    }
+    return position;
   }
 }
 

@@ -1,9 +1,20 @@
 import { isDeepStrictEqual } from "node:util";
 import type { JsonValue } from "@bufbuild/protobuf";
-import { type Broker, type DefinitionName, Definitions, ownerOf } from "@weir/broker";
+import {
+  type Broker,
+  type DefinitionName,
+  Definitions,
+  ownerOf,
+  UnreadableDefinitionError,
+} from "@weir/broker";
 import type { Hook } from "@weir/hooks";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import { parseStory, parseStream } from "@weir/story";
+import { pause } from "@weir/tasks";
+import type { ReportUnreadable } from "./unreadable.ts";
+
+/** How often events look whether their unreadable definition has been applied again. */
+const LOOK_AGAIN_MS = 2_000;
 
 /** What an owner declares. */
 export interface Declared {
@@ -11,14 +22,15 @@ export interface Declared {
   env: Readonly<Record<string, string>>;
 }
 
-type Reading = Declared | "invalid";
+type Reading = Declared | "invalid" | UnreadableDefinitionError;
 
 interface Reader {
   /** Settles when the read under way does. */
   busy: Promise<unknown>;
   /** A read that has not begun, which everyone who asks until then can share. */
   next?: Promise<Reading>;
-  parsed?: { source: JsonValue; reading: Reading };
+  /** It has no source while the definition cannot be opened. */
+  parsed?: { source?: JsonValue; reading: Reading };
 }
 
 const NOTHING: Declared = { hooks: [], env: {} };
@@ -27,8 +39,10 @@ const NOTHING: Declared = { hooks: [], env: {} };
 export class AppliedHooks {
   readonly #definitions: Definitions;
   readonly #readers = new Map<string, Reader>();
+  readonly #reportUnreadable: ReportUnreadable;
 
-  constructor(broker: Broker) {
+  constructor(broker: Broker, reportUnreadable: ReportUnreadable) {
+    this.#reportUnreadable = reportUnreadable;
     this.#definitions = new Definitions(broker);
   }
 
@@ -46,10 +60,30 @@ export class AppliedHooks {
     return reading;
   }
 
+  /** Waits until the definition of the event's owner can be opened. False if `deadline` passed or `signal` aborted first. */
+  async untilReadable(event: LifecycleEvent, deadline: number, signal: AbortSignal): Promise<boolean> {
+    while (Date.now() < deadline) {
+      // All waiting events look at the same moments, and so share their reads.
+      await pause(LOOK_AGAIN_MS - (Date.now() % LOOK_AGAIN_MS), signal);
+      if (signal.aborted) return false;
+      if (!((await this.of(event)) instanceof UnreadableDefinitionError)) return true;
+    }
+    return false;
+  }
+
   async #read(event: LifecycleEvent, reader: Reader): Promise<Reading> {
     reader.next = undefined;
     const name = definitionOf(event);
-    const source = name && (await this.#definitions.get(name));
+    let source: JsonValue | undefined;
+    try {
+      source = name && (await this.#definitions.get(name));
+    } catch (error) {
+      if (!(error instanceof UnreadableDefinitionError)) throw error;
+      if (!(reader.parsed?.reading instanceof UnreadableDefinitionError))
+        this.#reportUnreadable("definition", { owner: ownerOf(event) });
+      reader.parsed = { reading: error };
+      return error;
+    }
     if (!name || source === undefined) return NOTHING;
     if (!reader.parsed || !isDeepStrictEqual(source, reader.parsed.source)) {
       reader.parsed = { source, reading: parse(name, source) };

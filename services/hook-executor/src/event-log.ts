@@ -1,4 +1,12 @@
-import { type Broker, replay, type StreamMessage, streams, subjects, trim } from "@weir/broker";
+import {
+  type Broker,
+  getMessage,
+  replayOrScan,
+  type StreamMessage,
+  streams,
+  subjects,
+  trim,
+} from "@weir/broker";
 
 /** A lifecycle event as the broker holds it. */
 export type StoredEvent = Pick<StreamMessage, "subject" | "sequence" | "data">;
@@ -7,9 +15,9 @@ export type StoredEvent = Pick<StreamMessage, "subject" | "sequence" | "data">;
 export async function nextOfRun(broker: Broker, previous: StoredEvent): Promise<StoredEvent> {
   const { subject, sequence } = previous;
   const query = { seq: sequence + 1, next_by_subj: subject };
-  const next = await broker.jsm.streams.getMessage(streams.events, query);
+  const next = await getMessage(broker, streams.events, query);
   if (!next) throw new Error(`the event after ${sequence} on ${subject} is gone`);
-  return { subject, sequence: next.seq, data: next.data };
+  return { subject, sequence: next.sequence, data: next.data };
 }
 
 /** Removes the events of `shard` that come before both a sequence and a time. */
@@ -24,7 +32,7 @@ export async function removeOldEvents(
   const filter = subjects.event(shard);
   let keepFrom = before.sequence;
   const recent = { stream: streams.events, filter, from: before.time, headersOnly: true };
-  for await (const first of replay(broker, recent, signal)) {
+  for await (const first of replayOrScan(broker, recent, signal)) {
     keepFrom = Math.min(keepFrom, first.sequence);
     break;
   }

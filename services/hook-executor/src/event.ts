@@ -1,18 +1,28 @@
 import { createHash } from "node:crypto";
-import { fromBinary } from "@bufbuild/protobuf";
+import { fromBinary, toBinary } from "@bufbuild/protobuf";
 import { timestampDate } from "@bufbuild/protobuf/wkt";
-import { ownerOf } from "@weir/broker";
+import { keyOf, ownerOf } from "@weir/broker";
 import { responseVariable } from "@weir/hooks";
 import { hookId, type Occasion } from "@weir/hooks/engine";
 import { type LifecycleEvent, LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
 import type { Values } from "./material.ts";
 
-/** Undefined for bytes that are not a whole event. */
+/** No owner or run that Weir accepts comes near it, and a history key that is much longer would not fit in a subject. */
+const MAX_KEY_LENGTH = 2_560;
+/** Of the parts of an event that go into its history, which must stay far below the broker's largest message. */
+const MAX_HEADING_BYTES = 16 * 1024;
+
+/** Undefined for bytes that are not a whole event, or that give an event whose history could not be stored. */
 export function parseEvent(data: Uint8Array): LifecycleEvent | undefined {
   try {
     const event = fromBinary(LifecycleEventSchema, data);
     const timely = !event.time || Number.isFinite(timestampDate(event.time).getTime());
-    return event.id && event.run && event.owner.case && timely ? event : undefined;
+    const { id, run, owner } = event;
+    const named = id && run && owner.value?.name && (owner.case !== "story" || owner.value.namespace);
+    const fits =
+      keyOf(ownerOf(event), run).length <= MAX_KEY_LENGTH &&
+      toBinary(LifecycleEventSchema, { ...event, variables: {} }).length <= MAX_HEADING_BYTES;
+    return named && timely && fits ? event : undefined;
   } catch {
     return undefined;
   }

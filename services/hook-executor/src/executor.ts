@@ -6,6 +6,7 @@ import type { AppliedHooks } from "./applied-hooks.ts";
 import type { History } from "./history.ts";
 import type { Counters } from "./metrics.ts";
 import type { RunResponses } from "./responses.ts";
+import type { ReportUnreadable } from "./unreadable.ts";
 
 /** What the shards of one replica share. */
 export interface Executor {
@@ -18,6 +19,7 @@ export interface Executor {
   responses: RunResponses;
   history: History;
   counters: Counters;
+  reportUnreadable: ReportUnreadable;
 }
 
 /** A shard stops in two stages, so that a call under way can end and be recorded instead of repeated. */

@@ -1,5 +1,5 @@
-import { timestampDate } from "@bufbuild/protobuf/wkt";
-import { ownerOf } from "@weir/broker";
+import { timestampDate, timestampMs } from "@bufbuild/protobuf/wkt";
+import { ownerOf, UnreadableDefinitionError } from "@weir/broker";
 import type { Hook } from "@weir/hooks";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import { pause } from "@weir/tasks";
@@ -10,6 +10,9 @@ import type { Executor, Stopping } from "./executor.ts";
 import { newRecord } from "./plan.ts";
 import { keptResponses } from "./responses.ts";
 import { type Job, runDueHooks } from "./run-hooks.ts";
+
+/** How long an event waits for its definition to be applied again. Meanwhile its shard's later events cannot be removed. */
+const UNREADABLE_WAIT_MS = 24 * 3_600_000;
 
 /**
  * Runs the hooks of a Story's or stream's event to their end, unless the shard stops first. Each round starts
@@ -31,6 +34,16 @@ export async function handleEvent(
   while (!stopping.draining.aborted) {
     const [declared, earlier] = await Promise.all([applied.of(event), history.get(event)]);
     if (earlier?.value.handled) return skip("duplicate");
+    if (declared instanceof UnreadableDefinitionError) {
+      const deadline = Math.min(event.time ? timestampMs(event.time) : 0, Date.now()) + UNREADABLE_WAIT_MS;
+      if ((await applied.untilReadable(event, deadline, stopping.draining)) || stopping.draining.aborted)
+        continue;
+      log.error(
+        { owner: ownerOf(event), run: event.run, event: event.type },
+        `skipped an event: ${declared.message}`,
+      );
+      return skip("unreadable_definition");
+    }
     if (declared === "invalid") {
       log.error({ owner: ownerOf(event) }, "skipped an event: its definition is invalid. Apply it again");
       return skip("invalid_definition");
@@ -55,7 +68,7 @@ async function jobOf(
   declared: Declared,
   hooks: readonly Hook[],
 ): Promise<Job> {
-  let responses = await executor.responses.get(event, declared.hooks);
+  let { responses, revision } = await executor.responses.get(event, declared.hooks);
   return {
     event,
     since: event.time ? timestampDate(event.time) : new Date(0),
@@ -63,7 +76,7 @@ async function jobOf(
     setup: { ...declared, metadata: {}, responses },
     async keepResponse(hook, response) {
       responses = keptResponses({ ...responses, [hook]: response }, declared.hooks);
-      await executor.responses.put(event, responses);
+      revision = await executor.responses.swap(event, responses, revision);
       return responses;
     },
   };

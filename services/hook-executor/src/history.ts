@@ -1,18 +1,30 @@
-import { type Broker, buckets, isConflict, keyOf, ownerOf, Records, type Stored } from "@weir/broker";
+import { fromBinary } from "@bufbuild/protobuf";
+import { type Broker, buckets, getRaw, isConflict, keyOf, ownerOf, Records, type Stored } from "@weir/broker";
 import { type HookRecord, HookRecordSchema } from "@weir/proto/weir/v1/hook_history";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import { digestOf } from "./event.ts";
+import { newRecord } from "./plan.ts";
+import { ifReadable, type ReportUnreadable } from "./unreadable.ts";
 
 /** One record for each event that had hooks. Keys are `owner.run.event`, so either can be listed by a filter. */
 export class History {
   readonly #records: Records<typeof HookRecordSchema>;
+  readonly #broker: Broker;
+  readonly #reportUnreadable: ReportUnreadable;
 
-  constructor(broker: Broker) {
+  constructor(broker: Broker, reportUnreadable: ReportUnreadable) {
+    this.#broker = broker;
     this.#records = new Records(broker, buckets.hookHistory, HookRecordSchema);
+    this.#reportUnreadable = reportUnreadable;
   }
 
-  get(event: LifecycleEvent): Promise<Stored<HookRecord> | undefined> {
-    return this.#records.get(keyOfEvent(event));
+  /** A record that cannot be decoded counts as one in which no hook has run yet. */
+  async get(event: LifecycleEvent): Promise<Stored<HookRecord> | undefined> {
+    const stored = await getRaw(this.#broker, buckets.hookHistory, keyOfEvent(event));
+    if (!stored) return undefined;
+    const value = ifReadable(() => fromBinary(HookRecordSchema, stored.value));
+    if (!value) this.#reportUnreadable("history", { owner: ownerOf(event), run: event.run });
+    return { ...stored, value: value ?? newRecord(event, 0) };
   }
 
   /** The record of the event that has this digest, whoever owns it. */

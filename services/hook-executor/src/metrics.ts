@@ -3,6 +3,7 @@ import { Counter, Histogram, type Registry } from "prom-client";
 export interface Counters {
   tries: Counter<"outcome">;
   skippedEvents: Counter<"reason">;
+  unreadable: Counter<"kind">;
   lostAgents: Counter;
   trySeconds: Histogram;
 }
@@ -25,9 +26,15 @@ export function createCounters(registry: Registry): Counters {
       help: "Agents whose lease ran out.",
       registers: [registry],
     }),
+    unreadable: new Counter({
+      name: "weir_hook_unreadable_total",
+      help: "Stored things that the executor could not decode or unseal, by kind: definition, responses, history, cursor, agent or agent_event.",
+      labelNames: ["kind"],
+      registers: [registry],
+    }),
     skippedEvents: new Counter({
       name: "weir_hook_events_skipped_total",
-      help: "Lifecycle events that ran no hook, by reason: no_hooks, duplicate, malformed or invalid_definition.",
+      help: "Lifecycle events that ran no hook, by reason: no_hooks, duplicate, malformed, invalid_definition or unreadable_definition.",
       labelNames: ["reason"],
       registers: [registry],
     }),

@@ -1,4 +1,5 @@
-import { type Broker, replay, streamOfBucket, subjects } from "@weir/broker";
+import { type Broker, replayOrScan, streamOfBucket, subjects } from "@weir/broker";
+import { ifReadable } from "./unreadable.ts";
 
 /** Bounds the work of one call. */
 const MAX_READ = 10_000;
@@ -34,10 +35,14 @@ export async function newestFirst<Item>(
     if (read >= MAX_READ) return { items, nextPageToken: String(end) };
     const from = Math.max(Math.floor(end / ITEMS_PER_RECORD) - width, oldest);
     const window: { position: number; item: Item }[] = [];
-    for await (const { sequence, data } of replay(broker, { ...range, from }, signal)) {
+    for await (const { sequence, data } of replayOrScan(broker, { ...range, from }, signal)) {
       if (sequence * ITEMS_PER_RECORD >= end) break;
       read++;
-      const placed = itemsOf(data).map((item, at) => ({ position: sequence * ITEMS_PER_RECORD + at, item }));
+      // A damaged record must not hide the others. The owner of its shard reports it.
+      const placed = (ifReadable(() => itemsOf(data)) ?? []).map((item, at) => ({
+        position: sequence * ITEMS_PER_RECORD + at,
+        item,
+      }));
       window.push(...placed.filter(({ position }) => position < end));
       window.splice(0, window.length - size - 1);
     }

@@ -1,3 +1,4 @@
+import { Code, ConnectError } from "@connectrpc/connect";
 import {
   AGENT_EVENTS,
   type AgentHook,
@@ -11,6 +12,7 @@ import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import type { Secrets } from "@weir/secrets";
 import { digestOf } from "./event.ts";
 import { sealMaterial, type Texts, unsealMaterial, type Values } from "./material.ts";
+import { ifReadable } from "./unreadable.ts";
 
 /** What one record can keep for all its failures, under the broker's largest message. */
 const MAX_BYTES = 400 * 1024;
@@ -48,13 +50,20 @@ export function withRedrive(
   return bytes > MAX_BYTES ? record : { ...record, sealedRedrives };
 }
 
+/** Throws FAILED_PRECONDITION if it is there and cannot be opened. */
 export function readRedrive(
   secrets: Secrets,
   { event, sealedRedrives }: HookRecord,
   hook: string,
 ): HookMaterial | undefined {
   const sealed = Object.hasOwn(sealedRedrives, hook) ? sealedRedrives[hook] : undefined;
-  return event && sealed && unsealMaterial(secrets, sealed, `redrive ${refOf(event, hook)}`);
+  if (!event || !sealed) return undefined;
+  const material = ifReadable(() => unsealMaterial(secrets, sealed, `redrive ${refOf(event, hook)}`));
+  if (material) return material;
+  throw new ConnectError(
+    "what this redrive needs was stored under other secrets. Restore the secrets.json that belongs to this broker's data",
+    Code.FailedPrecondition,
+  );
 }
 
 export function withoutRedrive(record: HookRecord, hook: string): HookRecord {

@@ -1,6 +1,6 @@
 import { timestampDate } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { type Route, route } from "@weir/broker";
+import { type Route, route, UnreadableDefinitionError } from "@weir/broker";
 import { hooksFromJson } from "@weir/hooks";
 import { HookService, type ListedExecution, type RedriveHookRequest } from "@weir/proto/weir/v1/hook";
 import {
@@ -84,6 +84,7 @@ async function dueHook(
   const declared = material.hooksJson
     ? { hooks: hooksFromJson(material.hooksJson), env: material.env }
     : await applied.of(event);
+  if (declared instanceof UnreadableDefinitionError) throw declared.refusal;
   const hook = declared === "invalid" ? undefined : declared.hooks.find((each) => each.name === name);
   if (declared === "invalid" || !hook)
     throw new ConnectError(

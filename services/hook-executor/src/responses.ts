@@ -1,10 +1,11 @@
-import { create } from "@bufbuild/protobuf";
-import { type Broker, buckets, keyOf, ownerOf, Records } from "@weir/broker";
+import { create, fromBinary } from "@bufbuild/protobuf";
+import { type Broker, buckets, getRaw, keyOf, ownerOf, Records } from "@weir/broker";
 import { type Hook, responseVariable, variablesUsedBy } from "@weir/hooks";
 import { RunResponsesSchema } from "@weir/proto/weir/v1/hook_history";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import type { Secrets } from "@weir/secrets";
 import { sealMaterial, type Texts, unsealMaterial } from "./material.ts";
+import { ifReadable, type ReportUnreadable } from "./unreadable.ts";
 
 /** Four responses of the largest size. They share a record with their agent's other state. */
 const MAX_BYTES = 256 * 1024;
@@ -29,24 +30,38 @@ export function keptResponses(responses: Texts, hooks: readonly Hook[]): Texts {
 /** The responses of each Story run and stream run, for the hooks of its later events. */
 export class RunResponses {
   readonly #records: Records<typeof RunResponsesSchema>;
+  readonly #broker: Broker;
   readonly #secrets: Secrets;
+  readonly #reportUnreadable: ReportUnreadable;
 
-  constructor(broker: Broker, secrets: Secrets) {
+  constructor(broker: Broker, secrets: Secrets, reportUnreadable: ReportUnreadable) {
+    this.#broker = broker;
     this.#records = new Records(broker, buckets.hookResponses, RunResponsesSchema);
     this.#secrets = secrets;
+    this.#reportUnreadable = reportUnreadable;
   }
 
-  /** It reads nothing unless one of `hooks` uses a response. */
-  async get(event: LifecycleEvent, hooks: readonly Hook[]): Promise<Texts> {
-    if (!hooks.flatMap(variablesUsedBy).some((name) => name.endsWith("_RESPONSE"))) return {};
+  /** It reads nothing unless one of `hooks` uses a response. Responses that cannot be opened count as none. */
+  async get(event: LifecycleEvent, hooks: readonly Hook[]): Promise<{ responses: Texts; revision: number }> {
     const key = keyOf(ownerOf(event), event.run);
-    const stored = await this.#records.get(key);
-    return stored ? unsealMaterial(this.#secrets, stored.value.sealed, `responses of ${key}`).responses : {};
+    const used = hooks.flatMap(variablesUsedBy).some((name) => name.endsWith("_RESPONSE"));
+    const stored = used && (await getRaw(this.#broker, buckets.hookResponses, key));
+    if (!stored) return { responses: {}, revision: 0 };
+    const material = ifReadable(() =>
+      unsealMaterial(
+        this.#secrets,
+        fromBinary(RunResponsesSchema, stored.value).sealed,
+        `responses of ${key}`,
+      ),
+    );
+    if (!material) this.#reportUnreadable("responses", { owner: ownerOf(event), run: event.run });
+    return { responses: material?.responses ?? {}, revision: stored.revision };
   }
 
-  async put(event: LifecycleEvent, responses: Texts): Promise<void> {
+  /** Writes over `revision`, so that a write that was held up cannot undo a later one. Returns the new revision. */
+  swap(event: LifecycleEvent, responses: Texts, revision: number): Promise<number> {
     const key = keyOf(ownerOf(event), event.run);
     const sealed = sealMaterial(this.#secrets, { responses }, `responses of ${key}`);
-    await this.#records.put(key, create(RunResponsesSchema, { sealed }));
+    return this.#records.swap(key, create(RunResponsesSchema, { sealed }), revision);
   }
 }

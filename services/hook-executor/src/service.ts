@@ -10,6 +10,7 @@ import { executionsRoute } from "./listing.ts";
 import { createCounters } from "./metrics.ts";
 import { RunResponses } from "./responses.ts";
 import { serveShard } from "./shard.ts";
+import { unreadableReporter } from "./unreadable.ts";
 
 const NAME = "hook-executor";
 
@@ -30,16 +31,19 @@ export function hookExecutor(options: HookExecutorOptions): Service {
     name: NAME,
     async run({ broker, log, metrics, secrets }, signal): Promise<void> {
       const host = hostOf(options);
+      const counters = createCounters(metrics);
+      const reportUnreadable = unreadableReporter(log, counters);
       const executor: Executor = {
         broker,
         log,
         secrets,
         host,
         engine: new HookEngine(host),
-        applied: new AppliedHooks(broker),
-        responses: new RunResponses(broker, secrets),
-        history: new History(broker),
-        counters: createCounters(metrics),
+        applied: new AppliedHooks(broker, reportUnreadable),
+        responses: new RunResponses(broker, secrets, reportUnreadable),
+        history: new History(broker, reportUnreadable),
+        counters,
+        reportUnreadable,
       };
       const lists = [executionsRoute(broker, signal), ...directoryRoutes(broker, signal)];
       try {

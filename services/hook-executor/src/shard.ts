@@ -1,8 +1,9 @@
-import { create } from "@bufbuild/protobuf";
+import { create, fromBinary } from "@bufbuild/protobuf";
 import {
   answerCalls,
   buckets,
-  follow,
+  followOrPoll,
+  getRaw,
   HOOK_RETENTION_MS,
   keyOf,
   ownerOfSubject,
@@ -19,6 +20,7 @@ import { removeOldEvents, type StoredEvent } from "./event-log.ts";
 import type { Executor } from "./executor.ts";
 import { handleEvent } from "./handle-event.ts";
 import { redriveRoute } from "./redrive.ts";
+import { ifReadable } from "./unreadable.ts";
 
 /** The cursor only spares a successor from reading handled events, so it is not worth a write for each. */
 const SAVE_CURSOR_EVERY_MS = 2_000;
@@ -28,7 +30,7 @@ const CLEAN_UP_EVERY_MS = 10 * 60_000;
 export async function serveShard(executor: Executor, shard: number, signal: AbortSignal): Promise<void> {
   const { broker } = executor;
   const cursors = new Records(broker, buckets.hookCursors, HookCursorSchema);
-  let saved = Number((await cursors.get(keyOf(shard)))?.value.sequence ?? 1);
+  let saved = await loadCursor(executor, shard);
   let unread = saved;
 
   const group = new TaskGroup(signal);
@@ -46,7 +48,7 @@ export async function serveShard(executor: Executor, shard: number, signal: Abor
 
   const read = async (): Promise<void> => {
     const range = { stream: streams.events, filter: subjects.event(shard), from: unread };
-    for await (const events of follow(broker, range, group.signal)) {
+    for await (const events of followOrPoll(broker, range, group.signal)) {
       for (const event of events) {
         const owner = ownerOfSubject(event.subject);
         if (owner) backlogOf(owner).add(event);
@@ -84,4 +86,13 @@ export async function serveShard(executor: Executor, shard: number, signal: Abor
   group.spawn((running) => every(SAVE_CURSOR_EVERY_MS, running, saveCursor));
   group.spawn((running) => cleanUp().then(() => every(CLEAN_UP_EVERY_MS, running, cleanUp)));
   await drain(group, calls);
+}
+
+/** Reading from the oldest event is always safe, since the history knows the handled ones. */
+async function loadCursor({ broker, reportUnreadable }: Executor, shard: number): Promise<number> {
+  const stored = await getRaw(broker, buckets.hookCursors, keyOf(shard));
+  if (!stored) return 1;
+  const cursor = ifReadable(() => fromBinary(HookCursorSchema, stored.value));
+  if (!cursor) reportUnreadable("cursor", { shard });
+  return Number(cursor?.sequence ?? 1);
 }

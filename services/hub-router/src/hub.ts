@@ -1,14 +1,18 @@
 import type { Broker } from "@weir/broker";
 import type { TaskGroup } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
-import type { Counter } from "prom-client";
+import type { Gateways } from "./gateways.ts";
+import type { Counters } from "./observe/metrics.ts";
 import type { Run } from "./run/run.ts";
 import type { Patience } from "./run/verdict.ts";
+import type { Stalls } from "./stalls.ts";
 
 export interface Hub {
   broker: Broker;
   log: Logger;
-  packets: Counter;
+  counters: Counters;
+  stalls: Stalls;
+  gateways: Gateways;
   patience: Patience;
   /** The live runs of every shard that this replica owns. */
   runs: Set<Run>;

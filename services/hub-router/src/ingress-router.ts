@@ -1,8 +1,17 @@
-import { fromBinary } from "@bufbuild/protobuf";
-import { follow, type Medium, PieceJoiner, type StreamMessage, streams, subjects, trim } from "@weir/broker";
-import { IngressBatchSchema } from "@weir/proto/weir/v1/packet_log";
+import {
+  followOrPoll,
+  type Medium,
+  PieceJoiner,
+  type StoredMessage,
+  streams,
+  subjects,
+  trim,
+} from "@weir/broker";
+import { decodeIngressBatch } from "@weir/packet-log";
+import type { IngressEntry } from "@weir/proto/weir/v1/packet_log";
 import { Notifier, pause, together } from "@weir/tasks";
 import type { ShardContext } from "./hub.ts";
+import { reportUnreadable } from "./observe/unreadable.ts";
 import { PacketView } from "./routing/packet-view.ts";
 import type { Traffic } from "./run/traffic.ts";
 import type { ShardRuns } from "./shard-runs.ts";
@@ -24,6 +33,8 @@ export class IngressRouter {
   /** Everything up to this sequence is stored in its inboxes. */
   #routed = 0;
   #trimmed = 0;
+  /** When the last message read was stored. */
+  #readUpTo = 0;
 
   constructor(context: ShardContext, runs: ShardRuns, medium: Medium) {
     this.#context = context;
@@ -52,7 +63,7 @@ export class IngressRouter {
   }
 
   async #route(signal: AbortSignal): Promise<void> {
-    for await (const group of follow(this.#context.broker, this.#range, signal)) {
+    for await (const group of followOrPoll(this.#context.broker, this.#range, signal)) {
       const touched = new Set<Traffic>();
       for (const message of group) await this.#routeMessage(message, touched);
       await Promise.all([...touched].map((traffic) => traffic.flush()));
@@ -62,24 +73,23 @@ export class IngressRouter {
     }
   }
 
-  async #routeMessage(message: StreamMessage, touched: Set<Traffic>): Promise<void> {
-    const record = this.#pieces.add(message);
-    if (!record) return;
+  async #routeMessage(message: StoredMessage, touched: Set<Traffic>): Promise<void> {
+    const entries = this.#entriesOf(message);
+    this.#readUpTo = message.time;
     const position = BigInt(message.sequence);
     let index = 0;
-    for (const { run, runUid, step, producer, firstNumber, packets } of fromBinary(
-      IngressBatchSchema,
-      record.data,
-    ).entries) {
-      const live = this.#runs.byUid(runUid) ?? (await this.#runs.confirmGone(run, runUid));
+    for (const { run, runUid, step, producer, firstNumber, packets } of entries) {
+      const live = this.#runs.byUid(runUid) ?? (await this.#runs.loadByUid(run, runUid));
       const sender = live?.run.plan.steps.get(step);
       if (live) touched.add(live.traffic);
       else
         this.#context.log.warn(
           { run: run?.name, step, total: packets.length },
-          "dropped packets of an ended run",
+          "dropped packets of a run that has ended or cannot be read",
         );
-      this.#context.packets.inc(packets.length);
+      if (live && !sender)
+        live.run.tally.drop(step, "unreadable", "the run has no such step", packets.length);
+      this.#context.counters.packets.inc(packets.length);
       let number = firstNumber;
       for (const packet of packets) {
         const origin = { place: { position, index: index++ }, step, producer, number: number++ };
@@ -88,8 +98,24 @@ export class IngressRouter {
     }
   }
 
+  /** Empty for a piece that completes no record, and for a record that cannot be read. */
+  #entriesOf(message: StoredMessage): IngressEntry[] {
+    try {
+      const record = this.#pieces.add(message);
+      return record ? decodeIngressBatch(record.data) : [];
+    } catch (error) {
+      reportUnreadable(
+        this.#context,
+        "ingress",
+        { subject: message.subject, sequence: message.sequence },
+        error,
+      );
+      return [];
+    }
+  }
+
   async #trim(signal: AbortSignal): Promise<void> {
-    const spent = (): number => Math.min(this.#routed, this.#pieces.oldestNeeded(Date.now()) - 1);
+    const spent = (): number => Math.min(this.#routed, this.#pieces.oldestNeeded(this.#readUpTo) - 1);
     while (await this.#progress.until(() => spent() > this.#trimmed, signal)) {
       this.#trimmed = spent();
       const traffics = [...this.#untrimmed];

@@ -1,14 +1,13 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { timestampMs } from "@bufbuild/protobuf/wkt";
-import { type Broker, buckets, keyOf, Records } from "@weir/broker";
-import {
-  type ListStoryRunsRequest,
-  type ListStoryRunsResponseSchema,
-  type StoryRun,
-  StoryRunSchema,
+import { type Broker, buckets, keyOf, listRaw } from "@weir/broker";
+import type {
+  ListStoryRunsRequest,
+  ListStoryRunsResponseSchema,
+  StoryRun,
 } from "@weir/proto/weir/v1/story_run";
-import { StoryRunRecordSchema } from "@weir/proto/weir/v1/story_run_record";
 import { summarizeRun } from "./run/describe.ts";
+import { decodeEndedRun, decodeRunRecord, unreadableRun } from "./run/stored-run.ts";
 
 const DEFAULT_PAGE = 100;
 const LARGEST_PAGE = 1_000;
@@ -23,7 +22,13 @@ export async function listRuns(
   let found = new Map<string, StoryRun>();
   const newest = (count: number): [string, StoryRun][] =>
     [...found].sort(([a], [b]) => (a < b ? 1 : -1)).slice(0, count);
-  const consider = (run: StoryRun): void => {
+  const consider = (key: string, read: () => StoryRun): void => {
+    let run: StoryRun;
+    try {
+      run = read();
+    } catch (error) {
+      run = unreadableRun(key, error);
+    }
     const place = placeOf(run);
     const matches = [run.name?.name ?? "", run.story].some((text) =>
       text.toLowerCase().includes(search.toLowerCase()),
@@ -34,20 +39,15 @@ export async function listRuns(
 
   // Live ones first: a run that ends meanwhile is then seen at least once.
   const filter = namespace ? `*.${keyOf(namespace.slice(0, 253))}.*` : ">";
-  for await (const { value } of new Records(broker, buckets.storyRuns, StoryRunRecordSchema).list(
-    filter,
-    signal,
-  )) {
-    consider(summarizeRun(value));
-  }
-  for await (const { value } of new Records(broker, buckets.endedRuns, StoryRunSchema).list(filter, signal)) {
-    consider({ ...value, steps: [], hooks: [], waitingFor: [] });
-  }
+  for await (const stored of listRaw(broker, buckets.storyRuns, filter, signal))
+    consider(stored.key, () => summarizeRun(decodeRunRecord(stored)));
+  for await (const stored of listRaw(broker, buckets.endedRuns, filter, signal))
+    consider(stored.key, () => ({ ...decodeEndedRun(stored), steps: [], hooks: [], waitingFor: [] }));
   const page = newest(size);
   return { runs: page.map(([, run]) => run), nextPageToken: found.size > size ? page.at(-1)?.[0] : "" };
 }
 
 /** Sorts as the start times do. */
-function placeOf({ startTime, uid }: StoryRun): string {
-  return `${String(startTime ? timestampMs(startTime) : 0).padStart(15, "0")}-${uid}`;
+function placeOf({ startTime, uid, name }: StoryRun): string {
+  return `${String(startTime ? timestampMs(startTime) : 0).padStart(15, "0")}-${uid || name?.name}`;
 }

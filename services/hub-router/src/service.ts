@@ -4,11 +4,13 @@ import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import type { Service } from "@weir/service";
 import { together } from "@weir/tasks";
 import { apply } from "./apply.ts";
+import { Gateways } from "./gateways.ts";
 import type { Hub } from "./hub.ts";
 import { listRuns } from "./list-runs.ts";
-import { packetCounter, registerMetrics } from "./observe/metrics.ts";
+import { createCounters, registerMetrics } from "./observe/metrics.ts";
 import { DEFAULT_PATIENCE, type Patience } from "./run/verdict.ts";
 import { runShard } from "./shard.ts";
+import { Stalls } from "./stalls.ts";
 
 /**
  * Stores definitions, and for the runs of each shard it owns: reads the ingress log, routes each
@@ -22,7 +24,9 @@ export function hubRouter(patience: Partial<Patience> = {}): Service {
         broker,
         log,
         patience: { ...DEFAULT_PATIENCE, ...patience },
-        packets: packetCounter(metrics),
+        counters: createCounters(metrics),
+        gateways: new Gateways(),
+        stalls: new Stalls(Date.now()),
         runs: new Set(),
       };
       registerMetrics(metrics, hub.runs);
@@ -31,6 +35,8 @@ export function hubRouter(patience: Partial<Patience> = {}): Service {
         route(StoryRunService.method.listStoryRuns, (request) => listRuns(broker, request, signal)),
       ];
       return together(signal, [
+        (running) => broker.whileUp(running, (up) => hub.gateways.watch(broker, up)),
+        (running) => broker.whileUp(running, (up) => hub.stalls.watch(broker, up)),
         (running) => broker.whileUp(running, (up) => answerCalls(broker, routes, { signal: up })),
         (running) =>
           serveShards(broker, "hub-router", running, (shard, owned) => runShard(hub, shard, owned)),

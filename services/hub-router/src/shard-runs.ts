@@ -1,27 +1,36 @@
 import { isDeepStrictEqual } from "node:util";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { buckets, keyOf, Records, type Stored } from "@weir/broker";
+import { buckets, getRaw, keyOf, listRaw, Records, type Stored } from "@weir/broker";
 import {
   type StartStoryRunRequest,
   type StoryRun,
   type StoryRunName,
+  StoryRunPhase,
   StoryRunSchema,
 } from "@weir/proto/weir/v1/story_run";
-import { type StoryRunRecord, StoryRunRecordSchema } from "@weir/proto/weir/v1/story_run_record";
+import { StoryRunRecordSchema } from "@weir/proto/weir/v1/story_run_record";
 import { Serial } from "@weir/tasks";
 import type { ShardContext } from "./hub.ts";
+import { reportUnreadable } from "./observe/unreadable.ts";
 import { describeRun, phaseName } from "./run/describe.ts";
 import { LiveRun } from "./run/live-run.ts";
 import { newRecord, parseInputs } from "./run/new-record.ts";
 import { planOf, Run, type RunRecords } from "./run/run.ts";
+import { decodeEndedRun, decodeRunRecord, unreadableRun } from "./run/stored-run.ts";
 
-/** The runs of one shard: the live ones in memory, the ended ones in a bucket that forgets them after a day. */
+/**
+ * The runs of one shard: the live ones in memory, the ended ones in a bucket that forgets them after a day.
+ * After a restart it knows every run's name at once. It loads them one by one, and first those that are asked for.
+ */
 export class ShardRuns {
   readonly #context: ShardContext;
   readonly #records: RunRecords;
   readonly #ended: Records<typeof StoryRunSchema>;
   readonly #byKey = new Map<string, LiveRun>();
   readonly #byUid = new Map<string, LiveRun>();
+  readonly #unloaded = new Map<string, { stored: Stored<Uint8Array>; loading?: Promise<void> }>();
+  /** Runs whose record cannot be read. They count as failed, and what they have stored is left for a hub that can read it. */
+  readonly #unreadable = new Map<string, StoryRun>();
   readonly #starts = new Serial();
 
   constructor(context: ShardContext) {
@@ -30,24 +39,29 @@ export class ShardRuns {
     this.#ended = new Records(context.broker, buckets.endedRuns, StoryRunSchema);
   }
 
-  async load(signal: AbortSignal): Promise<void> {
-    const latest = new Map<string, Stored<StoryRunRecord>>();
-    for await (const stored of this.#records.list(`${this.#context.shard}.>`, signal))
-      latest.set(stored.key, stored);
-    for (const stored of latest.values()) {
-      const live = new LiveRun(new Run(this.#context, this.#records, stored, planOf(stored.value)));
-      await live.load(signal);
-      this.#serve(live);
-    }
+  /** Learns which runs there are. It must finish before anything else is asked. */
+  async list(signal: AbortSignal): Promise<void> {
+    const { broker, shard } = this.#context;
+    for await (const stored of listRaw(broker, buckets.storyRuns, `${shard}.>`, signal))
+      this.#unloaded.set(stored.key, { stored });
   }
 
+  /** Loads the runs that nobody has asked for, since they too have deadlines. */
+  async loadAll(): Promise<void> {
+    for (const key of this.#unloaded.keys()) await this.#ensureLoaded(key);
+  }
+
+  /** A run that is loaded. */
   byUid(uid: string): LiveRun | undefined {
     return this.#byUid.get(uid);
   }
 
-  /** Throws if a run that is not here is live after all, which means that another hub owns the shard. */
-  async confirmGone(name: StoryRunName | undefined, uid: string): Promise<undefined> {
-    const stored = await this.#records.get(this.#keyOf(name));
+  /** Undefined if the run is gone. Throws if it is live and not here, which means that another hub owns the shard. */
+  async loadByUid(name: StoryRunName | undefined, uid: string): Promise<LiveRun | undefined> {
+    const key = this.#keyOf(name);
+    await this.#ensureLoaded(key);
+    if (this.#byUid.has(uid) || this.#unreadable.has(key)) return this.#byUid.get(uid);
+    const stored = await this.#records.get(key);
     if (stored?.value.uid === uid) throw new Error(`another hub has started run "${name?.name}"`);
     return undefined;
   }
@@ -76,13 +90,67 @@ export class ShardRuns {
   }
 
   async #lookUp(key: string): Promise<LiveRun | StoryRun | undefined> {
-    const found = this.#byKey.get(key) ?? (await this.#ended.get(key))?.value;
+    await this.#ensureLoaded(key);
+    const found = this.#byKey.get(key) ?? this.#unreadable.get(key) ?? (await this.#endedRun(key));
     if (found) return found;
-    const live = await this.#records.get(key);
+    const live = await getRaw(this.#context.broker, buckets.storyRuns, key);
     // Saying "no such run" would be final, so a hub that is losing the shard must not.
     if (live && !this.#byKey.has(key))
       throw new ConnectError("the run is moving between hubs", Code.Unavailable);
     return this.#byKey.get(key);
+  }
+
+  async #endedRun(key: string): Promise<StoryRun | undefined> {
+    const stored = await getRaw(this.#context.broker, buckets.endedRuns, key);
+    try {
+      return stored && decodeEndedRun(stored);
+    } catch (error) {
+      return this.#asFailed(key, error);
+    }
+  }
+
+  #ensureLoaded(key: string): Promise<void> | undefined {
+    const entry = this.#unloaded.get(key);
+    if (!entry) return undefined;
+    entry.loading ??= this.#load(entry.stored).then(
+      () => void this.#unloaded.delete(key),
+      (error: unknown) => {
+        this.#context.tasks.fail(error);
+        throw error;
+      },
+    );
+    return entry.loading;
+  }
+
+  async #load(stored: Stored<Uint8Array>): Promise<void> {
+    const { signal } = this.#context.tasks;
+    signal.throwIfAborted();
+    const live = this.#read(stored);
+    if (!live) return;
+    // A hub that was frozen while it started a run may store its first record long after another hub has ended that run.
+    if (live.run.record.phase === StoryRunPhase.PENDING && (await this.#endedRun(stored.key))?.uid) {
+      await live.traffic.erase();
+      return live.run.erase();
+    }
+    await live.load(signal);
+    signal.throwIfAborted();
+    this.#serve(live);
+  }
+
+  #read(stored: Stored<Uint8Array>): LiveRun | undefined {
+    try {
+      const value = decodeRunRecord(stored);
+      return new LiveRun(new Run(this.#context, this.#records, { ...stored, value }, planOf(value)));
+    } catch (error) {
+      this.#unreadable.set(stored.key, this.#asFailed(stored.key, error));
+      return undefined;
+    }
+  }
+
+  #asFailed(key: string, error: unknown): StoryRun {
+    const run = unreadableRun(key, error);
+    reportUnreadable(this.#context, "run", { namespace: run.name?.namespace, run: run.name?.name }, error);
+    return run;
   }
 
   #serve(live: LiveRun): void {

@@ -25,7 +25,8 @@ export function runShard(hub: Hub, shard: number, signal: AbortSignal): Promise<
     memory: new IngressRouter(context, runs, "memory"),
   };
   tasks.spawn(async (running) => {
-    await runs.load(running);
+    await runs.list(running);
+    tasks.spawn(() => runs.loadAll());
     tasks.spawn(() => routers.disk.run(running));
     tasks.spawn(() => routers.memory.run(running));
     await answerCalls(hub.broker, routesOf(runs, routers, running), { shard, signal: running });

@@ -2,11 +2,13 @@ import type { ChunkBudget } from "@weir/packet";
 import type { Ingress } from "@weir/packet-log";
 import type { Gateway } from "../gateway.ts";
 import { type PacketMetrics, packetMetrics } from "./metrics.ts";
+import { Pairs } from "./pair.ts";
+import { Presence } from "./presence.ts";
 
 /** What all the packet calls of one gateway share. */
-import { Pairs } from "./pair.ts";
 export interface PacketContext extends Gateway {
   pairs: Pairs;
+  presence: Presence;
   ingress: Ingress;
   counts: PacketMetrics;
   chunkBudget: ChunkBudget;
@@ -19,6 +21,7 @@ export function packetContext(gateway: Gateway, ingress: Ingress, heartbeatMs: n
   return {
     ...gateway,
     pairs: new Pairs(),
+    presence: new Presence(gateway.broker),
     ingress,
     counts: packetMetrics(gateway.metrics),
     chunkBudget,

@@ -1,6 +1,7 @@
 import { Code, ConnectError } from "@connectrpc/connect";
-import { type Broker, call, subjects } from "@weir/broker";
+import { type Broker, call, subjects, subscribe } from "@weir/broker";
 import { headerNames } from "@weir/packet";
+import { QUIET_SYNC_MS } from "@weir/packet-log";
 import {
   type OpenSessionResponse,
   type SessionName,
@@ -8,12 +9,14 @@ import {
   type SessionStatus,
 } from "@weir/proto/weir/v1/session";
 import { type Notifier, pause } from "@weir/tasks";
+import type { PacketContext } from "./context.ts";
 import type { Intake } from "./intake.ts";
 import type { Outlet } from "./outlet.ts";
+import type { Presence } from "./presence.ts";
 
 const { openSession, syncSession, closeSession } = SessionService.method;
 
-/** The hub ends a session after 10 s of silence. */
+/** The hub ends a session after 10 s in which it has heard neither from the session nor from its gateway. */
 const IDLE_SYNC_MS = 3_000;
 const BUSY_SYNC_MS = 1_000;
 /** Credit can appear with time alone, when a buffer that may drop stops holding its producer back. */
@@ -24,18 +27,20 @@ const WAIT_MS = 100;
 /** A session's calls to the hub. */
 export class HubLink {
   readonly #broker: Broker;
+  readonly #presence: Presence;
   readonly #session: SessionName;
   readonly #shard: number;
   readonly #onStatus: (status: SessionStatus) => void;
 
   constructor(
-    broker: Broker,
+    { broker, presence }: PacketContext,
     session: SessionName,
     shard: number,
     onStatus: (status: SessionStatus) => void,
   ) {
     this.#onStatus = onStatus;
     this.#broker = broker;
+    this.#presence = presence;
     this.#session = session;
     this.#shard = shard;
   }
@@ -57,11 +62,12 @@ export class HubLink {
   /** Reports receipts and fetches credit whenever there is cause, until `signal` aborts or the hub refuses. */
   async keepInSync(intake: Intake, outlet: Outlet, changed: Notifier, signal: AbortSignal): Promise<void> {
     let nudged = false;
-    const nudges = this.#broker.nats.subscribe(subjects.sessionNudge(this.#session.id), {
-      callback: () => {
+    const nudges = subscribe(this.#broker, subjects.sessionNudge(this.#session.id), {
+      onMessage: () => {
         nudged = true;
         changed.notify();
       },
+      onError: (error) => this.#broker.log.warn({ cause: error.message }, "cannot hear the hub's nudges"),
     });
     const urgent = (): boolean => nudged || intake.wantsCredit || outlet.hasUrgentNews;
     try {
@@ -79,7 +85,7 @@ export class HubLink {
           intake.blocked
         )
           continue;
-        await changed.until(() => urgent() || outlet.hasNews, signal, IDLE_SYNC_MS - BUSY_SYNC_MS);
+        await changed.until(() => urgent() || outlet.hasNews, signal, this.#idleWaitMs(status));
       }
     } finally {
       nudges.unsubscribe();
@@ -89,6 +95,12 @@ export class HubLink {
   async close(acked: bigint, clean: boolean, signal: AbortSignal): Promise<void> {
     const options = { shard: this.#shard, signal };
     await call(this.#broker, closeSession, { session: this.#session, acked, clean }, options);
+  }
+
+  /** A session that waits for something asks often, because a nudge can be lost. */
+  #idleWaitMs({ held, paused, draining }: SessionStatus): number {
+    const isQuiet = this.#presence.isPinged && !held && !paused && !draining;
+    return isQuiet ? QUIET_SYNC_MS * (0.6 + 0.3 * Math.random()) : IDLE_SYNC_MS - BUSY_SYNC_MS;
   }
 
   #throwIfEnded(status: SessionStatus | undefined): void {

@@ -14,7 +14,7 @@ import {
 } from "@weir/packet";
 import { DataRequestSchema } from "@weir/proto/transport/v1/connector";
 import type { OpenSessionResponse } from "@weir/proto/weir/v1/session";
-import { abortable, every, type Notifier, together } from "@weir/tasks";
+import { abortable, Notifier, pause, together } from "@weir/tasks";
 import { AckPacer } from "./ack-pacer.ts";
 import { AckPoints } from "./ack-points.ts";
 import type { PacketContext } from "./context.ts";
@@ -48,6 +48,7 @@ export class Inlet {
   readonly #changed: Notifier;
   readonly #sender: Sender;
   readonly #chunks: ChunkAssembler;
+  readonly #chunkCame = new Notifier();
   readonly #acks = new AckPoints();
   readonly #pacer = new AckPacer(() => this.#reportStored());
   /** The producer's packets that were acknowledged on earlier calls. */
@@ -105,7 +106,7 @@ export class Inlet {
     try {
       await together(signal, [
         (running) => this.#read(packets, running),
-        (running) => every(TICK_MS, running, () => this.#tick()),
+        (running) => this.#expireChunks(running),
       ]);
     } finally {
       this.#chunks.clear();
@@ -158,6 +159,7 @@ export class Inlet {
     if (!isChunk(packet)) return packet;
     try {
       const message = this.#chunks.add(packet, this.#clock);
+      this.#chunkCame.notify();
       if (message) this.#refuseIf(packetProblem(message, { whole: true }));
       return message;
     } catch (error) {
@@ -184,6 +186,14 @@ export class Inlet {
     } finally {
       this.#holding = false;
       this.#context.chunkBudget.bytes += charged;
+    }
+  }
+
+  /** It ticks only while a message is unfinished, so that a silent step has no timer. */
+  async #expireChunks(signal: AbortSignal): Promise<void> {
+    while (await this.#chunkCame.until(() => this.#chunks.open > 0, signal)) {
+      await pause(TICK_MS, signal);
+      if (!signal.aborted) this.#tick();
     }
   }
 

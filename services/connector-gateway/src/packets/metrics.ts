@@ -28,7 +28,7 @@ export function packetMetrics(registry: Registry): PacketMetrics {
     }),
     dropped: new Counter({
       name: "weir_gateway_messages_dropped_total",
-      help: "Messages that the gateway gave up, by reason: chunks_expired or too_large_for_receiver.",
+      help: "Messages that the gateway gave up, by reason: chunks_expired, too_large_for_receiver or unreadable.",
       labelNames: ["reason"],
       registers,
     }),

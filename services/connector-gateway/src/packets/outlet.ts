@@ -5,7 +5,7 @@ import { isGone, readBatches } from "@weir/packet-log";
 import type { FlowControl } from "@weir/proto/transport/v1/control";
 import type { Delivery } from "@weir/proto/weir/v1/packet_log";
 import { type DeliveryTerms, type SessionStatus, SessionStatusSchema } from "@weir/proto/weir/v1/session";
-import { type Notifier, pause } from "@weir/tasks";
+import { messageOf, type Notifier, pause } from "@weir/tasks";
 import { BatchAcks } from "./batch-acks.ts";
 import type { PacketContext } from "./context.ts";
 import { forWire } from "./framing.ts";
@@ -14,6 +14,8 @@ import { Receipts } from "./receipts.ts";
 import { Stamp } from "./stamp.ts";
 
 const GAP_CHECK_MS = 100;
+/** While a receipt is in doubt the clock is read at every check, so a longer step means that the process was frozen. */
+const LONGEST_CLOCK_STEP_MS = 1_000;
 
 /** A way to the client that takes encoded packets. */
 export interface PlainSink {
@@ -51,6 +53,7 @@ export class Outlet {
   #sent = 0n;
   #sentBytes = 0;
   #presumed = 0;
+  readonly #clock = { readAt: performance.now(), time: 0 };
   /** Of the last plain packet. The first of each format is decoded, for the capabilities that it shows. */
   #format = 0;
   #reported = { acked: 0n, sentBytes: 0, drained: false };
@@ -121,22 +124,23 @@ export class Outlet {
   }
 
   receive(partition: string, sequence: bigint): void {
-    this.#receipts.receive(partition, sequence, false, performance.now());
+    this.#receipts.receive(partition, sequence, false, this.#now());
     this.#onProgress();
   }
 
   acknowledge({ ack, partitionAcks }: FlowControl): void {
     const listed = this.#terms.perPartition && partitionAcks.length > 0;
     for (const each of listed ? partitionAcks : [{ partition: "", ack }]) {
-      this.#receipts.receive(each.partition, each.ack, true, performance.now());
+      this.#receipts.receive(each.partition, each.ack, true, this.#now());
     }
     this.#onProgress();
   }
 
   /** Delivers what one consumer reads, until `signal` aborts or the consumer fails. */
   async run(groups: AsyncIterable<StreamMessage[]>, signal: AbortSignal): Promise<void> {
+    const batches = readBatches(groups, ({ data }, error) => this.#reportUnreadable(data, error));
     try {
-      for await (const { batch, message } of readBatches(groups)) {
+      for await (const { batch, message } of batches) {
         for (const delivery of batch.deliveries) {
           if (!this.#isDue(delivery)) await this.#changed.until(() => this.#isDue(delivery), signal);
           if (signal.aborted) return;
@@ -145,7 +149,7 @@ export class Outlet {
             : this.#send(delivery, signal);
           if (sending) await sending;
         }
-        const through = batch.cursor?.ordinal ?? 0n;
+        const through = batch.cursor.ordinal;
         this.#skipTo(through);
         this.#acks.add({ through, deliveries: batch.deliveries.length, message });
         this.#onProgress();
@@ -159,16 +163,19 @@ export class Outlet {
   async closeGaps(signal: AbortSignal): Promise<void> {
     while (await this.#changed.until(() => this.#receipts.inDoubt, signal)) {
       await pause(GAP_CHECK_MS, signal);
-      this.#receipts.advance(performance.now());
+      this.#receipts.advance(this.#now());
       this.#onProgress();
-      for (const delivery of this.#receipts.toAskAbout(performance.now())) {
-        const message = this.#receiver.shape(this.#stamp.apply(delivery));
-        await this.#receiver.deliver(
-          forWire(message, delivery.packet.length, this.#identity.maxReceiveBytes),
-          signal,
-        );
-      }
+      for (const delivery of this.#receipts.toAskAbout(this.#now()))
+        await this.#receiver.deliver(this.#prepare(delivery).packets, signal);
     }
+  }
+
+  /** Leaves out the time for which this process was frozen, since the engram could not be heard in it. */
+  #now(): number {
+    const now = performance.now();
+    this.#clock.time += Math.min(now - this.#clock.readAt, LONGEST_CLOCK_STEP_MS);
+    this.#clock.readAt = now;
+    return this.#clock.time;
   }
 
   #isDue(delivery: Delivery): boolean {
@@ -196,17 +203,38 @@ export class Outlet {
       return hasRoom ? undefined : plain.untilRoom(signal);
     }
     this.#format = format || this.#format;
-    const message = this.#receiver.shape(this.#stamp.apply(delivery));
-    const packets = forWire(message, bytes, this.#identity.maxReceiveBytes);
+    const { packets, partition } = this.#prepare(delivery);
     if (packets.length === 0) {
-      const { run, step } = this.#identity;
-      this.#context.counts.dropped.inc({ reason: "too_large_for_receiver" });
-      this.#context.log.warn({ run: run.name, step, bytes }, "dropped a message too large for its receiver");
       this.#sentBytes += bytes;
       return this.#skipTo(ordinal);
     }
-    this.#onSent(delivery, message.envelope?.partition ?? "", sequence);
+    this.#onSent(delivery, partition, sequence);
     return this.#receiver.deliver(packets, signal);
+  }
+
+  /** The packets that carry a delivery. If it cannot be sent there are none, and it is counted as dropped. */
+  #prepare(delivery: Delivery): { packets: Packet[]; partition: string } {
+    const bytes = delivery.packet.length;
+    const { run, step, maxReceiveBytes } = this.#identity;
+    try {
+      const message = this.#receiver.shape(this.#stamp.apply(delivery));
+      const packets = forWire(message, bytes, maxReceiveBytes);
+      if (packets.length > 0) return { packets, partition: message.envelope?.partition ?? "" };
+      this.#context.counts.dropped.inc({ reason: "too_large_for_receiver" });
+      this.#context.log.warn({ run: run.name, step, bytes }, "dropped a message too large for its receiver");
+    } catch (error) {
+      this.#reportUnreadable(delivery.packet, error);
+    }
+    return { packets: [], partition: "" };
+  }
+
+  #reportUnreadable({ length: bytes }: Uint8Array, error: unknown): void {
+    const { run, step } = this.#identity;
+    this.#context.counts.dropped.inc({ reason: "unreadable" });
+    this.#context.log.error(
+      { run: run.name, step, bytes, cause: messageOf(error) },
+      "passed over a stored message that cannot be read",
+    );
   }
 
   #onSent(item: Delivery, partition: string, sequence: bigint): void {

@@ -1,7 +1,7 @@
-import { randomUUID } from "node:crypto";
 import { create } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { pull } from "@weir/broker";
+import { newSessionId } from "@weir/packet-log";
 import type { FlowControl } from "@weir/proto/transport/v1/control";
 import {
   type DeliveryTerms,
@@ -57,8 +57,8 @@ export class Session {
     this.#identity = identity;
     this.#peer = peer;
     const { run, step, shard } = identity;
-    const name = create(SessionNameSchema, { run, step, id: randomUUID() });
-    this.#hub = new HubLink(context.broker, name, shard, (status) => this.#onStatus(status));
+    const name = create(SessionNameSchema, { run, step, id: newSessionId(context.presence.gatewayId) });
+    this.#hub = new HubLink(context, name, shard, (status) => this.#onStatus(status));
   }
 
   /** A receipt for one packet. */

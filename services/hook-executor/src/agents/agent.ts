@@ -1,13 +1,12 @@
-import { create } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import type { Stored } from "@weir/broker";
-import { type AgentRecord, AgentRecordSchema, type WaitingEvent } from "@weir/proto/weir/v1/agent_record";
+import type { AgentRecord, WaitingEvent } from "@weir/proto/weir/v1/agent_record";
 import type { HookRecord } from "@weir/proto/weir/v1/hook_history";
 import { Notifier, Serial } from "@weir/tasks";
 import type { Texts } from "../material.ts";
 import { keptResponses } from "../responses.ts";
 import { type Arrival, type Change, isThrough } from "./life.ts";
-import { type AgentSetup, type AgentStore, keyOfAgent } from "./store.ts";
+import { type AgentSetup, type AgentStore, keyOfAgent, NO_SETUP } from "./store.ts";
 
 const MAX_QUEUE = 5_000;
 
@@ -29,16 +28,12 @@ export class Agent {
   #setup: AgentSetup | undefined;
 
   /** `onDoubt` hears of a failed write, after which the record held here may not be the stored one. */
-  constructor(
-    id: string,
-    store: AgentStore,
-    stored: Stored<AgentRecord> | undefined,
-    onDoubt: (error: unknown) => void,
-  ) {
+  constructor(id: string, store: AgentStore, stored: Stored<AgentRecord>, onDoubt: (error: unknown) => void) {
     this.id = id;
     this.store = store;
-    this.#record = stored?.value ?? create(AgentRecordSchema);
-    this.#revision = stored?.revision ?? 0;
+    this.#record = stored.value;
+    this.#revision = stored.revision;
+    this.#setup = store.setupOf(id, stored.value);
     this.#onDoubt = onDoubt;
   }
 
@@ -47,8 +42,20 @@ export class Agent {
   }
 
   get setup(): AgentSetup {
-    this.#setup ??= this.store.setupOf(this.id, this.#record);
-    return this.#setup;
+    return this.#setup ?? NO_SETUP;
+  }
+
+  /**
+   * False if its hooks were sealed under other secrets. Such an agent is left as it is stored, so that the right secrets
+   * still open it, until it registers again.
+   */
+  get isReadable(): boolean {
+    return this.#setup !== undefined;
+  }
+
+  /** Whether another replica has written the record since this one did. */
+  async isStale(): Promise<boolean> {
+    return this.#writes.run(async () => (await this.store.get(this.id)).revision !== this.#revision);
   }
 
   /** Stores what `decide` makes of the record, in one write. The write that ends the work also erases the secrets. */
@@ -91,19 +98,20 @@ export class Agent {
 
   async #write(record: AgentRecord): Promise<void> {
     const before = this.#record;
+    const lastEvent = isThrough(record) ? await this.store.lastEventApart(this.id) : 0;
     try {
       this.#revision = await this.store.records.swap(keyOfAgent(this.id), record, this.#revision);
     } catch (error) {
       this.#onDoubt(error);
       throw error;
     }
-    if (record.sealed !== before.sealed) this.#setup = undefined;
+    if (record.sealed !== before.sealed) this.#setup = this.store.setupOf(this.id, record);
     this.#record = record;
     this.changed.notify();
-    if (isThrough(record)) return this.store.eraseEvents(this.id);
+    if (isThrough(record)) return this.store.eraseEvents(this.id, lastEvent);
     const remaining = namesApart(record);
     for (const name of namesApart(before)) {
-      if (!remaining.has(name)) await this.store.eraseEvents(this.id, name);
+      if (!remaining.has(name)) await this.store.eraseEvent(this.id, name);
     }
   }
 }

@@ -87,7 +87,9 @@ export class Debouncer {
 
   async #send(hook: Hook, entry: WaitingEvent, givenUp: AbortSignal): Promise<void> {
     const agent = this.#agent;
-    const event = lifecycleEventOf(agent, `${entry.name}/${hook.name}`, await eventOf(agent, entry));
+    const reported = await eventOf(this.#executor, agent, entry);
+    if (!reported) return agent.change((record) => ({ record: sent(record, hook) }));
+    const event = lifecycleEventOf(agent, `${entry.name}/${hook.name}`, reported);
     // Its condition held when the event's turn came.
     const delivery = { event, entry, hooks: [{ ...hook, condition: undefined }] };
     const draining = either(this.#stopping.draining, givenUp);

@@ -33,11 +33,20 @@ export function lifecycleEventOf(
   return create(LifecycleEventSchema, { id, type, time, variables, traceparent, run: agent.id, owner });
 }
 
-/** The entry's event. One that is gone was handled by a successor, so this replica must let the shard go. */
-export async function eventOf(agent: Agent, entry: WaitingEvent): Promise<AgentEvent> {
+/**
+ * The entry's event. Undefined, and reported, if it cannot be read. One that is gone because a successor has handled it
+ * is an error, since this replica must let the shard go.
+ */
+export async function eventOf(
+  { reportUnreadable }: Executor,
+  agent: Agent,
+  entry: WaitingEvent,
+): Promise<AgentEvent | undefined> {
   const event = await agent.store.readEvent(agent.id, entry);
-  if (!event) throw new Error(`event ${entry.name} of agent ${agent.id} is gone`);
-  return { ...event, time: event.time ?? entry.receiveTime };
+  if (event) return { ...event, time: event.time ?? entry.receiveTime };
+  if (await agent.isStale()) throw new Error(`another executor has taken agent ${agent.id} over`);
+  reportUnreadable("agent_event", { agent: agent.id, event: entry.name });
+  return undefined;
 }
 
 /** Runs the hooks to their end, and returns their record. Undefined if it was stopped first. */

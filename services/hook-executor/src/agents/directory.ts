@@ -1,21 +1,21 @@
 import { fromBinary, toBinary } from "@bufbuild/protobuf";
 import { timestampMs } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { type Broker, buckets, checkName, parsePage, Records, type Route, route } from "@weir/broker";
+import { type Broker, buckets, checkName, parsePage, type Route, route } from "@weir/broker";
 import { AgentRecordSchema } from "@weir/proto/weir/v1/agent_record";
 import { type AgentSummary, AgentSummarySchema, HookService } from "@weir/proto/weir/v1/hook";
 import { newestFirst } from "../newest-first.ts";
 import { shown } from "./life.ts";
-import { keyOfAgent } from "./store.ts";
+import { AgentStore } from "./store.ts";
 
 /** Any replica can answer these, from the agents' records alone. */
 export function directoryRoutes(broker: Broker, signal: AbortSignal): Route[] {
-  const records = new Records(broker, buckets.agents, AgentRecordSchema);
+  const store = new AgentStore(broker, broker.secrets);
   const latestNamed = async (name: string): Promise<AgentSummary | undefined> => {
     let latest: AgentSummary | undefined;
-    for await (const { value } of records.list("*.*", signal)) {
-      const agent = shown(value);
-      if (agent.name === name && (!latest || startOf(agent) >= startOf(latest))) latest = agent;
+    for await (const { value } of store.list("*.*", signal)) {
+      const agent = value && shown(value);
+      if (agent?.name === name && (!latest || startOf(agent) >= startOf(latest))) latest = agent;
     }
     return latest;
   };
@@ -33,8 +33,8 @@ export function directoryRoutes(broker: Broker, signal: AbortSignal): Route[] {
     }),
     route(HookService.method.getAgent, async ({ agent: wanted }) => {
       checkName("agent's id or name", wanted);
-      const stored = await records.get(keyOfAgent(wanted));
-      const agent = stored ? shown(stored.value) : await latestNamed(wanted);
+      const { value } = await store.get(wanted);
+      const agent = value.summary ? shown(value) : await latestNamed(wanted);
       if (agent) return { agent };
       throw new ConnectError(
         `no agent has the id or name "${wanted}". \`weir hooks list\` shows them`,

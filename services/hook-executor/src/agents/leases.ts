@@ -19,7 +19,9 @@ export function watchLeases(executor: Executor, roster: Roster, signal: AbortSig
   return every(TICK_MS, signal, async () => {
     roster.dismissFinished();
     if (roster.agents.length === 0) await pause(IDLE_MS, signal);
-    const held = roster.agents.filter(({ record }) => summaryOf(record).lease === LeaseState.HELD);
+    const held = roster.agents.filter(
+      ({ record, isReadable }) => isReadable && summaryOf(record).lease === LeaseState.HELD,
+    );
     for (const agent of held) agent.silentMs += TICK_MS;
     // Half a lease means a missed renewal. From then on a gateway has to answer at every tick.
     if (!held.some((agent) => agent.silentMs > leaseOf(agent) / 2)) return;

@@ -4,7 +4,7 @@ import { TaskGroup } from "@weir/tasks";
 import type { Executor } from "../executor.ts";
 import { Agent } from "./agent.ts";
 import { isThrough } from "./life.ts";
-import { type AgentStore, keyOfAgent } from "./store.ts";
+import type { AgentStore } from "./store.ts";
 import { work } from "./work.ts";
 
 /** The agents of one shard that have a lease or work left. The others are in the broker alone. */
@@ -27,7 +27,7 @@ export class Roster {
   }
 
   /** Takes an agent in and starts on its hooks, unless it is here already. */
-  admit(id: string, stored: Stored<AgentRecord> | undefined): Agent {
+  admit(id: string, stored: Stored<AgentRecord>): Agent {
     const member = this.#members.get(id);
     if (member) return member.agent;
     const agent = new Agent(id, this.#store, stored, (error) => this.#group.fail(error));
@@ -39,8 +39,7 @@ export class Roster {
 
   /** Runs a call on an agent. One that never registered has an empty record. */
   async use<T>(id: string, action: (agent: Agent) => Promise<T>): Promise<T> {
-    const agent =
-      this.#members.get(id)?.agent ?? this.admit(id, await this.#store.records.get(keyOfAgent(id)));
+    const agent = this.#members.get(id)?.agent ?? this.admit(id, await this.#store.get(id));
     agent.calls++;
     try {
       return await action(agent);
@@ -51,7 +50,7 @@ export class Roster {
 
   dismissFinished(): void {
     for (const [id, { agent, working }] of this.#members) {
-      if (agent.calls > 0 || !isThrough(agent.record)) continue;
+      if (agent.calls > 0 || (agent.isReadable && !isThrough(agent.record))) continue;
       working.stop();
       this.#members.delete(id);
     }

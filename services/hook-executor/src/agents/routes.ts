@@ -43,12 +43,12 @@ export function agentRoutes(executor: Executor, roster: Roster, signal: AbortSig
   return [
     route(method.registerAgent, (request) => from(request, (agent) => register(agent, request))),
     route(method.renewLease, (request) =>
-      from(request, async ({ record }) => ({ failure: known(record).failure })),
+      from(request, async (agent) => ({ failure: known(agent).failure })),
     ),
     route(method.reportEvents, (request) =>
       from(request, async (agent) => {
         checkReport(request);
-        await agent.change((record) => reported(known(record), request.events));
+        await agent.change(() => reported(known(agent), request.events));
         return { lastNumber: agent.record.lastNumber };
       }),
     ),
@@ -57,7 +57,7 @@ export function agentRoutes(executor: Executor, roster: Roster, signal: AbortSig
     ),
     route(method.endAgent, (request) =>
       from(request, async (agent) => {
-        await agent.change((record) => ({ record: released(known(record), Date.now()) }));
+        await agent.change(() => ({ record: released(known(agent), Date.now()) }));
         return {};
       }),
     ),
@@ -67,14 +67,23 @@ export function agentRoutes(executor: Executor, roster: Roster, signal: AbortSig
   ];
 }
 
-function isKnown(record: AgentRecord): boolean {
-  return [LeaseState.HELD, LeaseState.RELEASED].includes(summaryOf(record).lease);
+function isKnown({ record, isReadable }: Agent): boolean {
+  return isReadable && [LeaseState.HELD, LeaseState.RELEASED].includes(summaryOf(record).lease);
 }
 
-function known(record: AgentRecord): AgentRecord {
-  if (isKnown(record)) return record;
+function known(agent: Agent): AgentRecord {
+  if (isKnown(agent)) return agent.record;
+  checkReadable(agent);
   throw new ConnectError(
     "the agent is not registered, or was declared lost. Register it again",
+    Code.FailedPrecondition,
+  );
+}
+
+function checkReadable({ isReadable }: Agent): void {
+  if (isReadable) return;
+  throw new ConnectError(
+    "the agent's hooks were stored under other secrets. Register it again, or restore the secrets.json that belongs to this broker's data",
     Code.FailedPrecondition,
   );
 }
@@ -86,7 +95,7 @@ async function register(
   const hooks = checkRegistration(request);
   let wasLost = false;
   await agent.change((record) => {
-    if (isKnown(record)) return { record };
+    if (isKnown(agent)) return { record };
     wasLost = summaryOf(record).lease === LeaseState.LOST;
     const responses = keptResponses({ ...request.responses, ...agent.setup.responses }, hooks);
     const sealed = agent.store.sealSetup(agent.id, { ...request, responses });
@@ -101,7 +110,7 @@ async function awaitHooks(
   { eventNumber, hooks }: AwaitHooksRequest,
   signal: AbortSignal,
 ): Promise<MessageInitShape<typeof AwaitHooksResponseSchema>> {
-  if (eventNumber > known(agent.record).lastNumber) refuse(`event ${eventNumber} has not been reported`);
+  if (eventNumber > known(agent).lastNumber) refuse(`event ${eventNumber} has not been reported`);
   const name = String(eventNumber);
   const ended = (record: HookRecord | undefined): HookExecution[] =>
     record?.executions.filter(({ hook, state }) => hooks.includes(hook) && state !== HookState.RETRYING) ??
@@ -121,6 +130,7 @@ async function awaitHooks(
 /** Whoever asks is not the agent, so every response and every value from its environment is masked. */
 function testHooks(agent: Agent, { event: type, variables }: TestAgentHooksRequest): HookDryRun[] {
   checkEventType(type);
+  checkReadable(agent);
   if (isThrough(agent.record))
     throw new ConnectError(
       "the agent has ended and its hooks are erased. Test its file instead",

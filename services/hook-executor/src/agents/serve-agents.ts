@@ -1,5 +1,5 @@
 import { timestampMs } from "@bufbuild/protobuf/wkt";
-import { answerCalls, HOOK_RETENTION_MS, type Stored } from "@weir/broker";
+import { answerCalls, HOOK_RETENTION_MS, partsOfKey, type Stored } from "@weir/broker";
 import type { AgentRecord } from "@weir/proto/weir/v1/agent_record";
 import { every, TaskGroup } from "@weir/tasks";
 import { drain } from "../drain.ts";
@@ -15,7 +15,7 @@ const CLEAN_UP_EVERY_MS = 3_600_000;
 /** Takes over the agents of one shard from their records: answers their calls, runs their hooks, watches their leases. */
 export async function serveAgents(executor: Executor, shard: number, signal: AbortSignal): Promise<void> {
   const store = new AgentStore(executor.broker, executor.secrets);
-  const unfinished = await sweep(store, shard, signal);
+  const unfinished = await sweep(executor, store, shard, signal);
 
   const group = new TaskGroup(signal);
   const calls = new AbortController();
@@ -25,20 +25,29 @@ export async function serveAgents(executor: Executor, shard: number, signal: Abo
     answerCalls(executor.broker, agentRoutes(executor, roster, running), { shard, signal: running }),
   );
   group.spawn((running) => watchLeases(executor, roster, running));
-  group.spawn((running) => every(CLEAN_UP_EVERY_MS, running, () => sweep(store, shard, running)));
+  group.spawn((running) => every(CLEAN_UP_EVERY_MS, running, () => sweep(executor, store, shard, running)));
   await drain(group, calls);
 }
 
-/** Removes the agents that ended before the history begins, and returns those that have a lease or work left. */
-async function sweep(store: AgentStore, shard: number, signal: AbortSignal): Promise<Stored<AgentRecord>[]> {
+/** Removes the agents that ended before the history begins, and returns the readable ones that have a lease or work left. */
+async function sweep(
+  { reportUnreadable }: Executor,
+  store: AgentStore,
+  shard: number,
+  signal: AbortSignal,
+): Promise<Stored<AgentRecord>[]> {
   const unfinished = new Map<string, Stored<AgentRecord>>();
-  for await (const stored of store.records.list(`${shard}.*`, signal)) {
-    const { id, endTime } = summaryOf(stored.value);
-    unfinished.delete(id);
-    if (!isThrough(stored.value)) unfinished.set(id, stored);
+  for await (const { key, value, revision } of store.list(`${shard}.*`, signal)) {
+    unfinished.delete(key);
+    if (!value || !store.setupOf(summaryOf(value).id, value)) {
+      reportUnreadable("agent", { agent: partsOfKey(key)[1] });
+      continue;
+    }
+    const { id, endTime } = summaryOf(value);
+    if (!isThrough(value)) unfinished.set(key, { key, value, revision });
     else if (endTime && timestampMs(endTime) < Date.now() - HOOK_RETENTION_MS) {
-      await store.eraseEvents(id);
-      await store.records.remove(stored.key, stored.revision);
+      await store.eraseEvents(id, await store.lastEventApart(id));
+      await store.records.remove(key, revision);
     }
   }
   return [...unfinished.values()];

@@ -18,6 +18,7 @@ export function work(executor: Executor, agent: Agent, { draining, cutOff }: Sto
   const stopping = { draining: group.signal, cutOff };
   const debouncer = new Debouncer(executor, agent, stopping, (task) => group.spawn(task));
   group.spawn(async (signal) => {
+    if (!(await agent.changed.until(() => agent.isReadable, signal))) return;
     do {
       debouncer.wake();
       const [entry] = agent.record.queue;
@@ -35,7 +36,8 @@ async function handle(
   debouncer: Debouncer,
   stopping: Stopping,
 ): Promise<void> {
-  const reported = await eventOf(agent, entry);
+  const reported = await eventOf(executor, agent, entry);
+  if (!reported) return agent.change((record) => ({ record: { ...record, queue: record.queue.slice(1) } }));
   const { type, fromHook, untilHook } = reported;
   const attached = agent.setup.hooks.filter(({ on }) => on.includes(type));
   // A part that leaves all hooks to the next comes before the agent's script directories.

@@ -20,6 +20,10 @@ const EXPLANATIONS: Record<string, readonly [string, string]> = {
   ],
   join_evicted: ["too many fan-ins were open", "Raise fanIn.maxEntries."],
   refused: ["a signal or a child run was refused", "Check the step's with and runtime."],
+  unreadable: [
+    "what was stored could not be decoded",
+    "Check the engram that sent them, and the broker's disk.",
+  ],
   run_ended: ["the run had ended", "Keep its engram connected until its buffer is empty."],
 };
 

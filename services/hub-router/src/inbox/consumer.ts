@@ -23,7 +23,10 @@ export async function createConsumer(broker: Broker, inbox: Inbox): Promise<stri
   return name;
 }
 
-/** Moves what a consumer has acknowledged into the inbox's own cursor. If it died with its node, the gateway's last report stands. */
+/**
+ * Moves what a consumer has acknowledged into the inbox's own cursor. If it is gone, or its node is silent, the gateway's
+ * last report stands. That can only be too low, so a slow answer costs a redelivery and never a packet.
+ */
 export async function readAcks(broker: Broker, inbox: Inbox, name: string): Promise<void> {
   const info = await unlessGone(broker, broker.jsm.consumers.info(inbox.log.address.stream, name));
   if (info) inbox.acknowledgeStored(info.ack_floor.stream_seq);

@@ -1,5 +1,19 @@
-import { append, type Broker, PieceJoiner, piecesOf, replay, trim } from "@weir/broker";
+import {
+  append,
+  type Broker,
+  getMessage,
+  PieceJoiner,
+  piecesOf,
+  replayOrScan,
+  type StoredMessage,
+  scan,
+  trim,
+} from "@weir/broker";
+import { Notifier } from "@weir/tasks";
 import type { StoredBatch } from "./backlog.ts";
+
+/** Most inboxes hold fewer. So many are read faster one by one than through a consumer. */
+const FEW_MESSAGES = 16;
 
 export interface LogAddress {
   stream: string;
@@ -19,6 +33,7 @@ export interface LogRecord {
 export class InboxLog {
   readonly address: LogAddress;
   readonly #broker: Broker;
+  readonly #written = new Notifier();
   #last = 0;
   #broken = false;
 
@@ -35,14 +50,36 @@ export class InboxLog {
   /** Reads what is stored. It must finish before the first write. */
   async *load(signal: AbortSignal): AsyncGenerator<LogRecord> {
     const pieces = new PieceJoiner();
-    for await (const message of replay(
-      this.#broker,
-      { stream: this.address.stream, filter: this.address.subject },
-      signal,
-    )) {
+    for await (const message of this.#readAll(signal)) {
       this.#last = message.sequence;
       const record = pieces.add(message);
       if (record) yield { ...record, time: message.time };
+    }
+  }
+
+  /**
+   * Reads the log from a sequence on, and waits for more. This hub writes it and so knows when there is more,
+   * which spares a consumer and its heartbeats.
+   */
+  async *follow(from: number, signal: AbortSignal): AsyncGenerator<StoredMessage[]> {
+    const { stream, subject } = this.address;
+    let next = from;
+    while (await this.#written.until(() => this.#last >= next, signal)) {
+      const message = await getMessage(this.#broker, stream, { seq: next, next_by_subj: subject });
+      // The newest message is never trimmed, so another hub has erased the log or the broker has lost it.
+      if (!message) throw new Error(`message ${this.#last} of ${subject} is gone`);
+      next = message.sequence + 1;
+      yield [message];
+    }
+  }
+
+  async *#readAll(signal: AbortSignal): AsyncGenerator<StoredMessage> {
+    const range = { stream: this.address.stream, filter: this.address.subject };
+    let count = 0;
+    for await (const message of scan(this.#broker, range, signal)) {
+      yield message;
+      if (++count < FEW_MESSAGES) continue;
+      return yield* replayOrScan(this.#broker, { ...range, from: message.sequence + 1 }, signal);
     }
   }
 
@@ -61,6 +98,7 @@ export class InboxLog {
       sequences.push(this.#last);
     }
     this.#broken = false;
+    this.#written.notify();
     return sequences;
   }
 

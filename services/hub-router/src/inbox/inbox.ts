@@ -1,8 +1,7 @@
-import { create, fromBinary } from "@bufbuild/protobuf";
-import { encodeInboxBatch } from "@weir/packet-log";
+import { create } from "@bufbuild/protobuf";
+import { decodeInboxBatch, encodeInboxBatch } from "@weir/packet-log";
 import {
   type Delivery,
-  InboxBatchSchema,
   type InboxCursor,
   InboxCursorSchema,
   Lane,
@@ -21,12 +20,16 @@ const BATCH_BYTES = 768 * 1024;
 /** About seven seconds of voice. A purge makes the broker look at every consumer of the stream. */
 const TRIM_BYTES = 256 * 1024;
 const DELIVERY_OVERHEAD = 32;
+/** More than an inbox numbers in a year at 50 packets a second. */
+const NUMBERS_SKIPPED = 10n ** 10n;
 
 /** A delivery that has no number yet. */
 export type Draft = Pick<Delivery, "packet"> &
   Partial<Pick<Delivery, "step" | "lane" | "partition" | "path">>;
 
 export type OnDrop = (reason: "buffer_full" | "lane_full" | "dropped_oldest" | "expired") => void;
+
+export type OnUnreadable = (where: { subject: string; sequence?: number }, error: unknown) => void;
 
 /**
  * The packets that wait for one step. Every batch is stored together with the cursor that follows
@@ -56,18 +59,34 @@ export class Inbox {
     this.#onDrop = onDrop;
   }
 
-  /** Takes up what is stored. False if there is nothing. */
-  async load(signal: AbortSignal): Promise<boolean> {
+  /** Takes up what is stored, and passes over a batch that cannot be read. False if there is nothing. */
+  async load(signal: AbortSignal, onUnreadable: OnUnreadable): Promise<boolean> {
+    let lacksCursor = false;
     for await (const { data, sequences, time } of this.log.load(signal)) {
-      const { cursor, deliveries } = fromBinary(InboxBatchSchema, data);
       const batch: StoredBatch = { sequences, live: 0 };
       this.#stored.push(batch);
-      for (const delivery of deliveries) this.backlog.add(entryOf(delivery, time, batch));
-      this.cursor = cursor ?? this.cursor;
+      try {
+        const { cursor, deliveries } = decodeInboxBatch(data);
+        if (cursor.ordinal < this.cursor.ordinal) throw new Error("its cursor is behind an earlier one");
+        for (const delivery of deliveries) this.backlog.add(entryOf(delivery, time, batch));
+        this.cursor = cursor;
+        lacksCursor = false;
+      } catch (error) {
+        onUnreadable({ subject: this.log.address.subject, sequence: sequences[0] }, error);
+        lacksCursor = true;
+      }
     }
     this.backlog.removeThrough(this.cursor.acked);
     for (const [lane, ordinal] of this.cursor.dropped.entries()) this.backlog.removeThrough(ordinal, lane);
+    if (lacksCursor) this.#skipNumbers();
     return this.#stored.length > 0;
+  }
+
+  /** Receivers drop a sequence that they have seen, and the lost cursor may have given some out. */
+  #skipNumbers(): void {
+    const ordinal = (this.cursor.ordinal / NUMBERS_SKIPPED + 2n) * NUMBERS_SKIPPED;
+    this.cursor = { ...this.cursor, ordinal, partitions: [], partitionBase: ordinal };
+    this.#unsaved = true;
   }
 
   /** Starts an empty inbox, whose numbers follow `base`. */
@@ -92,17 +111,15 @@ export class Inbox {
     return true;
   }
 
-  /** Drops what has waited longer than the policy allows. */
-  expire(now: number): void {
-    const { maxAgeMs } = this.policy;
-    for (
-      let entry = this.backlog.oldest();
-      entry && now - entry.time > maxAgeMs;
-      entry = this.backlog.oldest()
-    ) {
+  /** Drops what has waited longer than the policy allows, and returns when the next packet will have. */
+  expire(now: number): number {
+    for (let entry = this.backlog.oldest(); entry; entry = this.backlog.oldest()) {
+      const deadline = entry.time + this.policy.maxAgeMs;
+      if (now < deadline) return deadline;
       this.#drop(entry);
       this.#onDrop("expired");
     }
+    return Number.POSITIVE_INFINITY;
   }
 
   acknowledge(ordinal: bigint): void {
@@ -138,6 +155,12 @@ export class Inbox {
         this.#tidied.bytesSince += record.length;
       }
     });
+  }
+
+  /** Whether `save` has nothing to do: the cursor is stored, and no batch but the last is spent. */
+  get isTidy(): boolean {
+    const last = this.#stored.at(-1);
+    return !this.#unsaved && this.#stored.every((batch) => batch.live > 0 || batch === last);
   }
 
   /** Saves, if enough is spent to be worth a purge or the inbox has gone quiet. A busy one's batches carry its cursor. */

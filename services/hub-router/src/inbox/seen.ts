@@ -1,8 +1,11 @@
 import { create } from "@bufbuild/protobuf";
 import { ProducerMarkSchema, type Seen } from "@weir/proto/weir/v1/packet_log";
 
-/** Two, so that a repeat is still known when it comes after the first packets of a restarted engram. */
-const MARKS_PER_STEP = 2;
+/**
+ * A write that was held up is still known for a repeat when the step's engram has restarted this often since, less one.
+ * Every batch of an inbox carries the marks, which is what limits them.
+ */
+const MARKS_PER_STEP = 16;
 
 /** Where something came from: a packet's place in the ingress log and in its producer's count, or a hook's number. */
 export type Origin = PacketOrigin | { hook: number };
@@ -33,7 +36,7 @@ export function see(seen: Seen, origin: Origin): boolean {
     seen.index = index;
   }
 
-  const mark = seen.producers.find((each) => each.producer === producer && each.step === step);
+  const mark = seen.producers.findLast((each) => each.producer === producer && each.step === step);
   if (mark) {
     if (number <= mark.number) return false;
     mark.number = number;

@@ -80,10 +80,39 @@ const SERIES: Series[] = [
   },
 ];
 
-/** Unlike the series of a run, it outlasts the run, and is there when those are turned off. */
-export function packetCounter(registry: Registry): Counter {
-  const help = "Packets that the hub has read from the ingress logs.";
-  return new Counter({ name: "weir_hub_packets_total", help, registers: [registry] });
+/** Unlike the series of a run, these outlast the run, and are there when those are turned off. */
+export interface Counters {
+  packets: Counter;
+  wakeups: Counter;
+  unreadable: Counter<"kind">;
+  refusedSteps: Counter;
+}
+
+export function createCounters(registry: Registry): Counters {
+  const registers = [registry];
+  return {
+    packets: new Counter({
+      name: "weir_hub_packets_total",
+      help: "Packets that the hub has read from the ingress logs.",
+      registers,
+    }),
+    wakeups: new Counter({
+      name: "weir_hub_run_wakeups_total",
+      help: "Times that a Story run woke to check its sessions, buffers and deadlines.",
+      registers,
+    }),
+    unreadable: new Counter({
+      name: "weir_hub_unreadable_total",
+      help: "Stored messages that the hub could not read and passed over, by kind: ingress, inbox, joins or run.",
+      labelNames: ["kind"],
+      registers,
+    }),
+    refusedSteps: new Counter({
+      name: "weir_hub_steps_refused_total",
+      help: "Connections of steps that were refused because the broker allows no more consumers.",
+      registers,
+    }),
+  };
 }
 
 /** Reads every series from `runs` at each scrape. So counting costs a packet nothing, and an ended run's series go away. */

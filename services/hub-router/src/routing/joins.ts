@@ -84,16 +84,21 @@ export class Joins {
     return undefined;
   }
 
-  /** Gives up on the joins of a step that have waited out its timeout since they began, or since `notBefore`. */
-  expire({ id, settings }: PlannedStep, now: number, notBefore: number): void {
+  /**
+   * Gives up on the joins of a step that have waited out its timeout, and returns when the next one will have.
+   * `waitsSince` says from when to count for a join that was opened at a given time.
+   */
+  expire({ id, settings }: PlannedStep, now: number, waitsSince: (opened: number) => number): number {
     const timeoutMs = settings.fanIn.timeoutSeconds * 1_000;
     const joins = this.#steps.get(id);
-    if (!joins || timeoutMs === 0) return;
+    if (!joins || timeoutMs === 0) return Number.POSITIVE_INFINITY;
     for (const [key, { time }] of joins.open) {
-      if (now - Math.max(time, notBefore) < timeoutMs) break;
+      const deadline = waitsSince(time) + timeoutMs;
+      if (now < deadline) return deadline;
       this.#close(joins, key);
       this.#onLost(id, "join_expired");
     }
+    return Number.POSITIVE_INFINITY;
   }
 
   snapshot(): JoinSnapshot {

@@ -1,15 +1,22 @@
 import { Code, ConnectError } from "@connectrpc/connect";
-import { follow } from "@weir/broker";
 import { isGone, readBatches } from "@weir/packet-log";
 import type { Delivery } from "@weir/proto/weir/v1/packet_log";
+import { messageOf } from "@weir/tasks";
 import { TemplateError } from "@weir/template";
+import { PacketView } from "../routing/packet-view.ts";
 import type { PlannedStep } from "../routing/plan.ts";
 import { isHeld } from "../routing/readiness.ts";
 import type { Credits } from "./credits.ts";
 import type { Run } from "./run.ts";
 
 /** Refusals that the same packet would meet again. */
-const HOPELESS = [Code.InvalidArgument, Code.NotFound, Code.AlreadyExists, Code.ResourceExhausted];
+const HOPELESS = [
+  Code.InvalidArgument,
+  Code.NotFound,
+  Code.AlreadyExists,
+  Code.ResourceExhausted,
+  Code.FailedPrecondition,
+];
 
 /** Does a step's work on one packet, which was queued at `time`. It runs again for that packet after a crash. */
 export type BuiltIn = (
@@ -28,17 +35,30 @@ export async function serveBuiltIn(
   signal: AbortSignal,
 ): Promise<void> {
   const inbox = run.inboxOf(owner);
-  const range = { stream: inbox.log.address.stream, filter: inbox.log.address.subject, from: inbox.start };
-  for await (const { batch, message } of readBatches(follow(run.context.broker, range, signal))) {
+  // The inbox has reported any batch that cannot be read, when it was loaded.
+  for await (const { batch, message } of readBatches(
+    inbox.log.follow(inbox.start, signal),
+    () => undefined,
+  )) {
     for (const delivery of batch.deliveries) {
       const step = run.plan.steps.get(delivery.step) ?? owner;
       if (isGone(delivery, inbox.cursor)) continue;
       if (!(await run.changed.until(() => !isHeld(step, run.record), signal))) return;
-      await work(step, delivery, new Date(message.time), signal);
+      if (isReadable(run, step, delivery)) await work(step, delivery, new Date(message.time), signal);
       if (signal.aborted) return;
       inbox.acknowledge(delivery.ordinal);
       credits.onRoom();
     }
+  }
+}
+
+/** Counts a drop at `step` for a packet that cannot be decoded. */
+function isReadable(run: Run, step: PlannedStep, { packet }: Delivery): boolean {
+  try {
+    return new PacketView(packet).content !== undefined;
+  } catch (error) {
+    run.tally.drop(step.id, "unreadable", messageOf(error));
+    return false;
   }
 }
 

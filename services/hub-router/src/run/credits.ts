@@ -51,6 +51,7 @@ export class Credits {
 
   /** Some inbox has shrunk. */
   onRoom(): void {
+    this.#run.alarm.touch();
     this.review();
     for (const step of this.#starved) this.#run.nudge(this.#run.session(step));
     this.#starved.clear();

@@ -1,5 +1,5 @@
 import { timestampNow } from "@bufbuild/protobuf/wkt";
-import { pause, type Task, together } from "@weir/tasks";
+import { type Task, together } from "@weir/tasks";
 import type { Inbox } from "../inbox/inbox.ts";
 import { isWaiting, type PlannedStep } from "../routing/plan.ts";
 import { isHeld } from "../routing/readiness.ts";
@@ -11,11 +11,10 @@ import type { Run } from "./run.ts";
 import { Sessions } from "./sessions.ts";
 import { signalStep } from "./signal-steps.ts";
 import { Traffic } from "./traffic.ts";
-import { type Verdict, verdictOn } from "./verdict.ts";
+import { type Ending, nextEnding } from "./verdict.ts";
 import { waitingStep } from "./waiting-steps.ts";
 
-/** On average. Runs that began together must not all do their chores at once. */
-const TICK_MS = 250;
+const NEVER = Number.POSITIVE_INFINITY;
 
 /** A run from the moment a hub takes it up until it has ended and left nothing behind. */
 export class LiveRun {
@@ -71,52 +70,63 @@ export class LiveRun {
     return this.#queued.filter((step) => step === firstSignal || isWaiting(step.step)).map(serve);
   }
 
-  /** Lasts until the run has ended and its last signals are out. */
+  /** Lasts until the run has ended and its last signals are out. Between chores it sleeps, so an idle run costs nothing. */
   async #tend(signal: AbortSignal): Promise<void> {
     const { run } = this;
     while (!run.ended && !signal.aborted) {
-      await this.#tidy(Date.now());
-      await run.inTurn(() => this.#endIfDue(Date.now()));
-      if (!run.ended) await pause(TICK_MS * (0.5 + Math.random()), signal);
+      run.context.counters.wakeups.inc();
+      const choresAt = await this.#tidy(Date.now());
+      const endAt = await run.inTurn(() => this.#endIfDue(Date.now()));
+      if (!run.ended) await run.alarm.wait(Math.min(choresAt, endAt), signal);
     }
     run.nudgeAll();
     const signals = this.#queued.filter(({ step }) => step.type === "signal");
     while (!signal.aborted && signals.length > 0 && signals.every((step) => this.#canDrain(step)))
-      await pause(TICK_MS, signal);
+      await run.alarm.wait(NEVER, signal);
   }
 
-  async #tidy(now: number): Promise<void> {
-    await this.sessions.sweep(now);
-    this.traffic.expireJoins(now);
+  /** Does the chores that are due, and returns when the next one is. */
+  async #tidy(now: number): Promise<number> {
+    const deadlines = [await this.sessions.sweep(now), this.traffic.expireJoins(now)];
     for (const step of this.#queued) {
       const inbox = this.run.inboxOf(step);
-      inbox.expire(now);
-      if (now - (this.#savedAt.get(inbox) ?? 0) < step.settings.delivery.replay.checkpointIntervalMs)
-        continue;
-      this.#savedAt.set(inbox, now);
-      await inbox.tidy();
+      deadlines.push(inbox.expire(now));
+      const { checkpointIntervalMs } = step.settings.delivery.replay;
+      const tidyAt = (): number =>
+        inbox.isTidy ? NEVER : (this.#savedAt.get(inbox) ?? 0) + checkpointIntervalMs;
+      if (tidyAt() <= now) {
+        this.#savedAt.set(inbox, now);
+        await inbox.tidy();
+      }
+      deadlines.push(tidyAt());
     }
     if (this.run.shrunk.size > 0) this.#credits.onRoom();
+    return Math.min(...deadlines);
   }
 
-  async #endIfDue(now: number): Promise<void> {
+  /** Returns when to look again. */
+  async #endIfDue(now: number): Promise<number> {
     const { run } = this;
-    const drained = run.record.cancelTime !== undefined && !this.#queued.some((step) => this.#canDrain(step));
-    // Twice in a row, because a packet between two steps is in neither's buffer.
+    const cancelled = run.record.cancelTime !== undefined;
+    const drained = cancelled && !this.#queued.some((step) => this.#canDrain(step));
     const situation = {
       now,
       loadedAt: run.loadedAt,
       owed: this.#queued.some((step) => this.#isOwed(step)),
+      // Twice in a row, because a packet between two steps is in neither's buffer.
       drained: drained && this.#wasDrained,
       unaccounted: this.#queued.some((step) => this.#mayBeBusy(step)),
+      skipStalls: (start: number): number => run.context.stalls.skip(start, now),
     };
     this.#wasDrained = drained;
-    if (run.record.cancelTime) run.nudgeAll();
-    const verdict = verdictOn(run.plan, run.record, situation, run.context.patience);
-    if (verdict) await this.#end(verdict);
+    if (cancelled) run.nudgeAll();
+    const ending = nextEnding(run.plan, run.record, situation, run.context.patience);
+    if (ending && ending.time <= now) await this.#end(ending);
+    // A cancelled run keeps asking its gateways for receipts, for the short time that it has left.
+    return cancelled ? now : (ending?.time ?? NEVER);
   }
 
-  async #end({ phase, reason }: Verdict): Promise<void> {
+  async #end({ phase, reason }: Ending): Promise<void> {
     await this.run.update((record) => void Object.assign(record, { phase, reason, endTime: timestampNow() }));
     this.run.log.info({ phase: phaseName(phase), reason }, "the run has ended");
   }

@@ -1,8 +1,14 @@
-import { create, toBinary } from "@bufbuild/protobuf";
+import { create, type JsonValue, toBinary } from "@bufbuild/protobuf";
 import { timestampNow } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { nuid } from "@nats-io/transport-node";
-import { type Broker, checkSignal, Definitions } from "@weir/broker";
+import {
+  type Broker,
+  checkSignal,
+  type DefinitionName,
+  Definitions,
+  UnreadableDefinitionError,
+} from "@weir/broker";
 import { isJsonObject, suggest } from "@weir/documents";
 import { nestingProblem } from "@weir/packet";
 import { type StartStoryRunRequest, StoryRunPhase } from "@weir/proto/weir/v1/story_run";
@@ -40,7 +46,7 @@ export async function newRecord(
   if (problem) throw invalid(problem);
   const references = [...new Set(story.transports.map(({ transportRef }) => transportRef))];
   const transports = await Promise.all(
-    references.map((each) => definitions.get({ kind: "Transport", name: each })),
+    references.map((each) => open(definitions, { kind: "Transport", name: each })),
   );
   const record = create(StoryRunRecordSchema, {
     uid: nuid.next(),
@@ -70,15 +76,21 @@ export function parseInputs(json: string): JsonObject {
   throw invalid(`the inputs must be a JSON object, such as {"language": "en"}`);
 }
 
+function open(definitions: Definitions, name: DefinitionName): Promise<JsonValue | undefined> {
+  return definitions.get(name).catch((error: unknown) => {
+    throw error instanceof UnreadableDefinitionError ? error.refusal : error;
+  });
+}
+
 async function findStory(
   definitions: Definitions,
   namespace: string,
   name: string,
   signal: AbortSignal,
 ): Promise<Story> {
-  const source = name && name.length <= 253 && (await definitions.get({ kind: "Story", namespace, name }));
+  const source = name && name.length <= 253 && (await open(definitions, { kind: "Story", namespace, name }));
   if (source) return parseStory(source);
-  const stories = (await definitions.all("Story", signal)).map(parseStory);
+  const stories = await definitions.storyNames(signal);
   const elsewhere = stories.find((story) => story.name === name);
   const here = stories.filter((story) => story.namespace === namespace).map((story) => story.name);
   const advice = elsewhere

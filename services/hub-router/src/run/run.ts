@@ -16,8 +16,10 @@ import { Inbox } from "../inbox/inbox.ts";
 import { InboxLog } from "../inbox/inbox-log.ts";
 import { BUILT_IN_POLICY, policyOf } from "../inbox/policy.ts";
 import { Tally } from "../observe/tally.ts";
+import { reportUnreadable } from "../observe/unreadable.ts";
 import { mediumOf, type Plan, type PlannedStep, planRun } from "../routing/plan.ts";
 import { sessionOf } from "../routing/readiness.ts";
+import { Alarm } from "./alarm.ts";
 
 export type RunRecords = Records<typeof StoryRunRecordSchema>;
 
@@ -42,6 +44,8 @@ export class Run {
   readonly inboxes = new Map<string, Inbox>();
   /** Notified when the record changes. */
   readonly changed: Notifier = new Notifier();
+  /** Touch it after any change that may give the run a chore or an earlier deadline. */
+  readonly alarm: Alarm = new Alarm();
   readonly #records: RunRecords;
   readonly #changes = new Serial();
   #stored: Stored<StoryRunRecord>;
@@ -82,7 +86,9 @@ export class Run {
   /** Takes up a stored run. */
   async load(signal: AbortSignal): Promise<void> {
     const inboxes = [...this.inboxes.values()];
-    const found = await Promise.all(inboxes.map((inbox) => inbox.load(signal)));
+    const onUnreadable = (where: Record<string, unknown>, error: unknown): void =>
+      reportUnreadable(this.context, "inbox", { run: this.name.name, ...where }, error);
+    const found = await Promise.all(inboxes.map((inbox) => inbox.load(signal, onUnreadable)));
     const lost = this.#memoryInboxes().filter((inbox) => !found[inboxes.indexOf(inbox)]);
     if (lost.length === 0 || this.ended) return;
     this.log.warn("the broker restarted and lost this run's packets; replay.mode: durable would keep them");
@@ -112,6 +118,7 @@ export class Run {
     change(value);
     this.#stored = { key, value, revision: await this.guard(this.#records.swap(key, value, revision)) };
     this.changed.notify();
+    this.alarm.touch();
   }
 
   /** Awaits a write. If it fails, the shard starts over. */

@@ -1,6 +1,8 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { timestampNow } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError } from "@connectrpc/connect";
+import { isConsumerLimit } from "@weir/broker";
+import { QUIET_SYNC_MS } from "@weir/packet-log";
 import {
   type CloseSessionRequest,
   type OpenSessionRequest,
@@ -22,7 +24,7 @@ import type { Run } from "./run.ts";
 import { termsOf } from "./terms.ts";
 import type { Traffic } from "./traffic.ts";
 
-/** A gateway syncs at least every 3 s. */
+/** A gateway answers a ping every 2 s. An older one syncs each of its sessions every 3 s. */
 const SILENT_MS = 10_000;
 
 /** Who is connected to a run's steps. Each step has at most one session, and the newest wins. */
@@ -46,6 +48,8 @@ export class Sessions {
       const consumer = run.session(step)?.consumer;
       if (consumer) await readAcks(run.context.broker, run.inboxOf(step), consumer);
     }
+    // The last hub may have died before a nudge, and a silent step must sync to show that it is still there.
+    run.nudgeAll();
   }
 
   open({
@@ -76,17 +80,24 @@ export class Sessions {
         run.nudge(earlier);
         return { wait: true };
       }
-      const inbox = run.inboxOf(step);
-      this.#acknowledge(step, acked);
-      await this.#retire(step);
-      const consumer = await run.guard(createConsumer(run.context.broker, inbox));
-      await this.#connect(step, { id, consumer, generation: Math.max(generation, earlier?.generation ?? 0) });
-      if (earlier?.id !== id) run.nudge(earlier);
+      // A gateway repeats a call that is slow. Doing the work again would make a busy hub slower still.
+      const isRepeat = !resume && earlier?.id === id && run.isConnected(step);
+      if (!isRepeat) {
+        this.#acknowledge(step, acked);
+        await this.#retire(step);
+        const consumer = await this.#newConsumer(step);
+        await this.#connect(step, {
+          id,
+          consumer,
+          generation: Math.max(generation, earlier?.generation ?? 0),
+        });
+        if (earlier?.id !== id) run.nudge(earlier);
+      }
       return {
         runUid: run.record.uid,
         ingressOnDisk: run.plan.medium === "disk",
-        inboxStream: inbox.log.address.stream,
-        consumer,
+        inboxStream: run.inboxOf(step).log.address.stream,
+        consumer: run.session(step)?.consumer,
         terms: termsOf(step.settings),
         status: this.#status(step, id),
       };
@@ -118,19 +129,51 @@ export class Sessions {
     return this.#disconnect(step, session?.id ?? "", clean ? SessionState.LEFT : SessionState.LOST);
   }
 
-  /** Disconnects the steps whose gateway has died. */
-  async sweep(now: number): Promise<void> {
+  /** Disconnects the steps whose gateway has died, and returns when the next one could be taken for dead. */
+  async sweep(now: number): Promise<number> {
     const run = this.#run;
+    let next = Number.POSITIVE_INFINITY;
     for (const step of run.plan.steps.values()) {
-      const silent = now - (this.#heardAt.get(step) ?? run.loadedAt) > SILENT_MS;
-      if (silent && run.isConnected(step))
-        await this.#disconnect(step, run.session(step)?.id ?? "", SessionState.LOST);
+      const id = run.session(step)?.id;
+      if (id === undefined || !run.isConnected(step)) continue;
+      const deadline = run.context.stalls.skip(this.#lastSignOf(step, id, now), now) + SILENT_MS;
+      if (deadline <= now) await this.#disconnect(step, id, SessionState.LOST);
+      else next = Math.min(next, deadline);
     }
+    return next;
   }
 
   /** Deletes the consumers of a run that has ended. */
   async retireAll(): Promise<void> {
     for (const step of this.#run.plan.steps.values()) await this.#retire(step);
+  }
+
+  /** A gateway's answer counts for a session only until that is due to sync, because the hub may have missed its close. */
+  #lastSignOf(step: PlannedStep, id: string, now: number): number {
+    const { context, loadedAt } = this.#run;
+    const answeredAt = context.gateways.answeredAt(id, now);
+    const syncedAt = this.#heardAt.get(step);
+    if (syncedAt === undefined) return loadedAt;
+    return Math.max(syncedAt, Math.min(answeredAt, context.stalls.skip(syncedAt, now) + QUIET_SYNC_MS));
+  }
+
+  /** A failure here is this step's alone. Nothing in memory is ahead of storage, so the shard goes on. */
+  async #newConsumer(step: PlannedStep): Promise<string> {
+    const { context, log } = this.#run;
+    const inbox = this.#run.inboxOf(step);
+    try {
+      return await createConsumer(context.broker, inbox);
+    } catch (error) {
+      if (!isConsumerLimit(error)) throw error;
+      const { stream } = inbox.log.address;
+      context.counters.refusedSteps.inc();
+      log.warn({ step: step.id, stream }, "refused a step: the stream has reached its max_consumers");
+      // Not RESOURCE_EXHAUSTED, on which the SDK would connect again and again without a word.
+      throw new ConnectError(
+        `step "${step.id}" cannot connect: each connected step needs a consumer, and the NATS stream ${stream} has reached its max_consumers. Raise that limit on the stream and on the NATS account, or end other runs.`,
+        Code.FailedPrecondition,
+      );
+    }
   }
 
   /** One write records the session and the hooks it fires, so neither exists without the other. */

@@ -1,13 +1,14 @@
 import { fromBinary, toBinary } from "@bufbuild/protobuf";
 import type { Span } from "@opentelemetry/api";
 import { JoinSnapshotSchema } from "@weir/proto/weir/v1/packet_log";
-import { Serial } from "@weir/tasks";
+import { messageOf, Serial } from "@weir/tasks";
 import type { Draft, Inbox } from "../inbox/inbox.ts";
 import type { InboxLog } from "../inbox/inbox-log.ts";
 import { type Origin, type PacketOrigin, see } from "../inbox/seen.ts";
 import { Observer } from "../observe/observer.ts";
 import { routeInSpan, startRouteSpan } from "../observe/spans.ts";
 import { Taps } from "../observe/taps.ts";
+import { reportUnreadable } from "../observe/unreadable.ts";
 import { Joins } from "../routing/joins.ts";
 import type { Outcome } from "../routing/outcome.ts";
 import type { PacketView } from "../routing/packet-view.ts";
@@ -43,17 +44,27 @@ export class Traffic {
 
   async load(signal: AbortSignal): Promise<void> {
     if (!this.#run.plan.story.steps.some(({ needs }) => needs.length > 1)) return;
-    for await (const { data } of this.#joinLog.load(signal))
-      this.#joins.restore(fromBinary(JoinSnapshotSchema, data));
+    for await (const { data } of this.#joinLog.load(signal)) {
+      try {
+        this.#joins.restore(fromBinary(JoinSnapshotSchema, data));
+      } catch (error) {
+        reportUnreadable(this.#run.context, "joins", { run: this.#run.name.name }, error);
+      }
+    }
   }
 
   /** A packet from an engram, stored in the ingress log at `time`. */
   receive(origin: PacketOrigin, sender: PlannedStep, view: PacketView, time: number): void {
-    this.#observer.observe(sender, view, time);
-    this.taps.offer(sender, view, time);
-    const span = startRouteSpan(this.#run, sender, view, time);
-    if (span) this.#routeTraced(span, origin, { view, sender, passed: [], after: sender }, time);
-    else this.route(origin, { view, sender, passed: [], after: sender }, time);
+    try {
+      this.#observer.observe(sender, view, time);
+      this.taps.offer(sender, view, time);
+      const span = startRouteSpan(this.#run, sender, view, time);
+      if (span) this.#routeTraced(span, origin, { view, sender, passed: [], after: sender }, time);
+      else this.route(origin, { view, sender, passed: [], after: sender }, time);
+    } catch (error) {
+      // Nothing here talks to the broker, so the same packet would fail again after a restart.
+      this.#run.tally.drop(sender.id, "unreadable", messageOf(error));
+    }
   }
 
   /** Apart from `receive`, where its closure would cost every packet an allocation. */
@@ -62,7 +73,7 @@ export class Traffic {
   }
 
   route(origin: PacketOrigin, journey: Journey, time: number): Outcome[] {
-    const { plan, tally, ended, loadedAt } = this.#run;
+    const { plan, tally, ended } = this.#run;
     if (ended) {
       tally.drop(journey.sender.id, "run_ended");
       return [];
@@ -71,7 +82,7 @@ export class Traffic {
     const outcomes = routePacket(plan, journey, (to, id, branches) => {
       isNew ??= see(this.#joins.seen, origin);
       if (!isNew) return undefined;
-      this.#joins.expire(to, time, loadedAt);
+      this.#expireJoinsOf(to, time);
       return this.#joins.arrive(to, id, branches, time);
     });
     this.#inOrder ||= journey.sender.settings.routing.fanOut === "sequential";
@@ -81,7 +92,8 @@ export class Traffic {
 
   /** Puts what one packet or hook became into the inboxes. `flush` stores it. */
   deliver(origin: Origin, outcomes: readonly Outcome[], sender: string): void {
-    const { tally } = this.#run;
+    const { tally, alarm } = this.#run;
+    alarm.touch();
     const drafts = new Map<Inbox, { drafts: Draft[]; steps: string[] }>();
     for (const outcome of outcomes) {
       const { to } = outcome;
@@ -111,13 +123,24 @@ export class Traffic {
         this.#credits.review();
         if (inOrder) for (const inbox of inboxes) await inbox.flush();
         else await Promise.all(inboxes.map((inbox) => inbox.flush()));
+        // A write makes the batch before it removable.
+        if (inboxes.length > 0) this.#run.alarm.touch();
         if (this.#observer.hasUnwritten) await this.#observer.flush();
       }),
     );
   }
 
-  expireJoins(now: number): void {
-    for (const step of this.#run.plan.steps.values()) this.#joins.expire(step, now, this.#run.loadedAt);
+  /** Returns when the next join expires. */
+  expireJoins(now: number): number {
+    return Math.min(...[...this.#run.plan.steps.values()].map((step) => this.#expireJoinsOf(step, now)));
+  }
+
+  /** A join does not age while no hub has its run, or while the hub is stalled. */
+  #expireJoinsOf(step: PlannedStep, now: number): number {
+    const { loadedAt, context } = this.#run;
+    return this.#joins.expire(step, now, (opened) =>
+      context.stalls.skip(Math.max(opened, loadedAt), Date.now()),
+    );
   }
 
   /** Stores the joins. It must come before their packets are removed from wherever a restart would read them again. */

@@ -27,37 +27,51 @@ export interface Situation {
   drained: boolean;
   /** A connected step may still be working, with no receipt to tell. */
   unaccounted: boolean;
+  /** Moves the start of a wait later by the time for which the hub was stalled since. */
+  skipStalls(start: number): number;
 }
 
-export interface Verdict {
+export interface Ending {
+  /** In Unix milliseconds. */
+  time: number;
   phase: StoryRunPhase;
   reason: string;
 }
 
-/** How the run ends, if it ends now. */
-export function verdictOn(
+/** How the run ends and when, unless something happens first. Undefined if only an event can end it. */
+export function nextEnding(
   plan: Plan,
   record: StoryRunRecord,
   situation: Situation,
   patience: Patience,
-): Verdict | undefined {
-  const { now, loadedAt, owed, drained, unaccounted } = situation;
-  const { timeoutMs, gracefulShutdownMs } = plan.story;
-  if (record.cancelTime) {
-    const overdue = now - millis(record.cancelTime) >= (gracefulShutdownMs ?? DEFAULT_GRACE_MS);
-    const asksForTime = gracefulShutdownMs !== undefined && unaccounted;
-    if (drained && (overdue || !asksForTime))
-      return { phase: StoryRunPhase.FINISHED, reason: "it was cancelled" };
-    if (!overdue) return undefined;
-    return {
-      phase: StoryRunPhase.CANCELED,
-      reason: "it was cancelled, and its steps did not finish their packets in time",
-    };
-  }
-  if (timeoutMs && now - millis(record.startTime) >= timeoutMs) {
-    return { phase: StoryRunPhase.TIMEOUT, reason: "it reached policy.timeouts.story" };
-  }
+): Ending | undefined {
+  if (record.cancelTime) return afterCancel(plan, record, situation);
+  const deserted = afterDesertion(plan, record, situation, patience);
+  const { timeoutMs } = plan.story;
+  if (!timeoutMs) return deserted;
+  const time = millis(record.startTime) + timeoutMs;
+  if (deserted && deserted.time < time && situation.now < time) return deserted;
+  return { time, phase: StoryRunPhase.TIMEOUT, reason: "it reached policy.timeouts.story" };
+}
 
+function afterCancel({ story }: Plan, record: StoryRunRecord, situation: Situation): Ending {
+  const { drained, unaccounted, skipStalls } = situation;
+  const time = skipStalls(millis(record.cancelTime)) + (story.gracefulShutdownMs ?? DEFAULT_GRACE_MS);
+  if (!drained) {
+    const reason = "it was cancelled, and its steps did not finish their packets in time";
+    return { time, phase: StoryRunPhase.CANCELED, reason };
+  }
+  const asksForTime = story.gracefulShutdownMs !== undefined && unaccounted;
+  return { time: asksForTime ? time : 0, phase: StoryRunPhase.FINISHED, reason: "it was cancelled" };
+}
+
+/** The ending of a run that has no engram connected. */
+function afterDesertion(
+  plan: Plan,
+  record: StoryRunRecord,
+  { loadedAt, owed, skipStalls }: Situation,
+  patience: Patience,
+): Ending | undefined {
   const sessions = [...plan.steps.values()]
     .filter(({ step }) => step.type === "engram")
     .map(({ id }) => sessionOf(record, id));
@@ -67,12 +81,10 @@ export function verdictOn(
   const left = !owed && !pending && sessions.every((session) => session?.state === SessionState.LEFT);
   const wait = owed || pending ? patience.owedMs : left ? patience.leftMs : patience.lostMs;
   // After an outage, engrams get a short wait of their own to come back in.
-  if (now - since < wait || now - loadedAt < Math.min(wait, patience.lostMs)) return undefined;
-  if (left) return { phase: StoryRunPhase.SUCCEEDED, reason: "every engram has left" };
-  return {
-    phase: StoryRunPhase.FAILED,
-    reason: pending ? "no engram connected" : "TopologyTerminated: no engram came back",
-  };
+  const time = Math.max(skipStalls(since) + wait, skipStalls(loadedAt) + Math.min(wait, patience.lostMs));
+  if (left) return { time, phase: StoryRunPhase.SUCCEEDED, reason: "every engram has left" };
+  const reason = pending ? "no engram connected" : "TopologyTerminated: no engram came back";
+  return { time, phase: StoryRunPhase.FAILED, reason };
 }
 
 function millis(time: Timestamp | undefined): number {

@@ -12,7 +12,8 @@ import { type BuiltIn, unlessHopeless } from "./built-in.ts";
 import type { Run } from "./run.ts";
 import type { Traffic } from "./traffic.ts";
 
-const POLL_CHILD_MS = 500;
+/** The wait between two looks at a child run is a tenth of the time waited so far, within these bounds. */
+const POLL_CHILD_MS = { least: 500, most: 30_000 };
 /** Leaves room in a run's name for a step id and an ordinal. */
 const PARENT_NAME_LENGTH = 160;
 
@@ -76,7 +77,9 @@ async function runChild(
       if (ConnectError.from(error).code !== Code.AlreadyExists) throw error;
     },
   );
+  const began = performance.now();
   while (waitForCompletion === true && !(await call(broker, getStoryRun, { name }, options)).run?.endTime) {
-    await pause(POLL_CHILD_MS, signal);
+    const { least, most } = POLL_CHILD_MS;
+    await pause(Math.min(Math.max((performance.now() - began) / 10, least), most), signal);
   }
 }
