@@ -9,6 +9,7 @@ import { installPeers } from "./peers/install.ts";
 import { isIsolated, runIsolated } from "./peers/isolation.ts";
 import { hotRun, signalLatency, signals } from "./signals/benchmarks.ts";
 import { scale, scaleSeparate } from "./signals/scale.ts";
+import { connectedSteps, idleStoryRuns } from "./story-runs.ts";
 
 const BENCHMARKS: Benchmark[] = [
   packets,
@@ -22,6 +23,8 @@ const BENCHMARKS: Benchmark[] = [
   template,
   packetMemory,
   idle,
+  idleStoryRuns,
+  connectedSteps,
 ];
 
 const { values } = parseArgs({

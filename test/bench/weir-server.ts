@@ -36,22 +36,37 @@ const SERVICES = [
 const NO_HOOK_LIMIT = ["--hook-rate-limit", "0"];
 const env = { NODE_OPTIONS: HEAP_OPTIONS };
 
+/** `weir dev`, which can also be stopped and started again on the same data and ports. */
+export interface DevServer extends WeirServer {
+  restart(): Promise<void>;
+}
+
 export function startWeir(layout: Layout): Promise<WeirServer> {
   return layout === "dev" ? startDev() : startSeparate();
 }
 
-async function startDev(): Promise<WeirServer> {
+export async function startDev(): Promise<DevServer> {
   const cwd = await mkdtemp(join(tmpdir(), "weir-bench-"));
-  const child = startProcess(
-    [...WEIR, "dev", "--port", "0", "--nats-port", "0", "--json", ...NO_HOOK_LIMIT],
-    { cwd, env },
-  );
-  const { url, token, natsUrl } = JSON.parse((await child.printed(/^\{.*\}$/m))[0]);
+  const processes = new Map<string, TestProcess>();
+  const start = async (
+    port: string,
+    natsPort: string,
+  ): Promise<Pick<WeirServer, "url" | "token" | "natsUrl">> => {
+    const flags = ["--port", port, "--nats-port", natsPort, "--json", ...NO_HOOK_LIMIT];
+    const child = startProcess([...WEIR, "dev", ...flags], { cwd, env });
+    processes.set("dev", child);
+    return JSON.parse((await child.printed(/^\{.*\}$/m))[0]);
+  };
+  const { url, token, natsUrl } = await start("0", "0");
   const secrets = await readSecrets(join(cwd, ".weir"));
   const broker = { url: `nats://weir:${secrets.natsPasswords.weir}@${new URL(natsUrl).host}`, secrets };
-  return serverOf({ url, token, natsUrl, broker }, new Map([["dev", child]]), () =>
-    rm(cwd, { recursive: true }),
-  );
+  return {
+    ...serverOf({ url, token, natsUrl, broker }, processes, () => rm(cwd, { recursive: true })),
+    async restart(): Promise<void> {
+      await processes.get("dev")?.kill("SIGTERM");
+      await start(new URL(url).port, new URL(natsUrl).port);
+    },
+  };
 }
 
 async function startSeparate(): Promise<WeirServer> {
