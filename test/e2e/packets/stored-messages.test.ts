@@ -185,6 +185,10 @@ test("time in which the hub was frozen does not count against a join", async () 
   const { now } = Date;
   const clock = vi.spyOn(Date, "now").mockImplementation(() => now() + 600_000);
   onTestFinished(() => clock.mockRestore());
+  // A packet wakes the run, which has checked its joins by the time that another run has timed out.
+  await a.send({ messageId: "other", payload: { n: 0 } });
+  const brief = await rig.run({ steps, spec: { policy: { timeouts: { story: "1s" } } } });
+  await expect.poll(async () => (await stateOf(brief)).phase).toBe(StoryRunPhase.TIMEOUT);
   await b.send({ messageId: "m", payload: { n: 2 } });
   await expect.poll(() => numbersOf(c)).toEqual([2]);
   await Promise.all([a, b, c].map((each) => each.stop()));
