@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Code, createClient } from "@connectrpc/connect";
 import { createConnectTransport } from "@connectrpc/connect-node";
-import { buckets, Records, streams } from "@weir/broker";
+import { buckets, getMessage, Records, streams } from "@weir/broker";
 import { hookExecutor } from "@weir/hook-executor";
 import { hooksToJson, loadAgentFiles } from "@weir/hooks";
 import { AgentService } from "@weir/proto/weir/v1/agent";
@@ -272,10 +272,11 @@ test("a signal action that is repeated after the duplicate window makes one sign
   // As if the executor had died before it could record the signal.
   await broker.jsm.streams.purge(`KV_${buckets.hookHistory}`, { filter: `$KV.${buckets.hookHistory}.*.i.*` });
   await outlastDedupeWindow(broker);
-  const before = (await broker.jsm.streams.info(streams.signals)).state.messages;
   await startExecutor();
   await expect.poll(agent.states).toEqual(["tell succeeded", "hang succeeded"]);
-  expect((await broker.jsm.streams.info(streams.signals)).state.messages).toBe(before);
+  const { subject } = await getMessage(broker, streams.signals, { last_by_subj: "weir.log.*.s.*.done" });
+  const { items } = await weir.streamRun("s", subject.split(".")[4]).signals();
+  expect(items.map(({ type }) => type)).toEqual(["done"]);
 });
 
 test("a canary reaches only the receiver, also through a failure, its listing and its redrive", async () => {

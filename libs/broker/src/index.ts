@@ -31,9 +31,9 @@ export {
 } from "./publish-signal.ts";
 export { pull, type StreamMessage } from "./pull.ts";
 export { getRaw, listRaw } from "./raw-records.ts";
-export { follow, type Range, replay } from "./read.ts";
+export { follow, isConsumerLimit, replay, scan } from "./read.ts";
+export type { Range } from "./read-by-consumer.ts";
 export { isConflict, Records, type Stored } from "./records.ts";
-export { followOrPoll, isConsumerLimit, replayOrScan, scan } from "./scan.ts";
 export { serveShards } from "./serve-shards.ts";
 export { fnv1a, SHARD_COUNT, shardOf, shardOfAgent } from "./shard.ts";
 export {

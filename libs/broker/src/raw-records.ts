@@ -1,8 +1,8 @@
 // A bucket's records before they are decoded, for a reader that must know the key and revision of one that cannot be.
 import type { Broker } from "./broker.ts";
 import { streamOfBucket, subjects } from "./names.ts";
+import { replay } from "./read.ts";
 import { isRemoval, type Stored } from "./records.ts";
-import { replayOrScan } from "./scan.ts";
 import { getMessage } from "./stored-message.ts";
 
 export async function getRaw(
@@ -24,7 +24,7 @@ export async function* listRaw(
 ): AsyncGenerator<Stored<Uint8Array>> {
   const prefix = subjects.bucketKey(bucket, "");
   const range = { stream: streamOfBucket(bucket), filter: prefix + filter };
-  for await (const message of replayOrScan(broker, range, signal)) {
+  for await (const message of replay(broker, range, signal)) {
     if (isRemoval(message)) continue;
     yield { key: message.subject.slice(prefix.length), value: message.data, revision: message.sequence };
   }

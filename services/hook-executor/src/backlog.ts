@@ -1,4 +1,4 @@
-import { type Broker, replayOrScan, streams } from "@weir/broker";
+import { type Broker, replay, streams } from "@weir/broker";
 import type { TaskGroup } from "@weir/tasks";
 import { nextOfRun, type StoredEvent } from "./event-log.ts";
 
@@ -112,7 +112,7 @@ export class Backlog {
   async #reread(forgotten: { from: number; to: number }, signal: AbortSignal): Promise<void> {
     const { broker, filter } = this.#options;
     const { from } = forgotten;
-    for await (const event of replayOrScan(broker, { stream: streams.events, filter, from }, signal)) {
+    for await (const event of replay(broker, { stream: streams.events, filter, from }, signal)) {
       // One past the end has yet to come through `add`.
       if (event.sequence > forgotten.to || this.#isFull()) break;
       this.#keep(event);

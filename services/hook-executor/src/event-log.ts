@@ -1,12 +1,4 @@
-import {
-  type Broker,
-  getMessage,
-  replayOrScan,
-  type StreamMessage,
-  streams,
-  subjects,
-  trim,
-} from "@weir/broker";
+import { type Broker, getMessage, replay, type StreamMessage, streams, subjects, trim } from "@weir/broker";
 
 /** A lifecycle event as the broker holds it. */
 export type StoredEvent = Pick<StreamMessage, "subject" | "sequence" | "data">;
@@ -32,7 +24,7 @@ export async function removeOldEvents(
   const filter = subjects.event(shard);
   let keepFrom = before.sequence;
   const recent = { stream: streams.events, filter, from: before.time, headersOnly: true };
-  for await (const first of replayOrScan(broker, recent, signal)) {
+  for await (const first of replay(broker, recent, signal)) {
     keepFrom = Math.min(keepFrom, first.sequence);
     break;
   }

@@ -1,4 +1,4 @@
-import { type Broker, replayOrScan, streamOfBucket, subjects } from "@weir/broker";
+import { type Broker, replay, streamOfBucket, subjects } from "@weir/broker";
 import { ifReadable } from "./unreadable.ts";
 
 /** Bounds the work of one call. */
@@ -35,7 +35,7 @@ export async function newestFirst<Item>(
     if (read >= MAX_READ) return { items, nextPageToken: String(end) };
     const from = Math.max(Math.floor(end / ITEMS_PER_RECORD) - width, oldest);
     const window: { position: number; item: Item }[] = [];
-    for await (const { sequence, data } of replayOrScan(broker, { ...range, from }, signal)) {
+    for await (const { sequence, data } of replay(broker, { ...range, from }, signal)) {
       if (sequence * ITEMS_PER_RECORD >= end) break;
       read++;
       // A damaged record must not hide the others. The owner of its shard reports it.

@@ -2,7 +2,7 @@ import { create, fromBinary } from "@bufbuild/protobuf";
 import {
   answerCalls,
   buckets,
-  followOrPoll,
+  follow,
   getRaw,
   HOOK_RETENTION_MS,
   keyOf,
@@ -48,7 +48,7 @@ export async function serveShard(executor: Executor, shard: number, signal: Abor
 
   const read = async (): Promise<void> => {
     const range = { stream: streams.events, filter: subjects.event(shard), from: unread };
-    for await (const events of followOrPoll(broker, range, group.signal)) {
+    for await (const events of follow(broker, range, group.signal)) {
       for (const event of events) {
         const owner = ownerOfSubject(event.subject);
         if (owner) backlogOf(owner).add(event);

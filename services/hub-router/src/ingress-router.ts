@@ -1,12 +1,4 @@
-import {
-  followOrPoll,
-  type Medium,
-  PieceJoiner,
-  type StoredMessage,
-  streams,
-  subjects,
-  trim,
-} from "@weir/broker";
+import { follow, type Medium, PieceJoiner, type StoredMessage, streams, subjects, trim } from "@weir/broker";
 import { decodeIngressBatch } from "@weir/packet-log";
 import type { IngressEntry } from "@weir/proto/weir/v1/packet_log";
 import { Notifier, pause, together } from "@weir/tasks";
@@ -63,7 +55,7 @@ export class IngressRouter {
   }
 
   async #route(signal: AbortSignal): Promise<void> {
-    for await (const group of followOrPoll(this.#context.broker, this.#range, signal)) {
+    for await (const group of follow(this.#context.broker, this.#range, signal)) {
       const touched = new Set<Traffic>();
       for (const message of group) await this.#routeMessage(message, touched);
       await Promise.all([...touched].map((traffic) => traffic.flush()));

@@ -4,7 +4,7 @@ import {
   getMessage,
   PieceJoiner,
   piecesOf,
-  replayOrScan,
+  replay,
   type StoredMessage,
   scan,
   trim,
@@ -79,7 +79,7 @@ export class InboxLog {
     for await (const message of scan(this.#broker, range, signal)) {
       yield message;
       if (++count < FEW_MESSAGES) continue;
-      return yield* replayOrScan(this.#broker, { ...range, from: message.sequence + 1 }, signal);
+      return yield* replay(this.#broker, { ...range, from: message.sequence + 1 }, signal);
     }
   }
 
