@@ -1,28 +1,30 @@
 import type { DescService } from "@bufbuild/protobuf";
 import { type Client, createClient, type Transport } from "@connectrpc/connect";
-import { createGrpcTransport, Http2SessionManager } from "@connectrpc/connect-node";
+import { createGrpcTransport } from "@connectrpc/connect-node";
 import { backoffDelay, onAbort, pause, TaskGroup } from "@weir/tasks";
+import { yieldIfBusy } from "./event-loop.ts";
 import type { ServerAddress } from "./find-server.ts";
+import { SessionManager } from "./http2/session-manager.ts";
 import { ServerClock } from "./server-clock.ts";
 import { isPermanent, toWeirError, WeirError } from "./weir-error.ts";
 
 /** Long enough for a gateway to restart. A server that was never reached is reported at once. */
 const PATIENCE_MS = 30_000;
+/** The gateway gives a call up after 15 s. A try that took longer did so because a process was frozen. */
+const LONGEST_TRY_MS = 20_000;
 
 /** One HTTP/2 connection to the gateway, opened on first use, and the long-lived work that shares it. */
 export class Connection {
   readonly url: string;
   readonly clock: ServerClock = new ServerClock();
-  readonly #sessions: Http2SessionManager;
+  readonly #sessions: SessionManager;
   readonly #transport: Transport;
   readonly #work = new TaskGroup();
   #reached = false;
 
   constructor({ url, token, ca }: ServerAddress) {
     this.url = url;
-    // A frozen gateway keeps its connections open, and only a missed ping moves its clients to another.
-    const keepAlive = { pingIntervalMs: 2_000, pingTimeoutMs: 5_000 };
-    this.#sessions = new Http2SessionManager(url, keepAlive, { maxSessionMemory: 256, ca });
+    this.#sessions = new SessionManager(url, ca);
     this.#transport = createGrpcTransport({
       baseUrl: url,
       sessionManager: this.#sessions,
@@ -60,23 +62,34 @@ export class Connection {
   /** Makes a call that is safe to repeat, and repeats it while the gateway is away. Throws `WeirError`. */
   request<T>(attempt: (options: { signal: AbortSignal }) => Promise<T>, signal?: AbortSignal): Promise<T> {
     return this.run(async (running) => {
-      const deadline = performance.now() + PATIENCE_MS;
+      let waitedMs = 0;
+      let countedTo = performance.now();
       for (let tries = 0; ; tries++) {
         try {
-          return await attempt({ signal: running });
+          const answer = await attempt({ signal: running });
+          // Many answers may come in one read, and each caller may be busy with its own.
+          await yieldIfBusy();
+          return answer;
         } catch (thrown) {
           const error = toWeirError(thrown, this.url);
           const hopeless = isPermanent(error) || error.code === "resource_exhausted" || !this.#reached;
-          if (hopeless || running.aborted || performance.now() > deadline) throw error;
+          waitedMs += Math.min(performance.now() - countedTo, LONGEST_TRY_MS);
+          countedTo = performance.now();
+          if (hopeless || running.aborted || waitedMs > PATIENCE_MS) throw error;
         }
         await pause(backoffDelay(tries, { baseMs: 50, maxMs: 1_000 }), running);
       }
     }, signal);
   }
 
+  /** Sends what the calls have written, without waiting for the event loop's next round. */
+  flush(): void {
+    this.#sessions.flush();
+  }
+
   async close(): Promise<void> {
     this.#work.stop();
     await this.#work.join();
-    this.#sessions.abort();
+    this.#sessions.close();
   }
 }

@@ -32,7 +32,13 @@ export function isPermanent(error: WeirError): boolean {
 export function toWeirError(thrown: unknown, url: string): WeirError {
   if (thrown instanceof WeirError) return thrown;
   const { code, rawMessage, cause } = ConnectError.from(thrown);
-  const unreachable = code === Code.Unavailable && cause instanceof Error;
-  const message = unreachable ? `Cannot reach Weir at ${url} (${rawMessage}). Is it running?` : rawMessage;
-  return new WeirError(codeToString(code), message, { cause: thrown });
+  const unreachable = cause instanceof Error && (code === Code.Unavailable || isProtocolError(cause));
+  if (!unreachable) return new WeirError(codeToString(code), rawMessage, { cause: thrown });
+  const message = `Cannot reach Weir at ${url} (${rawMessage}). Is it running?`;
+  return new WeirError("unavailable", message, { cause: thrown });
+}
+
+/** Node fails a connection's calls with one of these when it reads a GOAWAY with an error, or bytes that are not HTTP/2. */
+function isProtocolError({ code }: NodeJS.ErrnoException): boolean {
+  return code === "ERR_HTTP2_ERROR" || code === "ERR_HTTP2_SESSION_ERROR";
 }

@@ -10,6 +10,7 @@ import {
 } from "@weir/supervisor/lifecycle";
 import { backoffDelay, Notifier, pause, TaskGroup } from "@weir/tasks";
 import type { Connection } from "../connection.ts";
+import { callWithin } from "../watchdog.ts";
 import { isPermanent, toWeirError, type WeirError } from "../weir-error.ts";
 import { Outbox, readExecution } from "./outbox.ts";
 
@@ -81,7 +82,9 @@ export class ExecutorLink implements Executor {
     const ready = (): boolean => this.#registered && this.#outbox.stored >= eventNumber;
     while ((await this.#changed.until(() => ready() || !this.#reachable, signal)) && this.#reachable) {
       try {
-        const answer = await this.#client.awaitHooks(request, { signal, timeoutMs: CALL_TIMEOUT_MS });
+        const answer = await callWithin(CALL_TIMEOUT_MS, signal, (call) =>
+          this.#client.awaitHooks(request, call),
+        );
         for (const [hook, text] of Object.entries(answer.responses)) this.responses.set(hook, text);
         if (answer.done) return answer.executions.flatMap(readExecution);
       } catch (thrown) {
@@ -97,11 +100,10 @@ export class ExecutorLink implements Executor {
     await this.#work.join();
     // With events missing, the lease must run out, so that the executor fires the stop hooks by itself.
     if (this.#outbox.empty) {
-      await this.#client
-        .endAgent({ agentId: this.#options.identity.id }, { timeoutMs: CALL_TIMEOUT_MS })
-        .catch(() =>
-          this.#options.notice("The agent's events are all stored, but its lease is left to run out."),
-        );
+      const agentId = this.#options.identity.id;
+      await callWithin(CALL_TIMEOUT_MS, undefined, (call) => this.#client.endAgent({ agentId }, call)).catch(
+        () => this.#options.notice("The agent's events are all stored, but its lease is left to run out."),
+      );
     }
     return this.#outbox.undelivered();
   }
@@ -109,21 +111,24 @@ export class ExecutorLink implements Executor {
   async #keep(signal: AbortSignal): Promise<void> {
     const agentId = this.#options.identity.id;
     const interval = this.#options.leaseMs / 3;
-    const options = { signal, timeoutMs: CALL_TIMEOUT_MS };
     let renewAt = performance.now() + interval;
     for (let failures = 0; !signal.aborted; ) {
       try {
         if (!this.#registered) await this.#register(signal);
         else if (performance.now() >= renewAt || (this.#outbox.empty && !this.#reachable)) {
-          const { failure } = await this.#client.renewLease({ agentId }, options);
+          const { failure } = await callWithin(CALL_TIMEOUT_MS, signal, (call) =>
+            this.#client.renewLease({ agentId }, call),
+          );
           renewAt = performance.now() + interval;
           if (failure) this.#onFailure?.(describeFailure(failure.hook, failure.event, failure.cause));
         } else {
           const events = this.#outbox.batch();
-          if (events.length > 0)
-            this.#outbox.acknowledge(
-              (await this.#client.reportEvents({ agentId, events }, options)).lastNumber,
+          if (events.length > 0) {
+            const { lastNumber } = await callWithin(CALL_TIMEOUT_MS, signal, (call) =>
+              this.#client.reportEvents({ agentId, events }, call),
             );
+            this.#outbox.acknowledge(lastNumber);
+          }
         }
         if (!this.#reachable) this.#options.notice("The executor is in reach again.");
         this.#reachable = true;
@@ -145,18 +150,18 @@ export class ExecutorLink implements Executor {
     const { identity, hooksJson, env, leaseMs, notice } = this.#options;
     const { id: agentId, name, metadata } = identity;
     const responses = Object.fromEntries(this.responses);
-    const { lastNumber, wasLost } = await this.#client.registerAgent(
-      {
-        agentId,
-        name,
-        metadata,
-        hooksJson,
-        env,
-        responses,
-        leaseMs: Math.round(leaseMs),
-        stopping: this.#stopping,
-      },
-      { signal, timeoutMs: CALL_TIMEOUT_MS },
+    const request = {
+      agentId,
+      name,
+      metadata,
+      hooksJson,
+      env,
+      responses,
+      leaseMs: Math.round(leaseMs),
+      stopping: this.#stopping,
+    };
+    const { lastNumber, wasLost } = await callWithin(CALL_TIMEOUT_MS, signal, (call) =>
+      this.#client.registerAgent(request, call),
     );
     if (wasLost) notice("The executor had given this agent up as lost, and has run its stop hooks.");
     this.#outbox.acknowledge(lastNumber);

@@ -1,5 +1,6 @@
 import { Lifecycle } from "@weir/supervisor/lifecycle";
 import type { Connection } from "../connection.ts";
+import { yieldIfBusy } from "../event-loop.ts";
 import { readSource } from "../stories/client.ts";
 import { WeirError } from "../weir-error.ts";
 import type { Agent, AgentOptions } from "./agent.ts";
@@ -56,7 +57,8 @@ export async function startAgent(connection: Connection, options: AgentOptions):
   lifecycle.limitDuration();
   let ended: Promise<void> | undefined;
   return {
-    ...reporterOf((report) => lifecycle.apply(report)),
+    // A report may need no I/O, and an agent that is busy between reports must still renew its lease.
+    ...reporterOf((report) => lifecycle.apply(report).then(yieldIfBusy)),
     id: definition.identity.id,
     signal: lifecycle.ending,
     stop({ exitCode = 0 } = {}): Promise<void> {

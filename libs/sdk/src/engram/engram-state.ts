@@ -7,7 +7,7 @@ import type { Directive } from "./directive.ts";
 import type { InboundMessage } from "./message.ts";
 import { Outbox } from "./outbox.ts";
 import { Progress } from "./progress.ts";
-import type { EngramSettings } from "./settings.ts";
+import type { Settings } from "./settings.ts";
 
 /** A directive, and the way back to the connection that brought it. */
 export interface Received {
@@ -19,7 +19,7 @@ export interface Received {
 
 /** What an engram's handler and its successive connections share. */
 export class EngramState {
-  readonly settings: EngramSettings;
+  readonly settings: Settings;
   readonly changed: Notifier = new Notifier();
   readonly outbox: Outbox = new Outbox(this.changed);
   readonly progress: Progress = new Progress();
@@ -36,7 +36,7 @@ export class EngramState {
   asked = 0;
   #queued = 0;
 
-  constructor(settings: EngramSettings) {
+  constructor(settings: Settings) {
     this.settings = settings;
     this.input = new Channel(settings.bufferSize);
   }

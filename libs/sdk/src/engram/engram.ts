@@ -1,6 +1,7 @@
 import { StoryRunService } from "@weir/proto/weir/v1/story_run";
-import { onAbort, pause, TaskGroup, untilAborted } from "@weir/tasks";
+import { onAbort, TaskGroup, untilAborted } from "@weir/tasks";
 import type { Connection } from "../connection.ts";
+import { callWithin, pauseWhileRunning } from "../watchdog.ts";
 import { WeirError } from "../weir-error.ts";
 import { acknowledgement, isSignOfLife } from "./control-wire.ts";
 import type { ControlCommand, DirectiveHandler } from "./directive.ts";
@@ -29,12 +30,12 @@ export async function runEngram(
 ): Promise<void> {
   const { run, step, namespace = "default", onDirective } = options;
   const state = new EngramState(readSettings(options, process.env));
-  const timeoutMs = Math.ceil(state.settings.dialTimeoutMs) || undefined;
+  const client = connection.client(StoryRunService);
   const { configJson, inputsJson } = await connection.request(
-    (call) =>
-      connection
-        .client(StoryRunService)
-        .getStepBinding({ run: { namespace, name: run }, step }, { ...call, timeoutMs }),
+    ({ signal }) =>
+      callWithin(state.settings.dialTimeoutMs, signal, (call) =>
+        client.getStepBinding({ run: { namespace, name: run }, step }, call),
+      ),
     options.signal,
   );
   const context = { namespace, run, step, config: JSON.parse(configJson), inputs: JSON.parse(inputsJson) };
@@ -60,7 +61,7 @@ async function supervise(connection: Connection, engram: Engram, stopped: AbortS
   link.spawn((linked) => warnOfUndone(context.step, state, linked));
   link.spawn(async (linked) => {
     await untilAborted(signal);
-    await pause(LAST_WORDS_MS, linked);
+    await pauseWhileRunning(LAST_WORDS_MS, linked);
     link.stop();
   });
   const control = (command: ControlCommand): void => {

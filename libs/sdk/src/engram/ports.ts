@@ -1,3 +1,4 @@
+import { yieldIfBusy } from "../event-loop.ts";
 import { WeirError } from "../weir-error.ts";
 import { encodeMessage } from "./encode.ts";
 import type { EngramState } from "./engram-state.ts";
@@ -10,9 +11,12 @@ export function inputOf(state: EngramState, signal: AbortSignal): AsyncIterable<
     [Symbol.asyncIterator](): AsyncIterator<InboundMessage> {
       const messages = state.input.read(signal);
       return {
-        next(): Promise<IteratorResult<InboundMessage>> {
+        async next(): Promise<IteratorResult<InboundMessage>> {
           state.asked++;
-          return messages.next();
+          const next = await messages.next();
+          // After the wait, so that engrams whose packets came in one read also let receipts out in between.
+          await yieldIfBusy();
+          return next;
         },
       };
     },
@@ -38,6 +42,7 @@ export function outputOf(state: EngramState, sender: Sender, linked: AbortSignal
       // Queued before the wait, so that the order is that of the calls, and `done` counts this message.
       for (const packet of encodeMessage(message, outbox.producer, traceparent)) outbox.add(packet);
       if (!(await changed.until(hasRoom, linked))) throw disconnected();
+      await yieldIfBusy();
     },
     async flush(): Promise<void> {
       const { sent } = outbox;

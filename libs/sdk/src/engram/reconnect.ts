@@ -1,8 +1,9 @@
 import type { StepAddress } from "@weir/packet";
-import { backoffDelay, pause } from "@weir/tasks";
+import { pause } from "@weir/tasks";
 import type { Connection } from "../connection.ts";
 import { isPermanent, toWeirError, WeirError } from "../weir-error.ts";
 import type { EngramState } from "./engram-state.ts";
+import { RetrySchedule } from "./retry-schedule.ts";
 import { endedPhase } from "./run-end.ts";
 import { Session } from "./session.ts";
 
@@ -13,12 +14,9 @@ export async function stayConnected(
   state: EngramState,
   signal: AbortSignal,
 ): Promise<void> {
-  const {
-    reconnectBaseBackoffMs: baseMs,
-    reconnectMaxBackoffMs: maxMs,
-    reconnectMaxRetries,
-  } = state.settings;
-  for (let retries = 0; !signal.aborted; retries++) {
+  const schedule = new RetrySchedule(state.settings);
+  while (!signal.aborted) {
+    const startedAt = performance.now();
     const session = new Session(connection, address, state);
     try {
       return await session.run(signal);
@@ -31,12 +29,13 @@ export async function stayConnected(
       }
       const error = toWeirError(thrown, connection.url);
       if (isPermanent(error)) throw error;
-      if (session.handshake.accepted) retries = 0;
-      if (retries === reconnectMaxRetries) {
-        const problem = `Step "${address.step}" gave up after ${retries} retries: ${error.message}`;
+      if (session.handshake.accepted) schedule.reset();
+      const waitMs = schedule.nextWait(performance.now() - startedAt);
+      if (waitMs === undefined) {
+        const problem = `Step "${address.step}" gave up after ${schedule.retries} retries: ${error.message}`;
         throw new WeirError(error.code, problem, { cause: error });
       }
+      await pause(waitMs, signal);
     }
-    await pause(backoffDelay(retries, { baseMs, maxMs }), signal);
   }
 }

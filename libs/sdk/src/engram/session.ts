@@ -3,12 +3,12 @@ import { type DataRequest, TransportConnectorService } from "@weir/proto/transpo
 import { ControlAction } from "@weir/proto/transport/v1/control";
 import { every, TaskGroup } from "@weir/tasks";
 import type { Connection } from "../connection.ts";
+import { unchanged, watch } from "../watchdog.ts";
 import { WeirError } from "../weir-error.ts";
 import { type ControlMessage, directiveOf, heartbeat } from "./control-wire.ts";
 import type { EngramState } from "./engram-state.ts";
 import { Handshake } from "./handshake.ts";
 import { endedPhase } from "./run-end.ts";
-import { unchanged, watch } from "./watchdog.ts";
 
 /** One connection of an engram: a Data call and a Control call. */
 export class Session {

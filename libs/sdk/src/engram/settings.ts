@@ -16,7 +16,7 @@ export interface EngramSettings {
   dialTimeoutMs: number;
   /** `BUBU_GRPC_RECONNECT_BASE_BACKOFF`, 500 ms. */
   reconnectBaseBackoffMs: number;
-  /** `BUBU_GRPC_RECONNECT_MAX_BACKOFF`, 30 s. */
+  /** `BUBU_GRPC_RECONNECT_MAX_BACKOFF`, 30 s. If neither backoff is set, uncounted tries come every 1.5 s. */
   reconnectMaxBackoffMs: number;
   /** Retries in a row before the engram fails; negative for no limit. `BUBU_GRPC_RECONNECT_MAX_RETRIES`, 10. */
   reconnectMaxRetries: number;
@@ -24,6 +24,11 @@ export interface EngramSettings {
   heartbeatIntervalMs: number;
   /** Warns when the handler went past a message this long ago without calling `done`. By default 30 s. */
   doneWarningMs: number;
+}
+
+export interface Settings extends EngramSettings {
+  /** Whether the user gave either backoff setting. */
+  backoffIsSet: boolean;
 }
 
 interface Kind {
@@ -59,14 +64,16 @@ const RETRIES: Kind = {
 export function readSettings(
   options: Partial<EngramSettings>,
   env: Record<string, string | undefined>,
-): EngramSettings {
+): Settings {
+  const chosen = new Set<keyof EngramSettings>();
   const read = (option: keyof EngramSettings, kind: Kind, fallback: number, variable?: string): number => {
     const given = options[option];
-    if (given !== undefined) return checked(`The option ${option} is ${given}`, given, kind);
     const text = variable && env[variable]?.trim();
+    if (given !== undefined || text) chosen.add(option);
+    if (given !== undefined) return checked(`The option ${option} is ${given}`, given, kind);
     return text ? checked(`${variable} is "${text}"`, parsed(variable, text, kind), kind) : fallback;
   };
-  return {
+  const settings = {
     bufferSize: read("bufferSize", SIZE, 16, "BUBU_GRPC_CHANNEL_BUFFER_SIZE"),
     sendTimeoutMs: read("sendTimeoutMs", TIMEOUT, 0, "BUBU_GRPC_CHANNEL_SEND_TIMEOUT"),
     messageTimeoutMs: read("messageTimeoutMs", TIMEOUT, 30_000, "BUBU_GRPC_MESSAGE_TIMEOUT"),
@@ -78,6 +85,8 @@ export function readSettings(
     heartbeatIntervalMs: read("heartbeatIntervalMs", TIMEOUT, 30_000, "BUBU_TRANSPORT_HEARTBEAT_INTERVAL"),
     doneWarningMs: read("doneWarningMs", TIMEOUT, 30_000),
   };
+  const backoffIsSet = chosen.has("reconnectBaseBackoffMs") || chosen.has("reconnectMaxBackoffMs");
+  return { ...settings, backoffIsSet };
 }
 
 function parsed(variable: string, text: string, kind: Kind): number {

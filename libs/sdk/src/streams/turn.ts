@@ -1,3 +1,4 @@
+import { inspect } from "node:util";
 import { create } from "@bufbuild/protobuf";
 import { timestampDate } from "@bufbuild/protobuf/wkt";
 import type { StandardSchemaV1 } from "@standard-schema/spec";
@@ -29,7 +30,7 @@ export async function runTurn(
   try {
     return await (start.timeoutMs > 0 ? withTimeout(start.timeoutMs, life, run) : run());
   } catch (error) {
-    return failed(messageOf(error), false);
+    return failed(describeThrown(error), false);
   } finally {
     life.end();
   }
@@ -96,6 +97,15 @@ async function checkPayload(
     return signals[type]["~standard"].validate(value);
   }
   throw new Error(`this worker's step "${name}" does not subscribe to "${type}"`);
+}
+
+/** A step may throw anything, even a value that cannot be made a string. */
+function describeThrown(thrown: unknown): string {
+  try {
+    return String(messageOf(thrown));
+  } catch {
+    return inspect(thrown);
+  }
 }
 
 function describeIssue({ path = [], message }: StandardSchemaV1.Issue): string {

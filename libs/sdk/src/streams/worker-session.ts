@@ -1,15 +1,12 @@
-import type { MessageInitShape } from "@bufbuild/protobuf";
-import {
-  type Assignment,
-  type Report,
-  WorkerService,
-  type WorkRequestSchema,
-} from "@weir/proto/weir/v1/worker";
-import { Channel, every, Notifier, onAbort, pause, TaskGroup, untilAborted } from "@weir/tasks";
+import { type Assignment, type Report, WorkerService } from "@weir/proto/weir/v1/worker";
+import { Notifier, onAbort, TaskGroup, untilAborted } from "@weir/tasks";
 import type { Connection } from "../connection.ts";
+import { yieldIfBusy } from "../event-loop.ts";
+import { pauseWhileRunning } from "../watchdog.ts";
 import { runAssignment } from "./assignment.ts";
 import { policyOf } from "./step-policy.ts";
 import { type StreamStep, signalTypesOf } from "./stream-step.ts";
+import { WorkerOutbox } from "./worker-outbox.ts";
 
 /** How long closing waits for turns under way. One that takes longer runs again elsewhere. */
 const DRAIN_MS = 30_000;
@@ -18,43 +15,45 @@ const GOODBYE_MS = 2_000;
 
 /** One `Work` call: it registers the steps and runs what it is assigned. */
 export class WorkerSession {
+  readonly #connection: Connection;
   readonly #steps: readonly StreamStep[];
   readonly #concurrency: number;
-  readonly #outgoing = new Channel<MessageInitShape<typeof WorkRequestSchema>>();
+  readonly #outgoing: WorkerOutbox;
   readonly #call = new TaskGroup();
   /** Apart from the call, so that a turn which hangs does not keep the worker from reconnecting. */
   readonly #turns = new TaskGroup(this.#call.signal);
   readonly #changed = new Notifier();
   #running = 0;
 
-  constructor(steps: readonly StreamStep[], concurrency: number) {
+  constructor(connection: Connection, steps: readonly StreamStep[], concurrency: number) {
+    this.#connection = connection;
+    this.#outgoing = new WorkerOutbox(() => connection.flush());
     this.#concurrency = concurrency;
     this.#steps = steps;
   }
 
   /** Returns when the call ends, which it does after draining once `closing` aborts. Throws if it breaks. */
-  async run(connection: Connection, onWelcome: () => void, closing: AbortSignal): Promise<void> {
+  async run(onWelcome: () => void, closing: AbortSignal): Promise<void> {
     const forget = onAbort(closing, () => this.#turns.stop());
-    this.#call.spawn((signal) => this.#receive(connection, onWelcome, signal).then(() => this.#call.stop()));
+    this.#call.spawn((signal) => this.#receive(onWelcome, signal).then(() => this.#call.stop()));
     this.#call.spawn((signal) => this.#drain(signal));
     await this.#call.join().finally(forget);
   }
 
-  async #receive(connection: Connection, onWelcome: () => void, signal: AbortSignal): Promise<void> {
+  async #receive(onWelcome: () => void, signal: AbortSignal): Promise<void> {
     const steps = this.#steps.map((step) => ({
       stream: step.stream,
       name: step.name,
       signalTypes: signalTypesOf(step),
       ...policyOf(step),
     }));
-    this.#outgoing.push({ kind: { case: "hello", value: { steps, concurrency: this.#concurrency } } });
-    const beat = (): void => this.#outgoing.push({ kind: { case: "heartbeat", value: {} } });
-    const responses = connection.client(WorkerService).work(this.#outgoing.read(signal), { signal });
+    this.#outgoing.push({ case: "hello", value: { steps, concurrency: this.#concurrency } });
+    const responses = this.#connection.client(WorkerService).work(this.#outgoing.read(signal), { signal });
     for await (const { kind } of responses) {
       if (kind.case === "assignment") this.#accept(kind.value);
-      if (kind.case === "ping") beat();
+      if (kind.case === "ping") this.#outgoing.beat();
       if (kind.case === "welcome") {
-        this.#call.spawn((beating) => every(kind.value.heartbeatMs, beating, beat));
+        this.#call.spawn((beating) => this.#outgoing.keepBeating(kind.value.heartbeatMs, beating));
         onWelcome();
       }
     }
@@ -65,22 +64,27 @@ export class WorkerSession {
       ({ stream, name }) => stream === assignment.stream && name === assignment.step,
     );
     if (!step) throw new Error(`the gateway assigned step "${assignment.step}", which this worker lacks`);
-    const send = (value: Report): void => this.#outgoing.push({ kind: { case: "report", value } });
+    const send = (value: Report): void => this.#outgoing.push({ case: "report", value });
     this.#running++;
-    this.#turns.spawn((stop) =>
-      runAssignment(step, assignment, send, { stop, lost: this.#call.signal }).finally(() => {
+    this.#turns.spawn(async (stop) => {
+      try {
+        // A suspect starts at once, since the gateway blames it for what happens in the next second.
+        if (!assignment.suspect) await yieldIfBusy();
+        await runAssignment(step, assignment, send, { stop, lost: this.#call.signal });
+        this.#outgoing.flushIfOverdue();
+      } finally {
         this.#running--;
         this.#changed.notify();
-      }),
-    );
+      }
+    });
   }
 
   async #drain(signal: AbortSignal): Promise<void> {
     await untilAborted(this.#turns.signal);
-    this.#outgoing.push({ kind: { case: "drain", value: {} } });
+    this.#outgoing.push({ case: "drain", value: {} });
     await this.#changed.until(() => this.#running === 0, signal, DRAIN_MS);
     this.#outgoing.close();
-    await pause(GOODBYE_MS, signal);
+    await pauseWhileRunning(GOODBYE_MS, signal);
     this.#call.stop();
   }
 }

@@ -15,7 +15,7 @@ export async function serve(
   options: ServeOptions = {},
 ): Promise<Worker> {
   const concurrency = countOf("`concurrency`", options.concurrency ?? DEFAULT_CONCURRENCY);
-  const newSession = (): WorkerSession => new WorkerSession(steps, concurrency);
+  const newSession = (): WorkerSession => new WorkerSession(connection, steps, concurrency);
   // Through `request`, so that the first connection is as patient as any call, and no more.
   return connection.request(
     () =>
@@ -50,7 +50,7 @@ async function work(
   };
   do {
     try {
-      await newSession().run(connection, onWelcome, signal);
+      await newSession().run(onWelcome, signal);
     } catch (thrown) {
       if (!served) throw thrown;
       const error = toWeirError(thrown, connection.url);
