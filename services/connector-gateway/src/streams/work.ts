@@ -5,6 +5,7 @@ import { grantOf } from "../access/admit.ts";
 import type { Gateway } from "../gateway.ts";
 import { invalid } from "./check.ts";
 import { HEARTBEAT_MS, type Outgoing, WorkerLink } from "./worker-link.ts";
+import { SilenceTimer } from "./worker-silence.ts";
 
 /** A killed worker closes its connection. This is for one that is frozen or cut off. */
 const SILENT_MS = 6 * HEARTBEAT_MS;
@@ -19,31 +20,24 @@ export async function* work(
   const link = new WorkerLink(gateway.broker, grantOf(values), outgoing, signal);
   // The link is closed here and not only below, since a worker that does not read holds this generator at its yield.
   const end = (error?: unknown): void => {
+    silence.stop();
     link.close(gateway.draining.aborted ? "gateway" : "worker");
     outgoing.close(error);
   };
   const cutOff = (reason: string): void => end(new ConnectError(reason, Code.Unavailable));
-  let registering = false;
-  // While its steps are being registered, the worker is waiting for the gateway.
-  const silence = setTimeout(
-    () => registering || cutOff(`the worker sent no heartbeat for ${SILENT_MS} ms`),
-    SILENT_MS,
+  const silence = new SilenceTimer(SILENT_MS, () =>
+    cutOff(`the worker sent no heartbeat for ${SILENT_MS} ms`),
   );
-  const onMessage = (phase: "registering" | "handled"): void => {
-    registering = phase === "registering";
-    silence.refresh();
-  };
   const forget = onAbort(gateway.draining, () => cutOff("the gateway is shutting down"));
   const forgetCall = onAbort(signal, () => {
     forget();
     end();
   });
   // Not awaited: a read cannot be interrupted, and ends by itself once the response has.
-  read(requests, link, onMessage).then(() => end(), end);
+  read(requests, link, silence).then(() => end(), end);
   try {
     yield* outgoing.read(signal);
   } finally {
-    clearTimeout(silence);
     forget();
     forgetCall();
     end();
@@ -53,19 +47,18 @@ export async function* work(
 async function read(
   requests: AsyncIterable<WorkRequest>,
   link: WorkerLink,
-  onMessage: (phase: "registering" | "handled") => void,
+  silence: SilenceTimer,
 ): Promise<void> {
   let greeted = false;
   for await (const { kind } of requests) {
     if (link.closed) return;
     if (greeted === (kind.case === "hello")) throw invalid("a worker sends hello first, and only once");
     greeted = true;
-    if (kind.case === "hello") {
-      onMessage("registering");
-      await link.open(kind.value);
-    } else if (kind.case === "heartbeat") link.heartbeat();
+    silence.onMessage();
+    if (kind.case === "hello") await silence.pauseFor(link.open(kind.value));
+    else if (kind.case === "heartbeat") link.heartbeat();
     else if (kind.case === "report") link.report(kind.value);
     else if (kind.case === "drain") link.drain();
-    onMessage("handled");
+    if (link.isBehind) await silence.pauseFor(link.catchUp());
   }
 }

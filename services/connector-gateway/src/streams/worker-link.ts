@@ -12,14 +12,16 @@ import {
   type WorkResponseSchema,
 } from "@weir/proto/weir/v1/worker";
 import type { Grant } from "@weir/secrets";
-import { type Channel, messageOf } from "@weir/tasks";
-import { checkSteps, invalid } from "./check.ts";
+import { type Channel, messageOf, Notifier } from "@weir/tasks";
+import { checkHello } from "./worker-hello.ts";
 import { Offer } from "./worker-offer.ts";
 import { Presence } from "./worker-presence.ts";
 import { Suspects } from "./worker-suspects.ts";
 import { withValues } from "./worker-values.ts";
 
 export const HEARTBEAT_MS = 1_000;
+/** When reports with this many bytes of values are waiting to be stored, the gateway reads no more from the worker. */
+const MAX_PENDING_BYTES = 64 * 1024 * 1024;
 
 export type Outgoing = MessageInitShape<typeof WorkResponseSchema>;
 
@@ -35,6 +37,8 @@ export class WorkerLink {
     (assignment) => this.#assign(assignment),
     () => this.#outgoing.push({ kind: { case: "ping", value: {} } }),
   );
+  readonly #passed = new Notifier();
+  #pendingBytes = 0;
   #steps: readonly StepDefinition[] = [];
   #slots = 0;
   #presence: Presence | undefined;
@@ -54,10 +58,16 @@ export class WorkerLink {
     return this.#closed;
   }
 
+  get isBehind(): boolean {
+    return this.#pendingBytes > MAX_PENDING_BYTES;
+  }
+
+  async catchUp(): Promise<void> {
+    await this.#passed.until(() => !this.isBehind, this.#signal);
+  }
+
   async open({ steps, concurrency }: WorkerHello): Promise<void> {
-    checkSteps(steps);
-    if (steps.some(({ retry }) => retry?.maxAttempts === 0))
-      throw invalid("max_attempts counts the first try, so it must be at least 1");
+    checkHello(steps, this.#broker.maxBodyBytes);
     this.#steps = steps;
     this.#slots = concurrency || Number.MAX_SAFE_INTEGER;
     await Promise.all([...new Set(steps.map(({ stream }) => stream))].map((each) => this.#register(each)));
@@ -81,10 +91,17 @@ export class WorkerLink {
     const offer = this.#offers.get(id);
     if (!offer?.assigned) return;
     if (!report.more) this.#suspects.onFinished(id);
-    offer.report(report).then(
-      () => report.more || this.#release(id),
-      (error: unknown) => this.#outgoing.close(error),
-    );
+    const { checkpointJson, resultJson } = report.effects ?? {};
+    const bytes = (checkpointJson?.length ?? 0) + (resultJson?.length ?? 0);
+    this.#pendingBytes += bytes;
+    offer
+      .report(report)
+      .then(() => {
+        this.#pendingBytes -= bytes;
+        this.#passed.notify();
+        if (!report.more) this.#release(id);
+      })
+      .catch((error: unknown) => this.#outgoing.close(error));
   }
 
   drain(): void {
@@ -152,7 +169,7 @@ export class WorkerLink {
   #assign(assignment: Assignment): void {
     const offer = this.#offers.get(assignment.id);
     if (!offer) return;
-    offer.assigned = true;
+    offer.assign(assignment);
     this.#outgoing.push({ kind: { case: "assignment", value: assignment } });
   }
 

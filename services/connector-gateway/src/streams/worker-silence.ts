@@ -1,0 +1,37 @@
+const LOOK_MS = 500;
+
+/**
+ * Calls `onSilent` when a worker has sent nothing for `limitMs`. It counts looks and not time: a gateway that
+ * was frozen or busy runs its timers before it reads, and would otherwise cut off workers that it has yet to hear.
+ */
+export class SilenceTimer {
+  readonly #looking: NodeJS.Timeout;
+  #silentMs = 0;
+  #paused = false;
+
+  constructor(limitMs: number, onSilent: () => void) {
+    this.#looking = setInterval(() => {
+      if (!this.#paused) this.#silentMs += LOOK_MS;
+      // The first look may come just after a message, so it does not count.
+      if (this.#silentMs <= limitMs) return;
+      this.stop();
+      onSilent();
+    }, LOOK_MS);
+  }
+
+  onMessage(): void {
+    this.#silentMs = 0;
+  }
+
+  /** While the gateway waits for `work` it reads nothing, so the worker cannot be heard. */
+  async pauseFor(work: Promise<void>): Promise<void> {
+    this.#paused = true;
+    await work.finally(() => {
+      this.#paused = false;
+    });
+  }
+
+  stop(): void {
+    clearInterval(this.#looking);
+  }
+}
