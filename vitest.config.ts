@@ -34,9 +34,10 @@ export default defineConfig({
     },
     // Most tests wait on other processes, so more files than cores can run at once.
     maxWorkers: 3,
-    // Generous, because they only bound a failure: tests wait for conditions, not for time.
-    testTimeout: 90_000,
-    hookTimeout: 90_000,
-    expect: { poll: { timeout: 30_000, interval: 25 } },
+    // These only end a test that hangs, and leave a short one room on a machine that is many times slower.
+    // A long test has no limit here, and gives up when nothing moves: see test/launcher/progress.ts.
+    testTimeout: 300_000,
+    hookTimeout: 300_000,
+    expect: { poll: { timeout: 60_000, interval: 25 } },
   },
 });

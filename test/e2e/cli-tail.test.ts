@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { afterAll, expect, onTestFinished, test } from "vitest";
 import { numbered, numbersOf, openWorkplace, ROOT, range, StoryRig, WEIR } from "#launcher";
+import { untilCount } from "../launcher/progress.ts";
 
 const rig = await StoryRig.start();
 afterAll(() => rig.stop());
@@ -39,7 +40,8 @@ test("a tail that is not read delays no packet, and then counts what it left out
   onTestFinished(() => vad.stop());
   const events = await openTail(run, { maxPerSecond: 5 });
   await rig.send(run, "mic", numbered(1, 600));
-  await expect.poll(() => numbersOf(vad)).toEqual(range(1, 600));
+  await untilCount(() => vad.messages.length, 600);
+  expect(numbersOf(vad)).toEqual(range(1, 600));
 
   const seen = { packet: 0, skipped: 0 };
   while (seen.packet + seen.skipped < 600) {

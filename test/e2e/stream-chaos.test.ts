@@ -7,6 +7,7 @@ import {
   publishSignal,
   Records,
   replay,
+  streamOfBucket,
   streams,
   subjects,
 } from "@weir/broker";
@@ -23,6 +24,7 @@ import {
   startProcess,
   startServiceProcess,
 } from "#launcher";
+import { NO_TIME_LIMIT, untilCount, whileProgressing } from "../launcher/progress.ts";
 
 const SEED = Number(process.env.CHAOS_SEED ?? 1);
 const RUN_IDS = Array.from({ length: 50 }, (_, index) => `r${index}`);
@@ -99,8 +101,7 @@ async function dueForRepeat(broker) {
   return due;
 }
 
-test(`2,000 signals over 50 runs commit and emit once each, in order, whatever is killed (seed ${SEED})`, async () => {
-  const { broker, weir, start, kill, restartBroker } = await startSystem();
+async function sendThroughFaults({ broker, weir, start, kill, restartBroker }) {
   const random = seededRandom(SEED);
   const send = (runId, type, payload) =>
     publishSignal(broker, {
@@ -136,7 +137,7 @@ test(`2,000 signals over 50 runs commit and emit once each, in order, whatever i
     // Acknowledged before the fault: a publisher's own late retry would be a new signal.
     await Promise.all(numbers.flatMap((n) => RUN_IDS.map((runId) => send(runId, "n", n))));
     const point = Math.ceil((round + random() / 2) * perRound * RUN_IDS.length);
-    await expect.poll(() => countEmitted(broker), { interval: 5 }).toBeGreaterThanOrEqual(point);
+    await untilCount(() => countEmitted(broker), point, { intervalMs: 5 });
     await fault();
   }
   await Promise.all(RUN_IDS.map((runId) => send(runId, "end", {})));
@@ -155,4 +156,17 @@ test(`2,000 signals over 50 runs commit and emit once each, in order, whatever i
     const emitted = await logged(broker, subjects.signalLog("chaos-out", runId, ANY));
     expect(emitted.map(({ payload }) => payload)).toEqual([...NUMBERS, {}]);
   }
-});
+}
+
+test(
+  `2,000 signals over 50 runs commit and emit once each, in order, whatever is killed (seed ${SEED})`,
+  NO_TIME_LIMIT,
+  async () => {
+    const system = await whileProgressing(() => "starting", startSystem, { stallMs: 300_000 });
+    const written = async (stream) => (await system.broker.jsm.streams.info(stream)).state.last_seq;
+    await whileProgressing(
+      () => Promise.all([streams.signals, streamOfBucket(buckets.streamRuns)].map(written)),
+      () => sendThroughFaults(system),
+    );
+  },
+);

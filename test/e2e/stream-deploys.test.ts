@@ -1,11 +1,9 @@
 import { signalDispatcher } from "@weir/signal-dispatcher";
-import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { streamStep } from "weir";
 import { startService } from "#launcher";
 import { startStreamSystem } from "./stream-system.fixture.ts";
 
-vi.setConfig({ testTimeout: 30_000 });
-const soon = { timeout: 10_000, interval: 20 };
 let system;
 let weir;
 beforeAll(async () => {
@@ -34,40 +32,40 @@ test("a dispatcher that has just started passes over no type that only the newer
   await serve("restart", ["old", "new"]);
   await serve("restart", ["old"]);
   await weir.startStream("restart");
-  await expect.poll(seenIn("restart"), soon).toEqual([]);
+  await expect.poll(seenIn("restart")).toEqual([]);
   await system.dispatcher.stop();
   for (const type of ["new", "other", "old"]) await weir.emit("restart", type);
   system.dispatcher = await startService(system.server, signalDispatcher());
-  await expect.poll(seenIn("restart"), soon).toEqual(["new", "old"]);
+  await expect.poll(seenIn("restart")).toEqual(["new", "old"]);
 });
 
 test("an old worker that is back first after an outage costs the newer ones no signal", async () => {
   const first = await serve("outage", ["old", "new"]);
   await weir.startStream("outage");
-  await expect.poll(seenIn("outage"), soon).toEqual([]);
+  await expect.poll(seenIn("outage")).toEqual([]);
   await first.close();
   // A new dispatcher has forgotten the worker, as one does after an outage, and "other" shows when it is settled.
   await system.dispatcher.stop();
   system.dispatcher = await startService(system.server, signalDispatcher());
   await serve("settled", ["old"]);
   for (const type of ["other", "old"]) await weir.emit("settled", type);
-  await expect.poll(seenIn("settled"), soon).toEqual(["old"]);
+  await expect.poll(seenIn("settled")).toEqual(["old"]);
 
   for (const type of ["new", "old"]) await weir.emit("outage", type);
   await serve("outage", ["old"]);
   await weir.emit("outage", "old", {}, { runId: "beside" });
   const beside = async () => (await weir.streamRun("outage", "beside").describe()).stepCheckpoints.a;
-  await expect.poll(beside, soon).toEqual(["old"]);
+  await expect.poll(beside).toEqual(["old"]);
   await serve("outage", ["old", "new"]);
-  await expect.poll(seenIn("outage"), soon).toEqual(["new", "old"]);
+  await expect.poll(seenIn("outage")).toEqual(["new", "old"]);
 });
 
 test("after a rollback, a signal of the withdrawn type waits until an old worker registers again", async () => {
   await serve("rollback", ["old"]);
   await (await serve("rollback", ["old", "new"])).close();
   for (const type of ["new", "old"]) await weir.emit("rollback", type);
-  await expect.poll(warned("rollback"), soon).toBe(true);
+  await expect.poll(warned("rollback")).toBe(true);
   expect(await seenIn("rollback")()).toEqual([]);
   await serve("rollback", ["old"]);
-  await expect.poll(seenIn("rollback"), soon).toEqual(["old"]);
+  await expect.poll(seenIn("rollback")).toEqual(["old"]);
 });

@@ -12,14 +12,12 @@ import {
 } from "@weir/broker";
 import { checkpointStore } from "@weir/checkpoint-store";
 import { InjectionService } from "@weir/proto/weir/v1/session";
-import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { outlastDedupeWindow, shrinkDedupeWindow } from "../launcher/dedupe-window.ts";
 import { startService } from "../launcher/index.ts";
 import { commitTurn, payloadsOf } from "./stream-store.fixture.ts";
 import { startStreamSystem } from "./stream-system.fixture.ts";
 
-vi.setConfig({ testTimeout: 20_000 });
-const soon = { timeout: 10_000, interval: 20 };
 let system;
 let weir;
 let broker;
@@ -43,10 +41,10 @@ test("delayed signals fire once each in the order they are due, with their id an
   await weir.emit("due", "t", 2, { delay: "2s" });
   await weir.emit("due", "t", 1, { delay: 100, id: "first", metadata: { "wer?": "Jörg\n" } });
   const run = weir.streamRun("due");
-  await expect.poll(() => payloadsOf(run), soon).toEqual([1, 2]);
+  await expect.poll(() => payloadsOf(run)).toEqual([1, 2]);
   expect((await run.signals()).items[0]).toMatchObject({ id: "first", metadata: { "wer?": "Jörg\n" } });
   await weir.emit("due", "t", 3, { delay: 1, id: "first" });
-  await expect.poll(() => payloadsOf(run), soon).toEqual([1, 2, 3]);
+  await expect.poll(() => payloadsOf(run)).toEqual([1, 2, 3]);
 });
 
 test("a delayed signal is cancelled or replaced by its id, from a client or a turn, in its own run only", async () => {
@@ -63,7 +61,7 @@ test("a delayed signal is cancelled or replaced by its id, from a client or a tu
       emit("undo", "kept", { id: "b", delayMs: 700n }),
     ],
   });
-  await expect.poll(() => payloadsOf(weir.streamRun("undo")), soon).toEqual(["kept"]);
+  await expect.poll(() => payloadsOf(weir.streamRun("undo"))).toEqual(["kept"]);
   expect(await payloadsOf(weir.streamRun("undo", "other"))).toEqual(["other run"]);
 });
 
@@ -93,7 +91,7 @@ test("a run whose send has to wait delays no other, and a refused send is a dead
   const runId = Array.from({ length: 500 }, (_, n) => `r${n}`).find((id) => shardOf("sender", id) === shard);
   await commitTurn(broker, waiting, 0, { actions: [send("a"), send("gone"), send("b")] });
   await commitTurn(broker, { stream: "sender", runId }, 0, { actions: [emit("beside", 1)] });
-  await expect.poll(() => payloadsOf(weir.streamRun("beside", runId)), soon).toEqual([1]);
+  await expect.poll(() => payloadsOf(weir.streamRun("beside", runId))).toEqual([1]);
 
   const delivered = [];
   let refuses = true;
@@ -105,7 +103,7 @@ test("a run whose send has to wait delays no other, and a refused send is a dead
   const hub = new AbortController();
   const answering = answerCalls(broker, [inject], { shard: shardOf("default", "waits"), signal: hub.signal });
   try {
-    await expect.poll(() => delivered, soon).toEqual(["a", "b"]);
+    await expect.poll(() => delivered).toEqual(["a", "b"]);
     const { items } = await weir.deadLetters(waiting);
     expect(items).toMatchObject([{ cause: "send_refused", step: "gone", errorMessage: "no such step" }]);
     await expect(weir.redriveDeadLetter(items[0].id)).rejects.toMatchObject({ code: "failed_precondition" });
@@ -147,7 +145,7 @@ test("timers outlast a broker restart, and an outbox that is replayed after the 
     ],
   });
   const run = weir.streamRun("again");
-  await expect.poll(() => payloadsOf(run), soon).toEqual(["once"]);
+  await expect.poll(() => payloadsOf(run)).toEqual(["once"]);
   await weir.cancelSignal("again", "x");
   await weir.emit("again", "t", "after the restart", { delay: 1_000 });
   await system.store.stop();
@@ -158,8 +156,8 @@ test("timers outlast a broker restart, and an outbox that is replayed after the 
   await broker.jsm.streams.update(streams.timers, { duplicate_window: 200_000_000 });
   // First, since a running broker may keep the ids that it has for the old window.
   await system.server.restart();
-  await vi.waitFor(() => outlastDedupeWindow(broker), soon);
+  await expect.poll(() => outlastDedupeWindow(broker).then(() => true)).toBe(true);
   system.store = await startService(system.server, checkpointStore());
   await weir.emit("again", "t", "last", { delay: 1_200 });
-  await expect.poll(() => payloadsOf(run), soon).toEqual(["once", "after the restart", "last"]);
+  await expect.poll(() => payloadsOf(run)).toEqual(["once", "after the restart", "last"]);
 });

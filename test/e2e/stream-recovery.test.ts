@@ -20,6 +20,7 @@ import { signalDispatcher } from "@weir/signal-dispatcher";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { streamStep } from "weir";
 import { startService } from "#launcher";
+import { untilCount } from "../launcher/progress.ts";
 import { startStreamSystem } from "./stream-system.fixture.ts";
 
 const forever = new AbortController().signal;
@@ -170,7 +171,7 @@ test("every turn and emit happens once and in order, through restarts and a seco
     const sending = runIds.map(async (runId) => {
       for (const n of round) await weir.emit("load", "n", n, { runId });
     });
-    await expect.poll(() => highest, { interval: 2 }).toBeGreaterThanOrEqual(round[0]);
+    await untilCount(() => highest, round[0], { intervalMs: 2 });
     await Promise.all([disturb(), ...sending]);
   }
   await Promise.all(runIds.map((runId) => weir.emit("load", "n", null, { runId })));

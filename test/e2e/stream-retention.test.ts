@@ -1,13 +1,11 @@
 import { buckets, LargeValues, streams } from "@weir/broker";
 import { checkpointStore } from "@weir/checkpoint-store";
-import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { streamStep } from "weir";
 import { startService } from "../launcher/index.ts";
 import { messagesIn, payloadsOf } from "./stream-store.fixture.ts";
 import { startStreamSystem } from "./stream-system.fixture.ts";
 
-vi.setConfig({ testTimeout: 20_000 });
-const soon = { timeout: 10_000, interval: 20 };
 let system;
 let weir;
 let broker;
@@ -50,7 +48,7 @@ test("a completed run goes with its signals, timers, large values and dead lette
   expect((await run.result()).stepResults.s.length).toBe(16 * 1024 * 1024 - 2);
   await new LargeValues(broker).put({ stream: "old", runId: "crashed" }, Buffer.from("1"));
   await broker.js.publish("weir.signal.stray");
-  await expect.poll(async () => (await weir.deadLetters()).items, soon).toHaveLength(2);
+  await expect.poll(async () => (await weir.deadLetters()).items).toHaveLength(2);
 
   await shortenRetention();
   const stores = [
@@ -61,7 +59,7 @@ test("a completed run goes with its signals, timers, large values and dead lette
     `KV_${buckets.deadLetters}`,
   ];
   await expect
-    .poll(() => Promise.all(stores.map((name) => messagesIn(broker, name))), soon)
+    .poll(() => Promise.all(stores.map((name) => messagesIn(broker, name))))
     .toEqual([0, 0, 0, 0, 0]);
   await expect(run.state()).rejects.toMatchObject({ code: "not_found" });
 });
@@ -70,9 +68,9 @@ test("a live run's handled signals are trimmed up to its oldest dead letter, and
   await weir.serve([step("long", "s")]);
   for (const [n, type] of ["t", "t", "bad", "t", "t"].entries()) await weir.emit("long", type, n + 1);
   const run = weir.streamRun("long");
-  await expect.poll(() => payloadsOf(run), soon).toEqual([3, 4, 5]);
+  await expect.poll(() => payloadsOf(run)).toEqual([3, 4, 5]);
   await weir.discardDeadLetter((await weir.deadLetters({ stream: "long" })).items[0].id);
-  await expect.poll(() => payloadsOf(run), soon).toEqual([5]);
+  await expect.poll(() => payloadsOf(run)).toEqual([5]);
   await weir.serve([step("long", "joined")]);
   await weir.emit("long", "end");
   expect((await run.result()).stepResults).toEqual({ s: 6, joined: 6 });
@@ -89,5 +87,5 @@ test("a signal that a suspended step holds is never trimmed", async () => {
   });
   await weir.serve([holder]);
   for (const [n, type] of ["t", "wait", "t", "t"].entries()) await weir.emit("held", type, n + 1);
-  await expect.poll(() => payloadsOf(weir.streamRun("held")), soon).toEqual([2, 3, 4]);
+  await expect.poll(() => payloadsOf(weir.streamRun("held"))).toEqual([2, 3, 4]);
 });

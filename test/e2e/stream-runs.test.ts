@@ -1,11 +1,9 @@
 import { DeadLetterRecords, deadLetterFilter, storeDeadLetter } from "@weir/broker";
-import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { streamStep } from "weir";
 import { counted, payloadsOf } from "./stream-store.fixture.ts";
 import { startStreamSystem } from "./stream-system.fixture.ts";
 
-vi.setConfig({ testTimeout: 20_000 });
-const soon = { timeout: 10_000, interval: 20 };
 let system;
 let weir;
 let broker;
@@ -68,7 +66,7 @@ test("a watch and a result follow a run through a gateway restart, and both stop
   await system.gateway.start();
   await weir.emit("watched", "wait");
   expect((await result).status).toBe("suspended");
-  await expect.poll(() => seen, soon).toEqual(["running", "suspended"]);
+  await expect.poll(() => seen).toEqual(["running", "suspended"]);
   await weir.emit("watched", "end");
   await watching;
   expect(seen.at(-1)).toBe("completed");
@@ -85,7 +83,7 @@ test("a step in mid-turn is running, and once its run is cancelled that turn com
   };
   const worker = await weir.serve([streamStep({ stream: "busy", name: "s", signals: ["t"], run })]);
   const handle = await weir.startStream("busy");
-  await expect.poll(async () => (await handle.state()).stepStates, soon).toEqual({ s: "running" });
+  await expect.poll(async () => (await handle.state()).stepStates).toEqual({ s: "running" });
   await handle.cancel("not needed");
   release();
   await worker.close();
@@ -100,15 +98,13 @@ test("a step in mid-turn is running, and once its run is cancelled that turn com
 test("a run that is cancelled before its stream has a step stays completed, and later signals are counted", async () => {
   const run = await weir.startStream("early");
   await expect
-    .poll(async () => (await weir.streamRuns({ stream: "early" })).items, soon)
+    .poll(async () => (await weir.streamRuns({ stream: "early" })).items)
     .toMatchObject([{ status: "running" }]);
   await run.cancel();
   await weir.serve([noting("early")]);
   const before = await counted(system.store, "weir_signals_after_completion_total");
   await weir.emit("early", "note");
-  await expect
-    .poll(() => counted(system.store, "weir_signals_after_completion_total"), soon)
-    .toBe(before + 1);
+  await expect.poll(() => counted(system.store, "weir_signals_after_completion_total")).toBe(before + 1);
   expect(await run.result()).toMatchObject({ status: "completed", stepResults: {} });
 });
 
@@ -167,7 +163,7 @@ test("a redriven signal or first start reaches only the step that failed, once",
   await weir.serve([step("good"), step("bad")]);
   for (const id of ["a", "b", "c"]) await weir.emit("redrive", "t", { id }, { id });
   const letters = async () => (await weir.deadLetters({ stream: "redrive", runId: "default" })).items;
-  await expect.poll(letters, soon).toHaveLength(4);
+  await expect.poll(letters).toHaveLength(4);
   const [start, a, b, c] = await letters();
   expect(a).toMatchObject({ cause: "turn_failed", step: "bad", signalId: "a", body: '{"id":"a"}' });
   const stored = await new DeadLetterRecords(broker).scan(deadLetterFilter({ id: a.id })).next();

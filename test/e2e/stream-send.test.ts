@@ -1,12 +1,10 @@
 import { buckets, subjects } from "@weir/broker";
 import { checkpointStore } from "@weir/checkpoint-store";
 import { signalDispatcher } from "@weir/signal-dispatcher";
-import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { streamStep } from "weir";
 import { numbersOf, range, StoryRig, startService } from "#launcher";
 
-vi.setConfig({ testTimeout: 30_000 });
-const soon = { timeout: 15_000, interval: 20 };
 const story = {
   steps: [{ name: "a" }, { name: "b" }],
   streaming: { delivery: { replay: { mode: "durable" } } },
@@ -59,7 +57,7 @@ test("a step's sends reach the engram once each and in order, also those made wh
     for (const n of range(6, 9)) await say(run, { n });
   });
   await say(run, { n: 10, bytes: 400_000 });
-  await expect.poll(() => numbersOf(b), soon).toEqual(range(1, 10));
+  await expect.poll(() => numbersOf(b)).toEqual(range(1, 10));
   expect(b.messages[9].payload.text).toHaveLength(400_000);
   await b.stop();
 });
@@ -68,17 +66,17 @@ test("a send to an unknown step or run is a dead letter, and can be redriven onc
   const run = await rig.apply(story);
   const letters = async () => (await weir.deadLetters({ stream: "speech", runId: run })).items;
   await say(run, { n: 1 });
-  await expect.poll(letters, soon).toMatchObject([{ cause: "send_refused", step: "b" }]);
+  await expect.poll(letters).toMatchObject([{ cause: "send_refused", step: "b" }]);
   await weir.runStory(run, { name: run });
   const b = await rig.listen(run, "b");
   await say(run, { n: 2, to: "nobody" });
   await say(run, { n: 3 });
-  await expect.poll(() => numbersOf(b), soon).toEqual([3]);
+  await expect.poll(() => numbersOf(b)).toEqual([3]);
   const [early, astray] = await letters();
   expect(astray).toMatchObject({ cause: "send_refused", step: "nobody" });
   await weir.redriveDeadLetter(early.id);
   await say(run, { n: 4 });
-  await expect.poll(() => numbersOf(b), soon).toEqual([3, 1, 4]);
+  await expect.poll(() => numbersOf(b)).toEqual([3, 1, 4]);
   await b.stop();
 });
 
@@ -86,10 +84,10 @@ test("a send is not doubled by a store that replays its outbox to a new hub", as
   const run = await rig.run(story);
   const b = await rig.listen(run, "b");
   await say(run, { n: 1 });
-  await expect.poll(() => numbersOf(b), soon).toEqual([1]);
+  await expect.poll(() => numbersOf(b)).toEqual([1]);
   await replayOutboxes(() => rig.restartHub());
   await say(run, { n: 2 });
-  await expect.poll(() => numbersOf(b), soon).toEqual([1, 2]);
+  await expect.poll(() => numbersOf(b)).toEqual([1, 2]);
   await b.stop();
 });
 
@@ -97,15 +95,15 @@ test("redrives do not make the hub forget which of a run's sends it has had", as
   const run = await rig.apply(story);
   const letters = async () => (await weir.deadLetters({ stream: "speech", runId: run })).items;
   for (const n of [1, 2]) await say(run, { n });
-  await expect.poll(letters, soon).toHaveLength(2);
+  await expect.poll(letters).toHaveLength(2);
   await weir.runStory(run, { name: run });
   const b = await rig.listen(run, "b");
   await say(run, { n: 3 });
-  await expect.poll(() => numbersOf(b), soon).toEqual([3]);
+  await expect.poll(() => numbersOf(b)).toEqual([3]);
   for (const { id } of await letters()) await weir.redriveDeadLetter(id);
   await replayOutboxes();
   await say(run, { n: 4 });
-  await expect.poll(() => numbersOf(b), soon).toContain(4);
+  await expect.poll(() => numbersOf(b)).toContain(4);
   expect(numbersOf(b)).toEqual([3, 1, 2, 4]);
   await b.stop();
 });
@@ -114,13 +112,13 @@ test("a refused send stays refused when its outbox is replayed, so its redrive i
   const run = await rig.apply(story);
   const letters = async () => (await weir.deadLetters({ stream: "speech", runId: run })).items;
   await say(run, { n: 1 });
-  await expect.poll(letters, soon).toHaveLength(1);
+  await expect.poll(letters).toHaveLength(1);
   await weir.runStory(run, { name: run });
   const b = await rig.listen(run, "b");
   await weir.redriveDeadLetter((await letters())[0].id);
   await replayOutboxes();
   await say(run, { n: 2 });
-  await expect.poll(() => numbersOf(b), soon).toContain(2);
+  await expect.poll(() => numbersOf(b)).toContain(2);
   expect(numbersOf(b)).toEqual([1, 2]);
   await b.stop();
 });

@@ -172,11 +172,13 @@ test(`odd reports stop no service, no outbox and no other run (seed ${SEED})`, a
   const runs = await Promise.all(reports.map((_, n) => weir.startStream("odd", { runId: String(n) })));
   await untilCount(() => answered.size, REPORTS);
   // Each run's outbox must be published, and its record readable, before it can be seen to end.
-  await Promise.all(runs.map(async (run) => {
-    await run.cancel("done");
-    expect((await run.result()).status).toBe("completed");
-    await run.describe();
-  }));
+  await Promise.all(
+    runs.map(async (run) => {
+      await run.cancel("done");
+      expect((await run.result()).status).toBe("completed");
+      await run.describe();
+    }),
+  );
   await weir.serve([
     streamStep({ name: "a", stream: "good", signals: ["n"], run: (ctx) => ctx.terminate() }),
   ]);

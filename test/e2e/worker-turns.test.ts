@@ -7,6 +7,7 @@ import { Channel } from "@weir/tasks";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { streamStep } from "weir";
 import { startService } from "#launcher";
+import { untilCount } from "../launcher/progress.ts";
 import { startStreamSystem } from "./stream-system.fixture.ts";
 
 let system;
@@ -117,7 +118,7 @@ describe.concurrent("workers", () => {
     };
     await weir.serve([step("crowd", run, { retry: { delay: "1h" } })], { concurrency: 8 });
     await start("crowd", runIds.slice(0, 520));
-    await expect.poll(() => failed.size).toBe(520);
+    expect(await untilCount(() => failed.size, 520)).toBe(520);
     await start("crowd", [runIds[520]]);
     expect(await resultOf("crowd", runIds[520])).toBe("through");
   });

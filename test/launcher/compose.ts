@@ -78,7 +78,7 @@ export class Compose {
       );
       if (!healthy) throw new Error(`${name} is not healthy:\n${child.output()}`);
     };
-    await vi.waitFor(probe, { timeout: 30_000, interval: 25 });
+    await vi.waitFor(probe, { timeout: 120_000, interval: 25 });
   }
 
   /** Sends a signal that ends the service, and waits until it is gone. */

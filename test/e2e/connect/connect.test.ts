@@ -4,6 +4,7 @@ import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { numbered, numbersOf, openWorkplace, range, StoryRig, WEIR } from "#launcher";
+import { untilCount } from "../../launcher/progress.ts";
 
 const ENGRAM = [process.execPath, fileURLToPath(new URL("engram.fixture.mjs", import.meta.url))];
 
@@ -118,7 +119,7 @@ test("the engram's calls outlast a gateway restart, and what it sent meanwhile a
   await go.printed(/HANDOFF_DRAINING.*HANDOFF_CUTOVER/s);
   const sink = await rig.listen(run, "sink");
   await rig.send(run, "source", numbered(1501, 1501));
-  await expect.poll(() => sink.messages.length).toBe(1501);
+  expect(await untilCount(() => sink.messages.length, 1501)).toBe(1501);
   expect(numbersOf(sink).filter((n) => n <= 1500)).toEqual(range(1, 1500));
   expect(go.output()).not.toContain("failed");
 });
@@ -134,7 +135,7 @@ test("nothing is lost when the engram cancels its calls and exits while the side
   await rig.gateway.start();
   const sink = await rig.listen(run, "sink");
   expect((await go.ended).code).toBe(0);
-  await expect.poll(() => sink.messages.length).toBe(1200);
+  expect(await untilCount(() => sink.messages.length, 1200)).toBe(1200);
   expect(numbersOf(sink)).toEqual(range(1, 1200));
 });
 

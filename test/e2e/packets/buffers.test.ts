@@ -1,6 +1,7 @@
 import { FlowControlSignal } from "@weir/proto/transport/v1/control";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { numbered, numbersOf, range, rawStep, StoryRig } from "#launcher";
+import { untilCount } from "../../launcher/progress.ts";
 
 let rig;
 beforeAll(async () => {
@@ -41,7 +42,8 @@ describe.concurrent("a step's buffer", () => {
     const run = await rig.run({ steps });
     const b = await rig.listen(run, "b");
     await rig.send(run, "a", numbered(1, 900));
-    await expect.poll(() => numbersOf(b)).toEqual(range(1, 900));
+    await untilCount(() => b.messages.length, 900);
+    expect(numbersOf(b)).toEqual(range(1, 900));
   });
 
   test("sheds for a stalled best-effort reader, and lets the producer go on", async ({ expect }) => {

@@ -2,6 +2,7 @@ import { streams } from "@weir/broker";
 import { hubRouter } from "@weir/hub-router";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { numbered, numbersOf, range, StoryRig, startService } from "#launcher";
+import { untilCount } from "../../launcher/progress.ts";
 
 let rig;
 beforeAll(async () => {
@@ -57,7 +58,7 @@ test("every packet arrives once and in order while the hub, the gateway and the 
     () => rig.restartHub(),
   ]) {
     const before = b.messages.length;
-    await expect.poll(() => b.messages.length).toBeGreaterThan(before + 200);
+    await untilCount(() => b.messages.length, before + 201);
     await disturb();
   }
   disturbing = false;
@@ -93,7 +94,7 @@ test("the broker keeps nothing but cursors once packets are finished", async () 
   const run = await own.run({ steps, streaming: durable });
   const b = await own.listen(run, "b");
   await own.send(run, "a", numbered(1, 3_000));
-  await expect.poll(() => b.messages.length).toBe(3_000);
+  expect(await untilCount(() => b.messages.length, 3_000)).toBe(3_000);
   await b.stop();
   const state = async (stream) => (await own.hub.broker.jsm.streams.info(stream)).state;
   await expect.poll(() => state(streams.ingress.disk)).toMatchObject({ messages: 0 });

@@ -167,17 +167,16 @@ test("HubPush is unimplemented", async () => {
   expect((await dial(TransportConnectorService, "hubPush", "r", "a").ended).code).toBe(Code.Unimplemented);
 });
 
-test("a gateway that shuts down announces it, takes the last receipts, and ends promptly", async () => {
+test("a gateway that shuts down announces it, takes the last receipts, and ends its calls itself", async () => {
   const run = await rig.run(story);
   await rig.send(run, "a", numbered(1, 2));
   const b = connect(run, "b");
   await expect.poll(() => b.data.responses.length).toBe(2);
-  const began = performance.now();
   const stopping = rig.gateway.pause();
   await expect.poll(() => phases(b), { interval: 5 }).toEqual(["cutover", "ready", "draining"]);
   b.control.requests.push({ flow: { ack: 2n } });
   await stopping;
-  expect(performance.now() - began).toBeLessThan(2_000);
+  // A call that the gateway had to cut at the end of its grace period would have no status.
   for (const { ended } of [b.data, b.control]) expect((await ended).rawMessage).toContain("shutting down");
   await rig.gateway.start();
   await rig.send(run, "a", numbered(3, 3));

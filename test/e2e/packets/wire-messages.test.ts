@@ -5,6 +5,7 @@ import { ChunkAssembler, encodedSize, envelopeFrame, readEnvelope, splitPacket }
 import { DataRequestSchema } from "@weir/proto/transport/v1/connector";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { rawStep, StoryRig } from "#launcher";
+import { untilCount } from "../../launcher/progress.ts";
 
 let rig;
 beforeAll(async () => {
@@ -42,7 +43,7 @@ test.each([
   await expect.poll(() => a.control.responses.length).toBeGreaterThan(0);
   const bytes = randomBytes(size * MIB);
   for (const packet of splitPacket(binary(bytes), "s", chunk * MIB).reverse()) a.data.requests.push(packet);
-  await expect.poll(() => b.data.responses.length, { timeout: 25_000 }).toBe(size);
+  expect(await untilCount(() => b.data.responses.length, size)).toBe(size);
   expect(
     b.data.responses.every((each) => each.envelope.sequence === 1n && encodedSize(each) < 10 * MIB),
   ).toBe(true);
