@@ -69,18 +69,17 @@ async function hear(kind) {
 }
 
 test.each([
-  ["reports get out between busy turns", "turns", "report", 15],
-  ["heartbeats get out between busy turns", "turns", "heartbeat", 10],
+  ["reports and heartbeats get out between busy turns", "turns", { report: 15, heartbeat: 10 }],
   [
     "reports get out between turns that wake together and are then busy",
     "turns that wake together",
-    "report",
-    5,
+    { report: 5 },
   ],
-  ["receipts get out between the packets of a busy handler", "packets", "receipt", 15],
-  ["packets get out between the sends of a busy source", "source", "packet", 15],
-  ["a lease is renewed between the reports of a busy agent", "agent", "renewal", 2],
-])("%s", async (_, kind, what, least) => {
+  ["receipts get out between the packets of a busy handler", "packets", { receipt: 15 }],
+  ["packets get out between the sends of a busy source", "source", { packet: 15 }],
+  ["a lease is renewed between the reports of a busy agent", "agent", { renewal: 2 }],
+])("%s", async (_, kind, least) => {
   const heard = await hear(kind);
-  await expect.poll(() => heard[what]).toBeGreaterThanOrEqual(least);
+  for (const what of Object.keys(least))
+    await expect.poll(() => heard[what]).toBeGreaterThanOrEqual(least[what]);
 });

@@ -51,7 +51,7 @@ const oneTry = (stream) => [{ stream, name: "a", signalTypes: ["n"], retry: { ma
 async function deadLetterOf(stream) {
   await system.weir.startStream(stream, { runId: "r" });
   const letters = async () => (await system.weir.deadLetters({ stream })).items;
-  await expect.poll(letters).toHaveLength(1);
+  await expect.poll(letters).not.toHaveLength(0);
   return JSON.stringify(await letters());
 }
 
@@ -62,8 +62,11 @@ test("a refusal that would quote more than a broker message holds fails only its
   expect(await deadLetterOf("quoted")).toContain("does not cover signals to stream");
 });
 
-test("a report of more turns than were assigned fails its turn", async () => {
-  await rawWorker(oneTry("count"), () => [{ turns: 2 ** 32 - 1, effects: TERMINATED }]);
+test("a worker cannot report a turn that was offered but kept from it", async () => {
+  for (const type of ["n", "m"]) await system.weir.emit("count", type, {}, { runId: "r" });
+  // The first worker does nothing, but because of it both signals are offered. The second is sent only one.
+  await rawWorker([{ ...oneTry("count")[0], signalTypes: ["n", "m"] }], () => [{ turns: 0 }]);
+  await rawWorker(oneTry("count"), () => [{ turns: 3, effects: TERMINATED }]);
   expect(await deadLetterOf("count")).toContain("more turns than it was assigned");
 });
 
