@@ -173,7 +173,7 @@ export class ExecutorLink implements Executor {
     else {
       if (this.#reachable)
         this.#options.notice(
-          `${error.message.replace(/\.?$/, ".")} The agent goes on, and its events are delivered later.`,
+          `${error.message.replace(/(?<![.?])$/, ".")} The agent goes on, and its events are delivered later.`,
         );
       this.#reachable = false;
     }
