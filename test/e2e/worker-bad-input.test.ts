@@ -77,11 +77,6 @@ test.each([
     "10001 steps, and the limit is 10000",
   ],
   [
-    "too many signal types",
-    () => [{ stream: "s", name: "a", signalTypes: range(0, 2_000).map((n) => `t${n}`) }],
-    "2001 signal types, and the limit is 2000",
-  ],
-  [
     "steps that no broker message holds",
     () =>
       range(1, 3).map((n) => ({

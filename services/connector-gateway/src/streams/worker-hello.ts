@@ -4,8 +4,6 @@ import { checkSteps, invalid } from "./check.ts";
 
 /** The gateway subscribes for each step, and every dispatcher hears of each once a second. */
 const MAX_STEPS = 10_000;
-/** A dispatcher searches a step's list for each signal, and for each type of the step's previous version. */
-const MAX_SIGNAL_TYPES = 2_000;
 /** What a stream's announcement holds beside its steps, and what each step adds beside its definition and name. */
 const ANNOUNCEMENT_BYTES = 1_024;
 const STEP_BYTES = 16;
@@ -14,9 +12,6 @@ const STEP_BYTES = 16;
 export function checkHello(steps: readonly StepDefinition[], maxBodyBytes: number): void {
   if (steps.length > MAX_STEPS)
     throw invalid(`the worker has ${steps.length} steps, and the limit is ${MAX_STEPS}`);
-  const types = steps.find(({ signalTypes }) => signalTypes.length > MAX_SIGNAL_TYPES)?.signalTypes.length;
-  if (types)
-    throw invalid(`a step subscribes to ${types} signal types, and the limit is ${MAX_SIGNAL_TYPES}`);
   checkSteps(steps);
   const bytesByStream = new Map<string, number>();
   for (const step of steps) {

@@ -72,9 +72,10 @@ export class WorkerLink {
     this.#slots = concurrency || Number.MAX_SAFE_INTEGER;
     await Promise.all([...new Set(steps.map(({ stream }) => stream))].map((each) => this.#register(each)));
     if (this.#closed) return;
-    this.#presence = new Presence(this.#broker, steps, (error, offer) =>
-      error ? this.#outgoing.close(error) : this.#onOffer(offer),
-    );
+    this.#presence = new Presence(this.#broker, steps, {
+      onMessage: (offer) => this.#onOffer(offer),
+      onError: (error) => this.#outgoing.close(error),
+    });
     this.#countSlots();
     this.#outgoing.push({ kind: { case: "welcome", value: { heartbeatMs: HEARTBEAT_MS } } });
     // On a timer and not on the worker's heartbeats, so that the gateway alone judges the worker's silence.

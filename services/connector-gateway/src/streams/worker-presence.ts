@@ -1,6 +1,6 @@
 import { create, toBinary } from "@bufbuild/protobuf";
 import type { Msg, Subscription } from "@nats-io/transport-node";
-import { type Broker, subjects } from "@weir/broker";
+import { type Broker, subjects, subscribe } from "@weir/broker";
 import { WorkerPresenceSchema } from "@weir/proto/weir/v1/dispatch";
 import type { StepDefinition } from "@weir/proto/weir/v1/worker";
 
@@ -9,24 +9,25 @@ const CONTENDED_MS = 2_000;
 /** What a worker without a limit announces. */
 const MOST_SLOTS = 1_024;
 
+interface OfferListener {
+  onMessage(offer: Msg): void;
+  onError(error: Error): void;
+}
+
 /** Takes offers for a worker's steps while it has a free slot, and tells the dispatchers when it has. */
 export class Presence {
   readonly #broker: Broker;
-  readonly #onOffer: (error: Error | null, offer: Msg) => void;
+  readonly #listener: OfferListener;
   #steps: StepDefinition[];
   #subscriptions: Subscription[] = [];
   #free = 0;
   #fullAt = Number.NEGATIVE_INFINITY;
   #settling: NodeJS.Immediate | undefined;
 
-  constructor(
-    broker: Broker,
-    steps: readonly StepDefinition[],
-    onOffer: (error: Error | null, offer: Msg) => void,
-  ) {
+  constructor(broker: Broker, steps: readonly StepDefinition[], listener: OfferListener) {
     this.#broker = broker;
     this.#steps = [...steps];
-    this.#onOffer = onOffer;
+    this.#listener = listener;
   }
 
   setFreeSlots(free: number): void {
@@ -68,7 +69,7 @@ export class Presence {
   #subscribe(): void {
     if (this.#subscriptions.length > 0) return;
     this.#subscriptions = this.#steps.map(({ stream, name }) =>
-      this.#broker.nats.subscribe(subjects.offer(stream, name), { queue: "weir", callback: this.#onOffer }),
+      subscribe(this.#broker, subjects.offer(stream, name), { queue: "weir", ...this.#listener }),
     );
   }
 
