@@ -1,77 +1,131 @@
-import type { Arrival, Entry, Flow } from "./ledger.ts";
+import { LaneChecker } from "./lane-checker.ts";
+import { LeaseChecker } from "./lease-checker.ts";
+import type { Arrival, Entry, Flow, Item, Told } from "./ledger.ts";
+import { nameOf, type Violation } from "./violation.ts";
 
-export interface Violation {
-  kind: "lost" | "doubled" | "reordered";
-  item: string;
-  /** When a lost item was offered, or when another arrived. */
-  time: number;
-}
+/** A due time is stored in whole milliseconds of another clock than the ledger's. */
+const CLOCK_ERROR_MS = 5;
 
-function nameOf({ flow, lane, number }: Entry): string {
-  return `${flow} ${lane} #${number}`;
-}
-
-function arrivalsOf(ledger: readonly Entry[]): Arrival[] {
-  return ledger.filter((entry) => entry.kind === "arrived").sort((one, other) => one.time - other.time);
-}
-
-/** Every breach of the guarantees. An item that nobody was told about may arrive or not, but only once. */
-export function findViolations(ledger: readonly Entry[]): Violation[] {
-  const violations: Violation[] = [];
-  const seen = new Map<string, Arrival[]>();
-  const highest = new Map<string, number>();
-  const holders = new Map<string, string>();
-  for (const arrival of arrivalsOf(ledger)) {
-    const { flow, lane, number, identity, receiver, checkpoint, time } = arrival;
-    const item = nameOf(arrival);
-    const report = (kind: Violation["kind"]): void => void violations.push({ kind, item, time });
-    const earlier = seen.get(item) ?? [];
-    seen.set(item, [...earlier, arrival]);
-
-    // A packet's order holds for each receiver, repeats included. A signal's turn may run again at any time.
-    const order = `${flow} ${lane}`;
-    const orders = flow === "packets" ? [`${order} ${receiver}`] : [];
-    if (flow !== "hooks" && earlier.length === 0) orders.push(order);
-    const overtaken = orders.some((key) => number < (highest.get(key) ?? 0));
-    for (const key of orders) highest.set(key, Math.max(number, highest.get(key) ?? 0));
-    const holder = holders.get(`${order} ${identity}`) ?? item;
-    holders.set(`${order} ${identity}`, holder);
-
-    if (earlier.some((each) => !mayRepeat(each, arrival))) report("doubled");
-    else if (overtaken) report("reordered");
-    else if (earlier.length > 0) continue;
-    // A receiver that drops repeats would drop an item under an identity that was used before.
-    else if (holder !== item) report("lost");
-    else if (checkpoint !== undefined && checkpoint !== number - 1)
-      report(checkpoint >= number ? "doubled" : "lost");
-  }
-  for (const told of ledger) {
-    if (told.kind === "told" && !seen.has(nameOf(told)))
-      violations.push({ kind: "lost", item: nameOf(told), time: told.time });
-  }
-  return violations;
-}
-
-function mayRepeat(first: Arrival, again: Arrival): boolean {
-  return first.identity === again.identity && (again.flow !== "packets" || first.receiver !== again.receiver);
+/** An acknowledged item that has arrived. */
+export interface Delivery {
+  flow: Flow;
+  lane: string;
+  offered: number;
+  arrived: number;
 }
 
 /**
- * The longest that an item offered before `until` waited for its arrival, counting from `from` at the
- * earliest. It is infinite if one never arrived.
+ * Judges a ledger, one entry after another. It reads no clock and no file, so the same entries always get the
+ * same verdict. It keeps only a lane's recent items, and the caller empties `violations` and `deliveries`.
  */
-export function timeToRecover(
-  ledger: readonly Entry[],
-  flow: Flow,
-  { from, until }: { from: number; until: number },
-): number {
-  const first = new Map(
-    arrivalsOf(ledger)
-      .reverse()
-      .map((arrival) => [nameOf(arrival), arrival.time]),
-  );
-  return ledger
-    .filter((entry) => entry.kind === "told" && entry.flow === flow && entry.time < until)
-    .map((told) => (first.get(nameOf(told)) ?? Number.POSITIVE_INFINITY) - Math.max(told.time, from))
-    .reduce((longest, wait) => Math.max(longest, wait), 0);
+export class Checker {
+  readonly violations: Violation[] = [];
+  readonly deliveries: Delivery[] = [];
+  /** How many leases ran out where they may. */
+  allowedLapses = 0;
+  readonly #lanes = new Map<string, LaneChecker>();
+  readonly #leases = new LeaseChecker();
+  readonly #quorumDeaths: { time: number; highest: Map<LaneChecker, number> }[] = [];
+
+  add(entry: Entry): void {
+    const { time } = entry;
+    if (entry.kind === "told") this.#tell(entry);
+    else if (entry.kind === "arrived") this.#arrive(entry);
+    else if (entry.kind === "lapsed") this.#lapse(entry.lane, time);
+    else if (entry.kind === "agents-cut-off") this.#leases.cutOff(time);
+    else if (entry.kind === "agents-back") this.#leases.back(time);
+    else if (entry.kind === "agents-died")
+      this.#leases.die(time, (lane) => this.#laneOf({ flow: "agents", lane }).highest > 0);
+    else {
+      const highest = new Map([...this.#lanes.values()].map((lane) => [lane, lane.highest]));
+      this.#quorumDeaths.push({ time, highest });
+    }
+  }
+
+  /** The acknowledged items, offered before `time`, that must still arrive. */
+  missing(time: number): Told[] {
+    return this.#pending().filter((told) => told.time < time && !this.#mayBeLost(told));
+  }
+
+  /** The acknowledged items that have not arrived, and need not. */
+  allowedLosses(): Told[] {
+    return this.#pending().filter((told) => this.#mayBeLost(told));
+  }
+
+  missingStopHooks(): string[] {
+    return [...this.#leases.owed].map((lane) => `the stop hook of agent ${lane}`);
+  }
+
+  /** Counts as lost all that is `missing` at `time`. */
+  giveUpItems(time: number): void {
+    for (const told of this.missing(time)) {
+      this.#laneOf(told).pending.delete(told.number);
+      this.violations.push({ kind: "lost", item: nameOf(told) });
+    }
+  }
+
+  giveUpStopHooks(): void {
+    for (const item of this.missingStopHooks()) this.violations.push({ kind: "lost", item });
+    this.#leases.owed.clear();
+  }
+
+  #tell(told: Told): void {
+    const lane = this.#laneOf(told);
+    if (told.flow === "agents") this.#leases.heardOf(told.lane, false);
+    const arrived = lane.arrivalTime(told.number);
+    if (arrived === undefined) lane.pending.set(told.number, told);
+    else this.#deliver(told, arrived);
+  }
+
+  #arrive(arrival: Arrival): void {
+    const lane = this.#laneOf(arrival);
+    if (arrival.flow === "agents") this.#leases.heardOf(arrival.lane, arrival.number > lane.highest);
+    const kind = lane.arrive(arrival);
+    if (kind) this.violations.push({ kind, item: nameOf(arrival) });
+    const told = lane.pending.get(arrival.number);
+    lane.pending.delete(arrival.number);
+    if (told) this.#deliver(told, arrival.time);
+  }
+
+  #deliver(told: Told, arrived: number): void {
+    if (arrived < told.time - CLOCK_ERROR_MS) this.violations.push({ kind: "early", item: nameOf(told) });
+    this.deliveries.push({ flow: told.flow, lane: told.lane, offered: told.time, arrived });
+  }
+
+  #lapse(lane: string, time: number): void {
+    if (this.#leases.lapse(lane, time)) this.allowedLapses++;
+    else this.violations.push({ kind: "lapsed", item: `the lease of agent ${lane}` });
+  }
+
+  #mayBeLost(told: Told): boolean {
+    const lane = this.#laneOf(told);
+    // An agent's events wait in its memory, so the last ones die with it.
+    if (told.flow === "agents") return this.#leases.hasDied(told.lane) && told.number > lane.highest;
+    // A packet that had been overtaken before the quorum died was not lost by that death.
+    const wasUnderWay = (time: number, highest: number = 0): boolean =>
+      told.time < time && told.number > highest;
+    return (
+      told.flow === "memory" &&
+      this.#quorumDeaths.some(({ time, highest }) => wasUnderWay(time, highest.get(lane)))
+    );
+  }
+
+  #pending(): Told[] {
+    return [...this.#lanes.values()].flatMap((lane) => [...lane.pending.values()]);
+  }
+
+  #laneOf({ flow, lane }: Pick<Item, "flow" | "lane">): LaneChecker {
+    const checker = this.#lanes.get(`${flow} ${lane}`) ?? new LaneChecker();
+    this.#lanes.set(`${flow} ${lane}`, checker);
+    return checker;
+  }
+}
+
+/** Every breach of the guarantees in a whole ledger. */
+export function findViolations(ledger: Iterable<Entry>): Violation[] {
+  const checker = new Checker();
+  for (const entry of ledger) checker.add(entry);
+  checker.giveUpItems(Number.POSITIVE_INFINITY);
+  checker.giveUpStopHooks();
+  return checker.violations;
 }

@@ -5,7 +5,7 @@ import { buckets, SHARD_COUNT, streamOfBucket, subjects } from "@weir/broker";
 import { ShardTableSchema } from "@weir/proto/weir/v1/shard";
 import { messageOf } from "@weir/tasks";
 import type { Cluster } from "../launcher/cluster.ts";
-import { SHARDED } from "./deployment.ts";
+import { SHARDED } from "./topology.ts";
 
 const FILLER = "FILLER";
 

@@ -4,8 +4,13 @@ import { build } from "esbuild";
 import { isExternal } from "../../scripts/specifier.ts";
 import { ROOT } from "../launcher/process.ts";
 
+export interface Bundle {
+  weir: string;
+  client: string;
+}
+
 /** Builds the command and the client into `directory`, so that every restart in a run is of the same code. */
-export async function buildPrivateBundle(directory: string): Promise<{ weir: string; client: string }> {
+export async function buildPrivateBundle(directory: string): Promise<Bundle> {
   const outdir = join(directory, "dist");
   await symlink(join(ROOT, "node_modules"), join(directory, "node_modules"));
   await copyFile(join(ROOT, "package.json"), join(directory, "package.json"));

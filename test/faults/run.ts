@@ -1,113 +1,126 @@
-import { mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
+import { copyFile, mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { messageOf } from "@weir/tasks";
-import { findViolations } from "./checker.ts";
-import { createDeployment } from "./deployment.ts";
-import { FAULTS, type Stage, shuffled, startServers, untilReadiness } from "./faults.ts";
-import { Inspector } from "./inspector.ts";
-import { type Entry, now } from "./ledger.ts";
-import { Load } from "./load.ts";
-import { waitFor } from "./wait.ts";
+import { createDeployment, type Deployment } from "./deployment.ts";
+import {
+  attempt,
+  type EpisodeResult,
+  type Findings,
+  hasFailed,
+  playEpisode,
+  takeFindings,
+} from "./episode.ts";
+import type { Flow } from "./ledger.ts";
+import type { Episode } from "./plan.ts";
+import { type Bundle, buildPrivateBundle } from "./private-bundle.ts";
+import { Stage } from "./stage.ts";
 
 export interface RunOptions {
-  seed: number;
-  faults: readonly string[];
-  /** Where to keep what each process printed. */
+  episodes: readonly Episode[];
+  /** How long a wait goes on while nothing moves. */
+  patienceMs: number;
+  /** The run ends after this many episodes have failed. */
+  maxFailures: number;
+  /** Where to keep the ledger and what each process printed, in a folder for each deployment. */
   logs?: string;
-  onEpisode?(episode: Episode, ledger: Entry[]): void;
+  onEpisode?(result: EpisodeResult): void;
 }
 
-/** The times at which a fault began, Weir could recover, it had, every process was back, and the load flowed again. */
-export interface Episode {
-  fault: string;
-  began: number;
-  from: number;
-  recovered: number;
-  rejoined: number;
-  ended: number;
+/** Its own findings are those from outside any episode. */
+export interface Outcome extends Findings {
+  results: EpisodeResult[];
+  acknowledged: Map<Flow, number>;
+  /** The flow of each item that was lost where the guarantees allow it. */
+  allowedLosses: Flow[];
+  allowedLapses: number;
 }
 
-export interface Outcome {
-  episodes: Episode[];
-  ledger: Entry[];
-  refusals: string[];
-  /** What the ledger cannot show: a crash, or something that never recovered. */
-  problems: string[];
-}
-
-/** Starts a deployment, puts it through the faults under load, and removes it. */
+/** Plays the episodes under load. A deployment that does not recover is replaced by a new one. */
 export async function runFaults(options: RunOptions, signal: AbortSignal): Promise<Outcome> {
+  const outcome: Outcome = {
+    results: [],
+    violations: [],
+    problems: [],
+    acknowledged: new Map(),
+    allowedLosses: [],
+    allowedLapses: 0,
+  };
   const directory = await mkdtemp(join(tmpdir(), "weir-faults-"));
   try {
-    const deployment = await createDeployment(directory);
-    const inspector = new Inspector(deployment.cluster);
-    const load = new Load(deployment);
-    const episodes: Episode[] = [];
-    const problems: string[] = [];
-    try {
-      await play({ deployment, inspector, random: seeded(options.seed), signal }, load, options, episodes);
-    } catch (error) {
-      problems.push(messageOf(error));
-    } finally {
-      await Promise.all([load.stop(), deployment.stop()]);
-    }
-    if (options.logs) await mkdir(options.logs, { recursive: true });
-    for (const each of deployment.processes) {
-      const output = each.outputs().join("\n");
-      if (each.crashes > 0) problems.push(`${each.name} crashed: ${output.slice(-600)}`);
-      if (options.logs) await writeFile(join(options.logs, `${each.name}.log`), output);
-    }
-    return { episodes, ledger: load.ledger(), refusals: [...load.refusals], problems };
+    const bundle = await buildPrivateBundle(directory);
+    for (let next = nextEpisode(options, outcome); next; next = nextEpisode(options, outcome))
+      await playOnNewDeployment(next, { ...options, bundle, directory, outcome, signal });
+  } catch (error) {
+    outcome.problems.push(signal.aborted ? "the run was interrupted" : messageOf(error));
   } finally {
     await rm(directory, { recursive: true, force: true });
   }
+  return outcome;
 }
 
-async function play(stage: Stage, load: Load, options: RunOptions, episodes: Episode[]): Promise<void> {
-  const { deployment, inspector, signal } = stage;
-  const flowing = (after: string, time: number = now()): Promise<void> =>
-    waitFor(`the load to flow after ${after}`, () => load.stalledSince(time), signal);
-  const whole = async (): Promise<void> => {
-    await untilReadiness(stage, 200);
-    await waitFor("three copies of each stream", () => inspector.weakStreams(), signal);
-    await waitFor("the shards to spread", () => inspector.unevenServices(), signal);
-  };
+function nextEpisode({ episodes, maxFailures }: RunOptions, { results }: Outcome): Episode | undefined {
+  return results.filter(hasFailed).length < maxFailures ? episodes[results.length] : undefined;
+}
 
-  await startServers(stage);
-  await whole();
-  await load.start();
-  await flowing("the start");
-  for (const fault of shuffled(options.faults, stage.random)) {
-    const inject = FAULTS.get(fault);
-    if (!inject) throw new Error(`there is no fault "${fault}"`);
-    const began = now();
-    await inject(stage);
-    const from = now();
-    await flowing(fault);
-    const recovered = now();
-    for (const each of deployment.processes) {
-      each.signal("SIGCONT");
-      each.start();
+interface Run extends RunOptions {
+  bundle: Bundle;
+  directory: string;
+  outcome: Outcome;
+  signal: AbortSignal;
+}
+
+async function playOnNewDeployment({ number, smallDisks }: Episode, run: Run): Promise<void> {
+  const { bundle, outcome } = run;
+  const name = `from-episode-${number}`;
+  const directory = join(run.directory, name);
+  await mkdir(directory);
+  const undos: (() => unknown)[] = [(): Promise<void> => rm(directory, { recursive: true, force: true })];
+  try {
+    const deployment = await createDeployment(directory, { bundle, smallDisks }, (undo) =>
+      undos.unshift(undo),
+    );
+    const stage = new Stage(deployment, outcome.acknowledged, run.patienceMs, run.signal);
+    try {
+      await play(stage, smallDisks, run);
+    } finally {
+      const { violations, problems } = takeFindings(stage);
+      outcome.violations.push(...violations);
+      outcome.problems.push(...problems);
+      outcome.allowedLosses.push(...stage.checker.allowedLosses().map(({ flow }) => flow));
+      outcome.allowedLapses += stage.checker.allowedLapses;
+      if (run.logs) await keepLogs(deployment, join(run.logs, name));
     }
-    await whole();
-    const rejoined = now();
-    await flowing(`the repair of ${fault}`);
-    const episode = { fault, began, from, recovered, rejoined, ended: now() };
-    episodes.push(episode);
-    options.onEpisode?.(episode, load.ledger());
+  } finally {
+    for (const undo of undos) await undo();
   }
-  await load.stopSending();
-  const lost = (): string[] =>
-    findViolations(load.ledger()).flatMap(({ kind, item }) => (kind === "lost" ? [item] : []));
-  await waitFor("the last items", lost, signal);
 }
 
-/** The first values of a linear congruential generator follow its seed closely, so it is mixed first. */
-function seeded(seed: number): () => number {
-  let state = Math.imul(seed, 0x9e3779b1);
-  return () => {
-    state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0;
-    return state / 2 ** 32;
-  };
+async function play(stage: Stage, smallDisks: boolean, run: Run): Promise<void> {
+  const { checker } = stage;
+  await stage.startServers();
+  await stage.untilWhole();
+  await stage.startLoad();
+  await stage.untilFlowing("at the start");
+  checker.deliveries.length = 0;
+  for (
+    let next = nextEpisode(run, run.outcome);
+    next?.smallDisks === smallDisks;
+    next = nextEpisode(run, run.outcome)
+  ) {
+    const result = await playEpisode(stage, next);
+    run.outcome.results.push(result);
+    run.onEpisode?.(result);
+    if (!result.recovered) return;
+  }
+  await attempt(stage, () => stage.waitFor("the last leases to run out", () => checker.missingStopHooks()));
+  stage.signal.throwIfAborted();
+  checker.giveUpStopHooks();
+}
+
+async function keepLogs({ processes, ledger }: Deployment, directory: string): Promise<void> {
+  await mkdir(directory, { recursive: true });
+  await copyFile(ledger.path, join(directory, "ledger.jsonl"));
+  for (const [name, each] of processes)
+    await writeFile(join(directory, `${name}.log`), each.outputs().join("\n"));
 }

@@ -1,5 +1,7 @@
 import { type ProcessOptions, startProcess, type TestProcess } from "./process.ts";
 
+const LAST_WORDS_LENGTH = 1_200;
+
 /** A program that can be killed, frozen and started again, and that remembers all it printed. */
 export class Restartable {
   readonly name: string;
@@ -10,6 +12,8 @@ export class Restartable {
   #retired = false;
   /** How often it ended without being told to. */
   crashes = 0;
+  /** The end of what it printed before its last crash. */
+  lastWords = "";
 
   constructor(name: string, command: readonly string[], options: ProcessOptions) {
     this.name = name;
@@ -31,6 +35,7 @@ export class Restartable {
       if (this.#current !== life) return;
       this.#current = undefined;
       this.crashes++;
+      this.lastWords = life.output().slice(-LAST_WORDS_LENGTH);
     });
   }
 
