@@ -23,7 +23,7 @@ const PAIR_SHARE = 0.6;
 /** The slowest lanes send once a second, so a fault can meet them at any point of their cycle. */
 const LATEST_START_MS = 1_000;
 const SHORTEST_MS = 200;
-/** Past every limit by which a silence is noticed, and within the retries of a hook. */
+/** Past the time in which a silence is noticed, and within the retries of a hook. */
 const LONGEST_MS = 12_000;
 
 export interface PlannedFault {

@@ -35,8 +35,8 @@ export async function createCluster(directory: string, maxStoreBytes: number): P
   const binary = await findNatsServer();
   const shipped = await readFile(join(ROOT, SHIPPED_CONFIG), "utf8");
   const login = { user: "weir", pass: randomUUID() };
-  // Nodes tell each other where their peers are. They are given a port without a listener to tell of, or they
-  // would find the way around the proxies.
+  // Nodes pass on their peers' addresses, and would so find the way around the proxies. Each therefore
+  // advertises this port, on which nothing listens.
   const deadEnd = await reservePort();
   const places = await Promise.all(
     Array.from({ length: NODES }, async (_, index) => ({

@@ -24,7 +24,7 @@ export interface Fault {
 /** A fault's name, and how to choose its victims. */
 export type FaultKind = readonly [name: string, choose: (random: Random) => Fault];
 
-/** Longer than every time limit by which Weir or NATS notices a silence. */
+/** Longer than the pings of Weir and of the SDK take to notice a silence, and than an election in NATS. */
 export const SILENCE_MS = 9_000;
 /** Longer than an agent's lease, than a call between services is repeated, and than the hub waits for a session. */
 export const OUTAGE_MS = 20_000;
