@@ -114,7 +114,8 @@ export class Stage {
   /** Gives the checker the ledger's new entries. Reports what has crashed, and restarts it as a supervisor would. */
   catchUp(): void {
     for (const [name, each] of this.deployment.processes) {
-      if (each.crashes === (this.#crashes.get(name) ?? 0)) continue;
+      // Ctrl-C reaches every process of the run, and those that it ends have not crashed.
+      if (this.signal.aborted || each.crashes === (this.#crashes.get(name) ?? 0)) continue;
       this.#crashes.set(name, each.crashes);
       this.problems.push(`${name} crashed: ${each.lastWords}`);
       this.#noteDeaths([name]);
