@@ -10,7 +10,7 @@ export const FAULT_NAMES: readonly string[] = [...FAULTS.keys()];
 
 /** A sample of each family of faults, for CI. */
 export const QUICK_FAULTS: readonly string[] = [
-  "kill:signal-dispatcher",
+  "kill:checkpoint-store",
   "hole:hub-router",
   "half-open:worker",
   "half-open:receiver",

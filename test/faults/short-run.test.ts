@@ -4,7 +4,7 @@ import { describeFailures } from "./report.ts";
 import { runFaults } from "./run.ts";
 
 /** Those that need no election in the broker and no timeout, and so are over in moments. */
-const FAULTS = ["kill:hub-router", "kill:checkpoint-store", "kill:consumer", "cut:broker"];
+const FAULTS = ["kill:hub-router", "kill:consumer", "cut:broker"];
 /** The run gives up by itself when nothing moves. */
 const NO_TIMEOUT = 0;
 
