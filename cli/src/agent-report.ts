@@ -1,5 +1,6 @@
 // `weir agent hook` and `weir agent status` run on every tool call, so they are served without commander.
 import {
+  collectHarnessInput,
   DIALECTS,
   type Report,
   readHarnessInput,
@@ -25,9 +26,7 @@ export async function reportQuickly([verb, ...rest]: readonly string[]): Promise
 }
 
 export async function reportHook(dialect: (typeof DIALECTS)[number]): Promise<void> {
-  let input = "";
-  for await (const chunk of process.stdin.setEncoding("utf8")) input += chunk;
-  const report = readHarnessInput(dialect, input);
+  const report = readHarnessInput(dialect, await collectHarnessInput(process.stdin));
   const path = process.env[SOCKET_VARIABLE];
   // A harness keeps its settings when it is started without a supervisor, and must work then too.
   if (report && path) await sendReport(path, report);

@@ -1,18 +1,18 @@
 import { hostname } from "node:os";
 import { basename, dirname, resolve } from "node:path";
-import { formatProblem, type Problem, type SourceFile, suggest } from "@weir/documents";
+import { type Batch, formatProblem, type Problem, readBatch, suggest } from "@weir/documents";
 import {
   AGENT_EVENTS,
+  agentIn,
   conditionHolds,
   type Hook,
   isAgentFile,
-  loadAgentFiles,
   STORY_EVENTS,
   STREAM_EVENTS,
   type Variables,
 } from "@weir/hooks";
 import { dryRun, hookId } from "@weir/hooks/engine";
-import { loadDefinitions } from "@weir/story";
+import { definitionsIn } from "@weir/story";
 import { identify } from "@weir/supervisor/lifecycle";
 import { readSourceFiles } from "./read-files.ts";
 import { sampleEvent, withGiven } from "./sample-event.ts";
@@ -33,8 +33,8 @@ export async function dryRunFiles(
   event: string,
   given: ReadonlyMap<string, string>,
 ): Promise<void> {
-  const files = await readSourceFiles(names);
-  const owners = files.some(isAgentFile) ? agentOf(files, event, given) : definitionsOf(files, event);
+  const batch = readBatch(await readSourceFiles(names));
+  const owners = batch.files.some(isAgentFile) ? agentOf(batch, event, given) : definitionsOf(batch, event);
   if (process.exitCode) return;
   const events = [...new Set(owners.flatMap((owner) => owner.events))];
   if (events.length > 0 && !events.includes(event))
@@ -70,9 +70,9 @@ function show(hook: Hook, id: string, variables: Variables): void {
   }
 }
 
-function agentOf(files: readonly SourceFile[], event: string, given: ReadonlyMap<string, string>): Owner[] {
+function agentOf(batch: Batch, event: string, given: ReadonlyMap<string, string>): Owner[] {
   const host = { ...process.env, ...Object.fromEntries(given) };
-  const { agent, ...problems } = loadAgentFiles(files, host, { checkOnly: true });
+  const { agent, ...problems } = agentIn(batch, host, { checkOnly: true });
   reportProblems(problems);
   if (!agent) return [];
   const env = { ...host, ...agent.env };
@@ -80,7 +80,7 @@ function agentOf(files: readonly SourceFile[], event: string, given: ReadonlyMap
     id: given.get("AGENT_ID") ?? "dry-run",
     name: given.get("AGENT_NAME"),
     declared: agent.metadata,
-    template: basename(dirname(resolve(files.at(-1)?.name ?? "."))),
+    template: basename(dirname(resolve(batch.files.at(-1)?.name ?? "."))),
     directory: process.cwd(),
     hostname: hostname(),
     env,
@@ -96,8 +96,8 @@ function agentOf(files: readonly SourceFile[], event: string, given: ReadonlyMap
   return [{ subject: metadata.AGENT_ID ?? "", events: AGENT_EVENTS, hooks: agent.hooks, variables }];
 }
 
-function definitionsOf(files: readonly SourceFile[], event: string): Owner[] {
-  const { definitions, errors } = loadDefinitions(files);
+function definitionsOf(batch: Batch, event: string): Owner[] {
+  const { definitions, errors } = definitionsIn(batch);
   reportProblems({ errors, warnings: [] });
   return definitions.flatMap((definition) => {
     if (definition.kind === "Transport") return [];

@@ -1,5 +1,5 @@
-import { readFile } from "node:fs/promises";
 import type { SourceFile } from "@weir/documents";
+import { MAX_FILE_BYTES, readUpTo, sizeProblem } from "@weir/documents/file-size";
 
 const REASONS: Record<string, string> = {
   ENOENT: "does not exist",
@@ -7,14 +7,28 @@ const REASONS: Record<string, string> = {
   EACCES: "may not be read by this user",
 };
 
-/** The bytes of a file that the user named. Decoding is left to its reader. */
-export async function readSourceFile(name: string): Promise<SourceFile> {
-  const content = await readFile(name).catch((error: NodeJS.ErrnoException) => {
+/** The bytes of a file that the user named, cut one byte past `most`. Its reader decodes it, or refuses its size. */
+export async function readSourceFile(name: string, most: number = MAX_FILE_BYTES): Promise<SourceFile> {
+  const content = await readUpTo(name, most).catch((error: NodeJS.ErrnoException) => {
     throw new Error(`${name} ${REASONS[error.code ?? ""] ?? `cannot be read (${error.message})`}.`);
   });
   return { name, content };
 }
 
-export function readSourceFiles(names: readonly string[]): Promise<SourceFile[]> {
-  return Promise.all([...new Set(names)].map(readSourceFile));
+/** Reads them one by one, and stops once they are known to be too many or too large for their reader. */
+export async function readSourceFiles(names: readonly string[]): Promise<SourceFile[]> {
+  const files = [...new Set(names)].map((name): SourceFile => ({ name, content: new Uint8Array() }));
+  let room = sizeProblem(files) ? -1 : MAX_FILE_BYTES;
+  for (const file of files) {
+    if (room < 0) break;
+    file.content = (await readSourceFile(file.name, room)).content;
+    room -= file.content.length;
+  }
+  return files;
+}
+
+/** Throws for files that no server would take, so that one that was cut is never sent. */
+export function checkSizes(files: readonly SourceFile[]): void {
+  const problem = sizeProblem(files);
+  if (problem) throw new Error(`${problem.file}:${problem.line}: ${problem.message}`);
 }

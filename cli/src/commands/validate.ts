@@ -1,6 +1,6 @@
-import { formatProblem } from "@weir/documents";
-import { isAgentFile, loadAgentFiles, maskedEnv, maskedHooks } from "@weir/hooks";
-import { loadDefinitions } from "@weir/story";
+import { formatProblem, readBatch } from "@weir/documents";
+import { agentIn, isAgentFile, maskedEnv, maskedHooks } from "@weir/hooks";
+import { definitionsIn } from "@weir/story";
 import type { Command } from "commander";
 import { titleOf } from "../definition-title.ts";
 import { addExamples } from "../examples.ts";
@@ -18,13 +18,14 @@ export function define(command: Command): void {
 }
 
 async function validate(names: string[], { json }: { json?: boolean }): Promise<void> {
-  const files = await readSourceFiles(names);
+  const { files, excess } = readBatch(await readSourceFiles(names));
   const agentFiles = files.filter(isAgentFile);
-  const { definitions, errors, warnings } = loadDefinitions(
-    files.filter((file) => !agentFiles.includes(file)),
-  );
+  const { definitions, errors, warnings } = definitionsIn({
+    files: files.filter((file) => !agentFiles.includes(file)),
+    excess,
+  });
   const agents = agentFiles.flatMap((file) => {
-    const loaded = loadAgentFiles([file], process.env, { checkOnly: true, withExecutor: true });
+    const loaded = agentIn({ files: [file] }, process.env, { checkOnly: true, withExecutor: true });
     errors.push(...loaded.errors);
     warnings.push(...loaded.warnings);
     if (!loaded.agent) return [];

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Json } from "./json.ts";
 import { mend, pathOf, type SpellingAt } from "./leniency.ts";
-import { type Finding, formatPath, type Path } from "./problem.ts";
+import { type Finding, formatPath, MAX_PROBLEMS, type Path } from "./problem.ts";
 import { closestTo, suggest } from "./suggestion.ts";
 import { wordIssue } from "./wording.ts";
 
@@ -65,6 +65,7 @@ function findingsOf(
     const path = pathOf(issue);
     const allowed = allowedKeys.get(issue.keys) ?? [];
     for (const key of issue.keys) {
+      if (findings.length > MAX_PROBLEMS) return findings;
       const meant = closestTo(key, allowed);
       if (meant !== undefined) explained.add(formatPath([...path, meant]));
       const message = about(path, `unknown key ${JSON.stringify(key)}. ${suggest(key, allowed)}`);
@@ -72,6 +73,7 @@ function findingsOf(
     }
   }
   for (const issue of issues) {
+    if (findings.length > MAX_PROBLEMS) break;
     const path = pathOf(issue);
     if (issue.code === "unrecognized_keys" || explained.has(formatPath(path))) continue;
     explained.add(formatPath(path));

@@ -8,6 +8,8 @@ interface Extent {
   line: number;
   /** Roughly the characters that the value takes once every alias in it is written out. */
   size: number;
+  /** The values that it holds once every alias in it is written out, itself included. */
+  values: number;
   depth: number;
 }
 

@@ -8,12 +8,15 @@ import {
   type Scalar,
   type YAMLMap,
 } from "yaml";
+import type { Budget } from "./budget.ts";
 import type { Entry, ListOutline, MapOutline, Outline, ScalarOutline } from "./outline.ts";
 import { Unreadable } from "./problem.ts";
 import { suggest } from "./suggestion.ts";
 
 /** Far above any real file, far below what overflows the stack of code that walks a value. */
 export const MAX_DEPTH = 100;
+
+export const TOO_DEEP: string = `values nest more than ${MAX_DEPTH} deep here. Flatten them.`;
 
 /** A cap on what aliases add, not on their number: a few nested ones can stand for gigabytes. */
 const MAX_ALIASED_MIB = 4;
@@ -28,17 +31,25 @@ export const SLASH_COMMENT = `comments start with "#", in JSON files too. Change
 /** Turns the parsed documents of one file into outlines. Throws `Unreadable` at the first thing JSON cannot hold. */
 export class Outliner {
   readonly #lineAt: (offset: number) => number;
+  readonly #budget: Budget;
   /** An anchor has no outline yet while its own content is being read. */
   readonly #anchors = new Map<string, Outline | undefined>();
   #aliasedSize = 0;
+  /** Of the current document. */
+  #aliasedValues = 0;
 
-  constructor(lineAt: (offset: number) => number) {
+  constructor(lineAt: (offset: number) => number, budget: Budget) {
     this.#lineAt = lineAt;
+    this.#budget = budget;
   }
 
   document(root: ParsedNode): Outline {
     this.#anchors.clear();
-    return this.#node(root, 0);
+    this.#aliasedValues = 0;
+    const outline = this.#node(root, 0);
+    // Written out, each value would come with a comma or a line end.
+    this.#budget.spendTokens(2 * this.#aliasedValues, outline.line);
+    return outline;
   }
 
   #node(node: ParsedNode, level: number): Outline {
@@ -65,6 +76,8 @@ export class Outliner {
         `the aliases in this file expand to more than ${MAX_ALIASED_MIB} MiB. Use fewer aliases of values that hold aliases.`,
       );
     }
+    // The alias itself has been counted as one value.
+    this.#aliasedValues += outline.values - 1;
     return outline;
   }
 
@@ -125,8 +138,7 @@ export class Outliner {
 }
 
 function checkDepth(depth: number, line: number): void {
-  if (depth > MAX_DEPTH)
-    throw new Unreadable(line, `values nest more than ${MAX_DEPTH} deep here. Flatten them.`);
+  if (depth > MAX_DEPTH) throw new Unreadable(line, TOO_DEEP);
 }
 
 function scalarOutline({ value, source, type }: Scalar.Parsed, line: number): ScalarOutline {
@@ -140,12 +152,13 @@ function scalarOutline({ value, source, type }: Scalar.Parsed, line: number): Sc
     literal: type === "BLOCK_LITERAL",
     line,
     size: source.length + 4,
+    values: 1,
     depth: 0,
   };
 }
 
 function emptyOutline(line: number): ScalarOutline {
-  return { kind: "scalar", value: null, spelling: "", literal: false, line, size: 4, depth: 0 };
+  return { kind: "scalar", value: null, spelling: "", literal: false, line, size: 4, values: 1, depth: 0 };
 }
 
 function mergeSources(outline: Outline, line: number): MapOutline[] {
@@ -154,9 +167,13 @@ function mergeSources(outline: Outline, line: number): MapOutline[] {
   throw new Unreadable(line, `"<<" merges mappings only. Give it an alias of one, as in "<<: *defaults".`);
 }
 
-function extentOf(children: readonly Outline[], keysSize: number): { size: number; depth: number } {
+function extentOf(
+  children: readonly Outline[],
+  keysSize: number,
+): Pick<Outline, "size" | "values" | "depth"> {
   return {
     size: children.reduce((sum, child) => sum + child.size, keysSize + 4),
+    values: children.reduce((sum, child) => sum + child.values, 1),
     depth: children.reduce((deepest, child) => Math.max(deepest, child.depth + 1), 0),
   };
 }

@@ -17,6 +17,16 @@ export interface Finding {
   textLine?: number;
 }
 
+/** More than anyone reads. A file can hold a mistake in every few bytes, and each takes time to explain. */
+export const MAX_PROBLEMS = 100;
+
+/** The first of `problems`, and a line that says so if there are more. */
+export function firstProblems(problems: readonly Problem[]): Problem[] {
+  const next = problems[MAX_PROBLEMS];
+  const message = `only the first ${MAX_PROBLEMS} are shown. There are more from here on.`;
+  return next ? [...problems.slice(0, MAX_PROBLEMS), { ...next, message }] : [...problems];
+}
+
 export function formatProblem({ file, line, message }: Problem): string {
   return `${file}:${line}: ${message}`;
 }

@@ -1,8 +1,10 @@
-import { LineCounter, parseAllDocuments, type Document as YamlDocument } from "yaml";
+import { LineCounter, type Document as YamlDocument } from "yaml";
+import { type Budget, OverBudget } from "./budget.ts";
 import { decodeText } from "./encoding.ts";
 import type { Json } from "./json.ts";
 import { locate, type Outline, valueOfOutline } from "./outline.ts";
 import { NO_BREAK_INDENT, Outliner } from "./outliner.ts";
+import { parseYaml } from "./parse-yaml.ts";
 import { type Finding, type Path, type Problem, Unreadable } from "./problem.ts";
 import { explainSyntaxError } from "./syntax-error.ts";
 
@@ -25,25 +27,19 @@ export interface Documents {
   problems: Problem[];
 }
 
-/** Room for several Stories of the largest size; parsing much more would stall the process for too long. */
-const MAX_FILE_MIB = 4;
-
-/** The documents of a YAML or JSON file. Empty ones are skipped; an unreadable one gives a problem in its place. */
-export function readDocuments(file: SourceFile): Documents {
+/** The documents of one file of a set. Throws `OverBudget`; any other mistake is among the problems. */
+export function readWithin(file: SourceFile, budget: Budget): Documents {
   const result: Documents = { documents: [], problems: [] };
   const attempt = (read: () => void): void => {
     try {
       read();
     } catch (error) {
-      if (!(error instanceof Unreadable)) throw error;
+      if (!(error instanceof Unreadable) || error instanceof OverBudget) throw error;
       result.problems.push({ file: file.name, line: error.line, message: error.message });
     }
   };
   attempt(() => {
-    if (file.content.length > MAX_FILE_MIB * 2 ** 20) {
-      throw new Unreadable(1, `the file is larger than ${MAX_FILE_MIB} MiB. Split it into several files.`);
-    }
-    const source = new Source(decodeText(file.content));
+    const source = new Source(decodeText(file.content), budget);
     for (const parsed of source.parsed) {
       attempt(() => {
         const outline = source.outline(parsed);
@@ -58,20 +54,12 @@ class Source {
   readonly parsed: readonly YamlDocument.Parsed[];
   readonly #lines: string[];
   readonly #counter = new LineCounter();
-  readonly #outliner = new Outliner((offset) => this.#lineAt(offset));
+  readonly #outliner: Outliner;
 
-  constructor(text: string) {
+  constructor(text: string, budget: Budget) {
+    this.parsed = parseYaml(text, this.#counter, budget);
     this.#lines = text.trimEnd().split("\n");
-    this.parsed = parseAllDocuments(text, {
-      lineCounter: this.#counter,
-      prettyErrors: false,
-      // Even under a `%YAML 1.1` directive: there, the key `on` of a hook would be a boolean.
-      schema: "core",
-      resolveKnownTags: false,
-      // The outliner does both, in linear time and keeping the lines.
-      merge: false,
-      uniqueKeys: false,
-    });
+    this.#outliner = new Outliner((offset) => this.#lineAt(offset), budget);
   }
 
   outline(parsed: YamlDocument.Parsed): Outline | undefined {

@@ -1,5 +1,5 @@
 import type { YAMLError } from "yaml";
-import { MAX_DEPTH, QUOTE_TEMPLATE, SLASH_COMMENT } from "./outliner.ts";
+import { QUOTE_TEMPLATE, SLASH_COMMENT } from "./outliner.ts";
 
 /** The parser's error in the user's terms. `line` is the text of the line that it points at. */
 export function explainSyntaxError(error: YAMLError, line: string): string {
@@ -15,8 +15,6 @@ export function explainSyntaxError(error: YAMLError, line: string): string {
   if (/(?::|^\s*-)\s+\{\{/.test(line)) return QUOTE_TEMPLATE;
   const cause = error.message.replace(/^[A-Z](?=[a-z])/, (letter) => letter.toLowerCase());
   switch (error.code) {
-    case "RESOURCE_EXHAUSTION":
-      return `values nest more than ${MAX_DEPTH} deep here. Flatten them.`;
     case "BLOCK_AS_IMPLICIT_KEY":
       return `a key starts in the middle of a value. Quote the value if it holds ": ", or check the indentation of this line and the next.`;
     case "MULTILINE_IMPLICIT_KEY":

@@ -7,8 +7,7 @@ import {
   isJsonObject,
   type Path,
   type Problem,
-  readDocuments,
-  type SourceFile,
+  type ReadFile,
 } from "@weir/documents";
 import { z } from "zod";
 import { variableNameSchema } from "./action-schema.ts";
@@ -63,6 +62,7 @@ export const agentFileSchema = z.object({
         alternative_env_keys: z.array(z.string()).optional(),
       }),
     )
+    .max(1000)
     .default(() => []),
   max_turns: count,
   max_model_calls: count,
@@ -88,8 +88,8 @@ const MANIFEST_KEYS = ["kind", "apiVersion", "spec"];
 const underscored = (key: string): string => key.replaceAll("-", "_");
 
 /** Whether a file is meant as an agent file, valid or not. */
-export function isAgentFile(file: SourceFile): boolean {
-  const keys = readDocuments(file).documents.flatMap(({ value }) =>
+export function isAgentFile(file: ReadFile): boolean {
+  const keys = file.documents.flatMap(({ value }) =>
     isJsonObject(value) ? Object.keys(value).map(underscored) : [],
   );
   if (keys.some((key) => MANIFEST_KEYS.includes(key))) return false;
@@ -99,10 +99,9 @@ export function isAgentFile(file: SourceFile): boolean {
 export function readAgentDocument(document: Document): AgentDocument {
   const { value } = document;
   const keys = isJsonObject(value) ? Object.keys(value) : [];
+  const spellings = new Map<string | number, string>(keys.map((key) => [underscored(key), key]));
   const asWritten = (path: Path): Path =>
-    path.map((part, index) =>
-      index === 0 ? (keys.findLast((key) => underscored(key) === part) ?? part) : part,
-    );
+    path.map((part, index) => (index === 0 ? (spellings.get(part) ?? part) : part));
   const problem = (finding: Finding): Problem =>
     document.problem({ ...finding, path: asWritten(finding.path) });
   const refuse = (findings: Finding[]): AgentDocument => ({
@@ -118,7 +117,7 @@ export function readAgentDocument(document: Document): AgentDocument {
         message: "this is not an agent file, which is a mapping with keys such as env and lifecycle_hooks.",
       },
     ]);
-  const twice = keys.find((key) => key.includes("-") && keys.includes(underscored(key)));
+  const twice = keys.find((key) => key.includes("-") && Object.hasOwn(value, underscored(key)));
   if (twice)
     return refuse([
       {

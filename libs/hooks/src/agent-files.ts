@@ -1,4 +1,4 @@
-import { type Problem, readDocuments, type SourceFile } from "@weir/documents";
+import { type Batch, firstProblems, type Problem, readBatch, type SourceFile } from "@weir/documents";
 import {
   type AgentDocument,
   type AgentFields,
@@ -40,9 +40,18 @@ const HOST_VARIABLE = /\$(?:\{([A-Za-z_]\w*)\}|([A-Za-z_]\w*))/g;
 export function loadAgentFiles(
   files: readonly SourceFile[],
   host: Environment = process.env,
-  { checkOnly = false, withExecutor = false }: AgentLoadOptions = {},
+  options: AgentLoadOptions = {},
 ): LoadedAgent {
-  const read = files.map(readDocuments);
+  return agentIn(readBatch(files), host, options);
+}
+
+/** Merges agent files that have been read. */
+export function agentIn(
+  { files: read, excess }: Batch,
+  host: Environment,
+  { checkOnly = false, withExecutor = false }: AgentLoadOptions,
+): LoadedAgent {
+  if (excess) return { errors: [excess], warnings: [] };
   const documents = read.flatMap((file) => file.documents.map(readAgentDocument));
   const errors = [...read.flatMap(({ problems }) => problems), ...documents.flatMap((each) => each.errors)];
   const warnings = documents.flatMap((each) => each.warnings);
@@ -52,9 +61,9 @@ export function loadAgentFiles(
     .flatMap(({ key, target, alternative_env_keys = [] }) => [key, target ?? key, ...alternative_env_keys]);
 
   const { env, derivedSecrets, dropped, missing } = expandEnv(documents, host, declared);
-  warnings.push(...dropped);
-  (checkOnly ? warnings : errors).push(...missing);
-  if (errors.length > 0) return { errors, warnings };
+  warnings.push(...firstProblems(dropped));
+  (checkOnly ? warnings : errors).push(...firstProblems(missing));
+  if (errors.length > 0) return { errors: firstProblems(errors), warnings: firstProblems(warnings) };
 
   const last = <Key extends keyof AgentFields>(key: Key): AgentFields[Key] | undefined =>
     layers.findLast((layer) => layer[key])?.[key];
@@ -80,7 +89,7 @@ export function loadAgentFiles(
       image: last("image"),
     },
   };
-  return { agent, errors, warnings };
+  return { agent, errors, warnings: firstProblems(warnings) };
 }
 
 interface ExpandedEnv {

@@ -1,5 +1,6 @@
 import { check, type Json } from "@weir/documents";
 import type { AgentHook, HookAction } from "./hook.ts";
+import { hooksSizeProblem } from "./hooks-size.ts";
 import { agentHooksSchema } from "./schema.ts";
 
 /** Hooks as an agent file would spell them, so that whoever receives them applies the same rules. */
@@ -27,6 +28,8 @@ export function hooksFromJson(json: string): AgentHook[] {
 }
 
 function parse(json: string): Json {
+  const oversized = hooksSizeProblem(json);
+  if (oversized) throw new Error(oversized);
   try {
     return JSON.parse(json);
   } catch {

@@ -1,5 +1,11 @@
 export { type AgentSecret, agentFileSchema, isAgentFile } from "./agent-document.ts";
-export { type AgentConfig, type AgentLoadOptions, type LoadedAgent, loadAgentFiles } from "./agent-files.ts";
+export {
+  type AgentConfig,
+  type AgentLoadOptions,
+  agentIn,
+  type LoadedAgent,
+  loadAgentFiles,
+} from "./agent-files.ts";
 export { conditionHolds } from "./condition.ts";
 export {
   AGENT_EVENTS,

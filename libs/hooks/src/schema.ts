@@ -136,6 +136,7 @@ export const agentHooksSchema: z.ZodDefault<z.ZodType<AgentHook[]>> = listOf(age
 function listOf<Item extends Hook>(item: z.ZodType<Item>): z.ZodDefault<z.ZodType<Item[]>> {
   return z
     .array(item)
+    .max(1000)
     .superRefine(distinctBy("name"))
     .default(() => []);
 }

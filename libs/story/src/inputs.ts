@@ -1,8 +1,7 @@
 import { createRequire } from "node:module";
-import { type Finding, formatPath, type JsonObject, type Path } from "@weir/documents";
+import { type Finding, formatPath, type JsonObject, jsonBytes, type Path } from "@weir/documents";
 import type { Ajv, ErrorObject, Options, ValidateFunction } from "ajv";
 import type { Story } from "./definition.ts";
-import { jsonBytes } from "./manifest.ts";
 import { OUT_OF_TIME, withinTime } from "./time-limit.ts";
 
 /** Ajv takes longer to load than a file takes to check, so only a Story with a schema pays for it. */
@@ -15,7 +14,16 @@ const LATER_DRAFTS = new Map([
 ]);
 
 /** Not strict, because schemas written for Kubernetes carry keywords of its own. */
-const OPTIONS: Options = { strict: false, validateFormats: false, ownProperties: true, logger: false };
+const OPTIONS: Options = {
+  strict: false,
+  validateFormats: false,
+  ownProperties: true,
+  logger: false,
+  // A definition that is copied to every place that refers to it can make gigabytes of code.
+  inlineRefs: false,
+  // This pass takes most of the time to compile, and saves little on a check that runs once for each run.
+  code: { optimize: false },
+};
 
 /** Ajv compiles a schema in the hub's one thread, in a time that grows faster than its size. */
 const MAX_SCHEMA_BYTES = 64 * 1024;
@@ -23,6 +31,8 @@ const MAX_SCHEMA_BYTES = 64 * 1024;
 const MAX_CHECK_MS = 500;
 
 const MAX_COMPILED = 100;
+/** Of the schemas that are kept compiled. Their code takes some fifty times as much. */
+const MAX_COMPILED_BYTES = 8 * MAX_SCHEMA_BYTES;
 const compiled = new Map<string, ValidateFunction>();
 /** One for each draft: compiling a meta-schema costs far more than compiling a Story's schema. */
 const metaCheckers = new Map<string, Ajv>();
@@ -76,10 +86,12 @@ export function inputsSchemaErrors(schema: JsonObject | undefined): Finding[] {
 
 function compile(schema: JsonObject): ValidateFunction {
   const key = JSON.stringify(schema);
+  const known = compiled.get(key);
+  if (known) return known;
   // An Ajv of its own, so that one Story's $id never meets another's.
-  const validate =
-    compiled.get(key) ?? newAjv(schema, { ...OPTIONS, validateSchema: false }).compile(bodyOf(schema));
-  if (compiled.size >= MAX_COMPILED) compiled.clear();
+  const validate = newAjv(schema, { ...OPTIONS, validateSchema: false }).compile(bodyOf(schema));
+  const bytes = [...compiled.keys()].reduce((sum, each) => sum + each.length, key.length);
+  if (compiled.size >= MAX_COMPILED || bytes > MAX_COMPILED_BYTES) compiled.clear();
   compiled.set(key, validate);
   return validate;
 }

@@ -38,6 +38,69 @@ test.each([
   expect(messagesOf(texts)).toEqual([expect.stringContaining(cause)]);
 });
 
+const step = (fields) => story({ steps: [{ name: "a", ref: { name: "a" }, ...fields }] });
+const webhook = { type: "webhook", url: "https://example.com" };
+const hook = (fields) =>
+  story({ lifecycle_hooks: [{ name: "a", on: "storyrun.finished", action: webhook, ...fields }] });
+const many = (count) => Array(count).fill({});
+const long = "x".repeat(200_000);
+
+test.each([
+  ["nested lists", "[".repeat(4e6), "nest more than 100"],
+  ["nested mappings", "{a: ".repeat(1e5), "nest more than 100"],
+  ["nested block lists", "- ".repeat(1e5), "nest more than 100"],
+  ["nested explicit keys", "? ".repeat(1e5), "nest more than 100"],
+  ["nested keys on one line", "a: ".repeat(1e5), "nest more than 100"],
+  ["tiny values", `[${"1,".repeat(2e6)}]`, "more than 250000 YAML tokens"],
+  ["lines of one scalar", `|\n a${"\n".repeat(1e6)} a`, "more than 250000 YAML tokens"],
+  ["escapes of one scalar", `"${"\\q".repeat(1e6)}"`, "more than 250000 YAML tokens"],
+  [
+    "aliased values",
+    `a: &a [${"1,".repeat(500)}]\nb: [${"*a,".repeat(500)}]`,
+    "more than 250000 YAML tokens",
+  ],
+  ["aliased text", `a: &a ${long}\nb: [${"*a,".repeat(500)}]`, "expand to more than 4 MiB"],
+  ["documents", "a\n---\n".repeat(1e4), "more than 1000 documents"],
+  ["empty documents", "---\n".repeat(2e4), "more than 1000 documents"],
+  ["tag directives", "%TAG !a! b\n".repeat(1e3), "more than 100 %TAG"],
+  ["bytes in a document", story({ version: long.repeat(15) }), "the most is 1048576"],
+  ["hours", story({ policy: { timeouts: { story: `${"9".repeat(1000)}h` } } }), "2562047h"],
+  ["steps", story({ steps: many(2000) }), "the most is 100."],
+  ["compensations", story({ compensations: many(2000) }), "the most is 50."],
+  ["transports", story({ transports: many(2000) }), "the most is 100."],
+  ["hooks", story({ lifecycle_hooks: many(2000) }), "the most is 1000."],
+  ["bytes in a with", step({ with: { long } }), "the most is 65536"],
+  ["retries", step({ execution: { retry: { maxRetries: 1e4 } } }), /maxRetries: .*10/],
+  ["characters in a template", step({ if: `{{ "${long}" }}` }), "131072 characters"],
+  ["nested calls", step({ if: `{{ ${"(".repeat(1e5)}` }), "100 levels"],
+  ["seconds for a hook", hook({ timeout: "100h" }), "at most 120s"],
+])("a file with far too many %s gets one error, which names the limit", (_, text, limit) => {
+  expect(messagesOf([text])).toEqual([expect.stringMatching(limit)]);
+});
+
+test("the files of one set share the limit on tokens", () => {
+  const text = `kind: Engram\na: |\n${" a\n".repeat(130_000)}`;
+  expect(messagesOf([text])).toEqual([]);
+  expect(messagesOf([text, text])).toEqual([expect.stringContaining("more than 250000 YAML tokens")]);
+});
+
+test.each([
+  ["block", (levels) => `kind: Engram\na:\n ${"- ".repeat(levels - 1)}x`],
+  ["flow", (levels) => `kind: Engram\na: ${"[".repeat(levels - 1)}x${"]".repeat(levels - 1)}`],
+])("%s nesting may be 100 levels and no more", (_, nested) => {
+  expect(messagesOf([nested(100)])).toEqual([]);
+  expect(messagesOf([nested(101)])).toEqual([expect.stringContaining("nest more than 100")]);
+});
+
+test.each([
+  ["unknown needs", step({ needs: Array(2000).fill("nobody") })],
+  ["unknown keys", story(Object.fromEntries(Array.from({ length: 2000 }, (_, n) => [`key${n}`, 1])))],
+])("of thousands of %s, the first 100 are shown", (_, text) => {
+  const messages = messagesOf([text]);
+  expect(messages).toHaveLength(101);
+  expect(messages.at(-1)).toContain("only the first 100 are shown");
+});
+
 test("an inputsSchema over 64 KiB is refused", () => {
   expect(messagesOf([story({ inputsSchema: { description: "x".repeat(65_536) } })])).toEqual([
     expect.stringMatching(/inputsSchema: .*the most is 65536/),

@@ -1,16 +1,20 @@
 import {
+  type Batch,
   type Document,
   type Finding,
+  firstProblems,
   isJsonObject,
+  jsonBytes,
+  MAX_PROBLEMS,
   type Path,
   type Problem,
-  readDocuments,
+  type ReadFile,
+  readBatch,
   type SourceFile,
   suggest,
 } from "@weir/documents";
-import { BatchSize, oversizedFiles } from "./batch-size.ts";
 import type { Definition, Transport } from "./definition.ts";
-import { jsonBytes, type Reading } from "./manifest.ts";
+import type { Reading } from "./manifest.ts";
 import { storySettingsWarnings, transportSettingsWarnings } from "./settings-warnings.ts";
 import { readStory } from "./story.ts";
 import { unknownTransportWarnings } from "./story-warnings.ts";
@@ -43,26 +47,26 @@ const MAX_DOCUMENT_BYTES = 2 ** 20;
 
 /** Reads and checks every document of `files`. Bad input never throws: it is in `errors`. */
 export function loadDefinitions(files: readonly SourceFile[], options: LoadOptions = {}): Loaded {
-  const oversized = oversizedFiles(files);
-  if (oversized) return { definitions: [], errors: [oversized], warnings: [] };
-  const size = new BatchSize();
-  const errors: Problem[] = [];
+  return definitionsIn(readBatch(files), options);
+}
+
+/** Checks every document of files that have been read. */
+export function definitionsIn({ files, excess }: Batch, options: LoadOptions = {}): Loaded {
+  const errors: Problem[] = excess ? [excess] : [];
   const warnings: Problem[] = [];
   const loaded = new Map<string, { definition: Definition; document: Document }>();
 
-  for (const file of files) {
-    const { documents, problems } = readDocuments(file);
-    const excess = size.add(documents, problems);
-    if (excess) return { definitions: [], errors: [excess], warnings: [] };
+  for (const { name, documents, problems } of files) {
     for (const problem of problems) errors.push(problem);
     if (documents.length + problems.length === 0) {
       errors.push({
-        file: file.name,
+        file: name,
         line: 1,
         message: "the file is empty. Add a Story, Transport or Stream.",
       });
     }
     for (const document of documents) {
+      if (errors.length > MAX_PROBLEMS) break;
       const { definition, ...reading } = readDefinition(document);
       for (const finding of reading.errors) errors.push(document.problem(finding));
       for (const finding of reading.warnings) warnings.push(document.problem(finding));
@@ -80,7 +84,11 @@ export function loadDefinitions(files: readonly SourceFile[], options: LoadOptio
     for (const finding of settingsWarnings(definition, transports, options.knownTransports ?? []))
       warnings.push(document.problem(finding));
   }
-  return { definitions, errors: inFileOrder(errors, files), warnings: inFileOrder(warnings, files) };
+  return {
+    definitions,
+    errors: firstProblems(inFileOrder(errors, files)),
+    warnings: firstProblems(inFileOrder(warnings, files)),
+  };
 }
 
 /** These wait until every file is read, because a Story's settings lie over its Transport's. */
@@ -135,7 +143,7 @@ function duplicate(title: string, first: Document, second: Document): Problem {
   });
 }
 
-function inFileOrder(problems: readonly Problem[], files: readonly SourceFile[]): Problem[] {
+function inFileOrder(problems: readonly Problem[], files: readonly ReadFile[]): Problem[] {
   const order = new Map(files.map(({ name }, index) => [name, index]));
   return problems.toSorted((a, b) => (order.get(a.file) ?? 0) - (order.get(b.file) ?? 0) || a.line - b.line);
 }

@@ -72,7 +72,3 @@ export function valueAt(source: Json, path: Path): Json | undefined {
   }
   return value;
 }
-
-export function jsonBytes(value: Json): number {
-  return Buffer.byteLength(JSON.stringify(value));
-}

@@ -1,4 +1,12 @@
-import { type Finding, formatPath, isJsonObject, type Json, type Path, suggest } from "@weir/documents";
+import {
+  type Finding,
+  formatPath,
+  isJsonObject,
+  type Json,
+  MAX_PROBLEMS,
+  type Path,
+  suggest,
+} from "@weir/documents";
 import type { Step } from "./definition.ts";
 
 const ACTION = /\{\{(?!-?\s*\/\*)(.*?)\}\}/gs;
@@ -9,13 +17,14 @@ const REFERENCE =
 /** A template that reads a step that does not exist finds nothing there, on every packet. */
 export function stepReferenceWarnings(steps: readonly Step[]): Finding[] {
   const ids = steps.map(({ id }) => id);
+  let found = 0;
   const within = (value: Json | undefined, path: Path): Finding[] => {
     if (Array.isArray(value)) return value.flatMap((item, index) => within(item, [...path, index]));
     if (isJsonObject(value))
       return Object.entries(value).flatMap(([key, item]) => within(item, [...path, key]));
     if (typeof value !== "string") return [];
     return [...new Set(stepsReadBy(value))]
-      .filter((id) => !ids.includes(id))
+      .filter((id) => !ids.includes(id) && found++ <= MAX_PROBLEMS)
       .map((id) => ({
         path,
         message: `${formatPath(path)} reads steps.${id}, but no step has that id. ${suggest(id, ids)}`,

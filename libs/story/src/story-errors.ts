@@ -1,7 +1,6 @@
-import { type Finding, type Path, suggest } from "@weir/documents";
+import { type Finding, jsonBytes, MAX_PROBLEMS, type Path, suggest } from "@weir/documents";
 import type { Step } from "./definition.ts";
 import { inputsSchemaErrors } from "./inputs.ts";
-import { jsonBytes } from "./manifest.ts";
 import { layerErrors } from "./settings-review.ts";
 import { idOf } from "./step.ts";
 import type { StepSpec } from "./step-schema.ts";
@@ -15,9 +14,14 @@ const MAX_CONFIG_BYTES = 64 * 1024;
 export function storyErrors(manifest: StoryManifest, steps: readonly Step[]): Finding[] {
   const { spec } = manifest;
   const clashes = nameErrors(spec);
+  const inSteps: Finding[] = [];
+  for (const [index, step] of spec.steps.entries()) {
+    if (inSteps.length > MAX_PROBLEMS) break;
+    inSteps.push(...stepErrors(step, ["spec", "steps", index], manifest));
+  }
   return [
     ...clashes,
-    ...spec.steps.flatMap((step, index) => stepErrors(step, ["spec", "steps", index], manifest)),
+    ...inSteps,
     // While two steps share an id, what needs what has no answer.
     ...(clashes.length === 0 ? cycleErrors(steps) : []),
     ...settingsErrors(spec),
@@ -46,9 +50,10 @@ function nameErrors(spec: StorySpec): Finding[] {
 }
 
 function stepErrors(step: StepSpec, path: Path, { metadata, spec }: StoryManifest): Finding[] {
+  const configBytes = jsonBytes(step.with ?? {});
   const errors = [
     ...conditionErrors(step.if, [...path, "if"]),
-    ...configErrors(step.with, [...path, "with"]),
+    ...(configBytes > MAX_CONFIG_BYTES ? [] : configErrors(step.with, [...path, "with"])),
     ...runtimeErrors(step.runtime, [...path, "runtime"]),
   ];
   const refuse = (field: Path, cause: string): void => {
@@ -57,6 +62,7 @@ function stepErrors(step: StepSpec, path: Path, { metadata, spec }: StoryManifes
 
   const others = spec.steps.filter((other) => other !== step).map(({ name }) => name);
   for (const [index, need] of step.needs.entries()) {
+    if (errors.length > MAX_PROBLEMS) break;
     if (idOf(need, spec.steps) !== undefined) continue;
     const fix = others.length > 0 ? suggest(need, others) : "Add that step, or remove the need.";
     refuse(["needs", index], `needs "${need}", which does not exist. ${fix}`);
@@ -68,8 +74,8 @@ function stepErrors(step: StepSpec, path: Path, { metadata, spec }: StoryManifes
     refuse(["transport"], `uses the transport "${step.transport}", which the Story does not declare. ${fix}`);
   }
 
-  if (step.with && jsonBytes(step.with) > MAX_CONFIG_BYTES) {
-    refuse(["with"], `has a "with" of ${jsonBytes(step.with)} bytes; the most is ${MAX_CONFIG_BYTES}.`);
+  if (configBytes > MAX_CONFIG_BYTES) {
+    refuse(["with"], `has a "with" of ${configBytes} bytes; the most is ${MAX_CONFIG_BYTES}.`);
   }
 
   if (step.type === "executeStory") {
@@ -115,6 +121,7 @@ function settingsErrors({ transports, steps }: StorySpec): Finding[] {
       errors.push(...layerErrors(transport[layer], path));
       for (const [ruleIndex, { target }] of transport[layer].routing.rules.entries()) {
         for (const [targetIndex, name] of target.steps.entries()) {
+          if (errors.length > MAX_PROBLEMS) return errors;
           if (idOf(name, steps) !== undefined) continue;
           errors.push({
             path: [...path, "routing", "rules", ruleIndex, "target", "steps", targetIndex],

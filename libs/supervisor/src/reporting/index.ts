@@ -1,5 +1,5 @@
 // A harness loads this on every tool call, so it imports nothing but Node's own modules.
 export { DIALECTS, readStatus, STATUS_WORDS } from "./dialects.ts";
-export { readHarnessInput } from "./harness-input.ts";
+export { collectHarnessInput, readHarnessInput } from "./harness-input.ts";
 export { type Activity, type HarnessEvent, parseReport, type Report, type ReportDetails } from "./report.ts";
 export { SOCKET_VARIABLE, sendReport } from "./send.ts";

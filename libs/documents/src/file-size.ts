@@ -1,0 +1,34 @@
+// This file loads no parser, so the SDK can use it without paying for one.
+import { createReadStream } from "node:fs";
+import type { Problem } from "./problem.ts";
+import type { SourceFile } from "./read.ts";
+
+const MAX_MIB = 4;
+/** Of one file, and of the files of one set. Room for several Stories of the largest size. */
+export const MAX_FILE_BYTES: number = MAX_MIB * 2 ** 20;
+const MAX_FILES = 1000;
+
+export const SPLIT = "Apply them in several smaller sets.";
+
+/** Why `files` are too many or too large to be read at all. */
+export function sizeProblem(files: readonly SourceFile[]): Problem | undefined {
+  const refuse = (message: string): Problem => ({ file: files.at(-1)?.name ?? "", line: 1, message });
+  if (files.length > MAX_FILES)
+    return refuse(`there are ${files.length} files; the most is ${MAX_FILES}. ${SPLIT}`);
+  if (files.reduce((sum, { content }) => sum + content.length, 0) <= MAX_FILE_BYTES) return undefined;
+  return refuse(
+    files.length === 1
+      ? `the file is larger than ${MAX_MIB} MiB. Split it into several files.`
+      : `the files hold more than ${MAX_MIB} MiB together. ${SPLIT}`,
+  );
+}
+
+/**
+ * The bytes of a file. Reading stops one byte past `most`, because a device or a pipe may have no end,
+ * so the caller must refuse a result that is longer than `most`.
+ */
+export async function readUpTo(path: string, most: number): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  for await (const chunk of createReadStream(path, { end: most })) chunks.push(chunk);
+  return Buffer.concat(chunks);
+}
