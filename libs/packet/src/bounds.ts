@@ -6,6 +6,8 @@ export const MAX_FRAME_BYTES = 10 * 1024 * 1024;
 export const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
 export const MAX_CHUNKS = 256;
 export const MAX_METADATA_PAIRS = 100;
+/** Of the JSON in a packet, and of any one message. Each takes 100 to 200 bytes of memory while it is decoded. */
+export const MAX_VALUES = 500_000;
 
 export function inRange(field: string, value: number, least: number, most: number): Problem {
   return Number.isInteger(value) && value >= least && value <= most
@@ -15,7 +17,11 @@ export function inRange(field: string, value: number, least: number, most: numbe
 
 /** The contract counts characters, which are never more than UTF-16 units. */
 export function atMostCharacters(field: string, text: string, most: number): Problem {
-  const characters = text.length <= most ? text.length : [...text].length;
+  if (text.length <= most) return undefined;
+  // Most texts have no character of two units, and a pattern finds that out much sooner than the loop.
+  let characters = /[\ud800-\udbff]/.test(text) ? 0 : text.length;
+  for (let at = characters; at < text.length; characters++)
+    at += (text.codePointAt(at) ?? 0) > 0xffff ? 2 : 1;
   return characters <= most ? undefined : `${field} has ${characters} characters; the most is ${most}`;
 }
 
@@ -28,11 +34,11 @@ export function firstProblem<T>(items: Iterable<T>, check: (item: T) => Problem)
 }
 
 export function metadataProblem(metadata: Record<string, string>): Problem {
-  const pairs = Object.entries(metadata);
+  const pairs = Object.keys(metadata).length;
   return (
-    inRange("the number of metadata pairs", pairs.length, 0, MAX_METADATA_PAIRS) ??
+    inRange("the number of metadata pairs", pairs, 0, MAX_METADATA_PAIRS) ??
     firstProblem(
-      pairs,
+      Object.entries(metadata),
       ([key, value]) =>
         atMostCharacters("a metadata key", key, 128) ??
         (key === "" || key !== key.trim()

@@ -9,7 +9,7 @@ import {
   type Problem,
 } from "./bounds.ts";
 import { streamEnvelopeProblem } from "./check-chunk.ts";
-import { type Envelope, hasEnvelopeFrame, readEnvelope } from "./envelope.ts";
+import { type Envelope, envelopeSizeProblem, hasEnvelopeFrame, readEnvelope } from "./envelope.ts";
 import { metadataKeys } from "./names.ts";
 import { nestingProblem } from "./nesting.ts";
 import { isChunk, isIdleKind, type Packet } from "./packet.ts";
@@ -43,7 +43,7 @@ export function packetProblem(packet: Packet, { whole = false }: CheckOptions = 
 export function kindProblem(kind: string | undefined): Problem {
   return kind === undefined || /^[\w.-]*$/.test(kind)
     ? undefined
-    : `kind ${JSON.stringify(kind)} may hold only letters, digits, ".", "_" and "-"`;
+    : `kind ${JSON.stringify(kind.slice(0, 128))} may hold only letters, digits, ".", "_" and "-"`;
 }
 
 function hasJson({
@@ -55,6 +55,8 @@ function hasJson({
 }
 
 function contentProblem(packet: Packet): Problem {
+  const oversized = envelopeSizeProblem(packet);
+  if (oversized) return oversized;
   const envelope = readEnvelope(packet);
   if (!envelope && hasEnvelopeFrame(packet))
     return "the frame has the envelope's MIME type, but is not a v1 JSON envelope whose payload and inputs are objects";

@@ -1,5 +1,8 @@
 import { create, type JsonObject } from "@bufbuild/protobuf";
+import { scanJson } from "@weir/documents/json-scan";
 import { BinaryFrameSchema } from "@weir/proto/transport/v1/packet";
+import { MAX_VALUES, type Problem } from "./bounds.ts";
+import { MAX_NESTING } from "./nesting.ts";
 import type { Packet } from "./packet.ts";
 
 export const ENVELOPE_MIME_TYPE = "application/vnd.bubu.packet+json";
@@ -41,6 +44,15 @@ export function envelopeFrame({
 
 export function hasEnvelopeFrame({ frame }: Packet): boolean {
   return frame.case === "binary" && frame.value.mimeType.trim().toLowerCase() === ENVELOPE_MIME_TYPE;
+}
+
+/** Why the packet's envelope is too costly to parse. The exact nesting of its fields is checked afterwards. */
+export function envelopeSizeProblem(packet: Packet): Problem {
+  if (packet.frame.case !== "binary" || !hasEnvelopeFrame(packet)) return undefined;
+  const flaw = scanJson(packet.frame.value.payload, { depth: 3 * MAX_NESTING, values: MAX_VALUES });
+  if (flaw?.kind === "depth") return `the envelope nests more than ${MAX_NESTING} levels deep`;
+  if (flaw?.kind !== "values") return undefined;
+  return `the envelope holds more than ${MAX_VALUES} values. Send large data as binary`;
 }
 
 /** The envelope in the packet's frame. Undefined if it has none, or one that is malformed. */

@@ -15,6 +15,7 @@ export {
   hasEnvelopeFrame,
   readEnvelope,
 } from "./envelope.ts";
+export { binaryMessageProblem, jsonMessageProblem } from "./message-size.ts";
 export { headerNames, metadataKeys, PROTOCOL_VERSION, RECEIPT_ACTION } from "./names.ts";
 export { nestingProblem } from "./nesting.ts";
 export {

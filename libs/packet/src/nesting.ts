@@ -1,7 +1,7 @@
 import type { Problem } from "./bounds.ts";
 
 /** A Struct takes two or three levels of protobuf for each of JSON, and decoders stop at a hundred. */
-const MAX_NESTING = 32;
+export const MAX_NESTING = 32;
 
 /** Why `value` is too deep to travel in a packet, if it is. */
 export function nestingProblem(field: string, value: unknown): Problem {

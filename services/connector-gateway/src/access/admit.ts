@@ -13,6 +13,7 @@ import type {
   UniversalServerResponse,
 } from "@connectrpc/connect/protocol";
 import type { Grant, Token } from "@weir/secrets";
+import { checkedBody } from "./check-body.ts";
 import { describeGrant } from "./resource.ts";
 import { RULES, type Rule } from "./rules.ts";
 import type { Tokens } from "./tokens.ts";
@@ -31,7 +32,7 @@ export function grantOf(values: ContextValues): Grant {
 
 /**
  * Judges a call by its token and method alone. An interceptor would be too late for that, since it runs
- * once a unary request has been read whole.
+ * once a unary request has been read whole. The messages of an admitted call are measured before they are decoded.
  */
 export function admitting(handler: UniversalHandler, tokens: Tokens): UniversalHandler {
   const rule = RULES.find(({ method }) => method === handler.method);
@@ -40,7 +41,8 @@ export function admitting(handler: UniversalHandler, tokens: Tokens): UniversalH
       .authenticate(request.header.get("authorization"))
       .then((token) => judge(handler.method, rule, token), ConnectError.from);
     // A body that fails at once makes the handler answer in the caller's own protocol, with nothing read.
-    const body = admission instanceof ConnectError ? failing(admission) : request.body;
+    const body =
+      admission instanceof ConnectError ? failing(admission) : checkedBody(handler.method, request);
     return handler({ ...request, body, contextValues: createContextValues().set(ADMISSION, admission) });
   };
   return Object.assign(admit, handler);

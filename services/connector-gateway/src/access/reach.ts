@@ -1,5 +1,7 @@
 // What Weir would do later on a caller's behalf. A name that is a template equals no name in a token.
+import { Code, ConnectError } from "@connectrpc/connect";
 import { isJsonObject, type Json } from "@weir/documents";
+import { hooksSizeProblem } from "@weir/hooks/hooks-size";
 import type { ApplyRequest } from "@weir/proto/weir/v1/definition";
 import { type Definition, hasTemplatedTarget, loadDefinitions, type Step } from "@weir/story";
 import type { Claim } from "./resource.ts";
@@ -32,6 +34,8 @@ function reachOfStep(step: Step, own: string): Claim[] {
 }
 
 export function reachOfAgentHooks(hooksJson: string): Claim[] {
+  const oversized = hooksSizeProblem(hooksJson);
+  if (oversized) throw new ConnectError(`the agent's hooks are invalid: ${oversized}`, Code.InvalidArgument);
   const claims: Claim[] = [];
   const collect = (key: string, value: Json): Json => {
     if (key === "action" && isJsonObject(value) && value.type === "signal")

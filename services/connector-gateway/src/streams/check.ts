@@ -1,22 +1,27 @@
+import { isUtf8 } from "node:buffer";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { checkName, checkSignalType, checkValueSize } from "@weir/broker";
+import { scanJson } from "@weir/documents/json-scan";
 import { StepStatus } from "@weir/proto/weir/v1/stream";
 import type { Report, StepDefinition } from "@weir/proto/weir/v1/worker";
-import { messageOf } from "@weir/tasks";
 
 const DEFAULT_RUN = "default";
-const utf8 = new TextDecoder("utf-8", { fatal: true });
+/** A few thousand levels overflow the stack of whoever writes the value out again. */
+const MAX_JSON_DEPTH = 1000;
 
 export function invalid(message: string): ConnectError {
   return new ConnectError(message, Code.InvalidArgument);
 }
 
+/** The text is only scanned, since the value of a largest checkpoint could fill the gateway's memory. */
 export function checkJson(what: string, json: Uint8Array): void {
-  try {
-    JSON.parse(utf8.decode(json));
-  } catch (error) {
-    throw invalid(`the ${what} is not JSON: ${messageOf(error)}`);
-  }
+  if (!isUtf8(json)) throw invalid(`the ${what} is not JSON: it is not valid UTF-8`);
+  const flaw = scanJson(json, { depth: MAX_JSON_DEPTH, values: Number.POSITIVE_INFINITY });
+  if (!flaw) return;
+  if (flaw.kind !== "syntax") throw invalid(`the ${what} nests more than ${MAX_JSON_DEPTH} levels deep`);
+  const found = Buffer.from(json.subarray(flaw.at, flaw.at + 20)).toString();
+  const cause = found ? `unexpected ${JSON.stringify(found)} at byte ${flaw.at}` : "it ends too soon";
+  throw invalid(`the ${what} is not JSON: ${cause}`);
 }
 
 export interface RunName {
