@@ -32,9 +32,11 @@ test("a mistake is given by its byte, and a byte-order mark is none", () => {
   expect(scan("\ufeff{}")).toBeUndefined();
 });
 
-test("depth and values may reach their limits and no more", () => {
+test("depth, values and strings may reach their limits and no more", () => {
   const text = '{"a": [1, {}], "b": "[[[,,,"}';
   expect(scan(text, { depth: 3, values: 5 })).toBeUndefined();
   expect(scan(text, { depth: 2 })).toEqual({ kind: "depth" });
+  expect(scan(text, { stringBytes: 8 })).toBeUndefined();
+  expect(scan(text, { stringBytes: 7 })).toEqual({ kind: "stringBytes" });
   expect(scan(text, { values: 4 })).toEqual({ kind: "values" });
 });

@@ -6,6 +6,8 @@ export interface JsonLimits {
   depth: number;
   /** Lists, objects and scalars, in all. */
   values: number;
+  /** Of one string or number, as it is written. */
+  stringBytes?: number;
 }
 
 /** The limit that a text passes, or the byte at which it stops being JSON. */
@@ -26,13 +28,15 @@ const POINT = code(".");
 const ZERO = code("0");
 const NINE = code("9");
 const SPACE = code(" ");
+const NEWLINE = code("\n");
+const TAB = code("\t");
+const RETURN = code("\r");
 const codes = (characters: string): number[] => [...characters].map(code);
 const WORDS = new Map(["true", "false", "null"].map((word) => [code(word), codes(word)]));
 const EXPONENTS = codes("eE");
 const ESCAPES = codes('"\\/bfnrt');
 const UNICODE_ESCAPE = code("u");
 const HEX_DIGITS = codes("0123456789abcdefABCDEF");
-const LINE_SPACES = codes("\t\n\r");
 const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf];
 
 /**
@@ -40,6 +44,7 @@ const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf];
  * as a decoder would. Whether the bytes inside strings are valid UTF-8 is not checked.
  */
 export function scanJson(json: Uint8Array, limits: JsonLimits): JsonFlaw | undefined {
+  const { stringBytes = Number.POSITIVE_INFINITY } = limits;
   const cursor = new Cursor(json);
   /** The bracket that each open list or object waits for. */
   const closers: number[] = [];
@@ -47,12 +52,14 @@ export function scanJson(json: Uint8Array, limits: JsonLimits): JsonFlaw | undef
   for (let values = 1; values <= limits.values; values++) {
     if (closers.at(-1) === CLOSE_OBJECT && !cursor.key()) return syntax();
     const first = cursor.next();
+    const start = cursor.at;
     if (first === OPEN_LIST || first === OPEN_OBJECT) {
       cursor.at++;
       const closer = first === OPEN_LIST ? CLOSE_LIST : CLOSE_OBJECT;
       if (closers.push(closer) > limits.depth) return { kind: "depth" };
       if (cursor.next() !== closer) continue;
     } else if (!cursor.scalar(first)) return syntax();
+    else if (cursor.at - start > stringBytes) return { kind: "stringBytes" };
     while (closers.length > 0 && cursor.next() === closers.at(-1)) {
       cursor.at++;
       closers.pop();
@@ -77,10 +84,12 @@ class Cursor {
 
   /** Skips white space, and gives the byte after it. */
   next(): number {
-    for (; ; this.at++) {
-      const byte = this.#byte();
-      if (byte > SPACE || (byte !== SPACE && !LINE_SPACES.includes(byte))) return byte;
-    }
+    const json = this.#json;
+    let { at } = this;
+    let byte = json[at] ?? END;
+    while (byte === SPACE || byte === NEWLINE || byte === TAB || byte === RETURN) byte = json[++at] ?? END;
+    this.at = at;
+    return byte;
   }
 
   take(byte: number): boolean {

@@ -1,5 +1,5 @@
 import { Composer, CST, type Document, Lexer, type LineCounter, Parser } from "yaml";
-import type { Budget } from "./budget.ts";
+import { type Budget, MAX_DOCUMENT_TOKENS, TOKENS } from "./budget.ts";
 import { MAX_DEPTH, TOO_DEEP } from "./outliner.ts";
 import { Unreadable } from "./problem.ts";
 
@@ -8,7 +8,7 @@ const MAX_STACK = MAX_DEPTH + 3;
 /** The library copies all of them for each document. No tag that they could name is accepted anyway. */
 const MAX_TAG_DIRECTIVES = 100;
 /** A text with too many tokens is parsed this far, since its nesting or its documents may be the real mistake. */
-const LEXEMES_TO_EXPLAIN = 25_000;
+const LEXEMES_TO_EXPLAIN = 10_000;
 
 /** The lexer's own marks, which stand for no text. */
 const MARKS: readonly string[] = [CST.DOCUMENT, CST.FLOW_END, CST.SCALAR];
@@ -38,7 +38,7 @@ export function parseYaml(text: string, lines: LineCounter, budget: Budget): Doc
 }
 
 function syntaxTrees(text: string, lines: LineCounter, budget: Budget): CST.Token[] {
-  const { lexemes, count, end } = lex(text, budget.tokensLeft);
+  const { lexemes, count, inDocument, cutAt } = lex(text, budget.tokensLeft);
   const parser = new Parser(lines.addNewLine);
   const tokens: CST.Token[] = [];
   let tagDirectives = 0;
@@ -50,38 +50,58 @@ function syntaxTrees(text: string, lines: LineCounter, budget: Budget): CST.Toke
       throw new Unreadable(line, `the file has more than ${MAX_TAG_DIRECTIVES} %TAG lines. Remove them.`);
   };
   lines.addNewLine(0);
-  const tooMany = count > budget.tokensLeft;
-  for (const lexeme of tooMany ? lexemes.slice(0, LEXEMES_TO_EXPLAIN) : lexemes) {
+  for (const lexeme of cutAt === undefined ? lexemes : lexemes.slice(0, LEXEMES_TO_EXPLAIN)) {
     for (const token of parser.next(lexeme)) keep(token);
-    if (parser.stack.length > MAX_STACK) throw new Unreadable(lines.lineStarts.length, TOO_DEEP);
+    if (parser.stack.length <= MAX_STACK) continue;
+    // A set of many deep files must not be lexed for free.
+    budget.spendTokens(count, lines.lineStarts.length);
+    throw new Unreadable(lines.lineStarts.length, TOO_DEEP);
   }
-  budget.spendTokens(count, tooMany ? text.slice(0, end).split("\n").length : 1);
+  const line = text.slice(0, cutAt ?? 0).split("\n").length;
+  budget.spendTokens(count, line);
+  if (inDocument > MAX_DOCUMENT_TOKENS) {
+    throw new Unreadable(
+      line,
+      `this document holds more than ${MAX_DOCUMENT_TOKENS} ${TOKENS}. Move large data out of it.`,
+    );
+  }
   for (const token of parser.end()) keep(token);
   return tokens;
 }
 
-/** Cuts `text` into lexemes until they hold more than `most` tokens. `end` is where the last one starts. */
-function lex(text: string, most: number): { lexemes: string[]; count: number; end: number } {
-  const lexemes: string[] = [];
-  let count = 0;
-  let end = 0;
+interface Lexed {
+  lexemes: string[];
+  /** The tokens of the text, and those of its last document. */
+  count: number;
+  inDocument: number;
+  /** Where the lexeme starts that passed a limit, if one did. */
+  cutAt?: number;
+}
+
+/** Cuts `text` into lexemes, until they hold more than `most` tokens or a document holds too many. */
+function lex(text: string, most: number): Lexed {
+  const lexed: Lexed = { lexemes: [], count: 0, inDocument: 0 };
+  let offset = 0;
   for (const lexeme of new Lexer().lex(text)) {
-    lexemes.push(lexeme);
+    lexed.lexemes.push(lexeme);
+    if (lexeme === "---" || lexeme === "...") lexed.inDocument = 0;
     if (MARKS.includes(lexeme)) continue;
-    count += tokensIn(lexeme, most);
-    if (count > most) break;
-    end += lexeme.length;
+    const tokens = tokensIn(lexeme);
+    lexed.count += tokens;
+    lexed.inDocument += tokens;
+    if (lexed.count > most || lexed.inDocument > MAX_DOCUMENT_TOKENS) return { ...lexed, cutAt: offset };
+    offset += lexeme.length;
   }
-  return { lexemes, count, end };
+  return lexed;
 }
 
 /** Inside a scalar, each line end and each escape costs the library as much as a token. */
-function tokensIn(lexeme: string, most: number): number {
+function tokensIn(lexeme: string): number {
   if (lexeme.length === 1) return lexeme === " " ? 0 : 1;
   // Spaces alone are indentation, which always comes with another token.
   let count = /[^ ]/.test(lexeme) ? 1 : 0;
   const costly = lexeme.startsWith('"') ? /\n|\\./gs : /\n/g;
-  while (count <= most && costly.test(lexeme)) count++;
+  while (count <= MAX_DOCUMENT_TOKENS && costly.test(lexeme)) count++;
   return count;
 }
 

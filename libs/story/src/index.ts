@@ -11,7 +11,13 @@ export type {
   Transport,
 } from "./definition.ts";
 export { inputsProblem } from "./inputs.ts";
-export { definitionsIn, type Loaded, type LoadOptions, loadDefinitions } from "./load.ts";
+export {
+  definitionsIn,
+  type Loaded,
+  type LoadOptions,
+  loadDefinitions,
+  loadDefinitionsInTurns,
+} from "./load.ts";
 export { parseStory, parseStream, parseTransport } from "./parse.ts";
 export type { BufferSettings, Lane, RoutingRule, Settings } from "./settings.ts";
 export { mergedSettingsJson, settingsFor } from "./settings-merge.ts";

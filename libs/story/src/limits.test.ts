@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { inputsProblem, loadDefinitions } from "./index.ts";
+import { inputsProblem, loadDefinitions, loadDefinitionsInTurns } from "./index.ts";
 
 const load = (texts) =>
   loadDefinitions(texts.map((text, n) => ({ name: `${n}.yaml`, content: Buffer.from(text) })));
@@ -51,9 +51,9 @@ test.each([
   ["nested block lists", "- ".repeat(1e5), "nest more than 100"],
   ["nested explicit keys", "? ".repeat(1e5), "nest more than 100"],
   ["nested keys on one line", "a: ".repeat(1e5), "nest more than 100"],
-  ["tiny values", `[${"1,".repeat(2e6)}]`, "more than 250000 YAML tokens"],
-  ["lines of one scalar", `|\n a${"\n".repeat(1e6)} a`, "more than 250000 YAML tokens"],
-  ["escapes of one scalar", `"${"\\q".repeat(1e6)}"`, "more than 250000 YAML tokens"],
+  ["tiny values", `[${"1,".repeat(2e6)}]`, "more than 100000 YAML tokens"],
+  ["lines of one scalar", `|\n a${"\n".repeat(1e6)} a`, "more than 100000 YAML tokens"],
+  ["escapes of one scalar", `"${"\\q".repeat(1e6)}"`, "more than 100000 YAML tokens"],
   [
     "aliased values",
     `a: &a [${"1,".repeat(500)}]\nb: [${"*a,".repeat(500)}]`,
@@ -79,9 +79,9 @@ test.each([
 });
 
 test("the files of one set share the limit on tokens", () => {
-  const text = `kind: Engram\na: |\n${" a\n".repeat(130_000)}`;
-  expect(messagesOf([text])).toEqual([]);
-  expect(messagesOf([text, text])).toEqual([expect.stringContaining("more than 250000 YAML tokens")]);
+  const text = `kind: Engram\na: |\n${" a\n".repeat(90_000)}`;
+  expect(messagesOf([text, text])).toEqual([]);
+  expect(messagesOf([text, text, text])).toEqual([expect.stringContaining("more than 250000 YAML tokens")]);
 });
 
 test.each([
@@ -99,6 +99,14 @@ test.each([
   const messages = messagesOf([text]);
   expect(messages).toHaveLength(101);
   expect(messages.at(-1)).toContain("only the first 100 are shown");
+});
+
+test("a service's other work gets a turn between the documents of a set", async () => {
+  const files = ["a", "b"].map((name) => ({ name, content: Buffer.from(story({}, name)) }));
+  let turns = 0;
+  setImmediate(() => turns++);
+  const { definitions } = await loadDefinitionsInTurns(files, {});
+  expect([turns, definitions.length]).toEqual([1, 2]);
 });
 
 test("an inputsSchema over 64 KiB is refused", () => {

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import {
   type Batch,
   type Document,
@@ -50,8 +51,25 @@ export function loadDefinitions(files: readonly SourceFile[], options: LoadOptio
   return definitionsIn(readBatch(files), options);
 }
 
+/** The same for a service, whose other work gets a turn after each document. */
+export async function loadDefinitionsInTurns(
+  files: readonly SourceFile[],
+  options: LoadOptions,
+): Promise<Loaded> {
+  const checking = checkDocuments(readBatch(files), options);
+  for (let turn = checking.next(); ; turn = checking.next()) {
+    if (turn.done) return turn.value;
+    await setImmediate();
+  }
+}
+
 /** Checks every document of files that have been read. */
-export function definitionsIn({ files, excess }: Batch, options: LoadOptions = {}): Loaded {
+export function definitionsIn(batch: Batch, options: LoadOptions = {}): Loaded {
+  const checking = checkDocuments(batch, options);
+  for (let turn = checking.next(); ; turn = checking.next()) if (turn.done) return turn.value;
+}
+
+function* checkDocuments({ files, excess }: Batch, options: LoadOptions): Generator<void, Loaded> {
   const errors: Problem[] = excess ? [excess] : [];
   const warnings: Problem[] = [];
   const loaded = new Map<string, { definition: Definition; document: Document }>();
@@ -67,6 +85,7 @@ export function definitionsIn({ files, excess }: Batch, options: LoadOptions = {
     }
     for (const document of documents) {
       if (errors.length > MAX_PROBLEMS) break;
+      yield;
       const { definition, ...reading } = readDefinition(document);
       for (const finding of reading.errors) errors.push(document.problem(finding));
       for (const finding of reading.warnings) warnings.push(document.problem(finding));
