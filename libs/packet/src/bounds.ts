@@ -6,8 +6,8 @@ export const MAX_FRAME_BYTES = 10 * 1024 * 1024;
 export const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
 export const MAX_CHUNKS = 256;
 export const MAX_METADATA_PAIRS = 100;
-/** Of the JSON in a packet, and of any one message. Each takes 100 to 200 bytes of memory while it is decoded. */
-export const MAX_VALUES = 500_000;
+/** Of the JSON in a packet, and of any one message. Each can take 500 bytes of memory on its way. */
+export const MAX_VALUES = 250_000;
 
 export function inRange(field: string, value: number, least: number, most: number): Problem {
   return Number.isInteger(value) && value >= least && value <= most

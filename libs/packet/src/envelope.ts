@@ -6,6 +6,8 @@ import { MAX_NESTING } from "./nesting.ts";
 import type { Packet } from "./packet.ts";
 
 export const ENVELOPE_MIME_TYPE = "application/vnd.bubu.packet+json";
+/** Room for a payload and inputs of a frame's size each. Parsing takes up to four times as much memory. */
+const MAX_ENVELOPE_BYTES = 24 * 2 ** 20;
 
 /** A message without a frame of its own, as the JSON that travels in a binary frame. */
 export interface Envelope {
@@ -49,7 +51,10 @@ export function hasEnvelopeFrame({ frame }: Packet): boolean {
 /** Why the packet's envelope is too costly to parse. The exact nesting of its fields is checked afterwards. */
 export function envelopeSizeProblem(packet: Packet): Problem {
   if (packet.frame.case !== "binary" || !hasEnvelopeFrame(packet)) return undefined;
-  const flaw = scanJson(packet.frame.value.payload, { depth: 3 * MAX_NESTING, values: MAX_VALUES });
+  const json = packet.frame.value.payload;
+  if (json.length > MAX_ENVELOPE_BYTES)
+    return `the envelope is ${json.length} bytes; the most is ${MAX_ENVELOPE_BYTES}. Send large data as binary`;
+  const flaw = scanJson(json, { depth: 3 * MAX_NESTING, values: MAX_VALUES });
   if (flaw?.kind === "depth") return `the envelope nests more than ${MAX_NESTING} levels deep`;
   if (flaw?.kind !== "values") return undefined;
   return `the envelope holds more than ${MAX_VALUES} values. Send large data as binary`;

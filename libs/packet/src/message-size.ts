@@ -12,6 +12,14 @@ const MAX_MERGES = 16;
 /** An item with fields of its own, such as a signal, takes about this many times the memory of a JSON value. */
 const MESSAGE_WEIGHT = 5;
 
+/** More than a largest payload. Text is kept on the heap, where bytes are not, and JSON can take six times its size. */
+const MAX_TEXT_MIB = 12;
+
+/** Without the schema, each value is weighed as a message, and any string may be a largest checkpoint in base64. */
+const JSON_LIMITS = { depth: MAX_DEPTH, values: MAX_VALUES / MESSAGE_WEIGHT, stringBytes: 22 * 2 ** 20 };
+const MAX_DIGITS = 500_000;
+const LONG_NUMBER = new RegExp(String.raw`"[ +-]*\d{${MAX_DIGITS + 1}}`);
+
 const TOO_DEEP = `it nests more than ${MAX_DEPTH} levels deep, and a payload or inputs may nest ${MAX_NESTING}`;
 const TOO_MANY = `it holds more than ${MAX_VALUES} values. Send large data as binary, or in several messages`;
 
@@ -28,12 +36,16 @@ const FIXED_WIRE_TYPES = new Map<ScalarType | undefined, WireType>([
 
 /** Why the JSON form of a message is too costly to decode. Its syntax is left to the decoder. */
 export function jsonMessageProblem(json: Uint8Array): Problem {
-  // The schema is not at hand, so every value is weighed as if it were a message.
-  const values = MAX_VALUES / MESSAGE_WEIGHT;
-  const flaw = scanJson(json, { depth: MAX_DEPTH, values });
+  const flaw = scanJson(json, JSON_LIMITS);
   if (flaw?.kind === "values")
-    return `it holds more than ${values} values as JSON. Send it as binary protobuf`;
-  return flaw?.kind === "depth" ? TOO_DEEP : undefined;
+    return `it holds more than ${JSON_LIMITS.values} values as JSON. Send it as binary protobuf`;
+  if (flaw?.kind === "stringBytes") return `it holds a string of more than ${JSON_LIMITS.stringBytes} bytes`;
+  if (flaw) return flaw.kind === "depth" ? TOO_DEEP : undefined;
+  // A 64-bit number is written as a string, and the time to convert one grows faster than its length.
+  const text = Buffer.from(json.buffer, json.byteOffset, json.length);
+  return LONG_NUMBER.test(text.toString("latin1"))
+    ? `it holds a number of more than ${MAX_DIGITS} digits`
+    : undefined;
 }
 
 /** Why `bytes` are not a `schema` message, or are too costly to decode. */
@@ -59,6 +71,7 @@ interface FieldLayout {
   child?: Layout;
   /** The library does not count a map's entry as a level. */
   isMap?: boolean;
+  isText?: boolean;
 }
 
 const layouts = new WeakMap<DescMessage, Layout>();
@@ -77,11 +90,11 @@ function fieldLayout(field: DescField): FieldLayout {
   const { name, message, scalar } = field;
   const value: FieldLayout = message
     ? { name, wireType: WireType.LengthDelimited, child: layoutOf(message) }
-    : { name, wireType: wireTypeOf(scalar) };
+    : { name, wireType: wireTypeOf(scalar), isText: scalar === ScalarType.STRING };
   if (field.fieldKind === "list")
     return { ...value, weight: message && message.typeName !== "google.protobuf.Value" ? MESSAGE_WEIGHT : 1 };
   if (field.fieldKind !== "map") return value;
-  const key = { name, wireType: wireTypeOf(field.mapKey) };
+  const key = { name, wireType: wireTypeOf(field.mapKey), isText: field.mapKey === ScalarType.STRING };
   const child: Layout = new Map().set(1, key).set(2, value);
   return { name, wireType: WireType.LengthDelimited, weight: 1, child, isMap: true };
 }
@@ -95,6 +108,7 @@ class Walk {
   readonly #reader: BinaryReader;
   #values = 0;
   #merges = 0;
+  #textBytes = 0;
 
   constructor(bytes: Uint8Array) {
     this.#reader = new BinaryReader(bytes);
@@ -133,6 +147,12 @@ class Walk {
     } else if (field.child) {
       const length = reader.uint32();
       this.fields(field.child, reader.pos + length, field.isMap ? depth : depth + 1);
+    } else if (field.isText) {
+      this.#textBytes += reader.bytes().length;
+      if (this.#textBytes > MAX_TEXT_MIB * 2 ** 20)
+        throw new Error(
+          `its text passes ${MAX_TEXT_MIB} MiB in the field ${field.name}. Send large data as binary`,
+        );
     } else reader.skip(wireType);
   }
 

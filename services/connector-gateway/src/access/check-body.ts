@@ -35,7 +35,7 @@ export function checkedBody(
       ? jsonMessageProblem(bytes)
       : binaryMessageProblem(method.input, bytes);
     if (problem)
-      throw new ConnectError(`a ${method.input.name} is refused: ${problem}`, Code.InvalidArgument);
+      throw new ConnectError(`the ${method.input.name} is refused: ${problem}`, Code.InvalidArgument);
   };
   if (protocol) return eachChecked(keptOpen(body), check);
   return wholeChecked(body, header.get("content-length"), (bytes) => check(bytes, compression !== undefined));
