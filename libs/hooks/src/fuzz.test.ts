@@ -80,3 +80,8 @@ test("a response that was cut off inside a string of quotes has no fields, and i
   const responses = new Map([["HOOK_A_RESPONSE", `{"id": "${'\\"'.repeat(300_000)}`]]);
   expect(join(expand("${HOOK_A_RESPONSE.id}", { event: new Map(), env: new Map(), responses }))).toBe("");
 });
+
+test("a field of a response that nests too deeply to be written out has no value", () => {
+  const responses = new Map([["HOOK_A_RESPONSE", `{"id": ${"[".repeat(30_000)}${"]".repeat(30_000)}}`]]);
+  expect(join(expand("${HOOK_A_RESPONSE.id}", { event: new Map(), env: new Map(), responses }))).toBe("");
+});

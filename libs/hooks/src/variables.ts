@@ -1,4 +1,5 @@
 import { isJsonObject, type Json } from "@weir/documents";
+import { scanJson } from "@weir/documents/json-scan";
 
 /** What `${NAME}` can read, highest priority first. */
 export interface Variables {
@@ -22,6 +23,9 @@ export interface Piece {
 
 /** A name, or a response with an optional path into its JSON. */
 export const REFERENCE: string = String.raw`HOOK_[\w-]+_RESPONSE(?:\.[\w-]+)*|[A-Za-z_]\w*`;
+
+/** A few thousand levels overflow the stack when a field is written out. A response is short, so its values are few. */
+const RESPONSE_LIMITS = { depth: 1000, values: Number.POSITIVE_INFINITY };
 
 const VARIABLE = new RegExp(String.raw`\$\{(${REFERENCE})\}`, "g");
 
@@ -75,10 +79,10 @@ export function lookUp(reference: string, { event, agent, responses, env }: Vari
 }
 
 function pickField(json: string, path: readonly string[]): string | undefined {
+  // On a string that was cut off, the pattern below would start again at every quote.
+  if (scanJson(Buffer.from(json), RESPONSE_LIMITS)) return undefined;
   let value: Json | undefined;
   try {
-    // First as it is: on a string that was cut off, the scan below would start again at every quote.
-    JSON.parse(json);
     // An id too long for a double keeps its digits, as text.
     value = JSON.parse(
       json.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g, (token) =>
