@@ -214,6 +214,7 @@ describe("a server", () => {
     ],
     ["a deep envelope", "more than 32 levels", () => packet(envelope(deep(4e6)))],
     ["an envelope of many values", tooMany, () => packet(envelope(joined("[", repeated("{},", 3e6), "1]")))],
+    ["a payload of many values", tooMany, () => packet(emptyObjects())],
     [
       "a payload of many values, on a call that the RPC library serves",
       tooMany,
@@ -238,6 +239,11 @@ describe("a server", () => {
       () => json(repeated(gzipSync(text(1)), 1024), { "content-encoding": "gzip" }),
     ],
     ["a message that claims a gigabyte", "50331648", () => ({ ...emit(), body: Buffer.of(0, 64, 0, 0, 0) })],
+    [
+      "a mistake that quotes a long value",
+      /unknown kind.*Use one of/,
+      () => apply(`kind: ${"é".repeat(3e5)}`),
+    ],
   ];
 
   test.each(rows)("refuses %s by naming the limit, and another run goes on", async (_, limit, request) => {

@@ -16,6 +16,7 @@ import { TaskGroup } from "@weir/tasks";
 import { admitting } from "./access/admit.ts";
 import { AgentNames } from "./access/agent-names.ts";
 import { authorize } from "./access/authorize.ts";
+import { MAX_REQUEST_BYTES } from "./access/check-body.ts";
 import { endWithToken } from "./access/expire.ts";
 import { sameOriginOnly } from "./access/same-origin.ts";
 import { Tokens } from "./access/tokens.ts";
@@ -29,11 +30,10 @@ import { withRawCalls } from "./packets/raw-routes.ts";
 import { addPacketRoutes } from "./packets/routes.ts";
 import { Port } from "./port.ts";
 import { addReflection } from "./reflection.ts";
+import { shortenErrors } from "./shorten-errors.ts";
 import { addStoryRoutes } from "./stories/routes.ts";
 import { addStreamRoutes } from "./streams/routes.ts";
 
-/** A worker's report with a largest checkpoint and result, in base64 for a client that speaks JSON. */
-const MAX_REQUEST_BYTES = 48 * 1024 * 1024;
 const GRACE_MS = 3_000;
 const HEARTBEAT_MS = 10_000;
 
@@ -75,7 +75,12 @@ export function connectorGateway(options: GatewayOptions): Service {
       const calls = new CallCounter(context.metrics);
       const handler = connectNodeAdapter({
         routes: (router) => addRoutes(router, gateway, packets, tokens, calls),
-        interceptors: [calls.interceptor(), authorize(new AgentNames(context.broker)), endWithToken(tokens)],
+        interceptors: [
+          shortenErrors,
+          calls.interceptor(),
+          authorize(new AgentNames(context.broker)),
+          endWithToken(tokens),
+        ],
         readMaxBytes: MAX_REQUEST_BYTES,
         // Audio and video do not shrink, and trying costs more than the rest of a packet's trip.
         compressMinBytes: Number.MAX_SAFE_INTEGER,

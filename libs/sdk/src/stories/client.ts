@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { readFile } from "node:fs/promises";
 import { fileURLToPath } from "node:url";
+import { MAX_FILE_BYTES, readUpTo, sizeProblem } from "@weir/documents/file-size";
 import { DefinitionService } from "@weir/proto/weir/v1/definition";
 import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { messageOf } from "@weir/tasks";
@@ -11,6 +11,9 @@ import type { Applied, DefinitionFile, RunStoryOptions, StoryRun } from "./story
 
 export async function apply(connection: Connection, files: readonly DefinitionFile[]): Promise<Applied> {
   const request = { files: await Promise.all(files.map(readSource)) };
+  const oversized = sizeProblem(request.files);
+  if (oversized)
+    throw new WeirError("invalid_argument", `${oversized.file}:${oversized.line}: ${oversized.message}`);
   const { applied, warnings } = await connection.request((options) =>
     connection.client(DefinitionService).apply(request, options),
   );
@@ -33,12 +36,13 @@ export async function runStory(
   return new StoryRunHandle(connection, name, namespace);
 }
 
+/** A file that is too large is cut one byte past the limit, for `sizeProblem` to refuse. */
 export async function readSource(file: DefinitionFile): Promise<{ name: string; content: Uint8Array }> {
   if (typeof file !== "string" && "content" in file)
     return { name: file.name, content: Buffer.from(file.content) };
   const name = typeof file === "string" ? file : fileURLToPath(file.href);
   try {
-    return { name, content: await readFile(name) };
+    return { name, content: await readUpTo(name, MAX_FILE_BYTES) };
   } catch (cause) {
     throw new WeirError("invalid_argument", `Cannot read ${name}: ${messageOf(cause)}`, { cause });
   }

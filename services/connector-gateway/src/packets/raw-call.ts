@@ -4,6 +4,7 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import { setTrailerStatus } from "@connectrpc/connect/protocol-grpc";
 import { FrameReader, type Outgoing, writeFrames } from "@weir/packet";
 import { Notifier } from "@weir/tasks";
+import { shortened } from "../shorten-errors.ts";
 import type { Responses } from "./respond.ts";
 
 /** Beyond this many bytes that the client has not taken, whoever sends waits. */
@@ -37,7 +38,7 @@ export class RawCall<Desc extends DescMessage> implements Responses<MessageShape
     const failure = await work(this.#left.signal).then(
       () => undefined,
       (error: unknown) =>
-        error instanceof ConnectError ? error : new ConnectError("internal error", Code.Internal),
+        error instanceof ConnectError ? shortened(error) : new ConnectError("internal error", Code.Internal),
     );
     this.#flush();
     if (this.#left.signal.aborted) return;

@@ -1,5 +1,6 @@
 import { Code, ConnectError } from "@connectrpc/connect";
-import { packetProblem } from "@weir/packet";
+import { binaryMessageProblem, packetProblem } from "@weir/packet";
+import { DataRequestSchema } from "@weir/proto/transport/v1/connector";
 import type { InjectPacketRequest } from "@weir/proto/weir/v1/session";
 import { messageOf } from "@weir/tasks";
 import { fits } from "../inbox/policy.ts";
@@ -26,7 +27,7 @@ function checked(bytes: Uint8Array): PacketView {
   const view = new PacketView(bytes);
   let problem: string | undefined;
   try {
-    problem = packetProblem(view.packet);
+    problem = binaryMessageProblem(DataRequestSchema, bytes) ?? packetProblem(view.packet);
   } catch (error) {
     problem = messageOf(error);
   }
