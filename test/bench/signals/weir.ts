@@ -6,7 +6,7 @@ import {
   parseLogSubject,
   partsOfKey,
   type Range,
-  type StreamMessage,
+  type StoredMessage,
   streamOfBucket,
   streams,
   subjects,
@@ -78,7 +78,7 @@ function consume(
   broker: Broker,
   range: Range,
   tally: Tally,
-  take: (message: StreamMessage) => void,
+  take: (message: StoredMessage) => void,
 ): void {
   const stopping = new AbortController();
   const read = async (): Promise<void> => {

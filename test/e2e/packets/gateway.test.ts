@@ -141,7 +141,7 @@ test("JSON too deep for a Struct is refused by the SDK, and at the door when it 
   data.requests.push({
     frame: { case: "binary", value: { mimeType: "application/vnd.bubu.packet+json", payload } },
   });
-  expect((await data.ended).rawMessage).toContain("the payload nests more than 32 levels deep");
+  expect((await data.ended).rawMessage).toContain("the envelope nests more than 32 levels deep");
   const b = await rig.listen(run, "b");
   await expect.poll(() => b.messages.map(({ payload }) => JSON.stringify(payload))).toEqual([deep(32)]);
 });
