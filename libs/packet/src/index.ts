@@ -16,7 +16,7 @@ export {
   readEnvelope,
 } from "./envelope.ts";
 export { binaryMessageProblem, jsonMessageProblem } from "./message-size.ts";
-export { headerNames, metadataKeys, PROTOCOL_VERSION, RECEIPT_ACTION } from "./names.ts";
+export { headerNames, metadataKeys, NO_BROKER_PING, PROTOCOL_VERSION, RECEIPT_ACTION } from "./names.ts";
 export { nestingProblem } from "./nesting.ts";
 export {
   contentOf,

@@ -29,3 +29,6 @@ export const metadataKeys = {
 
 /** The `custom_action` by which an engram says that it has finished one packet. */
 export const RECEIPT_ACTION = "downstream.delivered";
+
+/** The payload of the HTTP/2 PING with which a gateway tells its clients that it has no broker. A PING holds 8 bytes. */
+export const NO_BROKER_PING = "nobroker";

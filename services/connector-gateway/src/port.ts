@@ -71,6 +71,11 @@ export class Port {
     });
   }
 
+  /** Sends an HTTP/2 PING of 8 bytes on every connection, and does not wait for the answers. */
+  pingClients(payload: Buffer): void {
+    for (const session of this.#sessions) if (!session.destroyed) session.ping(payload, () => undefined);
+  }
+
   /** Takes no more calls, gives the open ones `graceMs` to end, and then cuts every connection. */
   async close(graceMs: number): Promise<void> {
     const closed = new Promise((resolve) => this.server.close(resolve));

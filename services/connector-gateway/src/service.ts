@@ -22,6 +22,7 @@ import { sameOriginOnly } from "./access/same-origin.ts";
 import { Tokens } from "./access/tokens.ts";
 import { addAgentRoutes } from "./agents/routes.ts";
 import { answerUptime } from "./agents/uptime.ts";
+import { announceOutage } from "./announce-outage.ts";
 import { CallCounter } from "./call-counter.ts";
 import { withConsole } from "./console-files.ts";
 import type { Gateway } from "./gateway.ts";
@@ -30,6 +31,7 @@ import { withRawCalls } from "./packets/raw-routes.ts";
 import { addPacketRoutes } from "./packets/routes.ts";
 import { Port } from "./port.ts";
 import { addReflection } from "./reflection.ts";
+import { refuseStaleCalls } from "./refuse-stale-calls.ts";
 import { shortenErrors } from "./shorten-errors.ts";
 import { addStoryRoutes } from "./stories/routes.ts";
 import { addStreamRoutes } from "./streams/routes.ts";
@@ -78,6 +80,7 @@ export function connectorGateway(options: GatewayOptions): Service {
         interceptors: [
           shortenErrors,
           calls.interceptor(),
+          refuseStaleCalls(),
           authorize(new AgentNames(context.broker)),
           endWithToken(tokens),
         ],
@@ -94,7 +97,11 @@ export function connectorGateway(options: GatewayOptions): Service {
         options.certificate,
       );
       onListening(await listen(port.server, address, addressFlag));
-      await Promise.all([answerUptime(context.broker, signal), tokens.review(signal)]);
+      await Promise.all([
+        answerUptime(context.broker, signal),
+        tokens.review(signal),
+        announceOutage(context.broker, port, signal),
+      ]);
       await port.close(GRACE_MS);
       writers.stop();
       await writers.join();

@@ -1,6 +1,7 @@
 import * as http2 from "node:http2";
 import type { Socket } from "node:net";
 import { Code, ConnectError } from "@connectrpc/connect";
+import { NO_BROKER_PING } from "@weir/packet";
 import { Notifier } from "@weir/tasks";
 import { dial } from "./dial.ts";
 import { KeepAlive, LOOK_MS, PING_INTERVAL_MS } from "./keep-alive.ts";
@@ -25,8 +26,10 @@ export class Http2Connection {
   #aliveAt: number | undefined;
   #verifying = true;
   #failure: ConnectError | undefined;
+  #outageNotices = 0;
 
-  constructor(url: URL, ca: string | undefined) {
+  /** `onOutage` is called each time that the gateway says it has no broker. */
+  constructor(url: URL, ca: string | undefined, onOutage: () => void) {
     // The resolver has time limits of its own, so the count starts with its answer.
     this.#socket = dial(url, ca, () => {
       if (!this.#failure) this.#looking ??= setInterval(() => this.#look(), LOOK_MS).unref();
@@ -40,6 +43,12 @@ export class Http2Connection {
     });
     this.#session.on("error", (error) => this.#lose(error));
     this.#session.once("remoteSettings", () => this.#onAnswer());
+    this.#session.on("ping", (payload: Buffer) => {
+      if (payload.toString("latin1") !== NO_BROKER_PING) return;
+      this.#outageNotices++;
+      this.#changed.notify();
+      onOutage();
+    });
   }
 
   /** Aborts when the socket is gone. */
@@ -50,6 +59,10 @@ export class Http2Connection {
   /** False after a failure, and after the server's GOAWAY, which lets only the open calls go on. */
   get takesCalls(): boolean {
     return !this.#failure && !this.#session.closed && !this.#session.destroyed;
+  }
+
+  get hasCalls(): boolean {
+    return this.#streams.size > 0;
   }
 
   /**
@@ -80,6 +93,23 @@ export class Http2Connection {
       if (this.#streams.size === 0) this.#holdProcess();
     });
     return stream;
+  }
+
+  /** Whether the gateway answers `/readyz` with 200. False also if it cannot be reached. */
+  async isReady(): Promise<boolean> {
+    await this.verify().catch(() => undefined);
+    if (!this.takesCalls) return false;
+    const stream = this.request({ ":method": "GET", ":path": "/readyz" }).resume();
+    return new Promise((resolve) => {
+      stream.once("response", (headers) => resolve(headers[":status"] === 200));
+      stream.once("close", () => resolve(false));
+    });
+  }
+
+  /** Whether the gateway says again, within `timeoutMs`, that it has no broker. */
+  outageGoesOn(timeoutMs: number): Promise<boolean> {
+    const seen = this.#outageNotices;
+    return this.#changed.until(() => this.#outageNotices > seen, this.ended, timeoutMs);
   }
 
   /** Notes that a call has received data. */

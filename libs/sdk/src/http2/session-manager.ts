@@ -3,8 +3,14 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import { onAbort } from "@weir/tasks";
 import { Http2Connection } from "./http2-connection.ts";
 
+/** Three times the interval of a gateway's notices that it has no broker. */
+const NOTICE_TIMEOUT_MS = 1_500;
+/** Between looks for another gateway, each of which opens a connection. */
+const SEARCH_INTERVAL_MS = 2_000;
+
 /**
- * Gives each call a live connection to one server, and opens a new one when the last has ended.
+ * Gives each call a live connection to one server, and opens a new one when the last has ended. Behind a load
+ * balancer, it also leaves a gateway that has lost the broker for one that has not.
  *
  * It replaces connect-node's `Http2SessionManager`. That one stops listening to a session that has yet to emit
  * its error, which ends the process. It also takes a frozen client for a silent server, and waits without limit
@@ -17,6 +23,8 @@ export class SessionManager {
   readonly #open = new Set<Http2Connection>();
   #newest: Http2Connection | undefined;
   #closed: ConnectError | undefined;
+  /** By `performance.now()`. Infinite while a search is under way. */
+  #nextSearchAt = 0;
 
   constructor(url: string, ca?: string) {
     this.authority = new URL(url).origin;
@@ -52,10 +60,35 @@ export class SessionManager {
   #connection(): Http2Connection {
     if (this.#closed) throw this.#closed;
     if (this.#newest?.takesCalls) return this.#newest;
-    const connection = new Http2Connection(new URL(this.authority), this.#ca);
-    this.#newest = connection;
+    this.#newest = this.#dial();
+    return this.#newest;
+  }
+
+  #dial(): Http2Connection {
+    const connection = new Http2Connection(
+      new URL(this.authority),
+      this.#ca,
+      () => void this.#leave(connection),
+    );
     this.#open.add(connection);
     onAbort(connection.ended, () => this.#open.delete(connection));
     return connection;
+  }
+
+  /**
+   * Replaces `stranded` if a new connection reaches a ready gateway. Its calls then fail, and are repeated on the new one.
+   * A ready answer may come from the same gateway, just recovered, so the old connection must still report the outage.
+   */
+  async #leave(stranded: Http2Connection): Promise<void> {
+    if (stranded !== this.#newest || !stranded.hasCalls || performance.now() < this.#nextSearchAt) return;
+    this.#nextSearchAt = Number.POSITIVE_INFINITY;
+    const candidate = this.#dial();
+    const isBetter = (await candidate.isReady()) && (await stranded.outageGoesOn(NOTICE_TIMEOUT_MS));
+    this.#nextSearchAt = performance.now() + SEARCH_INTERVAL_MS;
+    const moves = isBetter && stranded === this.#newest;
+    if (moves) this.#newest = candidate;
+    (moves ? stranded : candidate).close(
+      new ConnectError("the gateway has lost the broker", Code.Unavailable),
+    );
   }
 }
