@@ -357,3 +357,17 @@ test("the pages of the history, end to end, are the whole of it", async () => {
   expect(items.length).toBeGreaterThan(60);
   expect(paged).toEqual(items);
 });
+
+test("an event that a former owner of the shard stored does not get the next one refused", async () => {
+  const agent = await startAgent("overlap", [hook("done", "task-completed")]);
+  await agent.report("post-start");
+  const records = new Records(client.broker, buckets.agents, AgentRecordSchema);
+  await expect.poll(async () => (await agent.wait()).done).toBe(true);
+  for await (const { key, value } of records.scan("*.overlap")) {
+    await records.put(key, { ...value, lastNumber: 2 });
+    break;
+  }
+  const events = [{ number: 3, type: "task-completed" }];
+  expect(await rpc.reportEvents({ agentId: "overlap", events })).toMatchObject({ lastNumber: 3 });
+  await expect.poll(agent.paths).toEqual(["done"]);
+});

@@ -2,9 +2,11 @@ import { create } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { headers } from "@nats-io/transport-node";
 import { DefinitionRecordSchema, DefinitionService } from "@weir/proto/weir/v1/definition";
+import { ShardTableSchema } from "@weir/proto/weir/v1/shard";
 import { untilAborted } from "@weir/tasks";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
-import { connectBroker, startBroker, startService } from "#launcher";
+import { connectBroker, reservePort, startBroker, startService } from "#launcher";
+import { dial, parseNatsUrl } from "./dial.ts";
 import {
   ANY,
   answerCalls,
@@ -184,7 +186,7 @@ test("a call to a service whose clock is far ahead goes by that clock on its sec
     },
   });
   onTestFinished(() => ahead.unsubscribe());
-  await call(broker, apply, {}, { shard: 5, signal });
+  await call(broker, apply, {}, { shard: 5, signal, deadlineMs: 0 });
   expect(sentAt[1] - sentAt[0]).toBeGreaterThanOrEqual(3_600_000);
 });
 
@@ -221,4 +223,45 @@ test("shards spread over replicas without overlap, move when one leaves, and res
   await server.restart();
   await expect.poll(shares).toEqual([0, 16]);
   expect(overlaps).toBe(0);
+});
+
+test("a replica loads a shard again when the owner that it took for dead turns out to have lived", async () => {
+  await broker.untilUp(signal);
+  const starts = Array(16).fill(0);
+  const tables = new Records(broker, buckets.shards, ShardTableSchema);
+  const rewrite = async (change) => {
+    const { value, revision } = await tables.getOrBlank("overlapping");
+    await tables.swap("overlapping", { ...value, ...change(value) }, revision);
+  };
+  await rewrite(() => ({ members: ["silent"], owners: Array(16).fill("silent") }));
+  await replica((context, stop) =>
+    serveShards(context.broker, "overlapping", stop, (shard, owned) => {
+      starts[shard]++;
+      return untilAborted(owned);
+    }),
+  );
+  await expect.poll(() => starts).toEqual(Array(16).fill(1));
+
+  const presence = broker.nats.subscribe(subjects.member("silent"), {
+    callback: (_, ping) => ping.respond(),
+  });
+  onTestFinished(() => presence.unsubscribe());
+  await broker.nats.flush();
+  await rewrite(({ members }) => ({ members: [...members, "silent"] }));
+  await expect.poll(() => starts.filter((count) => count === 2)).toHaveLength(8);
+});
+
+test("a service knows every node of its URL, also those that were down when it started", async () => {
+  const down = await reservePort();
+  onTestFinished(down.release);
+  const login = { ...parseNatsUrl(server.url), noRandomize: true };
+  login.servers.unshift(`127.0.0.1:${down.port}`);
+  const nats = await dial(login, broker.log, signal);
+  onTestFinished(() => nats.close());
+  expect(
+    nats
+      .getServers()
+      .map(({ listen }) => listen)
+      .sort(),
+  ).toEqual(login.servers.toSorted());
 });

@@ -49,7 +49,9 @@ export async function call<I extends DescMessage, O extends DescMessage>(
     const reply = await ask(broker, subject, body, clock, signal);
     if (!(reply instanceof ConnectError)) return fromBinary(method.output, reply);
     if (reply.code !== Code.Unavailable) throw reply;
-    if (performance.now() > deadline) {
+    // A first try that was refused over the clocks alone does not use up the deadline, however short that is.
+    const hasNewClock = attempt === 0 && clock.offsetMs > STALE_MS / 2;
+    if (performance.now() > deadline && !hasNewClock) {
       throw new ConnectError(
         `${method.parent.name}.${method.name} is unavailable: ${reply.rawMessage}`,
         reply.code,

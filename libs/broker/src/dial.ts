@@ -70,7 +70,7 @@ export async function dial(
   for (let attempt = 0; ; attempt++) {
     signal.throwIfAborted();
     try {
-      return await connect({
+      const nats = await connect({
         ...login,
         inboxPrefix: REPLY_PREFIX,
         maxReconnectAttempts: -1,
@@ -82,6 +82,8 @@ export async function dial(
         // Capturing a stack for each request halves the publish rate.
         noAsyncTraces: true,
       });
+      restoreServers(nats, login);
+      return nats;
     } catch (error) {
       if (error instanceof AuthorizationError) {
         throw new UnusableBrokerError(
@@ -93,4 +95,12 @@ export async function dial(
       await pause(backoffDelay(attempt, { baseMs: 100, maxMs: 2_000 }), signal);
     }
   }
+}
+
+/** The client forgets for good each server that was down at its first connect, which may leave it only one. */
+function restoreServers(nats: NatsConnection, { servers = [] }: ConnectionOptions): void {
+  const pool = nats.getServers();
+  const configured = [servers].flat();
+  if (pool.filter(({ gossiped }) => !gossiped).length < configured.length)
+    nats.setServers([...new Set([...pool.map(({ listen }) => listen), ...configured])]);
 }

@@ -8,6 +8,7 @@ import { keepRunning } from "./keep-running.ts";
 import { buckets, subjects } from "./names.ts";
 import { type Assignment, rebalance } from "./rebalance.ts";
 import { isConflict, Records } from "./records.ts";
+import { ShardOverlaps } from "./shard-overlaps.ts";
 import { keyOf } from "./token.ts";
 
 /** A replica that is alone only looks out for a newcomer, and nothing waits for that. */
@@ -55,6 +56,7 @@ async function holdShards(
   while (!signal.aborted) {
     const stored = await tables.getOrBlank(key);
     const table: Assignment = { members: stored.value.members, owners: stored.value.owners };
+    await running.stop(running.overlaps.observe(table));
     const next = rebalance(
       table,
       me,
@@ -75,6 +77,7 @@ async function holdShards(
       if (isConflict(error)) continue;
       throw error;
     }
+    await running.stop(running.overlaps.observe(next));
     running.start(mine);
     await pause(next.members.length > 1 ? CHECK_EVERY_MS.together : CHECK_EVERY_MS.alone, signal);
   }
@@ -91,6 +94,7 @@ async function findDead(broker: Broker, members: readonly string[]): Promise<Set
 }
 
 class RunningShards {
+  readonly overlaps = new ShardOverlaps();
   readonly #broker: Broker;
   readonly #task: ShardTask;
   readonly #signal: AbortSignal;
@@ -114,8 +118,12 @@ class RunningShards {
     }
   }
 
-  async keepOnly(shards: readonly number[]): Promise<void> {
-    const leaving = [...this.#groups].filter(([shard]) => !shards.includes(shard));
+  keepOnly(shards: readonly number[]): Promise<void> {
+    return this.stop([...this.#groups.keys()].filter((shard) => !shards.includes(shard)));
+  }
+
+  async stop(shards: readonly number[]): Promise<void> {
+    const leaving = [...this.#groups].filter(([shard]) => shards.includes(shard));
     for (const [shard, group] of leaving) {
       group.stop();
       this.#groups.delete(shard);

@@ -61,7 +61,7 @@ export class Agent {
   /** Stores what `decide` makes of the record, in one write. The write that ends the work also erases the secrets. */
   change(decide: (record: AgentRecord) => Change): Promise<void> {
     return this.#writes.run(async () => {
-      const { record, arrivals = [] } = decide(this.#record);
+      const { record, arrivals = [] } = await this.#decide(decide);
       if (record === this.#record) return;
       const queue = [...record.queue, ...(await this.#keep(record, arrivals))];
       const through = isThrough({ ...record, queue });
@@ -75,6 +75,18 @@ export class Agent {
       return { record: { ...record, sealed: this.store.sealSetup(this.id, { ...this.setup, responses }) } };
     });
     return this.setup.responses;
+  }
+
+  /** A refusal makes no write, which would have shown that a former owner of the shard has changed the record. */
+  async #decide(decide: (record: AgentRecord) => Change): Promise<Change> {
+    try {
+      return decide(this.#record);
+    } catch (refusal) {
+      if ((await this.store.get(this.id)).revision === this.#revision) throw refusal;
+      const error = new Error(`another replica has written the record of agent ${this.id}`);
+      this.#onDoubt(error);
+      throw error;
+    }
   }
 
   /** An event that leads to nothing is not queued, so activity that no hook follows leaves no text behind. */
