@@ -33,6 +33,12 @@ describe("the command", () => {
     const { ended } = startProcess(["sh", "-c", `exec "$0" "$1" ${line}`, ...WEIR], { cwd, env });
     expect(await ended).toMatchObject({ code: 1, stderr: expect.stringContaining(limit) });
   });
+
+  test("a WEIR_CA without an end is refused", async () => {
+    const server = { WEIR_URL: "https://127.0.0.1:1", WEIR_TOKEN: "none", WEIR_CA: "/dev/zero" };
+    const { ended } = startProcess([...WEIR, "runs", "list"], { cwd, env: { ...env, ...server } });
+    expect(await ended).toMatchObject({ code: 1, stderr: expect.stringContaining("larger than 4 MiB") });
+  });
 });
 
 describe("a server", () => {
@@ -251,6 +257,25 @@ describe("a server", () => {
     expect(outcome).toMatch(/^(invalid_argument|resource_exhausted): /);
     expect(outcome).toMatch(new RegExp(limit));
     await passPacket();
+  });
+
+  test.each([
+    ["alone", {}],
+    ["beside a frame", { binary: { payload: Uint8Array.of(1) } }],
+  ])("passes a payload of 300,000 numbers, %s", async (_, frame) => {
+    const { name: run } = await weir.runStory("pipe");
+    const payload = { embeddings: Array(200).fill(Array(1536).fill(0.5)) };
+    let received;
+    const receiving = weir.engram({ run, step: "to" }, async (input) => {
+      for await (const message of input) {
+        received = message.payload?.embeddings;
+        message.done();
+        if (received) return;
+      }
+    });
+    await weir.engram({ run, step: "from" }, (_, output) => output.send({ ...frame, payload }));
+    await receiving;
+    expect(received.flat()).toHaveLength(200 * 1536);
   });
 
   test("stores a checkpoint whose value would not fit in its heap", async () => {

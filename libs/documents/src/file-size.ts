@@ -1,5 +1,5 @@
 // This file loads no parser, so the SDK can use it without paying for one.
-import { createReadStream } from "node:fs";
+import { closeSync, createReadStream, openSync, readSync } from "node:fs";
 import type { Problem } from "./problem.ts";
 import type { SourceFile } from "./read.ts";
 
@@ -31,4 +31,18 @@ export async function readUpTo(path: string, most: number): Promise<Buffer> {
   const chunks: Buffer[] = [];
   for await (const chunk of createReadStream(path, { end: most })) chunks.push(chunk);
   return Buffer.concat(chunks);
+}
+
+/** `readUpTo`, for a caller that cannot wait. */
+export function readUpToSync(path: string, most: number): Buffer {
+  const bytes = Buffer.allocUnsafe(most + 1);
+  const file = openSync(path, "r");
+  try {
+    let length = 0;
+    for (let read = 1; read > 0 && length <= most; length += read)
+      read = readSync(file, bytes, length, bytes.length - length, null);
+    return bytes.subarray(0, length);
+  } finally {
+    closeSync(file);
+  }
 }

@@ -6,12 +6,14 @@ export interface JsonLimits {
   depth: number;
   /** Lists, objects and scalars, in all. */
   values: number;
+  /** How many values a list or an object counts for. 1 by default. */
+  containerWeight?: number;
   /** Of one string or number, as it is written. */
   stringBytes?: number;
 }
 
 /** The limit that a text passes, or the byte at which it stops being JSON. */
-export type JsonFlaw = { kind: keyof JsonLimits } | { kind: "syntax"; at: number };
+export type JsonFlaw = { kind: "depth" | "values" | "stringBytes" } | { kind: "syntax"; at: number };
 
 const code = (character: string): number => character.charCodeAt(0);
 const QUOTE = code('"');
@@ -44,7 +46,7 @@ const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf];
  * as a decoder would. Whether the bytes inside strings are valid UTF-8 is not checked.
  */
 export function scanJson(json: Uint8Array, limits: JsonLimits): JsonFlaw | undefined {
-  const { stringBytes = Number.POSITIVE_INFINITY } = limits;
+  const { containerWeight = 1, stringBytes = Number.POSITIVE_INFINITY } = limits;
   const cursor = new Cursor(json);
   /** The bracket that each open list or object waits for. */
   const closers: number[] = [];
@@ -55,6 +57,7 @@ export function scanJson(json: Uint8Array, limits: JsonLimits): JsonFlaw | undef
     const start = cursor.at;
     if (first === OPEN_LIST || first === OPEN_OBJECT) {
       cursor.at++;
+      values += containerWeight - 1;
       const closer = first === OPEN_LIST ? CLOSE_LIST : CLOSE_OBJECT;
       if (closers.push(closer) > limits.depth) return { kind: "depth" };
       if (cursor.next() !== closer) continue;

@@ -128,17 +128,15 @@ const agentHookSchema = z
 export function hooksSchema<const Event extends string>(
   events: readonly Event[],
 ): z.ZodDefault<z.ZodType<Hook<Event>[]>> {
-  return listOf(hookSchema(events));
+  return listOf(z.array(hookSchema(events)));
 }
 
-export const agentHooksSchema: z.ZodDefault<z.ZodType<AgentHook[]>> = listOf(agentHookSchema);
+export const agentHooksSchema: z.ZodDefault<z.ZodType<AgentHook[]>> = listOf(
+  z.array(agentHookSchema).max(1000),
+);
 
-function listOf<Item extends Hook>(item: z.ZodType<Item>): z.ZodDefault<z.ZodType<Item[]>> {
-  return z
-    .array(item)
-    .max(1000)
-    .superRefine(distinctBy("name"))
-    .default(() => []);
+function listOf<Item extends Hook>(list: z.ZodArray<z.ZodType<Item>>): z.ZodDefault<z.ZodType<Item[]>> {
+  return list.superRefine(distinctBy("name")).default(() => []);
 }
 
 /** The author's values for `${VAR}`, which may be absent. */

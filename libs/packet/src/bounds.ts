@@ -6,8 +6,11 @@ export const MAX_FRAME_BYTES = 10 * 1024 * 1024;
 export const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
 export const MAX_CHUNKS = 256;
 export const MAX_METADATA_PAIRS = 100;
-/** Of the JSON in a packet, and of any one message. Each can take 500 bytes of memory on its way. */
-export const MAX_VALUES = 250_000;
+/** Of the JSON in a packet, and of any one message. It is more than the numbers that a largest payload holds. */
+export const MAX_VALUES = 1_000_000;
+/** A list or an object can take 500 bytes of memory on its way, about four times as much as a number. */
+export const CONTAINER_WEIGHT = 4;
+export const VALUES_LIMIT = `more than ${MAX_VALUES} values, of which a list or an object counts for several`;
 
 export function inRange(field: string, value: number, least: number, most: number): Problem {
   return Number.isInteger(value) && value >= least && value <= most

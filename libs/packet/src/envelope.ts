@@ -1,7 +1,7 @@
 import { create, type JsonObject } from "@bufbuild/protobuf";
 import { scanJson } from "@weir/documents/json-scan";
 import { BinaryFrameSchema } from "@weir/proto/transport/v1/packet";
-import { MAX_VALUES, type Problem } from "./bounds.ts";
+import { CONTAINER_WEIGHT, MAX_VALUES, type Problem, VALUES_LIMIT } from "./bounds.ts";
 import { MAX_NESTING } from "./nesting.ts";
 import type { Packet } from "./packet.ts";
 
@@ -54,10 +54,14 @@ export function envelopeSizeProblem(packet: Packet): Problem {
   const json = packet.frame.value.payload;
   if (json.length > MAX_ENVELOPE_BYTES)
     return `the envelope is ${json.length} bytes; the most is ${MAX_ENVELOPE_BYTES}. Send large data as binary`;
-  const flaw = scanJson(json, { depth: 3 * MAX_NESTING, values: MAX_VALUES });
+  const flaw = scanJson(json, {
+    depth: 3 * MAX_NESTING,
+    values: MAX_VALUES,
+    containerWeight: CONTAINER_WEIGHT,
+  });
   if (flaw?.kind === "depth") return `the envelope nests more than ${MAX_NESTING} levels deep`;
   if (flaw?.kind !== "values") return undefined;
-  return `the envelope holds more than ${MAX_VALUES} values. Send large data as binary`;
+  return `the envelope holds ${VALUES_LIMIT}. Send large data as binary`;
 }
 
 /** The envelope in the packet's frame. Undefined if it has none, or one that is malformed. */

@@ -15,7 +15,7 @@ export {
   hasEnvelopeFrame,
   readEnvelope,
 } from "./envelope.ts";
-export { binaryMessageProblem, jsonMessageProblem } from "./message-size.ts";
+export { binaryMessageProblem, jsonMessageProblem, packetSizeProblem } from "./message-size.ts";
 export { headerNames, metadataKeys, NO_BROKER_PING, PROTOCOL_VERSION, RECEIPT_ACTION } from "./names.ts";
 export { nestingProblem } from "./nesting.ts";
 export {

@@ -2,26 +2,36 @@
 import { type DescField, type DescMessage, ScalarType } from "@bufbuild/protobuf";
 import { BinaryReader, WireType } from "@bufbuild/protobuf/wire";
 import { scanJson } from "@weir/documents/json-scan";
-import { MAX_VALUES, type Problem } from "./bounds.ts";
+import { DataRequestSchema } from "@weir/proto/transport/v1/connector";
+import { CONTAINER_WEIGHT, MAX_VALUES, type Problem, VALUES_LIMIT } from "./bounds.ts";
 import { MAX_NESTING } from "./nesting.ts";
+import { encodePacket, type Packet } from "./packet.ts";
 
 /** Where the protobuf library stops. */
 const MAX_DEPTH = 100;
 /** A message field that comes again is merged into the first, and the library copies a Struct to do that. */
 const MAX_MERGES = 16;
-/** An item with fields of its own, such as a signal, takes about this many times the memory of a JSON value. */
-const MESSAGE_WEIGHT = 5;
+/** An item with fields of its own, such as a signal, takes about this many times the memory of a number. */
+const MESSAGE_WEIGHT = 20;
+const CONTAINERS = ["google.protobuf.Struct", "google.protobuf.ListValue"];
+/** The most that a packet's metadata and transports count for. */
+const PACKET_FIELDS_WEIGHT = 500;
 
 /** More than a largest payload. Text is kept on the heap, where bytes are not, and JSON can take six times its size. */
 const MAX_TEXT_MIB = 12;
 
-/** Without the schema, each value is weighed as a message, and any string may be a largest checkpoint in base64. */
-const JSON_LIMITS = { depth: MAX_DEPTH, values: MAX_VALUES / MESSAGE_WEIGHT, stringBytes: 22 * 2 ** 20 };
+/** Without the schema, each list or object is weighed as a message, and any string may be a largest checkpoint in base64. */
+const JSON_LIMITS = {
+  depth: MAX_DEPTH,
+  values: MAX_VALUES,
+  containerWeight: MESSAGE_WEIGHT,
+  stringBytes: 22 * 2 ** 20,
+};
 const MAX_DIGITS = 500_000;
 const LONG_NUMBER = new RegExp(String.raw`"[ +-]*\d{${MAX_DIGITS + 1}}`);
 
 const TOO_DEEP = `it nests more than ${MAX_DEPTH} levels deep, and a payload or inputs may nest ${MAX_NESTING}`;
-const TOO_MANY = `it holds more than ${MAX_VALUES} values. Send large data as binary, or in several messages`;
+const TOO_MANY = `it holds ${VALUES_LIMIT}. Send large data as binary, or in several messages`;
 
 const FIXED_WIRE_TYPES = new Map<ScalarType | undefined, WireType>([
   [ScalarType.STRING, WireType.LengthDelimited],
@@ -37,8 +47,7 @@ const FIXED_WIRE_TYPES = new Map<ScalarType | undefined, WireType>([
 /** Why the JSON form of a message is too costly to decode. Its syntax is left to the decoder. */
 export function jsonMessageProblem(json: Uint8Array): Problem {
   const flaw = scanJson(json, JSON_LIMITS);
-  if (flaw?.kind === "values")
-    return `it holds more than ${JSON_LIMITS.values} values as JSON. Send it as binary protobuf`;
+  if (flaw?.kind === "values") return `as JSON, it holds ${VALUES_LIMIT}. Send it as binary protobuf`;
   if (flaw?.kind === "stringBytes") return `it holds a string of more than ${JSON_LIMITS.stringBytes} bytes`;
   if (flaw) return flaw.kind === "depth" ? TOO_DEEP : undefined;
   // A 64-bit number is written as a string, and the time to convert one grows faster than its length.
@@ -49,14 +58,19 @@ export function jsonMessageProblem(json: Uint8Array): Problem {
 }
 
 /** Why `bytes` are not a `schema` message, or are too costly to decode. */
-export function binaryMessageProblem(schema: DescMessage, bytes: Uint8Array): Problem {
+export function binaryMessageProblem(schema: DescMessage, bytes: Uint8Array, counted: number = 0): Problem {
   try {
-    new Walk(bytes).fields(layoutOf(schema), bytes.length, 1);
+    new Walk(bytes, counted).fields(layoutOf(schema), bytes.length, 1);
     return undefined;
   } catch (error) {
     if (error instanceof Error) return error.message;
     throw error;
   }
+}
+
+/** Why the gateway would refuse to decode `packet`. It encodes the packet, so keep it for one with a large payload or inputs. */
+export function packetSizeProblem({ payload, inputs }: Pick<Packet, "payload" | "inputs">): Problem {
+  return binaryMessageProblem(DataRequestSchema, encodePacket({ payload, inputs }), PACKET_FIELDS_WEIGHT);
 }
 
 /** What the walk needs to know of a message's fields, by their numbers. */
@@ -72,6 +86,8 @@ interface FieldLayout {
   /** The library does not count a map's entry as a level. */
   isMap?: boolean;
   isText?: boolean;
+  /** A JSON list or object. */
+  isContainer?: boolean;
 }
 
 const layouts = new WeakMap<DescMessage, Layout>();
@@ -89,7 +105,12 @@ function layoutOf(schema: DescMessage): Layout {
 function fieldLayout(field: DescField): FieldLayout {
   const { name, message, scalar } = field;
   const value: FieldLayout = message
-    ? { name, wireType: WireType.LengthDelimited, child: layoutOf(message) }
+    ? {
+        name,
+        wireType: WireType.LengthDelimited,
+        child: layoutOf(message),
+        isContainer: CONTAINERS.includes(message.typeName),
+      }
     : { name, wireType: wireTypeOf(scalar), isText: scalar === ScalarType.STRING };
   if (field.fieldKind === "list")
     return { ...value, weight: message && message.typeName !== "google.protobuf.Value" ? MESSAGE_WEIGHT : 1 };
@@ -106,11 +127,12 @@ function wireTypeOf(scalar: ScalarType | undefined): WireType {
 /** One pass over a message, which throws at the first limit that it passes. */
 class Walk {
   readonly #reader: BinaryReader;
-  #values = 0;
+  #values: number;
   #merges = 0;
   #textBytes = 0;
 
-  constructor(bytes: Uint8Array) {
+  constructor(bytes: Uint8Array, counted: number) {
+    this.#values = counted;
     this.#reader = new BinaryReader(bytes);
   }
 
@@ -145,6 +167,7 @@ class Walk {
       // These are packed numbers, each of a byte or more.
       this.#count(reader.bytes().length);
     } else if (field.child) {
+      if (field.isContainer) this.#count(CONTAINER_WEIGHT - 1);
       const length = reader.uint32();
       this.fields(field.child, reader.pos + length, field.isMap ? depth : depth + 1);
     } else if (field.isText) {

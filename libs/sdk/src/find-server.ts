@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { MAX_FILE_BYTES, readUpToSync } from "@weir/documents/file-size";
 import { WeirError } from "./weir-error.ts";
 
 /** Where a server is and how to get in. */
@@ -65,11 +66,15 @@ export function readServerFile(directory: string | undefined): ServerAddress | u
 
 function readAuthority(): string | undefined {
   const path = process.env.WEIR_CA;
+  if (!path) return undefined;
+  let bytes: Buffer;
   try {
-    return path ? readFileSync(path, "utf8") : undefined;
+    bytes = readUpToSync(path, MAX_FILE_BYTES);
   } catch (cause) {
     throw new WeirError("invalid_argument", `Cannot read ${path}, which WEIR_CA names.`, { cause });
   }
+  if (bytes.length <= MAX_FILE_BYTES) return bytes.toString();
+  throw new WeirError("invalid_argument", `${path}, which WEIR_CA names, is larger than 4 MiB.`);
 }
 
 function checkUrl(text: string): string {

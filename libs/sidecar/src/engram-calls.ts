@@ -1,6 +1,13 @@
 import { create } from "@bufbuild/protobuf";
 import { Code, ConnectError, type ConnectRouter, type HandlerContext } from "@connectrpc/connect";
-import { controlProblem, headerNames, isHeartbeat, PROTOCOL_VERSION, packetProblem } from "@weir/packet";
+import {
+  controlProblem,
+  headerNames,
+  isHeartbeat,
+  PROTOCOL_VERSION,
+  packetProblem,
+  packetSizeProblem,
+} from "@weir/packet";
 import {
   type ControlRequest,
   type ControlResponse,
@@ -67,7 +74,8 @@ async function takePackets(
       if (relay.visit !== visit && !call.aborted) break;
       if (isHeartbeat(packet)) continue;
       // Refused here, so that the packets before it are still stored.
-      const problem = packetProblem(packet);
+      const problem =
+        packetProblem(packet) ?? (packet.payload || packet.inputs ? packetSizeProblem(packet) : undefined);
       if (problem) throw new ConnectError(`a packet is refused: ${problem}`, Code.InvalidArgument);
       outbox.add(packet);
       changed.notify();

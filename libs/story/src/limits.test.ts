@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { inputsProblem, loadDefinitions, loadDefinitionsInTurns } from "./index.ts";
+import { inputsProblem, loadDefinitions, loadDefinitionsInTurns, parseStory } from "./index.ts";
 
 const load = (texts) =>
   loadDefinitions(texts.map((text, n) => ({ name: `${n}.yaml`, content: Buffer.from(text) })));
@@ -67,8 +67,9 @@ test.each([
   ["hours", story({ policy: { timeouts: { story: `${"9".repeat(1000)}h` } } }), "2562047h"],
   ["steps", story({ steps: many(2000) }), "the most is 100."],
   ["compensations", story({ compensations: many(2000) }), "the most is 50."],
-  ["transports", story({ transports: many(2000) }), "the most is 100."],
-  ["hooks", story({ lifecycle_hooks: many(2000) }), "the most is 1000."],
+  ["transports", story({ transports: many(3000) }), "2000 in all"],
+  ["hooks", story({ lifecycle_hooks: many(3000) }), "2000 in all"],
+  ["lanes", story({ transports: Array(3).fill({ streaming: { lanes: many(1000) } }) }), "2000 in all"],
   ["bytes in a with", step({ with: { long } }), "the most is 65536"],
   ["retries", step({ execution: { retry: { maxRetries: 1e4 } } }), /maxRetries: .*10/],
   ["characters in a template", step({ if: `{{ "${long}" }}` }), "131072 characters"],
@@ -93,6 +94,8 @@ test.each([
 });
 
 test.each([
+  ["empty transports", story({ transports: many(2000) })],
+  ["empty hooks", story({ lifecycle_hooks: many(2000) })],
   ["unknown needs", step({ needs: Array(2000).fill("nobody") })],
   ["unknown keys", story(Object.fromEntries(Array.from({ length: 2000 }, (_, n) => [`key${n}`, 1])))],
 ])("of thousands of %s, the first 100 are shown", (_, text) => {
@@ -107,6 +110,11 @@ test("a service's other work gets a turn between the documents of a set", async 
   setImmediate(() => turns++);
   const { definitions } = await loadDefinitionsInTurns(files, {});
   expect([turns, definitions.length]).toEqual([1, 2]);
+});
+
+test("a stored Story opens although a file may no longer hold so many transports", () => {
+  const transports = Array.from({ length: 2001 }, (_, n) => ({ name: `t${n}`, transportRef: "t" }));
+  expect(parseStory(JSON.parse(story({ transports }))).transports).toHaveLength(2001);
 });
 
 test("an inputsSchema over 64 KiB is refused", () => {

@@ -15,6 +15,7 @@ import {
   suggest,
 } from "@weir/documents";
 import type { Definition, Transport } from "./definition.ts";
+import { longListError } from "./long-lists.ts";
 import type { Reading } from "./manifest.ts";
 import { storySettingsWarnings, transportSettingsWarnings } from "./settings-warnings.ts";
 import { readStory } from "./story.ts";
@@ -143,6 +144,8 @@ function readDefinition(document: Document): Reading<Definition> {
   const read = READERS.get(value.kind);
   if (!read)
     return refuse(["kind"], `unknown kind "${value.kind}". ${suggest(value.kind, [...READERS.keys()])}`);
+  const longList = longListError(value);
+  if (longList) return { errors: [longList], warnings: [] };
   const bytes = jsonBytes(value);
   if (bytes <= MAX_DOCUMENT_BYTES) return read(document);
   return refuse([], `this ${value.kind} takes ${bytes} bytes as JSON; the most is ${MAX_DOCUMENT_BYTES}.`);

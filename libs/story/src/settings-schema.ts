@@ -102,7 +102,6 @@ function settingsSchema(unknownKeys: "refuse" | "ignore"): z.ZodType<Settings> {
     }),
     lanes: z
       .array(lane)
-      .max(MAX_LIST_ITEMS)
       .superRefine(distinctBy("name"))
       .superRefine(distinctBy("kind"))
       .default(() => []),

@@ -58,7 +58,6 @@ export const storySchema = z.strictObject({
     steps: z.array(stepSchema).min(1).max(100),
     transports: z
       .array(transportSchema)
-      .max(100)
       .superRefine(distinctBy("name"))
       .default(() => []),
     inputsSchema: jsonObjectSchema.optional(),

@@ -28,7 +28,6 @@ const mimeTypeSchema = z
 function formatsSchema<Format>(format: z.ZodType<Format>): z.ZodType<Format[]> {
   return z
     .array(format)
-    .max(256)
     .superRefine((formats, context) => {
       const seen = new Set<string>();
       for (const [index, key] of formats.map((entry) => JSON.stringify(entry).toLowerCase()).entries()) {

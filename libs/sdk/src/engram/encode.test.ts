@@ -34,3 +34,13 @@ test("an error keeps its payload out of the envelope, and can be passed on as it
   expect(received).toMatchObject({ kind: "error", error: { version: "v1", ...error } });
   expect(encode(received)).toEqual(packet);
 });
+
+test("a batch of embeddings is sent, and more values than the gateway decodes are refused before they are", () => {
+  const binary = { payload: Uint8Array.of(1) };
+  const embeddings = Array(200).fill(Array(1536).fill(0.5));
+  expect(encodeMessage({ binary, payload: { embeddings } }, "s")).toHaveLength(1);
+  const half = { items: Array(130_000).fill({}) };
+  expect(() => encodeMessage({ binary, payload: half, inputs: half }, "s")).toThrow(
+    "more than 1000000 values",
+  );
+});

@@ -8,6 +8,7 @@ import {
   metadataKeys,
   nestingProblem,
   packetProblem,
+  packetSizeProblem,
   splitPacket,
   structuredErrorProblem,
 } from "@weir/packet";
@@ -24,12 +25,20 @@ interface Body {
   payload?: JsonObject;
 }
 
+/** With less JSON text than this in its payload and in its inputs, a packet cannot pass the gateway's limits on values or text. */
+const SMALL_JSON = 256 * 1024;
+/** The payloads and inputs that are not small, as `jsonObject` found them. */
+const large = new WeakSet<JsonObject>();
+
 /** The packets of a message: one, or its chunks. They share nothing with `message`, which the caller may reuse. */
 export function encodeMessage(message: Message, streamId: string, traceparent?: string): DataRequest[] {
   const { messageId, partition } = message;
   const { kind, payload } = message.error ? errorBodyOf(message) : bodyOf(message);
   const timestampMs = message.timestampMs === undefined ? undefined : Number(millis(message.timestampMs));
   const inputs = jsonObject("inputs", message.inputs);
+  const oversized =
+    [payload, inputs].some((each) => each && large.has(each)) && packetSizeProblem({ payload, inputs });
+  if (oversized) throw refuse(oversized);
   const metadata = { ...message.metadata };
   if (kind) metadata[metadataKeys.kind] = kind;
   if (messageId) metadata[metadataKeys.messageId] = messageId;
@@ -136,6 +145,7 @@ function jsonObject(field: string, value: unknown): JsonObject | undefined {
   const payload: JsonObject = JSON.parse(text);
   const problem = nestingProblem(field, payload);
   if (problem) throw refuse(problem);
+  if (text.length > SMALL_JSON) large.add(payload);
   // As a Struct it can be several times larger, and the gateway would hang up on it at every resend.
   const bytes = text.length > MAX_FRAME_BYTES / 16 ? encodePacket({ payload }).length : 0;
   if (bytes <= MAX_FRAME_BYTES) return payload;

@@ -26,7 +26,7 @@ export function authorize(agents: AgentNames): Interceptor {
     const { inHeaders, inMessage } = admission.rule;
     if (inHeaders) await check(inHeaders(request.header, grant));
     if (!inMessage) return next(request);
-    const checkMessage = (message: Message): Promise<void> => check(inMessage(message, grant));
+    const checkMessage = async (message: Message): Promise<void> => check(await inMessage(message, grant));
     if (request.stream) return next({ ...request, message: checking(request.message, checkMessage) });
     await checkMessage(request.message);
     return next(request);

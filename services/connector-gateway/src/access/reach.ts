@@ -3,12 +3,12 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import { isJsonObject, type Json } from "@weir/documents";
 import { hooksSizeProblem } from "@weir/hooks/hooks-size";
 import type { ApplyRequest } from "@weir/proto/weir/v1/definition";
-import { type Definition, hasTemplatedTarget, loadDefinitions, type Step } from "@weir/story";
+import { type Definition, hasTemplatedTarget, loadDefinitionsInTurns, type Step } from "@weir/story";
 import type { Claim } from "./resource.ts";
 
 /** The hub stores nothing if a document is invalid, so only the valid ones matter. */
-export function reachOfFiles({ files }: ApplyRequest): Claim[] {
-  return loadDefinitions(files).definitions.flatMap(reachOfDefinition);
+export async function reachOfFiles({ files }: ApplyRequest): Promise<Claim[]> {
+  return (await loadDefinitionsInTurns(files, {})).definitions.flatMap(reachOfDefinition);
 }
 
 function reachOfDefinition(definition: Definition): Claim[] {

@@ -39,7 +39,7 @@ export interface Rule {
   scopes: readonly Scope[];
   inHeaders?(headers: Headers, grant: Grant): Claim[];
   /** Asked of every message of the call. */
-  inMessage?(message: Message, grant: Grant): Claim[];
+  inMessage?(message: Message, grant: Grant): Claim[] | Promise<Claim[]>;
 }
 
 function unscoped(method: DescMethod, scopes: readonly "read"[]): Rule {
@@ -53,10 +53,10 @@ function byHeaders(method: DescMethod, scopes: readonly Scope[], inHeaders: Rule
 function byRequest<I extends DescMessage>(
   method: DescMethod & { input: I },
   scopes: readonly Scope[],
-  claims: (request: MessageShape<I>, grant: Grant) => Claim[],
+  claims: (request: MessageShape<I>, grant: Grant) => Claim[] | Promise<Claim[]>,
 ): Rule {
   const input: I = method.input;
-  const inMessage = (message: Message, grant: Grant): Claim[] =>
+  const inMessage = (message: Message, grant: Grant): Claim[] | Promise<Claim[]> =>
     isMessage(message, input) ? claims(message, grant) : [{ kind: "shared", what: message.$typeName }];
   return { method, scopes, inMessage };
 }
