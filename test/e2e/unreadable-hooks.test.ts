@@ -100,6 +100,26 @@ async function unreadable(kind) {
   return values.find(({ labels }) => labels.kind === kind)?.value ?? 0;
 }
 
+test("a packet at an executeStory step waits for the child's Story to be applied again", async () => {
+  await applyTransport("main");
+  await applyStory("child");
+  await apply("bubustack.io/v1alpha1", "Story", "parent", {
+    pattern: "realtime",
+    steps: [
+      { name: "a", ref: { name: "engram" } },
+      { name: "spawn", type: "executeStory", needs: ["a"], with: { storyRef: { name: "child" } } },
+    ],
+  });
+  const { name: run } = await weir.runStory("parent");
+  await restart(otherSecrets());
+  await weir.engram({ run, step: "a" }, (_, output) => output.send({ payload: {} }));
+  await expect.poll(() => hub.logged.map(({ msg }) => msg)).toContain("a child run cannot start yet");
+  await applyTransport("main");
+  await applyStory("child");
+  const stories = async () => (await weir.storyRuns()).map(({ story }) => story);
+  await expect.poll(stories).toContain("child");
+});
+
 test("after the secrets are lost each definition is applied again, and the old secrets still open the others", async () => {
   for (const name of ["main", "spare"]) await applyTransport(name);
   for (const name of ["one", "two"]) await applyStory(name);

@@ -10,13 +10,7 @@ import type { Credits } from "./credits.ts";
 import type { Run } from "./run.ts";
 
 /** Refusals that the same packet would meet again. */
-const HOPELESS = [
-  Code.InvalidArgument,
-  Code.NotFound,
-  Code.AlreadyExists,
-  Code.ResourceExhausted,
-  Code.FailedPrecondition,
-];
+const HOPELESS = [Code.InvalidArgument, Code.NotFound, Code.AlreadyExists, Code.ResourceExhausted];
 
 /** Does a step's work on one packet, which was queued at `time`. It runs again for that packet after a crash. */
 export type BuiltIn = (

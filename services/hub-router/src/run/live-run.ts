@@ -1,4 +1,4 @@
-import { timestampNow } from "@bufbuild/protobuf/wkt";
+import { timestampMs, timestampNow } from "@bufbuild/protobuf/wkt";
 import { type Task, together } from "@weir/tasks";
 import type { Inbox } from "../inbox/inbox.ts";
 import { isWaiting, type PlannedStep } from "../routing/plan.ts";
@@ -15,6 +15,8 @@ import { type Ending, nextEnding } from "./verdict.ts";
 import { waitingStep } from "./waiting-steps.ts";
 
 const NEVER = Number.POSITIVE_INFINITY;
+
+const LONGEST_DRAIN_POLL_MS = 5_000;
 
 /** A run from the moment a hub takes it up until it has ended and left nothing behind. */
 export class LiveRun {
@@ -122,8 +124,11 @@ export class LiveRun {
     if (cancelled) run.nudgeAll();
     const ending = nextEnding(run.plan, run.record, situation, run.context.patience);
     if (ending && ending.time <= now) await this.#end(ending);
-    // A cancelled run keeps asking its gateways for receipts, for the short time that it has left.
-    return cancelled ? now : (ending?.time ?? NEVER);
+    const { cancelTime } = run.record;
+    if (!cancelTime) return ending?.time ?? NEVER;
+    // A cancelled run keeps asking its gateways for receipts, less often the longer its steps take.
+    const waitMs = drained ? 0 : Math.min((now - timestampMs(cancelTime)) / 10, LONGEST_DRAIN_POLL_MS);
+    return Math.min(now + waitMs, ending?.time ?? NEVER);
   }
 
   async #end({ phase, reason }: Ending): Promise<void> {

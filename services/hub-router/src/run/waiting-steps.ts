@@ -2,7 +2,7 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import { call, shardOf } from "@weir/broker";
 import { isJsonObject, parseDuration } from "@weir/documents";
 import { StoryRunService } from "@weir/proto/weir/v1/story_run";
-import { messageOf, pause } from "@weir/tasks";
+import { backoffDelay, messageOf, pause } from "@weir/tasks";
 import type { JsonObject } from "@weir/template";
 import { runtimeOf } from "../routing/outcome.ts";
 import { PacketView } from "../routing/packet-view.ts";
@@ -72,11 +72,19 @@ async function runChild(
   const options = { shard: shardOf(name.namespace, name.name), signal, deadlineMs: Number.POSITIVE_INFINITY };
   const { startStoryRun, getStoryRun } = StoryRunService.method;
   const inputsJson = JSON.stringify({ ...(isJsonObject(inputs) ? inputs : {}), ...runtime });
-  await call(broker, startStoryRun, { name, story: String(reference.name), inputsJson }, options).catch(
-    (error: unknown) => {
-      if (ConnectError.from(error).code !== Code.AlreadyExists) throw error;
-    },
-  );
+  for (let tries = 0; ; tries++) {
+    const request = { name, story: String(reference.name), inputsJson };
+    const refusal = await call(broker, startStoryRun, request, options).then(
+      () => undefined,
+      ConnectError.from,
+    );
+    if (!refusal || refusal.code === Code.AlreadyExists) break;
+    // The child's Story cannot be opened. The packet waits until that is applied again, or the secrets are back.
+    if (refusal.code !== Code.FailedPrecondition) throw refusal;
+    if (tries === 0)
+      run.log.warn({ step: step.id, cause: refusal.rawMessage }, "a child run cannot start yet");
+    await pause(backoffDelay(tries, { baseMs: POLL_CHILD_MS.least, maxMs: POLL_CHILD_MS.most }), signal);
+  }
   const began = performance.now();
   while (waitForCompletion === true && !(await call(broker, getStoryRun, { name }, options)).run?.endTime) {
     const { least, most } = POLL_CHILD_MS;
