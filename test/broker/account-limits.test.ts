@@ -1,5 +1,5 @@
 import { jetstreamManager } from "@nats-io/jetstream";
-import { append, Broker, parseNatsUrl, streams, subjects } from "@weir/broker";
+import { append, Broker, parseNatsUrl, streams, subjects, Timers } from "@weir/broker";
 import { pino } from "pino";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { connectBroker } from "#launcher";
@@ -83,4 +83,13 @@ test.each([
   expect(stored).toBeGreaterThan(0);
   expect(stored).toBeLessThan(20);
   expect((await broker.jsm.streams.info(stream)).state).toMatchObject({ first_seq: 1, messages: stored });
+});
+
+test("a timer fires although the stream has no room for its mark", async () => {
+  const account = "{ max_bytes_required: true, disk_max_stream_bytes: 1MB }";
+  const broker = await connected(await startConfiguredBroker({ account }));
+  await broker.js.publish(subjects.timer("s", "r", "filler"), new Uint8Array(900_000));
+  const timer = { signal: { stream: "s", runId: "r", id: "x" }, token: "t", replaced: true };
+  await new Timers(broker).markFired(timer);
+  expect((await broker.jsm.streams.info(streams.timers)).state.messages).toBe(1);
 });

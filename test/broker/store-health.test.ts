@@ -1,5 +1,5 @@
 import { jetstreamManager } from "@nats-io/jetstream";
-import { append, buckets, PERMISSIONS, streamOfBucket, streams, subjects } from "@weir/broker";
+import { append, buckets, LargeValues, PERMISSIONS, streamOfBucket, streams, subjects } from "@weir/broker";
 import { untilAborted } from "@weir/tasks";
 import { expect, onTestFinished, test } from "vitest";
 import { startService } from "#launcher";
@@ -66,6 +66,17 @@ test.each([
   await fillUntilRefused(broker, subject);
   await expect.poll(problemsOf(broker)).toContain("max_file_store");
   expect(violations).toEqual([]);
+});
+
+test("a store that refuses a large checkpoint is a problem", async () => {
+  const account = "{ max_bytes_required: true, disk_max_stream_bytes: 1MB }";
+  const broker = await connectAs(await startConfiguredBroker({ account }));
+  const values = new LargeValues(broker);
+  const fill = async () => {
+    for (let n = 0; n < 100; n++) await values.put({ stream: "s", runId: "r" }, BODY);
+  };
+  await expect(fill()).rejects.toThrow();
+  await expect.poll(problemsOf(broker)).toContain("large_values is full");
 });
 
 test("a full disk is a problem until the broker has restarted", async (context) => {

@@ -178,6 +178,21 @@ test("a late write of a timer undoes neither a cancel nor a replacement that has
   ]);
 });
 
+test("a late cancel does not undo the timer that its own commit set after it", async () => {
+  const timers = new Timers(broker);
+  const entry = { issuedAt: Date.now(), sourceRunId: "" };
+  const cancel = () =>
+    timers.cancel({ stream: "rearm", runId: "default", id: "x" }, { ...entry, token: "uid-9" });
+  await cancel();
+  await timers.set(timerOf("rearm", "again", 3_600_000n), { ...entry, token: "uid-10" });
+  await outlastDedupeWindow(broker);
+  await cancel();
+  const last = await getMessage(broker, streams.timers, {
+    last_by_subj: subjects.timer("rearm", "default", "x"),
+  });
+  expect(timers.decode(last).token).toBe("uid-10");
+});
+
 test("a repeat that the dispatcher has not read is removed before retention removes its first copy", async () => {
   const heard = await listen("kept");
   const first = signalOf("kept", "once");

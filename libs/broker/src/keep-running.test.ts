@@ -24,18 +24,18 @@ test("work that fails once is no problem", async () => {
   await stop();
 });
 
-test.each([1, 5_000])(
+test.each([1, 5_000, 16_000])(
   "work that keeps failing after %d ms is a problem throughout, until it lasts",
   async (ms) => {
     let broken = true;
     const { health, stop } = start((signal) => (broken ? failAfter(ms) : untilAborted(signal)));
-    await vi.advanceTimersByTimeAsync(20_000);
+    await vi.advanceTimersByTimeAsync(60_000);
     for (let second = 0; second < 20; second++) {
       expect(health.causes).toEqual(["work keeps starting over: no leader"]);
       await vi.advanceTimersByTimeAsync(1_000);
     }
     broken = false;
-    await vi.advanceTimersByTimeAsync(20_000);
+    await vi.advanceTimersByTimeAsync(3 * ms + 5_000);
     expect(health.causes).toEqual([]);
     await stop();
   },

@@ -3,11 +3,14 @@ import type { Logger } from "@weir/telemetry";
 import { describeFailure } from "./failure.ts";
 import type { Health } from "./health.ts";
 
-/** A task that lasted this long was healthy, so its next failure starts the backoff and the count over. */
-const HEALTHY_MS = 10_000;
+/**
+ * A task that lasted this long was healthy, so its next failure starts the backoff and the count over.
+ * It is longer than a call to another service takes to fail.
+ */
+const HEALTHY_MS = 20_000;
 /** One failure is an election or a lost race, which the restart mends. */
 const FAILURES_TO_REPORT = 3;
-/** A task counts as working again once it has run for this long, and twice as long as its last failed try. */
+/** A task counts as working again once it has run for this long, and twice as long as its last failed try, up to `HEALTHY_MS`. */
 const SETTLED_MS = 2_000;
 
 /** Starts `task` again whenever it ends or fails, until `signal` aborts. While it keeps failing, the service is not ready. */
@@ -21,7 +24,7 @@ export async function keepRunning(
   let lastedMs = 0;
   for (let attempt = 0; !signal.aborted; attempt++) {
     const started = performance.now();
-    const settledMs = Math.max(SETTLED_MS, 2 * lastedMs);
+    const settledMs = Math.min(Math.max(SETTLED_MS, 2 * lastedMs), HEALTHY_MS);
     const settled =
       failures >= FAILURES_TO_REPORT ? setTimeout(() => health.clear(key), settledMs) : undefined;
     const cause = await task(signal).then(() => undefined, describeFailure);

@@ -41,7 +41,12 @@ export class LargeValues {
   async put({ stream, runId }: { stream: string; runId: string }, json: Uint8Array): Promise<LargeValue> {
     const name = keyOf(stream, runId, randomUUID());
     const options = { max_chunk_size: Math.min(CHUNK_BYTES, this.#broker.maxBodyBytes) };
-    await (await this.#open()).putBlob({ name, options }, json);
+    try {
+      await (await this.#open()).putBlob({ name, options }, json);
+    } catch (error) {
+      this.#broker.storeHealth.failed(largeValueStore.chunks("any"), json.length, error);
+      throw error;
+    }
     return create(LargeValueSchema, { name, bytes: json.length });
   }
 
@@ -51,10 +56,11 @@ export class LargeValues {
     if (!info) return undefined;
     // The client's own `get` makes a consumer, and waits for ever if the value is removed meanwhile.
     const filter = largeValueStore.chunks(info.nuid);
+    const { jsm, pullBudget } = this.#broker;
     const chunks: Uint8Array[] = [];
     for (let seq = 1; chunks.length < info.chunks; ) {
       const query = { seq, next_by_subj: filter };
-      const chunk = await this.#broker.jsm.streams.getMessage(largeValueStore.stream, query);
+      const chunk = await pullBudget.fetches.run(() => jsm.streams.getMessage(largeValueStore.stream, query));
       if (!chunk) return undefined;
       chunks.push(chunk.data);
       seq = chunk.seq + 1;

@@ -20,6 +20,7 @@ const SUBJECTS_BYTES = 16 * 1024;
 export class PullBudget {
   /** The size of a fetch, which any message fits. */
   readonly fullBytes: number;
+  /** Other reads whose answer may be as large as a fetch take one of these permits too. */
   readonly fetches: Semaphore;
   #waiting = 0;
   #reserved = 0;

@@ -2,7 +2,7 @@ import { create } from "@bufbuild/protobuf";
 import { FloorRecordSchema } from "@weir/proto/weir/v1/dispatch";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { connectBroker, startBroker, startProxy } from "#launcher";
-import { append, buckets, follow, Records, replay, streams, subjects } from "./index.ts";
+import { append, buckets, follow, LargeValues, Records, replay, streams, subjects } from "./index.ts";
 
 const { signal } = new AbortController();
 const stream = streams.inbox.memory;
@@ -144,4 +144,21 @@ test("the readers of one connection never ask for more than the broker would que
   expect(Math.max(...asked)).toBeGreaterThan(1024 * 1024);
   proxy.release();
   expect(await read).toEqual(backlogs.map(({ sequences }) => sequences));
+});
+
+test("reads of large values share the budget of the connection", async () => {
+  const values = new LargeValues(broker);
+  const value = await values.put({ stream: "s", runId: "r" }, new Uint8Array(100_000));
+  const { streams: api } = broker.jsm;
+  const getMessage = api.getMessage.bind(api);
+  const reads = { now: 0, most: 0 };
+  const spy = vi.spyOn(api, "getMessage").mockImplementation((name, query) => {
+    if (!query.next_by_subj) return getMessage(name, query);
+    reads.most = Math.max(reads.most, ++reads.now);
+    return getMessage(name, query).finally(() => reads.now--);
+  });
+  onTestFinished(() => spy.mockRestore());
+  const read = await Promise.all(Array.from({ length: 50 }, () => values.get(value)));
+  expect(read.map(({ length }) => length)).toEqual(Array(50).fill(100_000));
+  expect(reads.most).toBeLessThanOrEqual(8);
 });

@@ -104,7 +104,7 @@ export class SignalLog {
   }
 
   async body(sequence: number): Promise<Uint8Array> {
-    const message = await this.message(sequence);
+    const message = await this.#broker.pullBudget.fetches.run(() => this.message(sequence));
     if (!message) throw new Error(`signal ${sequence} is no longer in the log`);
     return message.data;
   }

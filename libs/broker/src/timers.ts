@@ -13,6 +13,7 @@ import { checkSignal, type OutgoingSignal } from "./publish-signal.ts";
 import { isConflict } from "./records.ts";
 import { shardOf } from "./shard.ts";
 import { validTraceparent } from "./signal-log.ts";
+import { limitOf } from "./store-probes.ts";
 import { getMessage, type StoredMessage } from "./stored-message.ts";
 
 /** Ten years: far inside the dates that the broker can hold. */
@@ -111,9 +112,10 @@ export class Timers {
   async markFired({ signal, token, replaced, issuedAt, firstIssuedAt }: TimerRecord): Promise<void> {
     if (!signal || !replaced) return;
     const mark = toBinary(TimerRecordSchema, create(TimerRecordSchema, { token, issuedAt, firstIssuedAt }));
-    await this.#swap(subjects.timer(signal.stream, signal.runId, signal.id || token), mark, {
-      headers: markHeaders(),
-      after: 0,
+    const subject = subjects.timer(signal.stream, signal.runId, signal.id || token);
+    await this.#swap(subject, mark, { headers: markHeaders(), after: 0 }).catch((error: unknown) => {
+      // A full stream gets room only as timers fire, so they must not wait for their marks.
+      if (limitOf(error) !== "stream") throw error;
     });
   }
 
@@ -160,8 +162,9 @@ export class Timers {
 
   /** Clocks are compared only for an old write. A fresh one wins, also if its clock is behind the other's. */
   async #isOutdated({ token, issuedAt, inherited }: Write, stored: TimerRecord): Promise<boolean> {
-    if (stored.token === token && firstIssuedMs(stored) === issuedAt) return true;
-    if (firstIssuedMs(stored) <= issuedAt) return false;
+    if (firstIssuedMs(stored) === issuedAt)
+      return stored.token === token || isLaterEntry(stored.token, token);
+    if (firstIssuedMs(stored) < issuedAt) return false;
     return inherited || Date.now() - issuedAt > (await duplicateWindowMs(this.#broker)) / 2;
   }
 
@@ -175,6 +178,12 @@ export class Timers {
       throw error;
     }
   }
+}
+
+/** The entries of one commit share their time. Their tokens, `<run's uid>-<number>`, give their order. */
+function isLaterEntry(token: string, than: string): boolean {
+  const [a, b] = [token, than].map((each) => /^(.+)-(\d+)$/.exec(each));
+  return a != null && b != null && a[1] === b[1] && Number(a[2]) > Number(b[2]);
 }
 
 function markHeaders(): MsgHdrs {

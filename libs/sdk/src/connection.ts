@@ -31,9 +31,10 @@ export class Connection {
       interceptors: [
         (next) => async (request) => {
           request.header.set("authorization", `Bearer ${token}`);
+          const sentAt = Date.now();
           const response = await next(request);
           this.#reached = true;
-          this.clock.observe(response.header);
+          this.clock.observe(response.header, sentAt);
           return response;
         },
       ],

@@ -15,8 +15,9 @@ export class ServerClock {
     return timestampFromMs(Date.now() + this.#offsetMs);
   }
 
-  /** Takes the headers of any answer from the gateway. */
-  observe(headers: Headers): void {
+  /** Takes the headers of the answer to a call made at `sentAt`. A slow answer says nothing about the clocks. */
+  observe(headers: Headers, sentAt: number): void {
+    if (Date.now() - sentAt > TOLERATED_MS) return;
     const offsetMs = Date.parse(headers.get("date") ?? "") - Date.now();
     if (!Number.isNaN(offsetMs)) this.#offsetMs = Math.abs(offsetMs) > TOLERATED_MS ? offsetMs : 0;
   }

@@ -13,6 +13,16 @@ export class Semaphore {
     return this.#taken > this.#permits / 2;
   }
 
+  /** Runs `action` under a permit. */
+  async run<T>(action: () => Promise<T>): Promise<T> {
+    await this.acquire();
+    try {
+      return await action();
+    } finally {
+      this.release();
+    }
+  }
+
   async acquire(): Promise<void> {
     if (this.#taken < this.#permits) this.#taken++;
     else await new Promise<void>((resolve) => this.#waiting.add(resolve));

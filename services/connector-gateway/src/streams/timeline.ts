@@ -18,8 +18,6 @@ import { type ListSignalsRequest, type LoggedSignal, LoggedSignalSchema } from "
 import { runNameOf } from "./check.ts";
 import { useBroker } from "./use-broker.ts";
 
-const PAGE_BYTES = 4 * 1024 * 1024;
-
 export function listSignals(
   broker: Broker,
   request: ListSignalsRequest,
@@ -31,7 +29,9 @@ export function listSignals(
   return useBroker(broker, async () => {
     const head = await log.lastSequence(stream, runId);
     if (head === 0) throw new ConnectError(`stream "${stream}" has no run "${runId}"`, Code.NotFound);
-    const messages = await log.after(stream, runId, after, { messages: size, bytes: PAGE_BYTES }, signal);
+    const { fetches, fullBytes } = broker.pullBudget;
+    const limit = { messages: size, bytes: fullBytes };
+    const messages = await fetches.run(() => log.after(stream, runId, after, limit, signal));
     const last = messages.at(-1)?.sequence ?? head;
     return { signals: messages.flatMap(loggedSignalOf), nextPageToken: last < head ? String(last) : "" };
   });
