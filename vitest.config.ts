@@ -19,7 +19,7 @@ export default defineConfig({
         test: {
           name: "system",
           include: ["{cli,examples,test}/**/*.test.ts"],
-          exclude: [...defaultExclude, "test/browser/**", "test/package/**", "test/python/**"],
+          exclude: [...defaultExclude, "test/{browser,compose,package,python}/**"],
           // Runs only when one of this project's files is among those chosen.
           globalSetup: "scripts/vitest-setup.ts",
         },

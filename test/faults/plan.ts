@@ -11,6 +11,8 @@ export const FAULT_NAMES: readonly string[] = [...FAULTS.keys()];
 /** A sample of each family of faults, for CI. */
 export const QUICK_FAULTS: readonly string[] = [
   "kill:checkpoint-store",
+  "kill:consumer",
+  "cut:broker",
   "hole:hub-router",
   "half-open:worker",
   "half-open:receiver",

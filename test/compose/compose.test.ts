@@ -10,7 +10,7 @@ import { approveOverNats } from "../../examples/support-line/approve.ts";
 import { takeCall } from "../../examples/support-line/call.ts";
 import { STREAM } from "../../examples/support-line/call-summary.ts";
 import { readRecording } from "../../examples/support-line/recording.ts";
-import { BUNDLED_SUMMARY } from "./call.fixture.ts";
+import { BUNDLED_SUMMARY } from "../e2e/call.fixture.ts";
 
 const EXAMPLE = join(ROOT, "examples/support-line");
 
