@@ -1,7 +1,7 @@
 export { append } from "./append.ts";
 export { Broker, type BrokerOptions } from "./broker.ts";
 export { answerCalls, type CallOptions, call, type Route, route } from "./call.ts";
-export { addConsumer, unlessGone } from "./consumers.ts";
+export { addConsumer, discardConsumer, unlessGone } from "./consumers.ts";
 export { DeadLetterRecords, deadLetterFilter, findDeadLetter, storeDeadLetter } from "./dead-letter.ts";
 export { type DefinitionName, Definitions, UnreadableDefinitionError } from "./definitions.ts";
 export { natsLogin, parseNatsUrl } from "./dial.ts";

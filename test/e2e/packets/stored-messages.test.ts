@@ -7,14 +7,15 @@ import {
   getRaw,
   keyOf,
   piecesOf,
+  Records,
   shardOf,
   streams,
   subjects,
 } from "@weir/broker";
 import { encodePacket } from "@weir/packet";
 import { InboxBatchSchema, IngressBatchSchema } from "@weir/proto/weir/v1/packet_log";
-import { StoryRunPhase } from "@weir/proto/weir/v1/story_run";
-import { StoryRunRecordSchema } from "@weir/proto/weir/v1/story_run_record";
+import { SessionState, StoryRunPhase } from "@weir/proto/weir/v1/story_run";
+import { SessionRecordSchema, StoryRunRecordSchema } from "@weir/proto/weir/v1/story_run_record";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { connectBroker, numbered, numbersOf, range, StoryRig } from "#launcher";
 import { damaged, GARBAGE, restartsOf } from "../damage.fixture.ts";
@@ -192,4 +193,30 @@ test("time in which the hub was frozen does not count against a join", async () 
   await b.send({ messageId: "m", payload: { n: 2 } });
   await expect.poll(() => numbersOf(c)).toEqual([2]);
   await Promise.all([a, b, c].map((each) => each.stop()));
+});
+
+// A cluster brings a memory stream back empty and counting from 1, and its consumers with their old starts.
+test("a consumer that outlived the contents of its memory stream acknowledges none of the new packets", async () => {
+  const name = await rig.run({ steps, streaming: { delivery: { semantics: "at_least_once" } } });
+  await rig.restartHub(async () => {
+    const { jsm } = client.broker;
+    await jsm.streams.purge(streams.inbox.memory);
+    const config = { ack_policy: "all", deliver_policy: "by_start_sequence", opt_start_seq: 1e9 };
+    await jsm.consumers.add(streams.inbox.memory, { name: "step-old", ...config });
+    const records = new Records(client.broker, buckets.storyRuns, StoryRunRecordSchema);
+    const { key, value } = await records.get(keyOfRun(name));
+    value.sessions.b = create(SessionRecordSchema, {
+      id: "old",
+      consumer: "step-old",
+      state: SessionState.CONNECTED,
+    });
+    await records.put(key, value);
+  });
+  await rig.send(name, "a", numbered(1, 3));
+  const buffered = async () => (await stateOf(name)).steps.find(({ id }) => id === "b").bufferedMessages;
+  await expect.poll(buffered).toBeGreaterThanOrEqual(3);
+  const b = await rig.listen(name, "b");
+  await rig.send(name, "a", numbered(4, 4));
+  await expect.poll(() => numbersOf(b)).toContain(4);
+  expect(numbersOf(b).filter(Boolean)).toEqual([1, 2, 3, 4]);
 });

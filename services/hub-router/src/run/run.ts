@@ -1,6 +1,6 @@
 import { clone } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { type Medium, type Records, type Stored, streams, subjects } from "@weir/broker";
+import { discardConsumer, type Medium, type Records, type Stored, streams, subjects } from "@weir/broker";
 import { suggest } from "@weir/documents";
 import { SessionState } from "@weir/proto/weir/v1/story_run";
 import {
@@ -92,10 +92,29 @@ export class Run {
     const lost = this.#memoryInboxes().filter((inbox) => !found[inboxes.indexOf(inbox)]);
     if (lost.length === 0 || this.ended) return;
     this.log.warn("the broker restarted and lost this run's packets; replay.mode: durable would keep them");
-    // Receivers drop a sequence they have seen, so numbering must go on from above all earlier ones.
-    await this.update((record) => void record.incarnation++);
+    await this.update((record) => {
+      // Receivers drop a sequence they have seen, so numbering must go on from above all earlier ones.
+      record.incarnation++;
+      this.#forgetConsumers(record, lost);
+    });
     const base = BigInt(this.record.incarnation) * NUMBERS_PER_INCARNATION;
     await Promise.all(lost.map((inbox) => inbox.begin(base)));
+  }
+
+  /**
+   * A cluster restores a memory stream empty and counting from 1, but restores its consumers at their old positions.
+   * Their acknowledgements would then cover the new packets, so they must never be read.
+   */
+  #forgetConsumers(record: StoryRunRecord, lost: readonly Inbox[]): void {
+    for (const step of this.plan.steps.values()) {
+      const session = sessionOf(record, step.id);
+      if (!session?.consumer || !lost.includes(this.inboxOf(step))) continue;
+      discardConsumer(this.context.broker, {
+        stream_name: this.inboxOf(step).log.address.stream,
+        name: session.consumer,
+      });
+      session.consumer = "";
+    }
   }
 
   /** Removes the record of a run that has been cleaned up. */

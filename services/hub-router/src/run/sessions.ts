@@ -81,7 +81,7 @@ export class Sessions {
         return { wait: true };
       }
       // A gateway repeats a call that is slow. Doing the work again would make a busy hub slower still.
-      const isRepeat = !resume && earlier?.id === id && run.isConnected(step);
+      const isRepeat = !resume && earlier?.id === id && earlier.consumer !== "" && run.isConnected(step);
       if (!isRepeat) {
         this.#acknowledge(step, acked);
         await this.#retire(step);
@@ -112,7 +112,8 @@ export class Sessions {
     const id = session?.id ?? "";
     this.#acknowledge(step, acked);
     if (run.session(step)?.id !== id) throw superseded(step);
-    if (!run.isConnected(step)) throw new ConnectError("the session has lapsed", Code.Aborted);
+    if (!run.isConnected(step) || !run.session(step)?.consumer)
+      throw new ConnectError("the session has lapsed", Code.Aborted);
     this.#heardAt.set(step, Date.now());
     if (drained) this.#handovers.onDrained(step, id);
     const credit = routed ? this.#credits.grant(step, wantedBytes) : undefined;
