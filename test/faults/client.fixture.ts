@@ -1,4 +1,5 @@
 // A client process: `ROLE LEDGER RECEIVER_URL`. It reads WEIR_URL and WEIR_TOKEN.
+import { setTimeout } from "node:timers/promises";
 import { Weir } from "@weir/sdk";
 import { report } from "./clients/agent.ts";
 import type { Client } from "./clients/client.ts";
@@ -18,4 +19,7 @@ const ROLES: Record<string, (client: Client) => Promise<void>> = {
 const [role = "", ledger = "", receiverUrl = ""] = process.argv.slice(2);
 const play = ROLES[role];
 if (!play) throw new Error(`There is no role "${role}". Give one of: ${Object.keys(ROLES).join(", ")}.`);
-await play({ weir: new Weir(), ledger: new Ledger(ledger), life: now().toFixed(0), receiverUrl });
+const weir = new Weir();
+// The SDK reports at once a server that it has never reached, and a client may be started in the middle of a fault.
+while (!(await weir.streams().catch(() => undefined))) await setTimeout(100);
+await play({ weir, ledger: new Ledger(ledger), life: now().toFixed(0), receiverUrl });
