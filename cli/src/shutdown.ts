@@ -2,6 +2,8 @@ import { constants } from "node:os";
 
 /** npm passes the terminal's Ctrl-C on to its child, which so gets it twice within moments. */
 const ECHO_MS = 500;
+/** Time for the last lines of the log to be written. */
+const FLUSH_MS = 500;
 
 /** Aborts on the first SIGINT, SIGTERM or SIGHUP, so that work drains. A later one ends the process at once. */
 export function shutdownSignal(): AbortSignal {
@@ -15,4 +17,12 @@ export function shutdownSignal(): AbortSignal {
     });
   }
   return controller.signal;
+}
+
+/**
+ * Call it when all work has drained. The NATS client leaves the socket of a connect that timed out open,
+ * and on a dead link nothing ever closes it, so the process would not end by itself.
+ */
+export function exitSoon(): void {
+  setTimeout(() => process.exit(), FLUSH_MS).unref();
 }

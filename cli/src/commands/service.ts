@@ -8,7 +8,7 @@ import { addExamples } from "../examples.ts";
 import { certificateFor, type ListenOptions } from "../listen-security.ts";
 import { readServiceEnvironment, type ServiceEnvironment } from "../service-environment.ts";
 import { hostService } from "../service-host.ts";
-import { shutdownSignal } from "../shutdown.ts";
+import { exitSoon, shutdownSignal } from "../shutdown.ts";
 import { readStreamRetention } from "../stream-retention.ts";
 
 interface Options extends ListenOptions {
@@ -123,7 +123,7 @@ async function service(name: keyof typeof SERVICES, options: Options): Promise<v
     listen,
     { ...environment, log: createLogger() },
     signal,
-  );
+  ).finally(exitSoon);
 }
 
 function parseListen(text: string): Address {
