@@ -265,3 +265,23 @@ test("a service knows every node of its URL, also those that were down when it s
       .sort(),
   ).toEqual(login.servers.toSorted());
 });
+
+test("a replica that misses one ping keeps its shards", async () => {
+  await broker.untilUp(signal);
+  const tables = new Records(broker, buckets.shards, ShardTableSchema);
+  await tables.put(
+    "blinking",
+    create(ShardTableSchema, { members: ["peer"], owners: Array(16).fill("peer") }),
+  );
+  let pings = 0;
+  const presence = broker.nats.subscribe(subjects.member("peer"), {
+    callback: (_, ping) => void (++pings > 1 && ping.respond()),
+  });
+  onTestFinished(() => presence.unsubscribe());
+  await broker.nats.flush();
+  await replica((context, stop) =>
+    serveShards(context.broker, "blinking", stop, (_, owned) => untilAborted(owned)),
+  );
+  await expect.poll(async () => (await tables.get("blinking")).value.members).not.toEqual(["peer"]);
+  expect((await tables.get("blinking")).value.owners).toEqual(Array(16).fill("peer"));
+});

@@ -84,13 +84,25 @@ async function holdShards(
 }
 
 async function findDead(broker: Broker, members: readonly string[]): Promise<Set<string>> {
-  const dead = new Set<string>();
-  await Promise.all(
-    members.map((member) =>
-      broker.requests.send(subjects.member(member), "", SILENT_MS).catch(() => dead.add(member)),
-    ),
-  );
-  return dead;
+  const answers = await Promise.all(members.map((member) => answersPing(broker, member)));
+  return new Set(members.filter((_, index) => !answers[index]));
+}
+
+/** The ping is repeated while it waits, because a replica that is changing its connection never gets the first. */
+function answersPing(broker: Broker, member: string): Promise<boolean> {
+  const ping = (): Promise<boolean> =>
+    broker.requests.send(subjects.member(member), "", SILENT_MS).then(
+      () => true,
+      () => false,
+    );
+  let repeating: NodeJS.Timeout | undefined;
+  return new Promise<boolean>((resolve) => {
+    repeating = setInterval(
+      () => void ping().then((answered) => answered && resolve(true)),
+      CHECK_EVERY_MS.together,
+    );
+    void ping().then(resolve);
+  }).finally(() => clearInterval(repeating));
 }
 
 class RunningShards {
