@@ -5,7 +5,7 @@ import { messageOf, pause } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
 import { withClient } from "./client.ts";
 import { titleOf } from "./definition-title.ts";
-import { checkSizes, readSourceFile } from "./read-files.ts";
+import { readSourceFile } from "./read-files.ts";
 import { printable } from "./table.ts";
 
 /** Polling by name follows a save by rename, a symbolic link and a mounted directory, which file events do not. */
@@ -33,7 +33,6 @@ export class DevFiles {
   async apply(server: WeirOptions): Promise<void> {
     if (this.#names.length === 0) return;
     const files = [...this.#read.values()].map(({ file }) => file);
-    checkSizes(files);
     const { applied, warnings } = await withClient(server, (weir) => weir.apply(files));
     for (const warning of warnings) this.#log.warn(printable(warning));
     for (const definition of applied) this.#log.info(printable(`applied ${titleOf(definition)}`));

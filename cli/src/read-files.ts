@@ -26,9 +26,3 @@ export async function readSourceFiles(names: readonly string[]): Promise<SourceF
   }
   return files;
 }
-
-/** Throws for files that no server would take, so that one that was cut is never sent. */
-export function checkSizes(files: readonly SourceFile[]): void {
-  const problem = sizeProblem(files);
-  if (problem) throw new Error(`${problem.file}:${problem.line}: ${problem.message}`);
-}

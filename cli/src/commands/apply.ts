@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { type ClientOptions, serverOf, serverOption, withClient } from "../client.ts";
 import { titleOf } from "../definition-title.ts";
 import { addExamples } from "../examples.ts";
-import { checkSizes, readSourceFiles } from "../read-files.ts";
+import { readSourceFiles } from "../read-files.ts";
 
 export function define(command: Command): void {
   command
@@ -16,7 +16,6 @@ export function define(command: Command): void {
 
 async function apply(names: string[], options: ClientOptions & { json?: boolean }): Promise<void> {
   const files = await readSourceFiles(names);
-  checkSizes(files);
   const { applied, warnings } = await withClient(serverOf(options), (weir) => weir.apply(files));
   for (const warning of warnings) console.error(`warning: ${warning}`);
   if (options.json) console.log(JSON.stringify({ applied, warnings }, null, 2));

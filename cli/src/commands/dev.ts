@@ -6,7 +6,7 @@ import { DevFiles } from "../dev-files.ts";
 import { addExamples } from "../examples.ts";
 import { addLocalOptions, type LocalOptions, settingsOf } from "../local-options.ts";
 import { withLocalServer } from "../local-server.ts";
-import { shutdownSignal } from "../shutdown.ts";
+import { exitSoon, shutdownSignal } from "../shutdown.ts";
 
 export function define(command: Command): void {
   addLocalOptions(command)
@@ -39,5 +39,5 @@ async function dev(names: string[], options: LocalOptions & { json?: boolean }):
       await files.watch({ url, token }, signal);
       await untilAborted(signal);
     },
-  );
+  ).finally(exitSoon);
 }

@@ -8,6 +8,7 @@ const MAX_MIB = 4;
 export const MAX_FILE_BYTES: number = MAX_MIB * 2 ** 20;
 const MAX_FILES = 1000;
 
+export const TOO_LARGE: string = `is larger than ${MAX_MIB} MiB`;
 export const SPLIT = "Apply them in several smaller sets.";
 
 /** Why `files` are too many or too large to be read at all. */
@@ -18,7 +19,7 @@ export function sizeProblem(files: readonly SourceFile[]): Problem | undefined {
   if (files.reduce((sum, { content }) => sum + content.length, 0) <= MAX_FILE_BYTES) return undefined;
   return refuse(
     files.length === 1
-      ? `the file is larger than ${MAX_MIB} MiB. Split it into several files.`
+      ? `the file ${TOO_LARGE}. Split it into several files.`
       : `the files hold more than ${MAX_MIB} MiB together. ${SPLIT}`,
   );
 }
@@ -33,15 +34,21 @@ export async function readUpTo(path: string, most: number): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
-/** `readUpTo`, for a caller that cannot wait. */
-export function readUpToSync(path: string, most: number): Buffer {
-  const bytes = Buffer.allocUnsafe(most + 1);
+/** The text of a key, a certificate or a setting, or undefined if the file has more than `MAX_FILE_BYTES`. */
+export async function readSmallFile(path: string): Promise<string | undefined> {
+  const bytes = await readUpTo(path, MAX_FILE_BYTES);
+  return bytes.length <= MAX_FILE_BYTES ? bytes.toString() : undefined;
+}
+
+/** `readSmallFile`, for a caller that cannot wait. */
+export function readSmallFileSync(path: string): string | undefined {
+  const bytes = Buffer.allocUnsafe(MAX_FILE_BYTES + 1);
   const file = openSync(path, "r");
   try {
     let length = 0;
-    for (let read = 1; read > 0 && length <= most; length += read)
+    for (let read = 1; read > 0 && length <= MAX_FILE_BYTES; length += read)
       read = readSync(file, bytes, length, bytes.length - length, null);
-    return bytes.subarray(0, length);
+    return length <= MAX_FILE_BYTES ? bytes.toString("utf8", 0, length) : undefined;
   } finally {
     closeSync(file);
   }

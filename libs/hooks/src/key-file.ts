@@ -1,4 +1,4 @@
-import { MAX_FILE_BYTES, readUpTo } from "@weir/documents/file-size";
+import { readSmallFile, TOO_LARGE } from "@weir/documents/file-size";
 import { z } from "zod";
 import type { Hook } from "./hook.ts";
 import { type Environment, RefusalError } from "./host.ts";
@@ -33,11 +33,11 @@ export function parseServiceAccountKey(json: string): ServiceAccountKey | undefi
 /** The JSON that the variable `name` holds, or that the file it names does. */
 export async function readKey(name: string, value: string): Promise<string> {
   if (isInlineKey(value)) return value;
-  const key = await readUpTo(value, MAX_FILE_BYTES).catch(({ code }: NodeJS.ErrnoException) => {
+  const key = await readSmallFile(value).catch(({ code }: NodeJS.ErrnoException) => {
     throw new RefusalError(`the key file that ${name} names cannot be read (${code})`);
   });
-  if (key.length <= MAX_FILE_BYTES) return key.toString();
-  throw new RefusalError(`the key file that ${name} names is larger than ${MAX_FILE_BYTES / 2 ** 20} MiB`);
+  if (key !== undefined) return key;
+  throw new RefusalError(`the key file that ${name} names ${TOO_LARGE}`);
 }
 
 /** What the `run_in: executor` hooks among `hooks` read from `env`, with key files replaced by their content. */

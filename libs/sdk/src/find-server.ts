@@ -1,6 +1,6 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { MAX_FILE_BYTES, readUpToSync } from "@weir/documents/file-size";
+import { readSmallFileSync, TOO_LARGE } from "@weir/documents/file-size";
 import { WeirError } from "./weir-error.ts";
 
 /** Where a server is and how to get in. */
@@ -55,7 +55,7 @@ export function readServerFile(directory: string | undefined): ServerAddress | u
   const advice = `${path} is damaged. Start \`weir dev\` again to rewrite it.`;
   let saved: Partial<Record<keyof ServerAddress, unknown>> | null;
   try {
-    saved = JSON.parse(readFileSync(path, "utf8"));
+    saved = JSON.parse(readSmallFileSync(path) ?? "null");
   } catch (cause) {
     throw new WeirError("invalid_argument", advice, { cause });
   }
@@ -67,14 +67,14 @@ export function readServerFile(directory: string | undefined): ServerAddress | u
 function readAuthority(): string | undefined {
   const path = process.env.WEIR_CA;
   if (!path) return undefined;
-  let bytes: Buffer;
+  let text: string | undefined;
   try {
-    bytes = readUpToSync(path, MAX_FILE_BYTES);
+    text = readSmallFileSync(path);
   } catch (cause) {
     throw new WeirError("invalid_argument", `Cannot read ${path}, which WEIR_CA names.`, { cause });
   }
-  if (bytes.length <= MAX_FILE_BYTES) return bytes.toString();
-  throw new WeirError("invalid_argument", `${path}, which WEIR_CA names, is larger than 4 MiB.`);
+  if (text !== undefined) return text;
+  throw new WeirError("invalid_argument", `${path}, which WEIR_CA names, ${TOO_LARGE}.`);
 }
 
 function checkUrl(text: string): string {

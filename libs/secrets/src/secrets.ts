@@ -1,6 +1,7 @@
 import { randomBytes, randomUUID } from "node:crypto";
-import { link, mkdir, readFile, rm, writeFile } from "node:fs/promises";
+import { link, mkdir, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import { readSmallFile } from "@weir/documents/file-size";
 import { z } from "zod";
 import { writePrivateFile } from "./private-file.ts";
 
@@ -30,12 +31,12 @@ export type AllSecrets = z.infer<typeof allSecretsSchema>;
 
 export async function readSecrets(directory: string): Promise<Secrets> {
   const path = join(directory, FILE);
-  const text = await readFile(path, "utf8").catch((error: NodeJS.ErrnoException) => {
+  const text = await readSmallFile(path).catch((error: NodeJS.ErrnoException) => {
     if (error.code !== "ENOENT") throw error;
     throw new Error(`${path} does not exist. Create it with: weir secrets init ${directory}`);
   });
   try {
-    return secretsSchema.parse(JSON.parse(text));
+    return secretsSchema.parse(JSON.parse(text ?? "null"));
   } catch {
     // The parser's message would quote the file, secrets included.
     throw new Error(

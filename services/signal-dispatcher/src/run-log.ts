@@ -69,16 +69,11 @@ export class RunLog {
     const cached =
       sequence >= this.#cachedAfter ? this.#cache.filter((entry) => entry.sequence > sequence) : [];
     if (cached.length > 0) return cached;
-    await this.#reads.acquire();
-    try {
-      signal.throwIfAborted();
-      return await this.#read(sequence, head, signal);
-    } finally {
-      this.#reads.release();
-    }
+    return this.#reads.run(() => this.#read(sequence, head, signal));
   }
 
   async #read(sequence: number, head: number, signal: AbortSignal): Promise<LogEntry[]> {
+    signal.throwIfAborted();
     const { stream, runId } = this.run;
     const sinceWaking = this.#cachedAfter === this.#wokeAt ? [...this.#cache] : [];
     const sleptLong = sequence > 0 && this.#wokeAt - sequence > LONG_SLEEP && sinceWaking.length > 0;

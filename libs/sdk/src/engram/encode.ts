@@ -20,24 +20,28 @@ import { schemaProblem } from "./structured-error.ts";
 
 type FrameInit = MessageInitShape<typeof DataRequestSchema>["frame"];
 
+/** A copy of a payload or of inputs, with the length of its JSON text. */
+interface Json {
+  value?: JsonObject;
+  length: number;
+}
+
 interface Body {
   kind?: string;
-  payload?: JsonObject;
+  json: Json;
 }
 
 /** With less JSON text than this in its payload and in its inputs, a packet cannot pass the gateway's limits on values or text. */
 const SMALL_JSON = 256 * 1024;
-/** The payloads and inputs that are not small, as `jsonObject` found them. */
-const large = new WeakSet<JsonObject>();
 
 /** The packets of a message: one, or its chunks. They share nothing with `message`, which the caller may reuse. */
 export function encodeMessage(message: Message, streamId: string, traceparent?: string): DataRequest[] {
   const { messageId, partition } = message;
-  const { kind, payload } = message.error ? errorBodyOf(message) : bodyOf(message);
+  const { kind, json } = message.error ? errorBodyOf(message) : bodyOf(message);
   const timestampMs = message.timestampMs === undefined ? undefined : Number(millis(message.timestampMs));
-  const inputs = jsonObject("inputs", message.inputs);
-  const oversized =
-    [payload, inputs].some((each) => each && large.has(each)) && packetSizeProblem({ payload, inputs });
+  const payload = json.value;
+  const { value: inputs, length } = jsonObject("inputs", message.inputs);
+  const oversized = Math.max(json.length, length) > SMALL_JSON && packetSizeProblem({ payload, inputs });
   if (oversized) throw refuse(oversized);
   const metadata = { ...message.metadata };
   if (kind) metadata[metadataKeys.kind] = kind;
@@ -76,14 +80,14 @@ export function encodeMessage(message: Message, streamId: string, traceparent?: 
 
 function bodyOf(message: Message): Body {
   const { kind } = message;
-  const payload = jsonObject("payload", message.payload);
-  if (kind !== "error") return { kind, payload };
+  const json = jsonObject("payload", message.payload);
+  if (kind !== "error") return { kind, json };
   const problem =
     message.audio || message.video || message.binary
       ? "an error cannot have audio, video or binary"
-      : structuredErrorProblem(payload);
+      : structuredErrorProblem(json.value);
   if (problem) throw refuse(problem);
-  return { kind, payload };
+  return { kind, json };
 }
 
 /** A received error has one object as both `error` and `payload`, and may be passed on as it is. */
@@ -133,8 +137,8 @@ function millis(value: number = 0): bigint {
   throw refuse(`timestampMs is ${value}; it must be a number from 0 up`);
 }
 
-function jsonObject(field: string, value: unknown): JsonObject | undefined {
-  if (value === undefined) return undefined;
+function jsonObject(field: string, value: unknown): Json {
+  if (value === undefined) return { length: 0 };
   let text: string | undefined;
   try {
     text = JSON.stringify(value);
@@ -145,10 +149,9 @@ function jsonObject(field: string, value: unknown): JsonObject | undefined {
   const payload: JsonObject = JSON.parse(text);
   const problem = nestingProblem(field, payload);
   if (problem) throw refuse(problem);
-  if (text.length > SMALL_JSON) large.add(payload);
   // As a Struct it can be several times larger, and the gateway would hang up on it at every resend.
   const bytes = text.length > MAX_FRAME_BYTES / 16 ? encodePacket({ payload }).length : 0;
-  if (bytes <= MAX_FRAME_BYTES) return payload;
+  if (bytes <= MAX_FRAME_BYTES) return { value: payload, length: text.length };
   throw refuse(
     `${field} takes ${bytes} bytes on the wire; the most is ${MAX_FRAME_BYTES}. Send large data as binary`,
   );

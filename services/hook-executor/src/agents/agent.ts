@@ -54,8 +54,8 @@ export class Agent {
   }
 
   /** Whether another replica has written the record since this one did. */
-  async isStale(): Promise<boolean> {
-    return this.#writes.run(async () => (await this.store.get(this.id)).revision !== this.#revision);
+  isStale(): Promise<boolean> {
+    return this.#writes.run(() => this.#isOverwritten());
   }
 
   /** Stores what `decide` makes of the record, in one write. The write that ends the work also erases the secrets. */
@@ -77,12 +77,16 @@ export class Agent {
     return this.setup.responses;
   }
 
+  async #isOverwritten(): Promise<boolean> {
+    return (await this.store.get(this.id)).revision !== this.#revision;
+  }
+
   /** A refusal makes no write, which would have shown that a former owner of the shard has changed the record. */
   async #decide(decide: (record: AgentRecord) => Change): Promise<Change> {
     try {
       return decide(this.#record);
     } catch (refusal) {
-      if ((await this.store.get(this.id)).revision === this.#revision) throw refusal;
+      if (!(await this.#isOverwritten())) throw refusal;
       const error = new Error(`another replica has written the record of agent ${this.id}`);
       this.#onDoubt(error);
       throw error;
