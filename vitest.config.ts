@@ -1,9 +1,12 @@
+import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { defaultExclude, defineConfig } from "vitest/config";
+import { globSync } from "tinyglobby";
+import { defaultExclude, defineConfig, type ViteUserConfig } from "vitest/config";
 
 const fromRoot = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
-export default defineConfig({
+/** What every suite shares, also those that run apart from `npm test`. */
+export const base = {
   resolve: {
     alias: [
       { find: /^weir$/, replacement: fromRoot("libs/sdk/src/index.ts") },
@@ -12,19 +15,6 @@ export default defineConfig({
     ],
   },
   test: {
-    projects: [
-      { extends: true, test: { name: "unit", include: ["{libs,scripts,services}/**/*.test.ts"] } },
-      {
-        extends: true,
-        test: {
-          name: "system",
-          include: ["{cli,examples,test}/**/*.test.ts"],
-          exclude: [...defaultExclude, "test/{browser,compose,package,python}/**"],
-          // Runs only when one of this project's files is among those chosen.
-          globalSetup: "scripts/vitest-setup.ts",
-        },
-      },
-    ],
     // No test may find a real cloud identity. One that needs a token points these at its own mock.
     env: {
       METADATA_SERVER_DETECTION: "none",
@@ -32,12 +22,47 @@ export default defineConfig({
       GOOGLE_APPLICATION_CREDENTIALS: "",
       CLOUDSDK_CONFIG: fromRoot("test/no-gcloud-configuration"),
     },
-    // Most tests wait on other processes, so more files than cores can run at once.
-    maxWorkers: 3,
     // These only end a test that hangs, and leave a short one room on a machine that is many times slower.
     // A long test has no limit here, and gives up when nothing moves: see test/launcher/progress.ts.
     testTimeout: 300_000,
     hookTimeout: 300_000,
     expect: { poll: { timeout: 60_000, interval: 25 } },
+  },
+} satisfies ViteUserConfig;
+
+/** A suite that runs apart from `npm test`, against dist/weir.js. */
+export function suiteOf(include: string): ViteUserConfig {
+  return { ...base, test: { ...base.test, include: [include], globalSetup: "scripts/vitest-setup.ts" } };
+}
+
+/** Marks a test file that changes what a whole process shares: its clock, environment, or tracing. */
+const CHANGES_PROCESS =
+  /useFakeTimers|stubEnv|spyOn\((Date|Math|process|\w+\.prototype)|process\.env\.\w+ =|setGlobal/;
+
+const INCLUDE = ["{cli,examples,libs,scripts,services,test}/**/*.test.ts"];
+const APART = [...defaultExclude, "test/{browser,compose,load,package,python}/**"];
+const isolated = globSync(INCLUDE, { cwd: fromRoot("."), ignore: APART }).filter((file) =>
+  CHANGES_PROCESS.test(readFileSync(fromRoot(file), "utf8")),
+);
+
+export default defineConfig({
+  test: {
+    // Loading the source takes longer than most files' tests, so files share a process and its modules where they can.
+    projects: [
+      {
+        ...base,
+        test: {
+          ...base.test,
+          name: "shared",
+          include: INCLUDE,
+          exclude: [...APART, ...isolated],
+          isolate: false,
+        },
+      },
+      { ...base, test: { ...base.test, name: "isolated", include: isolated } },
+    ],
+    globalSetup: "scripts/vitest-setup.ts",
+    // Most tests wait on other processes, so more files than cores can run at once.
+    maxWorkers: 4,
   },
 });

@@ -1,8 +1,4 @@
-import { defineConfig } from "vitest/config";
-import shared from "../../vitest.config.ts";
+import { base } from "../../vitest.config.ts";
 
 // Apart from `npm test`, because these tests need Chromium.
-export default defineConfig({
-  resolve: shared.resolve,
-  test: { ...shared.test, projects: undefined, include: ["test/browser/*.test.ts"], maxWorkers: 2 },
-});
+export default { ...base, test: { ...base.test, include: ["test/browser/*.test.ts"], maxWorkers: 2 } };
