@@ -1,3 +1,4 @@
+import { Semaphore } from "@weir/tasks";
 import { append } from "./append.ts";
 import type { Broker } from "./broker.ts";
 import { getBatch, type ReadLimit } from "./direct-get.ts";
@@ -10,6 +11,12 @@ import { trim } from "./trim.ts";
 
 /** A run with more signal types than this is cheaper to scan for than to ask about type by type. */
 const FEW_SUBJECTS = 16;
+/** Over this many messages of the log, looking a run's subjects up is cheaper than a scan. */
+const LONG_GAP = 2_000;
+/** Reads of one connection that are at the broker at once. Thousands together would all time out. */
+const MAX_READS = 32;
+
+const readPermits = new WeakMap<Broker, Semaphore>();
 
 export interface LoggedMessage extends StoredMessage {
   /** It is a second copy of an earlier signal, stored after the duplicate window. Nobody is to be given it. */
@@ -46,7 +53,10 @@ export function validTraceparent(header: string | null | undefined): string {
   return header && /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/.test(header) ? header : "";
 }
 
-/** Single runs in the signal log, read without a consumer. */
+/**
+ * Reads and trims single runs in the signal log, the stream that holds every signal. It keeps no state and makes no
+ * consumer, so an idle run costs nothing. All instances on one connection share a bound on concurrent reads.
+ */
 export class SignalLog {
   readonly #broker: Broker;
 
@@ -109,39 +119,71 @@ export class SignalLog {
     return message.data;
   }
 
-  /** The run's next messages after `sequence`, with none left out. Empty only if there are no more. */
-  async after(
+  /**
+   * The run's next messages after `sequence`, with none left out. Empty only if there are no more.
+   * Pass `head` if the run's newest sequence is known, which saves asking for it.
+   */
+  after(
     stream: string,
     runId: string,
     sequence: number,
     limit: ReadLimit,
     signal: AbortSignal,
+    head?: number,
   ): Promise<LoggedMessage[]> {
-    const query = { seq: sequence + 1, next_by_subj: subjects.signalLog(stream, runId, ANY) };
+    return readPermitsOf(this.#broker).run(async () => {
+      signal.throwIfAborted();
+      const scanFrom = (seq: number): Promise<StoredMessage[]> => {
+        const query = { seq, next_by_subj: subjects.signalLog(stream, runId, ANY) };
+        return getBatch(this.#broker, streams.signals, query, limit, signal);
+      };
+      // The broker finds a run's first message by its index.
+      if (sequence === 0) return this.#checkEach(await scanFrom(1), signal);
+      const last = head ?? (await this.lastSequence(stream, runId));
+      if (last <= sequence) return [];
+      const next =
+        last - sequence > LONG_GAP ? await this.#nextByIndex(stream, runId, sequence, last) : undefined;
+      if (next?.sequence === last) return this.#checkEach([next], signal);
+      return this.#checkEach(await scanFrom(next?.sequence ?? sequence + 1), signal);
+    });
+  }
+
+  async #checkEach(stored: readonly StoredMessage[], signal: AbortSignal): Promise<LoggedMessage[]> {
     const messages: LoggedMessage[] = [];
-    for (const message of await getBatch(this.#broker, streams.signals, query, limit, signal))
-      messages.push(await this.checked(message, signal));
+    for (const message of stored) messages.push(await this.checked(message, signal));
     return messages;
   }
 
   /**
-   * True only if the run has no message after `sequence` and up to `until`. The broker finds a literal subject by its
-   * index, while for the wildcard of `after` it goes through the other runs' messages, 10 ms for 100,000.
+   * The run's first message after `sequence` and up to `head`, or undefined if only a scan can tell. The broker finds a
+   * literal subject by its index, while for a wildcard it goes through the other runs' messages, 10 ms for 100,000.
    */
-  async isQuiet(stream: string, runId: string, sequence: number, until: number): Promise<boolean> {
-    const { streams: api } = this.#broker.jsm;
-    const { state } = await api.info(streams.signals, {
+  async #nextByIndex(
+    stream: string,
+    runId: string,
+    sequence: number,
+    head: number,
+  ): Promise<StoredMessage | undefined> {
+    const { state } = await this.#broker.jsm.streams.info(streams.signals, {
       subjects_filter: subjects.signalLog(stream, runId, ANY),
     });
     // While there is no leader, a replica that lags may answer, and its list may lack a subject.
-    if (state.last_seq < until) return false;
+    if (state.last_seq < head) return undefined;
     const stored = Object.keys(state.subjects ?? {});
-    if (stored.length > FEW_SUBJECTS || stored.some((subject) => /[\uFFFD*>]/.test(subject))) return false;
+    if (stored.length > FEW_SUBJECTS || stored.some((subject) => /[\uFFFD*>]/.test(subject)))
+      return undefined;
+    let first: StoredMessage | undefined;
     for (const subject of stored) {
       const query = { seq: sequence + 1, next_by_subj: subject };
       const next = await getMessage(this.#broker, streams.signals, query);
-      if (next && next.sequence <= until) return false;
+      if (next && next.sequence <= (first?.sequence ?? head)) first = next;
     }
-    return true;
+    return first;
   }
+}
+
+function readPermitsOf(broker: Broker): Semaphore {
+  const permits = readPermits.get(broker) ?? new Semaphore(MAX_READS);
+  readPermits.set(broker, permits);
+  return permits;
 }

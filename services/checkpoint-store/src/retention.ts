@@ -126,7 +126,7 @@ export class Retention {
   ): Promise<void> {
     const head = await log.lastSequence(run.stream, run.runId);
     for (let position = (await Floor.load(broker, "signals", shard)).sequence; position < head; ) {
-      const messages = await log.after(run.stream, run.runId, position, READ_LIMIT, signal);
+      const messages = await log.after(run.stream, run.runId, position, READ_LIMIT, signal, head);
       for (const { repeat, sequence } of messages) if (repeat) await log.removeIfRepeat(sequence, signal);
       position = messages.at(-1)?.sequence ?? head;
     }

@@ -1,5 +1,4 @@
-import { SignalLog, subjects } from "@weir/broker";
-import { Semaphore } from "@weir/tasks";
+import { streams, subjects } from "@weir/broker";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { connectBroker, startBroker } from "#launcher";
 import { RunLog } from "./run-log.ts";
@@ -27,17 +26,14 @@ afterAll(async () => {
 
 /** The sequences that a run gets after its last turn, when a new signal wakes it, and the scans that took. */
 async function wake(runId) {
-  const scan = vi.spyOn(SignalLog.prototype, "after");
-  onTestFinished(() => scan.mockRestore());
-  const log = new RunLog(
-    { broker: client.broker, logReads: new Semaphore(1) },
-    { stream: "s", runId },
-    at.missed,
-  );
+  const sent = vi.spyOn(client.broker.nats, "publish");
+  onTestFinished(() => sent.mockRestore());
+  const log = new RunLog({ broker: client.broker }, { stream: "s", runId }, at.missed);
   const woken = await publish(runId, "a");
   log.add({ sequence: woken, bytes: 1 });
   const entries = await log.after(at[runId], signal);
-  return { woken, sequences: entries.map(({ sequence }) => sequence), scans: scan.mock.calls.length };
+  const scans = sent.mock.calls.filter(([subject]) => subject === subjects.directGet(streams.signals)).length;
+  return { woken, sequences: entries.map(({ sequence }) => sequence), scans };
 }
 
 test("a run that slept long wakes without a scan of the log", async () => {

@@ -1,5 +1,4 @@
 import { type LoggedMessage, SignalLog } from "@weir/broker";
-import type { Semaphore } from "@weir/tasks";
 import { Notifier } from "@weir/tasks";
 import type { LogEntry } from "@weir/turns";
 import { readMessage } from "./read-message.ts";
@@ -8,8 +7,6 @@ import type { Replica, RunName } from "./shard.ts";
 /** Small, because every active run has one. A run that is further behind reads the broker's log. */
 const CACHE_BYTES = 64 * 1024;
 const READ_LIMIT = { messages: 256, bytes: 256 * 1024 };
-/** A run that slept through this many messages of the log is first asked whether any of them was its own. */
-const LONG_SLEEP = 2_000;
 
 /** One active run's part of the signal log, with its newest entries in memory. */
 export class RunLog {
@@ -17,8 +14,6 @@ export class RunLog {
   /** Notified when there may be more to do. */
   readonly changed: Notifier = new Notifier();
   readonly #log: SignalLog;
-  readonly #reads: Semaphore;
-  readonly #wokeAt: number;
   /** Every entry of the run after `#cachedAfter` that the shard has read. */
   readonly #cache: LogEntry[] = [];
   #cachedAfter: number;
@@ -26,11 +21,9 @@ export class RunLog {
   #head = 0;
 
   /** All entries of the run after `position` will be added. */
-  constructor({ broker, logReads }: Replica, run: RunName, position: number) {
+  constructor({ broker }: Replica, run: RunName, position: number) {
     this.run = run;
     this.#log = new SignalLog(broker);
-    this.#reads = logReads;
-    this.#wokeAt = position;
     this.#cachedAfter = position;
   }
 
@@ -68,17 +61,13 @@ export class RunLog {
     if (sequence >= head) return [];
     const cached =
       sequence >= this.#cachedAfter ? this.#cache.filter((entry) => entry.sequence > sequence) : [];
-    if (cached.length > 0) return cached;
-    return this.#reads.run(() => this.#read(sequence, head, signal));
+    return cached.length > 0 ? cached : this.#read(sequence, head, signal);
   }
 
   async #read(sequence: number, head: number, signal: AbortSignal): Promise<LogEntry[]> {
-    signal.throwIfAborted();
     const { stream, runId } = this.run;
-    const sinceWaking = this.#cachedAfter === this.#wokeAt ? [...this.#cache] : [];
-    const sleptLong = sequence > 0 && this.#wokeAt - sequence > LONG_SLEEP && sinceWaking.length > 0;
-    if (sleptLong && (await this.#log.isQuiet(stream, runId, sequence, this.#wokeAt))) return sinceWaking;
-    const read = (): Promise<LoggedMessage[]> => this.#log.after(stream, runId, sequence, READ_LIMIT, signal);
+    const read = (): Promise<LoggedMessage[]> =>
+      this.#log.after(stream, runId, sequence, READ_LIMIT, signal, head);
     let messages = await read();
     if (messages.length === 0) {
       // Passing signals over cannot be undone, and a leader that has been cut off may not have heard of them.

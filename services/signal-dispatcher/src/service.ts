@@ -15,7 +15,6 @@ const NAME = "signal-dispatcher";
 const FLOOR_EVERY_MS = 1_000;
 /** Bounds a shard's memory. Past it, further runs wait in the log. */
 const MAX_DRIVEN_RUNS = 512;
-const MAX_LOG_READS = 32;
 
 /** Follows the signal log, and gives each subscription its signals in order, on some worker. */
 export function signalDispatcher(): Service {
@@ -24,8 +23,7 @@ export function signalDispatcher(): Service {
     run({ broker, metrics: registry }, signal): Promise<void> {
       const registered = new RegisteredSteps(broker);
       const roster = new Roster(broker, registered);
-      const logReads = new Semaphore(MAX_LOG_READS);
-      const replica = { broker, logReads, metrics: createMetrics(registry), registered, roster };
+      const replica = { broker, metrics: createMetrics(registry), registered, roster };
       const serve = (shard: number, owned: AbortSignal): Promise<void> =>
         together(owned, [
           (running) => serveShard(replica, shard, running),

@@ -9,8 +9,6 @@ import type { Roster } from "./roster.ts";
 /** What the shards of one replica share. */
 export interface Replica {
   broker: Broker;
-  /** Bounds the reads of the signal log that are at the broker, where a crowd of them would all time out. */
-  logReads: Semaphore;
   metrics: Metrics;
   registered: RegisteredSteps;
   roster: Roster;

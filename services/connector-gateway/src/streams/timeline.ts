@@ -31,7 +31,7 @@ export function listSignals(
     if (head === 0) throw new ConnectError(`stream "${stream}" has no run "${runId}"`, Code.NotFound);
     const { fetches, fullBytes } = broker.pullBudget;
     const limit = { messages: size, bytes: fullBytes };
-    const messages = await fetches.run(() => log.after(stream, runId, after, limit, signal));
+    const messages = await fetches.run(() => log.after(stream, runId, after, limit, signal, head));
     const last = messages.at(-1)?.sequence ?? head;
     return { signals: messages.flatMap(loggedSignalOf), nextPageToken: last < head ? String(last) : "" };
   });
