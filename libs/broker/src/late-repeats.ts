@@ -1,4 +1,5 @@
-import { Recent, Serial } from "@weir/tasks";
+import { Serial } from "@weir/tasks";
+import { LRUCache } from "lru-cache";
 import type { Broker } from "./broker.ts";
 import { getBatch } from "./direct-get.ts";
 import { duplicateWindowMs } from "./duplicate-window.ts";
@@ -31,7 +32,7 @@ interface IdIndex {
 export class LateRepeats {
   static readonly #byBroker = new WeakMap<Broker, LateRepeats>();
   readonly #broker: Broker;
-  #indexes = new Recent<IdIndex>(REMEMBERED_IDS);
+  readonly #indexes = new LRUCache<string, IdIndex>({ maxSize: REMEMBERED_IDS });
   #forgetting: NodeJS.Timeout | undefined;
 
   private constructor(broker: Broker) {
@@ -102,10 +103,10 @@ export class LateRepeats {
   }
 
   #keep(subject: string, index: IdIndex): void {
-    this.#indexes.set(subject, index, Math.min(index.copies.size + 10, REMEMBERED_IDS));
+    // The cache keeps the old size of a value that is set again.
+    this.#indexes.delete(subject);
+    this.#indexes.set(subject, index, { size: Math.min(index.copies.size + 10, REMEMBERED_IDS) });
     clearTimeout(this.#forgetting);
-    this.#forgetting = setTimeout(() => {
-      this.#indexes = new Recent(REMEMBERED_IDS);
-    }, FORGET_AFTER_MS).unref();
+    this.#forgetting = setTimeout(() => this.#indexes.clear(), FORGET_AFTER_MS).unref();
   }
 }

@@ -4,7 +4,6 @@ export { Channel } from "./channel.ts";
 export { messageOf } from "./message-of.ts";
 export { Notifier } from "./notifier.ts";
 export { every, onAbort, pause, untilAborted } from "./pause.ts";
-export { Recent } from "./recent.ts";
 export { Semaphore } from "./semaphore.ts";
 export { Serial } from "./serial.ts";
 export { SharedReads } from "./shared-reads.ts";

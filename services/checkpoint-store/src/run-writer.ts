@@ -3,7 +3,7 @@ import { create, fromBinary } from "@bufbuild/protobuf";
 import { timestampNow } from "@bufbuild/protobuf/wkt";
 import { isConflict } from "@weir/broker";
 import { type StreamRunRecord, StreamRunRecordSchema } from "@weir/proto/weir/v1/checkpoint";
-import { Recent } from "@weir/tasks";
+import { LRUCache } from "lru-cache";
 import type { Outbox } from "./outbox.ts";
 import { bytesOfRun, keyOfRun, type RunName, type RunRecords, type StoredRun } from "./run-records.ts";
 
@@ -25,7 +25,9 @@ export class RunWriter {
   /** The last change in line for each run. Without the line, the steps of one run would undo each other's tries. */
   readonly #lines = new Map<string, Promise<unknown>>();
   /** Encoded, because a decoded record has views that keep whole network reads alive. */
-  readonly #written = new Recent<{ bytes: Uint8Array; revision: number; told?: boolean }>(REMEMBERED_BYTES);
+  readonly #written = new LRUCache<string, { bytes: Uint8Array; revision: number; told?: boolean }>({
+    maxSize: REMEMBERED_BYTES,
+  });
 
   constructor(runs: RunRecords, outbox: Outbox) {
     this.#runs = runs;
@@ -86,7 +88,7 @@ export class RunWriter {
     const bytes = bytesOfRun(record);
     try {
       const revision = await this.#runs.swapBytes(key, bytes, over);
-      this.#written.set(key, { bytes, revision }, bytes.length + ENTRY_BYTES);
+      this.#written.set(key, { bytes, revision }, { size: bytes.length + ENTRY_BYTES });
       return true;
     } catch (error) {
       if (isConflict(error)) return false;

@@ -1,7 +1,8 @@
 import { create } from "@bufbuild/protobuf";
 import { buckets, keyOf, partsOfKey, Records } from "@weir/broker";
 import { ParkedRunSchema } from "@weir/proto/weir/v1/dispatch";
-import { backoffDelay, messageOf, onAbort, pause, Recent, TaskGroup } from "@weir/tasks";
+import { backoffDelay, messageOf, onAbort, pause, TaskGroup } from "@weir/tasks";
+import { LRUCache } from "lru-cache";
 import { type DrivenRun, driveRun } from "./drive-run.ts";
 import type { Reading } from "./read-message.ts";
 import { RunLog } from "./run-log.ts";
@@ -30,7 +31,7 @@ export class ActiveRuns {
   readonly #parked: Records<typeof ParkedRunSchema>;
   readonly #runs = new Map<string, ActiveRun>();
   /** The heads of runs that left lately. They have had no entry since, so waking one needs no read of the log. */
-  readonly #left = new Recent<number>(REMEMBERED_RUNS);
+  readonly #left = new LRUCache<string, number>({ max: REMEMBERED_RUNS });
   readonly #group: TaskGroup;
   /** The last message of the log that was handed to its run. */
   #position: number;
