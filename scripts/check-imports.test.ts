@@ -44,6 +44,30 @@ test("only the console, which is bundled whole, may import a development depende
 });
 
 test.each([
+  ["values", 'import { a } from "../a.ts";'],
+  ["types", 'import type { A } from "../a.ts";'],
+  ["an inline type", 'type A = import("../a.ts").A;'],
+  ["a re-export", 'export type { A } from "../a.ts";'],
+  ["a lazy import", 'await import("../a.ts");'],
+])("files that import each other in a circle are refused, also through %s", (_, closing) => {
+  const violations = check({
+    "libs/tasks/src/a.ts": 'import "./b.ts";',
+    "libs/tasks/src/b.ts": 'import "./deep/c.ts";',
+    "libs/tasks/src/deep/c.ts": closing,
+  });
+  expect(violations).toEqual([expect.stringContaining("src/a.ts -> src/b.ts -> src/deep/c.ts -> src/a.ts")]);
+});
+
+test("two ways to one file are no circle", () => {
+  const violations = check({
+    "libs/tasks/src/a.ts": 'import "./b.ts"; import "./c.ts";',
+    "libs/tasks/src/b.ts": 'import "./c.ts";',
+    "libs/tasks/src/c.ts": 'import "./d.ts";',
+  });
+  expect(violations).toEqual([]);
+});
+
+test.each([
   ["a service importing another", "services/hub", 'import "@weir/store";', "is another service"],
   ["a service importing the cli", "services/hub", 'export * as cli from "@weir/cli";', "wrong way"],
   ["a lib importing a service's type", "libs/broker", 'type T = import("@weir/store").T;', "wrong way"],

@@ -1,6 +1,7 @@
 import { isBuiltin } from "node:module";
 import { posix } from "node:path";
 import { isExternal, packageNameOf } from "../specifier.ts";
+import { findFileCycles } from "./file-cycles.ts";
 import type { Import, Layer, Package, Workspace } from "./workspace.ts";
 
 const MAY_IMPORT: Record<Layer, readonly Layer[]> = {
@@ -24,7 +25,13 @@ export function findViolations(workspace: Workspace): string[] {
       return problem ? [describe(found, problem)] : [];
     }),
   );
-  return [...misdirected, ...findCycles(workspace), ...findServerCodeInSdk(workspace)];
+  const circular = workspace.packages.flatMap((owner) =>
+    findFileCycles(owner).map(({ closing, files }) => {
+      const route = files.map((file) => posix.relative(owner.directory, file)).join(" -> ");
+      return describe(closing, `closes a cycle: ${route}. Move what both need into a file of its own`);
+    }),
+  );
+  return [...misdirected, ...circular, ...findPackageCycles(workspace), ...findServerCodeInSdk(workspace)];
 }
 
 function judge(found: Import, owner: Package, workspace: Workspace): string | undefined {
@@ -60,7 +67,7 @@ function judgePath({ file, specifier }: Import, owner: Package): string | undefi
   return `leaves ${owner.directory}. Import another package by its name`;
 }
 
-function findCycles(workspace: Workspace): string[] {
+function findPackageCycles(workspace: Workspace): string[] {
   return workspace.packages.flatMap((start) => {
     for (const [reached, route] of routesFrom(start, workspace)) {
       const closing = sourceImports(reached).find((found) => packageNameOf(found.specifier) === start.name);
