@@ -2,10 +2,10 @@ import { fileURLToPath } from "node:url";
 import {
   ANY,
   buckets,
-  Floor,
   partsOfKey,
   publishSignal,
   Records,
+  ReplayCursor,
   replay,
   streamOfBucket,
   streams,
@@ -86,7 +86,7 @@ async function logged(broker, filter) {
   return found;
 }
 
-const outboxFloor = async (broker, shard) => (await Floor.load(broker, "outbox", shard)).sequence;
+const outboxFloor = async (broker, shard) => (await ReplayCursor.load(broker, "outbox", shard)).sequence;
 
 /** Emits that are in the log, but that the next store will find unpublished, because they lie above its floor. */
 async function dueForRepeat(broker) {

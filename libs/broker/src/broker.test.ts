@@ -6,7 +6,7 @@ import { ShardTableSchema } from "@weir/proto/weir/v1/shard";
 import { untilAborted } from "@weir/tasks";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { connectBroker, reservePort, startBroker, startService } from "#launcher";
-import { dial, parseNatsUrl } from "./dial.ts";
+import { dial, parseNatsUrl } from "./connection/dial.ts";
 import {
   ANY,
   answerCalls,

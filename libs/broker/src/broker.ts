@@ -13,18 +13,18 @@ import {
 } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
 import { lt } from "semver";
-import { dial } from "./dial.ts";
-import { DroppedWrites } from "./dropped-writes.ts";
-import { describeFailure } from "./failure.ts";
-import { Health } from "./health.ts";
-import { keepRunning } from "./keep-running.ts";
-import { missingPermission } from "./permissions.ts";
-import { PullBudget } from "./pull-budget.ts";
-import { Quorum } from "./quorum.ts";
-import { Requests } from "./requests.ts";
-import { ensureStorage, hasMemoryStreams, UnusableBrokerError } from "./storage.ts";
-import { StoreHealth } from "./store-health.ts";
-import { TimerRoom } from "./timer-room.ts";
+import { dial } from "./connection/dial.ts";
+import { describeFailure } from "./connection/failure.ts";
+import { keepRunning } from "./connection/keep-running.ts";
+import { Quorum } from "./connection/quorum-watcher.ts";
+import { Requests } from "./connection/requests.ts";
+import { DroppedWrites } from "./health/dropped-writes.ts";
+import { Health } from "./health/health.ts";
+import { StoreHealth } from "./health/store-health.ts";
+import { PullBudget } from "./jetstream/pull-budget.ts";
+import { ensureStorage, hasMemoryStreams, UnusableBrokerError } from "./layout/ensure-storage.ts";
+import { missingPermission } from "./layout/permissions.ts";
+import { TimerQuota } from "./signals/timer-quota.ts";
 
 /** The first release with the message schedules that Weir relies on. */
 const OLDEST_SERVER = "2.14.0";
@@ -60,7 +60,7 @@ export class Broker {
   /** These three are for `append`. */
   readonly storeHealth: StoreHealth = new StoreHealth(this);
   readonly droppedWrites: DroppedWrites = new DroppedWrites(this);
-  readonly timerRoom: TimerRoom;
+  readonly timerQuota: TimerQuota;
   /** The name of the service whose connection this is. */
   readonly service: string | undefined;
   readonly #replicas: number;
@@ -86,7 +86,7 @@ export class Broker {
     this.#quorum = quorum;
     this.#replicas = replicas;
     this.service = login.name;
-    this.timerRoom = new TimerRoom(jsm);
+    this.timerQuota = new TimerQuota(jsm);
   }
 
   /** Connects, runs `work`, and closes the connection once that has ended. */
@@ -225,7 +225,7 @@ export class Broker {
         const isIntact = this.clustered && this.#prepared && (await hasMemoryStreams(this.jsm));
         const options = { replicas: this.#replicas, service: this.service, log: this.log };
         if (!isIntact)
-          this.timerRoom.limited = (await ensureStorage(this.nats, options, signal)).timersHaveSize;
+          this.timerQuota.limited = (await ensureStorage(this.nats, options, signal)).timersHaveSize;
         this.#prepared = link;
         this.health.clear(this);
         this.#changed.notify();

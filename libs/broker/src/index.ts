@@ -1,26 +1,43 @@
-export { append } from "./append.ts";
 export { Broker, type BrokerOptions } from "./broker.ts";
-export { answerCalls, type CallOptions, call, type Route, route } from "./call.ts";
-export { addConsumer, discardConsumer, unlessGone } from "./consumers.ts";
-export { DeadLetterRecords, deadLetterFilter, findDeadLetter, storeDeadLetter } from "./dead-letter.ts";
-export { type DefinitionName, Definitions, UnreadableDefinitionError } from "./definitions.ts";
-export { natsLogin, parseNatsUrl } from "./dial.ts";
-export { describeFailure } from "./failure.ts";
-export { Floor } from "./floor.ts";
-export { keepRunning } from "./keep-running.ts";
+export { answerCalls, type CallOptions, call, type Route, route } from "./calls/call.ts";
+export { refuseIfStale, watchForPauses } from "./calls/stale-calls.ts";
+export { natsLogin, parseNatsUrl } from "./connection/dial.ts";
+export { describeFailure } from "./connection/failure.ts";
+export { keepRunning } from "./connection/keep-running.ts";
+export { subscribe } from "./connection/subscribe.ts";
+export { ownerOf, ownerOfSubject, publishEvent } from "./hooks/lifecycle-event.ts";
+export { append } from "./jetstream/append.ts";
+export { addConsumer, discardConsumer, unlessGone } from "./jetstream/consumers.ts";
+export { MAX_PIECE_GAP_MS, PieceJoiner, piecesOf, type WholeRecord } from "./jetstream/pieces.ts";
+export { pull, type StreamMessage } from "./jetstream/pull.ts";
+export { follow, isConsumerLimit, replay, scan } from "./jetstream/read.ts";
+export type { Range } from "./jetstream/read-by-consumer.ts";
+export { getMessage, type StoredMessage } from "./jetstream/stored-message.ts";
+export { trim } from "./jetstream/trim.ts";
+export { ANY, buckets, type Medium, streamOfBucket, streams, subjects } from "./layout/names.ts";
+export { PERMISSIONS } from "./layout/permissions.ts";
+export { HOOK_RETENTION_MS } from "./layout/stream-configs.ts";
+export { keyOf, partsOfKey } from "./layout/subject-token.ts";
+export { type DefinitionName, Definitions, UnreadableDefinitionError } from "./records/definitions.ts";
+export { parsePage } from "./records/page.ts";
+export { getRaw, listRaw } from "./records/raw-records.ts";
+export { isConflict, Records, type Stored } from "./records/records.ts";
+export { ReplayCursor } from "./records/replay-cursor.ts";
+export { serveShards } from "./shards/serve-shards.ts";
+export { fnv1a, SHARD_COUNT, shardOf, shardOfAgent } from "./shards/shard.ts";
+export {
+  DeadLetterRecords,
+  deadLetterFilter,
+  findDeadLetter,
+  storeDeadLetter,
+} from "./signals/dead-letter.ts";
 export {
   checkValueSize,
   LargeValues,
   MAX_INLINE_BYTES,
   MAX_VALUE_BYTES,
   runOfLargeValue,
-} from "./large-values.ts";
-export { HOOK_RETENTION_MS } from "./layout.ts";
-export { ownerOf, ownerOfSubject, publishEvent } from "./lifecycle-event.ts";
-export { ANY, buckets, type Medium, streamOfBucket, streams, subjects } from "./names.ts";
-export { parsePage } from "./page.ts";
-export { PERMISSIONS } from "./permissions.ts";
-export { MAX_PIECE_GAP_MS, PieceJoiner, piecesOf, type WholeRecord } from "./pieces.ts";
+} from "./signals/large-values.ts";
 export {
   checkName,
   checkSignal,
@@ -28,14 +45,7 @@ export {
   checkSignalType,
   type OutgoingSignal,
   publishSignal,
-} from "./publish-signal.ts";
-export { pull, type StreamMessage } from "./pull.ts";
-export { getRaw, listRaw } from "./raw-records.ts";
-export { follow, isConsumerLimit, replay, scan } from "./read.ts";
-export type { Range } from "./read-by-consumer.ts";
-export { isConflict, Records, type Stored } from "./records.ts";
-export { serveShards } from "./serve-shards.ts";
-export { fnv1a, SHARD_COUNT, shardOf, shardOfAgent } from "./shard.ts";
+} from "./signals/publish-signal.ts";
 export {
   type Redrive,
   readMetadata,
@@ -43,17 +53,19 @@ export {
   readSignalId,
   readSourceRun,
   signalHeaders,
-} from "./signal-headers.ts";
+} from "./signals/signal-headers.ts";
 export {
   type LogAddress,
   type LoggedMessage,
   parseLogSubject,
   SignalLog,
   validTraceparent,
-} from "./signal-log.ts";
-export { refuseIfStale, watchForPauses } from "./stale-calls.ts";
-export { getMessage, type StoredMessage } from "./stored-message.ts";
-export { subscribe } from "./subscribe.ts";
-export { checkEmit, outgoingOf, outgoingOfTimer, type TimerName, Timers, type Write } from "./timers.ts";
-export { keyOf, partsOfKey } from "./token.ts";
-export { trim } from "./trim.ts";
+} from "./signals/signal-log.ts";
+export {
+  checkEmit,
+  outgoingOf,
+  outgoingOfTimer,
+  type TimerName,
+  Timers,
+  type Write,
+} from "./signals/timers.ts";

@@ -5,6 +5,6 @@ export { messageOf } from "./message-of.ts";
 export { Notifier } from "./notifier.ts";
 export { every, onAbort, pause, untilAborted } from "./pause.ts";
 export { Semaphore } from "./semaphore.ts";
-export { Serial } from "./serial.ts";
+export { SerialQueue } from "./serial-queue.ts";
 export { SharedReads } from "./shared-reads.ts";
 export { type Task, TaskGroup, together, within } from "./task-group.ts";

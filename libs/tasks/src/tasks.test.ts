@@ -4,7 +4,7 @@ import {
   Channel,
   Notifier,
   pause,
-  Serial,
+  SerialQueue,
   TaskGroup,
   together,
   untilAborted,
@@ -64,7 +64,7 @@ test("an abort ends the reading of a source that never answers", async () => {
 });
 
 test("serial actions run in order, also after one has failed", async () => {
-  const serial = new Serial();
+  const serial = new SerialQueue();
   const order = [];
   const failing = serial.run(async () => {
     await pause(1, never());

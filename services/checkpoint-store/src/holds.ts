@@ -1,8 +1,8 @@
 import {
   ANY,
-  Floor,
   getMessage,
   outgoingOfTimer,
+  ReplayCursor,
   SHARD_COUNT,
   streams,
   subjects,
@@ -28,7 +28,7 @@ export async function findHolds({ broker, runs }: Store): Promise<Holds> {
     since.set(key, Math.min(from, since.get(key) ?? from));
   };
   for (let shard = 0; shard < SHARD_COUNT; shard++) {
-    const floor = await Floor.load(broker, "outbox", shard);
+    const floor = await ReplayCursor.load(broker, "outbox", shard);
     for await (const { value } of runs.scan(runFilter({ shard }), floor.sequence)) {
       for (const entry of value.outbox) {
         const { kind } = entry;

@@ -1,4 +1,4 @@
-import { buckets, type Floor, follow, isConflict, streamOfBucket, subjects } from "@weir/broker";
+import { buckets, follow, isConflict, type ReplayCursor, streamOfBucket, subjects } from "@weir/broker";
 import type { OutboxEntry } from "@weir/proto/weir/v1/checkpoint";
 import { backoffDelay, every, messageOf, Notifier, pause, TaskGroup } from "@weir/tasks";
 import { committedMs, isWithdrawn } from "@weir/turns";
@@ -26,7 +26,7 @@ export interface RunWatch {
 export class Outbox {
   readonly #store: Store;
   readonly #shard: number;
-  readonly #floor: Floor;
+  readonly #floor: ReplayCursor;
   readonly #since = Date.now();
   /** The last revision that was looked at. */
   #read: number;
@@ -39,7 +39,7 @@ export class Outbox {
   readonly #watches = new Set<{ key: string; written: boolean }>();
   readonly #changed = new Notifier();
 
-  constructor(store: Store, shard: number, floor: Floor) {
+  constructor(store: Store, shard: number, floor: ReplayCursor) {
     this.#store = store;
     this.#shard = shard;
     this.#floor = floor;

@@ -1,5 +1,13 @@
 import { timestampMs } from "@bufbuild/protobuf/wkt";
-import { buckets, DeadLetterRecords, deadLetterFilter, Floor, Records, streams, Timers } from "@weir/broker";
+import {
+  buckets,
+  DeadLetterRecords,
+  deadLetterFilter,
+  Records,
+  ReplayCursor,
+  streams,
+  Timers,
+} from "@weir/broker";
 import { ParkedRunSchema } from "@weir/proto/weir/v1/dispatch";
 import { pause } from "@weir/tasks";
 import { advanceOrigin, isCompleted, isLive, largeValuesOf } from "@weir/turns";
@@ -125,7 +133,7 @@ export class Retention {
     signal: AbortSignal,
   ): Promise<void> {
     const head = await log.lastSequence(run.stream, run.runId);
-    for (let position = (await Floor.load(broker, "signals", shard)).sequence; position < head; ) {
+    for (let position = (await ReplayCursor.load(broker, "signals", shard)).sequence; position < head; ) {
       const messages = await log.after(run.stream, run.runId, position, READ_LIMIT, signal, head);
       for (const { repeat, sequence } of messages) if (repeat) await log.removeIfRepeat(sequence, signal);
       position = messages.at(-1)?.sequence ?? head;

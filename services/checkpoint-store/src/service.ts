@@ -1,8 +1,8 @@
 import {
   answerCalls,
-  Floor,
   keepRunning,
   LargeValues,
+  ReplayCursor,
   type Route,
   route,
   SignalLog,
@@ -67,7 +67,7 @@ async function serveShard(
   signal: AbortSignal,
 ): Promise<void> {
   const { broker } = store;
-  const outbox = new Outbox(store, number, await Floor.load(broker, "outbox", number));
+  const outbox = new Outbox(store, number, await ReplayCursor.load(broker, "outbox", number));
   const shard: Shard = { ...store, shard: number, outbox, writer: new RunWriter(store.runs, outbox) };
   await together(signal, [
     (running) => outbox.relay(running),

@@ -1,7 +1,7 @@
 import type { ConnectRouter } from "@connectrpc/connect";
 import { connectNodeAdapter } from "@connectrpc/connect-node";
 import { parseDuration } from "@weir/documents";
-import { Ingress } from "@weir/packet-log";
+import { IngressLogWriter } from "@weir/packet-log";
 import type { Secrets } from "@weir/secrets";
 import {
   type Address,
@@ -72,7 +72,7 @@ export function connectorGateway(options: GatewayOptions): Service {
       const tokens = new Tokens(secrets, options.rereadSecrets, context.log);
       // The writers outlast the drain, in which the last packets are stored.
       const writers = new TaskGroup();
-      const ingress = new Ingress(context.broker, writers);
+      const ingress = new IngressLogWriter(context.broker, writers);
       const packets = packetContext(gateway, ingress, heartbeatMs);
       const calls = new CallCounter(context.metrics);
       const handler = connectNodeAdapter({

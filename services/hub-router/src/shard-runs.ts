@@ -9,7 +9,7 @@ import {
   StoryRunSchema,
 } from "@weir/proto/weir/v1/story_run";
 import { StoryRunRecordSchema } from "@weir/proto/weir/v1/story_run_record";
-import { Serial } from "@weir/tasks";
+import { SerialQueue } from "@weir/tasks";
 import type { ShardContext } from "./hub.ts";
 import { reportUnreadable } from "./observe/unreadable.ts";
 import { describeRun, phaseName } from "./run/describe.ts";
@@ -31,7 +31,7 @@ export class ShardRuns {
   readonly #unloaded = new Map<string, { stored: Stored<Uint8Array>; loading?: Promise<void> }>();
   /** Runs whose record cannot be read. They count as failed, and what they have stored is left for a hub that can read it. */
   readonly #unreadable = new Map<string, StoryRun>();
-  readonly #starts = new Serial();
+  readonly #starts = new SerialQueue();
 
   constructor(context: ShardContext) {
     this.#context = context;

@@ -1,4 +1,4 @@
-import { answerCalls, Floor, follow, route, serveShards, streams, subjects } from "@weir/broker";
+import { answerCalls, follow, ReplayCursor, route, serveShards, streams, subjects } from "@weir/broker";
 import { DispatchService } from "@weir/proto/weir/v1/dispatch";
 import type { Service } from "@weir/service";
 import { every, Semaphore, together } from "@weir/tasks";
@@ -41,7 +41,7 @@ export function signalDispatcher(): Service {
 async function serveShard(replica: Replica, shard: number, signal: AbortSignal): Promise<void> {
   const { broker, metrics, registered, roster } = replica;
   // Before the parked runs are listed: whoever raised the floor had parked its runs by then.
-  const floor = await Floor.load(broker, "signals", shard);
+  const floor = await ReplayCursor.load(broker, "signals", shard);
   const missing = new MissingWorkers();
   const room = new Semaphore(MAX_DRIVEN_RUNS);
   const offers = new Offers(broker);
@@ -78,7 +78,7 @@ async function serveShard(replica: Replica, shard: number, signal: AbortSignal):
 
 /** A subject with too few tokens is given no shard, and stays as it was published. */
 async function collectStrays({ broker, metrics }: Replica, signal: AbortSignal): Promise<void> {
-  const floor = await Floor.load(broker, "strays", 0);
+  const floor = await ReplayCursor.load(broker, "strays", 0);
   const range = { stream: streams.signals, filter: subjects.anySignal, from: floor.sequence + 1 };
   for await (const group of follow(broker, range, signal)) {
     for (const message of group) await admit(broker, metrics, message, signal);

@@ -1,5 +1,5 @@
 import { parseReport, type Report, SOCKET_VARIABLE, sendReport } from "@weir/supervisor/reporting";
-import { messageOf, Serial } from "@weir/tasks";
+import { messageOf, SerialQueue } from "@weir/tasks";
 import { WeirError } from "../weir-error.ts";
 import type { AgentReporter } from "./agent.ts";
 
@@ -8,7 +8,7 @@ export function supervisedAgent(): AgentReporter | undefined {
   const path = process.env[SOCKET_VARIABLE];
   if (!path) return undefined;
   // Each report has a connection of its own, and calls that were not awaited must still arrive in order.
-  const order = new Serial();
+  const order = new SerialQueue();
   return reporterOf((report) =>
     order
       .run(() => sendReport(path, report))

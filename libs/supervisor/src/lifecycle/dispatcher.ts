@@ -1,5 +1,5 @@
 import type { AgentHook } from "@weir/hooks";
-import { Serial, TaskGroup } from "@weir/tasks";
+import { SerialQueue, TaskGroup } from "@weir/tasks";
 import { describeFailure, type Execution, type Executor, type Part, type TimedEvent } from "./executor.ts";
 import { planEvent, type Step } from "./plan.ts";
 import type { EventName } from "./state.ts";
@@ -40,9 +40,9 @@ const CLEANING: readonly EventName[] = ["pre-stop", "session-end", "error"];
 export class Dispatcher {
   readonly #options: DispatcherOptions;
   readonly #work: TaskGroup;
-  readonly #lane = new Serial();
+  readonly #lane = new SerialQueue();
   /** Apart from the lane, so that an event which needs nothing from it is not held up by a slow script. */
-  readonly #reports = new Serial();
+  readonly #reports = new SerialQueue();
   #lastRemote: { number: number; hooks: string[] } | undefined;
   #jobs = 0;
 

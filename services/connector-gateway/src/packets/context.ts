@@ -1,5 +1,5 @@
 import type { ChunkBudget } from "@weir/packet";
-import type { Ingress } from "@weir/packet-log";
+import type { IngressLogWriter } from "@weir/packet-log";
 import type { Gateway } from "../gateway.ts";
 import { type PacketMetrics, packetMetrics } from "./metrics.ts";
 import { Pairs } from "./pair.ts";
@@ -9,13 +9,17 @@ import { Presence } from "./presence.ts";
 export interface PacketContext extends Gateway {
   pairs: Pairs;
   presence: Presence;
-  ingress: Ingress;
+  ingress: IngressLogWriter;
   counts: PacketMetrics;
   chunkBudget: ChunkBudget;
   heartbeatMs: number;
 }
 
-export function packetContext(gateway: Gateway, ingress: Ingress, heartbeatMs: number): PacketContext {
+export function packetContext(
+  gateway: Gateway,
+  ingress: IngressLogWriter,
+  heartbeatMs: number,
+): PacketContext {
   // Room for four largest messages at once, with their headers.
   const chunkBudget = { bytes: 260 * 1024 * 1024, messages: 1_024 };
   return {

@@ -1,4 +1,4 @@
-import type { Ingress, Producer } from "@weir/packet-log";
+import type { IngressLogWriter, Producer } from "@weir/packet-log";
 import type { SessionStatus } from "@weir/proto/weir/v1/session";
 import type { Notifier } from "@weir/tasks";
 
@@ -16,7 +16,7 @@ export interface CreditRequest {
 
 /** A session's packets on their way into the ingress log, no faster than the hub gives credit for. */
 export class Intake {
-  readonly #ingress: Ingress;
+  readonly #ingress: IngressLogWriter;
   readonly #changed: Notifier;
   readonly #producer: Producer;
   readonly #sent: Amount = { messages: 0, bytes: 0 };
@@ -28,7 +28,7 @@ export class Intake {
   #wantedBytes = 0;
 
   constructor(
-    ingress: Ingress,
+    ingress: IngressLogWriter,
     changed: Notifier,
     source: Omit<Producer, "onStored">,
     onStored: (number: number) => void,

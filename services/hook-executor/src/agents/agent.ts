@@ -2,7 +2,7 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import type { Stored } from "@weir/broker";
 import type { AgentRecord, WaitingEvent } from "@weir/proto/weir/v1/agent_record";
 import type { HookRecord } from "@weir/proto/weir/v1/hook_history";
-import { Notifier, Serial } from "@weir/tasks";
+import { Notifier, SerialQueue } from "@weir/tasks";
 import type { Texts } from "../material.ts";
 import { keptResponses } from "../responses.ts";
 import { type Arrival, type Change, isThrough } from "./life.ts";
@@ -21,7 +21,7 @@ export class Agent {
   calls = 0;
   /** The history of the event at the head of the queue, as last stored. */
   progress: { name: string; record: HookRecord } | undefined;
-  readonly #writes = new Serial();
+  readonly #writes = new SerialQueue();
   readonly #onDoubt: (error: unknown) => void;
   #record: AgentRecord;
   #revision: number;

@@ -7,7 +7,7 @@ import {
   Lane,
   SeenSchema,
 } from "@weir/proto/weir/v1/packet_log";
-import { Serial } from "@weir/tasks";
+import { SerialQueue } from "@weir/tasks";
 import { Backlog, type Entry, entryOf, type StoredBatch } from "./backlog.ts";
 import type { InboxLog } from "./inbox-log.ts";
 import { Pacer } from "./pacer.ts";
@@ -44,7 +44,7 @@ export class Inbox {
   readonly ackedByBucket: Map<number, bigint> = new Map();
   cursor: InboxCursor = create(InboxCursorSchema);
   readonly #onDrop: OnDrop;
-  readonly #writes = new Serial();
+  readonly #writes = new SerialQueue();
   #stored: StoredBatch[] = [];
   #sealed: { batch: StoredBatch; record: Uint8Array }[] = [];
   #open: { batch: StoredBatch; deliveries: Delivery[]; bytes: number } | undefined;

@@ -9,7 +9,7 @@ import {
   StoryRunRecordSchema,
 } from "@weir/proto/weir/v1/story_run_record";
 import { parseStory, parseTransport } from "@weir/story";
-import { Notifier, Serial } from "@weir/tasks";
+import { Notifier, SerialQueue } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
 import type { ShardContext } from "../hub.ts";
 import { Inbox } from "../inbox/inbox.ts";
@@ -47,7 +47,7 @@ export class Run {
   /** Touch it after any change that may give the run a chore or an earlier deadline. */
   readonly alarm: Alarm = new Alarm();
   readonly #records: RunRecords;
-  readonly #changes = new Serial();
+  readonly #changes = new SerialQueue();
   #stored: Stored<StoryRunRecord>;
 
   /** `stored` has revision 0 for a run that is yet to be created. */

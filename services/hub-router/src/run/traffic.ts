@@ -1,7 +1,7 @@
 import { fromBinary, toBinary } from "@bufbuild/protobuf";
 import type { Span } from "@opentelemetry/api";
 import { JoinSnapshotSchema } from "@weir/proto/weir/v1/packet_log";
-import { messageOf, Serial } from "@weir/tasks";
+import { messageOf, SerialQueue } from "@weir/tasks";
 import type { Draft, Inbox } from "../inbox/inbox.ts";
 import type { InboxLog } from "../inbox/inbox-log.ts";
 import { type Origin, type PacketOrigin, see } from "../inbox/seen.ts";
@@ -28,9 +28,9 @@ export class Traffic {
   readonly #observer: Observer;
   readonly #joins: Joins;
   readonly #joinLog: InboxLog;
-  readonly #joinWrites = new Serial();
+  readonly #joinWrites = new SerialQueue();
   readonly #unflushed = new Set<Inbox>();
-  readonly #flushes = new Serial();
+  readonly #flushes = new SerialQueue();
   #inOrder = false;
 
   constructor(run: Run, credits: Credits) {
