@@ -16,7 +16,7 @@ import { lt } from "semver";
 import { dial } from "./connection/dial.ts";
 import { describeFailure } from "./connection/failure.ts";
 import { keepRunning } from "./connection/keep-running.ts";
-import { Quorum } from "./connection/quorum-watcher.ts";
+import { QuorumWatcher } from "./connection/quorum-watcher.ts";
 import { Requests } from "./connection/requests.ts";
 import { DroppedWrites } from "./health/dropped-writes.ts";
 import { Health } from "./health/health.ts";
@@ -41,9 +41,11 @@ export interface BrokerOptions {
 }
 
 /**
- * One service's connection to NATS. It is *up* while it is connected and Weir's storage exists.
- * Recovery has one form everywhere: work stops when the broker goes down, and starts afresh from
- * stored state when it is up again.
+ * One service's connection to NATS, with the clients and health checks that share it. It is in one of three states:
+ * disconnected; connected, while Weir's streams are checked or created; and *up*.
+ *
+ * Recovery has one form everywhere. Work that runs under `whileUp` is aborted when the broker leaves the up state, and
+ * starts again from what is stored when it returns. So a lost connection is handled as a crash is.
  */
 export class Broker {
   readonly nats: NatsConnection;
@@ -57,7 +59,7 @@ export class Broker {
   /** The shards that `serveShards` runs on this connection. */
   readonly ownedShards: Set<number> = new Set();
   readonly health: Health = new Health();
-  /** These three are for `append`. */
+  /** `append` reports each failed write to the first two, and asks the third before it stores a timer. */
   readonly storeHealth: StoreHealth = new StoreHealth(this);
   readonly droppedWrites: DroppedWrites = new DroppedWrites(this);
   readonly timerQuota: TimerQuota;
@@ -65,15 +67,16 @@ export class Broker {
   readonly service: string | undefined;
   readonly #replicas: number;
   readonly #changed = new Notifier();
-  readonly #quorum: Quorum;
+  readonly #quorum: QuorumWatcher;
   /** Aborts when the connection it belongs to drops. */
   #link: AbortController | undefined = new AbortController();
+  /** The signal of the last connection on which the storage was found. The broker is up until it aborts. */
   #prepared: AbortSignal | undefined;
 
   private constructor(
     nats: NatsConnection,
     jsm: JetStreamManager,
-    quorum: Quorum,
+    quorum: QuorumWatcher,
     { log, login, replicas, secrets }: BrokerOptions,
   ) {
     this.nats = nats;
@@ -95,7 +98,7 @@ export class Broker {
     signal: AbortSignal,
     work: (broker: Broker, signal: AbortSignal) => Promise<unknown>,
   ): Promise<void> {
-    const quorum = new Quorum(options.login, options.log);
+    const quorum = new QuorumWatcher(options.login, options.log);
     const login: ConnectionOptions = {
       ...options.login,
       reconnectToServer: (pool) => quorum.chooseServer(pool),
@@ -172,7 +175,7 @@ export class Broker {
     return keepRunning(this, signal, () => this.onceUp(signal, task));
   }
 
-  /** Also before the storage is found, because a node that is cut off cannot show it. */
+  /** Runs whenever there is a connection, up or not: a node that is cut off cannot list the streams, and must be left. */
   async #watchQuorum(signal: AbortSignal): Promise<void> {
     while (await this.#changed.until(() => this.#link !== undefined, signal)) {
       const link = this.#link?.signal;

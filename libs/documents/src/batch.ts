@@ -1,9 +1,10 @@
-// The hub reads the files of one apply without a pause, so their sum is bounded as well as each one.
-import { Budget, OverBudget } from "./budget.ts";
 import { SPLIT, sizeProblem } from "./file-size.ts";
 import { jsonBytes } from "./json.ts";
 import type { Problem } from "./problem.ts";
-import { type Documents, readWithin, type SourceFile } from "./read.ts";
+import { type Documents, readWithin } from "./read.ts";
+import type { SourceFile } from "./source-file.ts";
+// The hub reads the files of one apply without a pause, so their sum is bounded as well as each one.
+import { OverBudgetError, ParseBudget } from "./yaml/parse-budget.ts";
 
 /** Aliases can make each of many small files stand for megabytes. */
 const MAX_EXPANDED_MIB = 8;
@@ -22,7 +23,7 @@ export interface Batch {
 export function readBatch(files: readonly SourceFile[]): Batch {
   const oversized = sizeProblem(files);
   if (oversized) return { files: [], excess: oversized };
-  const budget = new Budget();
+  const budget = new ParseBudget();
   const read: ReadFile[] = [];
   let bytes = 0;
   for (const file of files) {
@@ -30,7 +31,7 @@ export function readBatch(files: readonly SourceFile[]): Batch {
     try {
       read.push({ name, ...readWithin(file, budget) });
     } catch (error) {
-      if (!(error instanceof OverBudget)) throw error;
+      if (!(error instanceof OverBudgetError)) throw error;
       return { files: [], excess: { file: name, line: error.line, message: error.message } };
     }
     for (const document of read.at(-1)?.documents ?? []) {

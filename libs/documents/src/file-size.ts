@@ -1,7 +1,7 @@
 // This file loads no parser, so the SDK can use it without paying for one.
 import { closeSync, createReadStream, openSync, readSync } from "node:fs";
 import type { Problem } from "./problem.ts";
-import type { SourceFile } from "./read.ts";
+import type { SourceFile } from "./source-file.ts";
 
 const MAX_MIB = 4;
 /** Of one file, and of the files of one set. Room for several Stories of the largest size. */

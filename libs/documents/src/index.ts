@@ -1,7 +1,4 @@
 export { type Batch, type ReadFile, readBatch, readDocuments } from "./batch.ts";
-export { type Checkable, type Checked, check, refusedKey } from "./check.ts";
-export { distinctBy } from "./distinct.ts";
-export { durationSchema, parseDuration, positiveDurationSchema } from "./duration.ts";
 export { isJsonObject, type Json, type JsonObject, jsonBytes } from "./json.ts";
 export {
   type Finding,
@@ -12,5 +9,9 @@ export {
   type Path,
   type Problem,
 } from "./problem.ts";
-export type { Document, Documents, SourceFile } from "./read.ts";
+export type { Document, Documents } from "./read.ts";
+export { type Checkable, type Checked, check, refusedKey } from "./schema/check.ts";
+export { distinctBy } from "./schema/distinct.ts";
+export { durationSchema, parseDuration, positiveDurationSchema } from "./schema/duration.ts";
+export type { SourceFile } from "./source-file.ts";
 export { closestTo, suggest } from "./suggestion.ts";

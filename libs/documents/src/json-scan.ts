@@ -47,7 +47,7 @@ const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf];
  */
 export function scanJson(json: Uint8Array, limits: JsonLimits): JsonFlaw | undefined {
   const { containerWeight = 1, stringBytes = Number.POSITIVE_INFINITY } = limits;
-  const cursor = new Cursor(json);
+  const cursor = new JsonCursor(json);
   /** The bracket that each open list or object waits for. */
   const closers: number[] = [];
   const syntax = (): JsonFlaw => ({ kind: "syntax", at: cursor.at });
@@ -76,7 +76,7 @@ export function scanJson(json: Uint8Array, limits: JsonLimits): JsonFlaw | undef
 const END = -1;
 
 /** A place in the text. A method that reads something moves past it, and says whether it was well formed. */
-class Cursor {
+class JsonCursor {
   at: number;
   readonly #json: Uint8Array;
 

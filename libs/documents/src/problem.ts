@@ -43,7 +43,7 @@ export function formatPath(path: Path): string {
 }
 
 /** Ends the reading of a file or document that cannot be turned into values. */
-export class Unreadable extends Error {
+export class UnreadableFileError extends Error {
   readonly line: number;
 
   constructor(line: number, message: string) {

@@ -1,17 +1,13 @@
 import { LineCounter, type Document as YamlDocument } from "yaml";
-import { type Budget, OverBudget } from "./budget.ts";
-import { decodeText } from "./encoding.ts";
 import type { Json } from "./json.ts";
-import { locate, type Outline, valueOfOutline } from "./outline.ts";
-import { NO_BREAK_INDENT, Outliner } from "./outliner.ts";
-import { parseYaml } from "./parse-yaml.ts";
-import { type Finding, type Path, type Problem, Unreadable } from "./problem.ts";
-import { explainSyntaxError } from "./syntax-error.ts";
-
-export interface SourceFile {
-  name: string;
-  content: Uint8Array;
-}
+import { type Finding, type Path, type Problem, UnreadableFileError } from "./problem.ts";
+import type { SourceFile } from "./source-file.ts";
+import { decodeText } from "./yaml/encoding.ts";
+import { locate, type Outline, valueOfOutline } from "./yaml/outline.ts";
+import { NO_BREAK_INDENT, Outliner } from "./yaml/outliner.ts";
+import { OverBudgetError, type ParseBudget } from "./yaml/parse-budget.ts";
+import { parseYaml } from "./yaml/parse-yaml.ts";
+import { explainSyntaxError } from "./yaml/syntax-error.ts";
 
 /** One YAML or JSON document of a file. */
 export interface Document {
@@ -27,19 +23,19 @@ export interface Documents {
   problems: Problem[];
 }
 
-/** The documents of one file of a set. Throws `OverBudget`; any other mistake is among the problems. */
-export function readWithin(file: SourceFile, budget: Budget): Documents {
+/** The documents of one file of a set. Throws `OverBudgetError`; any other mistake is among the problems. */
+export function readWithin(file: SourceFile, budget: ParseBudget): Documents {
   const result: Documents = { documents: [], problems: [] };
   const attempt = (read: () => void): void => {
     try {
       read();
     } catch (error) {
-      if (!(error instanceof Unreadable) || error instanceof OverBudget) throw error;
+      if (!(error instanceof UnreadableFileError) || error instanceof OverBudgetError) throw error;
       result.problems.push({ file: file.name, line: error.line, message: error.message });
     }
   };
   attempt(() => {
-    const source = new Source(decodeText(file.content), budget);
+    const source = new ParsedFile(decodeText(file.content), budget);
     for (const parsed of source.parsed) {
       attempt(() => {
         const outline = source.outline(parsed);
@@ -50,13 +46,13 @@ export function readWithin(file: SourceFile, budget: Budget): Documents {
   return result;
 }
 
-class Source {
+class ParsedFile {
   readonly parsed: readonly YamlDocument.Parsed[];
   readonly #lines: string[];
   readonly #counter = new LineCounter();
   readonly #outliner: Outliner;
 
-  constructor(text: string, budget: Budget) {
+  constructor(text: string, budget: ParseBudget) {
     this.parsed = parseYaml(text, this.#counter, budget);
     this.#lines = text.trimEnd().split("\n");
     this.#outliner = new Outliner((offset) => this.#lineAt(offset), budget);
@@ -68,7 +64,7 @@ class Source {
     if (error) {
       const line = this.#lineAt(error.pos[0]);
       this.#refuseWideIndent(parsed);
-      throw new Unreadable(line, explainSyntaxError(error, this.#lines[line - 1] ?? ""));
+      throw new UnreadableFileError(line, explainSyntaxError(error, this.#lines[line - 1] ?? ""));
     }
     const outline = parsed.contents ? this.#outliner.document(parsed.contents) : undefined;
     return outline?.kind === "scalar" && outline.value === null ? undefined : outline;
@@ -77,7 +73,7 @@ class Source {
   /** Text pasted from a web page can be indented with spaces that YAML takes for letters. */
   #refuseWideIndent({ range }: YamlDocument.Parsed): void {
     for (let line = this.#lineAt(range[0]); line <= this.#lineAt(range[2]); line++) {
-      if (/^ *\u00a0/.test(this.#lines[line - 1] ?? "")) throw new Unreadable(line, NO_BREAK_INDENT);
+      if (/^ *\u00a0/.test(this.#lines[line - 1] ?? "")) throw new UnreadableFileError(line, NO_BREAK_INDENT);
     }
   }
 

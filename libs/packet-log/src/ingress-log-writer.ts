@@ -29,8 +29,14 @@ interface Batch {
 }
 
 /**
- * Writes packets to the ingress logs. Each log has one write in flight, which keeps the order, and
- * whatever arrives meanwhile shares the next one, which is what makes synced writes affordable.
+ * Appends a gateway's packets to the ingress logs, from which the hub routes them. It holds the batches that wait for
+ * each log.
+ *
+ * Each log has one write in flight, tried until it succeeds, so packets are stored in the order in which they came.
+ * Whatever arrives meanwhile shares the next write, which is what makes synced writes affordable.
+ *
+ * A producer is told of a packet only once it is stored. If the gateway crashes, the waiting batches are lost
+ * unacknowledged, and the producers send them again.
  */
 export class IngressLogWriter {
   readonly #broker: Broker;
@@ -116,7 +122,8 @@ export class IngressLogWriter {
     for (const { data, headers } of piecesOf(record, this.#broker.maxBodyBytes)) {
       const sentAt = Date.now();
       position = await append(this.#broker, subject, data, { headers });
-      // The hub may have given up on the earlier pieces. If it has not, it knows the second copy for a repeat.
+      // After so long the hub may have dropped the earlier pieces, so the whole record is written again.
+      // If the hub gets both copies, the producers' packet numbers show it that the second is a repeat.
       if (Date.now() - (previousSentAt ?? Number.POSITIVE_INFINITY) > MAX_PIECE_GAP_MS)
         throw new Error("the write of a large packet was held up between two of its pieces");
       previousSentAt = sentAt;

@@ -4,8 +4,11 @@ const PERIOD_MS = 20;
 const GATHER_MS = 3;
 
 /**
- * Says when a log's writer may start. A quiet gateway writes at once. A busy one starts all its logs together
- * every few milliseconds, so that they share system calls and wake-ups here, in the broker and in the hub.
+ * Decides when the next write to an ingress log may start, from how many writes there were in the last few
+ * milliseconds. It holds no packets.
+ *
+ * A quiet gateway writes at once. A busy one starts the writes of all its logs together every few milliseconds, so that
+ * they share system calls and wake-ups here, in the broker and in the hub.
  */
 export class WriteBatcher {
   #periodStart = 0;

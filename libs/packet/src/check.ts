@@ -8,7 +8,7 @@ import {
   metadataProblem,
   type Problem,
 } from "./bounds.ts";
-import { streamEnvelopeProblem } from "./check-chunk.ts";
+import { streamEnvelopeProblem } from "./chunks/check-chunk.ts";
 import { type Envelope, envelopeSizeProblem, hasEnvelopeFrame, readEnvelope } from "./envelope.ts";
 import { metadataKeys } from "./names.ts";
 import { nestingProblem } from "./nesting.ts";

@@ -1,13 +1,15 @@
+export { MAX_FRAME_BYTES, MAX_MESSAGE_BYTES, MAX_METADATA_PAIRS } from "./bounds.ts";
+export { type CheckOptions, kindProblem, packetProblem } from "./check.ts";
+export { controlProblem, flowProblem } from "./check-control.ts";
 export {
   type AssemblerOptions,
   ChunkAssembler,
   type ChunkBudget,
   ChunkError,
   type ExpiredMessage,
-} from "./assembler.ts";
-export { MAX_FRAME_BYTES, MAX_MESSAGE_BYTES, MAX_METADATA_PAIRS } from "./bounds.ts";
-export { type CheckOptions, kindProblem, packetProblem } from "./check.ts";
-export { controlProblem, flowProblem } from "./check-control.ts";
+} from "./chunks/chunk-assembler.ts";
+export { splitPacket, withoutTwins } from "./chunks/split.ts";
+export { contentOf, type PacketContent } from "./content.ts";
 export {
   ENVELOPE_MIME_TYPE,
   type Envelope,
@@ -19,7 +21,6 @@ export { binaryMessageProblem, jsonMessageProblem, packetSizeProblem } from "./m
 export { headerNames, metadataKeys, NO_BROKER_PING, PROTOCOL_VERSION, RECEIPT_ACTION } from "./names.ts";
 export { nestingProblem } from "./nesting.ts";
 export {
-  contentOf,
   encodedSize,
   encodePacket,
   isChunk,
@@ -27,10 +28,8 @@ export {
   isIdleKind,
   kindOf,
   type Packet,
-  type PacketContent,
 } from "./packet.ts";
 export { type StepAddress, sessionHeaders } from "./session-headers.ts";
-export { splitPacket, withoutTwins } from "./split.ts";
 export { ERROR_KIND, structuredErrorProblem } from "./structured-error.ts";
 export { readTraceparent, replaceTraceparent } from "./traceparent.ts";
 export { FrameReader, type Outgoing, scanPlain, writeFrames } from "./wire.ts";

@@ -60,7 +60,7 @@ export function jsonMessageProblem(json: Uint8Array): Problem {
 /** Why `bytes` are not a `schema` message, or are too costly to decode. */
 export function binaryMessageProblem(schema: DescMessage, bytes: Uint8Array, counted: number = 0): Problem {
   try {
-    new Walk(bytes, counted).fields(layoutOf(schema), bytes.length, 1);
+    new MessageScanner(bytes, counted).fields(layoutOf(schema), bytes.length, 1);
     return undefined;
   } catch (error) {
     if (error instanceof Error) return error.message;
@@ -125,7 +125,7 @@ function wireTypeOf(scalar: ScalarType | undefined): WireType {
 }
 
 /** One pass over a message, which throws at the first limit that it passes. */
-class Walk {
+class MessageScanner {
   readonly #reader: BinaryReader;
   #values: number;
   #merges = 0;

@@ -1,15 +1,9 @@
-import { create, type JsonObject, toBinary } from "@bufbuild/protobuf";
+import { create, toBinary } from "@bufbuild/protobuf";
 import { type DataRequest, DataRequestSchema } from "@weir/proto/transport/v1/connector";
-import { readEnvelope } from "./envelope.ts";
 import { metadataKeys } from "./names.ts";
 
 /** The fields that DataRequest, DataResponse and DataPacket share. */
 export type Packet = Omit<DataRequest, "$typeName" | "$unknown">;
-
-export interface PacketContent {
-  payload?: JsonObject;
-  inputs?: JsonObject;
-}
 
 export function isHeartbeat(packet: Packet): boolean {
   return packet.metadata[metadataKeys.heartbeat] === "true";
@@ -28,12 +22,6 @@ export function isIdleKind(kind: string | undefined): boolean {
 /** Engrams set the first key and the hub the second. */
 export function kindOf({ metadata }: Packet): string | undefined {
   return metadata[metadataKeys.kind] ?? metadata.kind;
-}
-
-/** The packet's JSON: from the Struct fields, else from an envelope frame that was sent without them. */
-export function contentOf(packet: Packet): PacketContent {
-  const envelope = packet.payload ? undefined : readEnvelope(packet);
-  return { payload: packet.payload ?? envelope?.payload, inputs: packet.inputs ?? envelope?.inputs };
 }
 
 export function encodePacket(packet: Partial<Packet>): Uint8Array {

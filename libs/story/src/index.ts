@@ -10,7 +10,6 @@ export type {
   Stream,
   Transport,
 } from "./definition.ts";
-export { inputsProblem } from "./inputs.ts";
 export {
   definitionsIn,
   type Loaded,
@@ -19,9 +18,10 @@ export {
   loadDefinitionsInTurns,
 } from "./load.ts";
 export { parseStory, parseStream, parseTransport } from "./parse.ts";
-export type { BufferSettings, Lane, RoutingRule, Settings } from "./settings.ts";
-export { mergedSettingsJson, settingsFor } from "./settings-merge.ts";
-export { hasTemplatedTarget } from "./step-target.ts";
-export { storySchema } from "./story-schema.ts";
+export { inputsProblem } from "./story/inputs.ts";
+export { hasTemplatedTarget } from "./story/step-target.ts";
+export { storySchema } from "./story/story-schema.ts";
 export { streamSchema } from "./stream.ts";
-export { transportSchema } from "./transport.ts";
+export type { BufferSettings, Lane, RoutingRule, Settings } from "./transport/settings.ts";
+export { mergedSettingsJson, settingsFor } from "./transport/settings-merge.ts";
+export { transportSchema } from "./transport/transport.ts";

@@ -17,11 +17,11 @@ import {
 import type { Definition, Transport } from "./definition.ts";
 import { longListError } from "./long-lists.ts";
 import type { Reading } from "./manifest.ts";
-import { storySettingsWarnings, transportSettingsWarnings } from "./settings-warnings.ts";
-import { readStory } from "./story.ts";
-import { unknownTransportWarnings } from "./story-warnings.ts";
+import { readStory } from "./story/story.ts";
+import { unknownTransportWarnings } from "./story/story-warnings.ts";
 import { readStream } from "./stream.ts";
-import { readTransport } from "./transport.ts";
+import { storySettingsWarnings, transportSettingsWarnings } from "./transport/settings-warnings.ts";
+import { readTransport } from "./transport/transport.ts";
 
 export interface LoadOptions {
   /** Transports that exist already, beside those in the files. */

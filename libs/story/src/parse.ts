@@ -1,9 +1,9 @@
 import type { Json } from "@weir/documents";
 import type { Definition, Story, Stream, Transport } from "./definition.ts";
 import type { Reading } from "./manifest.ts";
-import { readStory } from "./story.ts";
+import { readStory } from "./story/story.ts";
 import { readStream } from "./stream.ts";
-import { readTransport } from "./transport.ts";
+import { readTransport } from "./transport/transport.ts";
 
 /** Rebuilds a Story from its stored `source`. Throws if that is not a valid Story. */
 export function parseStory(source: Json): Story {

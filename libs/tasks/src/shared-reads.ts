@@ -2,25 +2,25 @@
 export class SharedReads<T> {
   readonly #read: (key: string) => Promise<T>;
   /** For each key being read: that read, and the one that everyone who asks meanwhile waits for. */
-  readonly #lines = new Map<string, { current: Promise<T>; next?: Promise<T> }>();
+  readonly #reads = new Map<string, { current: Promise<T>; next?: Promise<T> }>();
 
   constructor(read: (key: string) => Promise<T>) {
     this.#read = read;
   }
 
   get(key: string): Promise<T> {
-    const line = this.#lines.get(key);
-    if (!line) return this.#begin(key);
+    const reads = this.#reads.get(key);
+    if (!reads) return this.#begin(key);
     const begin = (): Promise<T> => this.#begin(key);
-    line.next ??= line.current.then(begin, begin);
-    return line.next;
+    reads.next ??= reads.current.then(begin, begin);
+    return reads.next;
   }
 
   #begin(key: string): Promise<T> {
     const current = this.#read(key).finally(() => {
-      if (!this.#lines.get(key)?.next) this.#lines.delete(key);
+      if (!this.#reads.get(key)?.next) this.#reads.delete(key);
     });
-    this.#lines.set(key, { current });
+    this.#reads.set(key, { current });
     return current;
   }
 }

@@ -49,7 +49,7 @@ export async function call<I extends DescMessage, O extends DescMessage>(
     const reply = await ask(broker, subject, body, clock, signal);
     if (!(reply instanceof ConnectError)) return fromBinary(method.output, reply);
     if (reply.code !== Code.Unavailable) throw reply;
-    // A first try that was refused over the clocks alone does not use up the deadline, however short that is.
+    // The first try may have been refused as stale only because the clocks differ. It then gets a second, whatever the deadline.
     const hasNewClock = attempt === 0 && clock.offsetMs > STALE_MS / 2;
     if (performance.now() > deadline && !hasNewClock) {
       throw new ConnectError(

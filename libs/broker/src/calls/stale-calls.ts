@@ -5,7 +5,7 @@ const TICK_MS = 1_000;
 const LONG_PAUSE_MS = 5_000;
 
 let lastTick: number | undefined;
-/** The tick that ends a long pause comes before the calls that waited are read, so they are refused until the next. */
+/** After a freeze, Node runs timers before it reads sockets. This stays set for one more tick, while the waiting calls are read. */
 let thawing = false;
 
 /** Starts the clock that `refuseIfStale` reads. There is one for the process, and it does not keep the process alive. */

@@ -18,7 +18,7 @@ const FAILURES_TO_LOSE = 2;
  *
  * A failed probe alone is no reason to move: during an election every node fails it, and a reconnect restarts all work.
  */
-export class Quorum {
+export class QuorumWatcher {
   readonly #login: ConnectionOptions;
   readonly #log: Logger;
   #failures = 0;

@@ -13,8 +13,11 @@ interface Pending {
 }
 
 /**
- * Requests for the hot paths. The client's own makes a timer and captures a stack for each, which
- * costs more than the rest of a small write; these share one timer, and all fail at once on a disconnect.
+ * Sends NATS requests and matches their replies, for the hot paths. The client's own `request` makes a timer and
+ * captures a stack for each, which costs more than the rest of a small write. These share one timer.
+ *
+ * Every request settles: with its reply, at its timeout, or at once when the connection drops. One that failed may
+ * still have been carried out.
  */
 export class Requests {
   readonly #nats: NatsConnection;

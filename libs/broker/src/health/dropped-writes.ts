@@ -1,6 +1,6 @@
 import { JetStreamApiError } from "@nats-io/jetstream";
-import type { Broker } from "../broker.ts";
 import { type StoredStream, streamOf } from "../layout/stream-configs.ts";
+import type { ProbeConnection } from "./probe-connection.ts";
 import { pingStream } from "./store-probes.ts";
 
 /** On a cluster the stream's node may restart unseen, and a service that is not ready may get no write to learn that from. */
@@ -12,14 +12,14 @@ const CLUSTER_REPORT_MS = 30_000;
  * by a ping: an answer to the ping alone shows that the write was dropped, and that the broker is not merely slow.
  */
 export class DroppedWrites {
-  readonly #broker: Broker;
+  readonly #broker: ProbeConnection;
   /** The streams that have stored nothing since a write to them timed out. */
   readonly #doubted = new Map<
     StoredStream,
     { pinging: boolean; dropped?: boolean; expiry?: NodeJS.Timeout }
   >();
 
-  constructor(broker: Broker) {
+  constructor(broker: ProbeConnection) {
     this.#broker = broker;
   }
 

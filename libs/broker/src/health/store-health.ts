@@ -1,8 +1,8 @@
 import { JetStreamApiCodes, JetStreamApiError, StorageType } from "@nats-io/jetstream";
 import { Notifier, pause } from "@weir/tasks";
-import type { Broker } from "../broker.ts";
 import { subjects } from "../layout/names.ts";
 import { type StoredStream, streamOf } from "../layout/stream-configs.ts";
+import type { ProbeConnection } from "./probe-connection.ts";
 import { isFull, type Limit, limitOf, pingStream } from "./store-probes.ts";
 
 const RECHECK_MS = 1_000;
@@ -28,11 +28,11 @@ interface Suspect {
  * checked every second until it would take a write again, so the report ends without any traffic.
  */
 export class StoreHealth {
-  readonly #broker: Broker;
+  readonly #broker: ProbeConnection;
   readonly #suspects = new Map<StoredStream, Suspect>();
   readonly #changed = new Notifier();
 
-  constructor(broker: Broker) {
+  constructor(broker: ProbeConnection) {
     this.#broker = broker;
   }
 

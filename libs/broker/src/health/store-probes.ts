@@ -1,12 +1,12 @@
 // Ways to ask whether the broker would store a write, which leave nothing behind that a reader would see.
 import { type ApiError, JetStreamApiError, PubHeaders, StorageType } from "@nats-io/jetstream";
 import { headers } from "@nats-io/transport-node";
-import type { Broker } from "../broker.ts";
 import { tierOf } from "../layout/account-limits.ts";
 import { buckets, largeValueStore, streams, subjects } from "../layout/names.ts";
 import { mayUse } from "../layout/permissions.ts";
 import type { StoredStream } from "../layout/stream-configs.ts";
 import { SHARE_FOR_TIMERS, STREAM_STORE_FAILED } from "../signals/timer-quota.ts";
+import type { ProbeConnection } from "./probe-connection.ts";
 
 const PROBE_TIMEOUT_MS = 2_000;
 const ACCOUNT_FULL = 10002;
@@ -35,13 +35,13 @@ export function limitOf(error: unknown): Limit | undefined {
 }
 
 /** Sends a write that the stream of `subject` is bound to turn down. It rejects if no leader of that stream answers. */
-export async function pingStream(broker: Broker, subject: string): Promise<void> {
+export async function pingStream(broker: ProbeConnection, subject: string): Promise<void> {
   await send(broker, subject, { [PubHeaders.ExpectedStreamHdr]: "NO_SUCH_STREAM" });
 }
 
 /** Whether `limit` would still refuse a write of `bytes` to `stream`. */
 export async function isFull(
-  broker: Broker,
+  broker: ProbeConnection,
   limit: Limit,
   stream: StoredStream,
   bytes: number,
@@ -66,7 +66,7 @@ function exceeds(used: number, bytes: number, limit: number): boolean {
 }
 
 /** Only a real write shows this. It is an empty mark of a deleted key, and replaces the one before it. */
-async function isServerFull(broker: Broker, storage: StorageType): Promise<boolean> {
+async function isServerFull(broker: ProbeConnection, storage: StorageType): Promise<boolean> {
   const subject =
     storage === StorageType.Memory
       ? subjects.quorumProbe
@@ -76,7 +76,7 @@ async function isServerFull(broker: Broker, storage: StorageType): Promise<boole
 }
 
 async function send(
-  broker: Broker,
+  broker: ProbeConnection,
   subject: string,
   fields: Record<string, string>,
 ): Promise<ApiError | undefined> {

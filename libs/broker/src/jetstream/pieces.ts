@@ -33,7 +33,11 @@ export interface WholeRecord {
   sequences: number[];
 }
 
-/** Puts records together again. Pieces of several writers may interleave, and one may come twice. */
+/**
+ * Puts records together again from their pieces. Pieces of several writers may interleave, and one may come twice. It
+ * holds the unfinished records in memory only, so a reader must not trim its log past `oldestNeeded`: after a crash it
+ * reads those pieces again.
+ */
 export class PieceJoiner {
   readonly #open = new Map<string, { parts: Uint8Array[]; sequences: number[]; time: number }>();
 

@@ -102,7 +102,7 @@ async function createMissing(
       num_replicas: replicas,
       max_consumers: consumerLimitFor(tier.limits),
       max_bytes: sizes.get(layout.name),
-      // A full stream refuses a write, as buckets do. NATS does not allow that with schedules; see timer-room.ts.
+      // A full stream refuses a write, as buckets do. NATS does not allow that with schedules; see timer-quota.ts.
       discard: layout.allow_msg_schedules ? DiscardPolicy.Old : DiscardPolicy.New,
     });
   }

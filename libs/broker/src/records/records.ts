@@ -26,7 +26,10 @@ export function isConflict(error: unknown): boolean {
   );
 }
 
-/** A KV bucket of protobuf messages. Build its keys with `keyOf`. */
+/**
+ * A KV bucket of protobuf messages. It caches nothing, so a `get` is answered by the bucket's leader, and its revision
+ * can be used for compare-and-set. Build keys with `keyOf`.
+ */
 export class Records<Desc extends DescMessage> {
   readonly #broker: Broker;
   readonly #bucket: string;

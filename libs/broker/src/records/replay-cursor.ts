@@ -6,8 +6,12 @@ import { keyOf } from "../layout/subject-token.ts";
 import { Records } from "./records.ts";
 
 /**
- * The sequence up to which a reader of a stream has nothing left to do. It needs no compare-and-set:
- * a former owner can only lower it, which repeats work that is safe to repeat.
+ * Where one reader of a shard's log starts again after a crash. Everything up to this sequence is finished, or can be
+ * found again some other way. The reader stores it now and then, so a restart replays some messages, which must be safe
+ * to repeat.
+ *
+ * It needs no compare-and-set: a late write from the shard's former owner can only lower it, which makes the replay
+ * longer.
  */
 export class ReplayCursor {
   readonly #records: Records<typeof FloorRecordSchema>;
@@ -20,9 +24,9 @@ export class ReplayCursor {
   }
 
   static async load(broker: Broker, reader: string, shard: number): Promise<ReplayCursor> {
-    const floor = new ReplayCursor(broker, keyOf(reader, shard));
-    floor.#sequence = Number((await floor.#records.getOrBlank(floor.#key)).value.sequence);
-    return floor;
+    const cursor = new ReplayCursor(broker, keyOf(reader, shard));
+    cursor.#sequence = Number((await cursor.#records.getOrBlank(cursor.#key)).value.sequence);
+    return cursor;
   }
 
   get sequence(): number {

@@ -68,7 +68,7 @@ async function holdShards(
     // Pings also fail when this replica's own connection drops, which says nothing about the others.
     if (signal.aborted) return;
     const mine = next.owners.flatMap((owner, shard) => (owner === me ? [shard] : []));
-    // Also stops a shard that was taken from us and is ours again only once the write below succeeds.
+    // A shard that was taken from us stops even if we claim it back below, since it is not ours until that write succeeds.
     await running.keepOnly(mine.filter((shard) => table.owners[shard] === me));
     try {
       if (!isDeepStrictEqual(next, table))
@@ -105,6 +105,10 @@ function answersPing(broker: Broker, member: string): Promise<boolean> {
   }).finally(() => clearInterval(repeating));
 }
 
+/**
+ * The tasks of the shards that this replica owns, one for each. A task is stopped and awaited before its shard is
+ * given up in the table. After a crash the other replicas find this one silent, and take its shards.
+ */
 class RunningShards {
   readonly overlaps = new ShardOverlaps();
   readonly #broker: Broker;

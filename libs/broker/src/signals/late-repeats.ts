@@ -25,9 +25,12 @@ interface IdIndex {
 }
 
 /**
- * Finds the repeats that the broker let through. It drops a second write of an id only inside its duplicate window, and
- * no writer can know how long its write will be held up. So each write says when it was first issued, and readers check
- * those that were stored late: such a write is a repeat if the same id was stored on its subject before it.
+ * Finds the repeats that the broker let through. The broker drops a second write of an id only inside its duplicate
+ * window, and no writer can know how long its write will be held up. So each write says when it was first issued, and
+ * readers check those that were stored late: such a write is a repeat if the same id was stored on its subject before
+ * it.
+ *
+ * It caches the ids that it has read. The log alone decides, so every reader gives the same answer, also after a crash.
  */
 export class LateRepeats {
   static readonly #byBroker = new WeakMap<Broker, LateRepeats>();

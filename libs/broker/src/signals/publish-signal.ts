@@ -77,7 +77,7 @@ export function checkName(what: string, name: string): void {
  * the same `id` and `issuedAt`: a repeat that the broker no longer recognises is passed over by the log's readers.
  */
 export async function publishSignal(broker: Broker, outgoing: OutgoingSignal): Promise<number> {
-  // A redrive repeats what any NATS client published, which the limits of an emit did not bind.
+  // A redrive is not checked: it repeats a stored signal, which a plain NATS client may have published outside an emit's limits.
   if (!outgoing.redrive) checkSignal(broker, outgoing);
   const { id, stream, runId, type, payload, firstStart } = outgoing;
   const subject = firstStart ? subjects.startOfRun(stream, runId) : subjects.signal(stream, runId, type);

@@ -1,5 +1,3 @@
-// NATS does not let a stream with schedules refuse writes when it is full: it drops its oldest messages, which here are
-// acknowledged timers. So where that stream has a size, Weir refuses the write itself, well before the stream is full.
 import { JetStreamApiError, type JetStreamManager } from "@nats-io/jetstream";
 import { SerialQueue } from "@weir/tasks";
 import { ANY, streams, subjects } from "../layout/names.ts";
@@ -13,6 +11,13 @@ export const SHARE_FOR_TIMERS = 0.5;
 /** Cancels get more, since they are what makes room. */
 const SHARE_FOR_CANCELS = 0.75;
 
+/**
+ * Refuses new timers before their stream is full, where that stream has a size limit. A full stream with schedules does
+ * not refuse writes: NATS drops its oldest messages, which here are timers that users were promised.
+ *
+ * The writes of one connection go one at a time, each after a fresh look at the stream's size. Nothing is kept across a
+ * crash.
+ */
 export class TimerQuota {
   /** Whether the stream of timers has a `max_bytes`. Without one, nothing is checked. */
   limited = false;

@@ -81,7 +81,11 @@ function firstIssuedMs({ issuedAt, firstIssuedAt = issuedAt }: TimerRecord): num
   return firstIssuedAt ? timestampMs(firstIssuedAt) : 0;
 }
 
-/** Delayed signals, each a message schedule on a subject of its own. The checkpoint store publishes those that are due. */
+/**
+ * Delayed signals. Each is a NATS message schedule on a subject of its own, so it survives the crash of any service,
+ * and the checkpoint store publishes it when it is due. Setting and cancelling use compare-and-set, so a write that was
+ * held up cannot undo a later one.
+ */
 export class Timers {
   readonly #broker: Broker;
 
@@ -160,7 +164,10 @@ export class Timers {
     }
   }
 
-  /** Clocks are compared only for an old write. A fresh one wins, also if its clock is behind the other's. */
+  /**
+   * Whether the stored timer was issued after this write, and must stay. A write that was issued just now is never
+   * outdated by an earlier time stamp alone, since its machine's clock may be behind.
+   */
   async #isOutdated({ token, issuedAt, inherited }: Write, stored: TimerRecord): Promise<boolean> {
     if (firstIssuedMs(stored) === issuedAt)
       return stored.token === token || isLaterEntry(stored.token, token);

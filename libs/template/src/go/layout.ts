@@ -85,7 +85,7 @@ export function formatLayout(layout: string, instant: Instant): string {
 
 /** A time without a zone is in UTC. Undefined if `text` does not fit the layout or names no real time. */
 export function parseLayout(layout: string, text: string): Instant | undefined {
-  const reading = new Reading(text);
+  const reading = new TimeParser(text);
   // Splitting on a capture puts the literals at even positions and the elements at odd ones.
   const parts = layout.split(ELEMENT);
   const fits = parts.every((part, index) =>
@@ -94,7 +94,7 @@ export function parseLayout(layout: string, text: string): Instant | undefined {
   return fits ? reading.finish() : undefined;
 }
 
-class Reading {
+class TimeParser {
   readonly #fields: Partial<Record<Field, number>> = {};
   #rest: string;
   #nanos = 0;

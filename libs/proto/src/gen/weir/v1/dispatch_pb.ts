@@ -167,7 +167,7 @@ export const WorkerGoneSchema: GenMessage<WorkerGone> = /*@__PURE__*/
   messageDesc(file_weir_v1_dispatch, 4);
 
 /**
- * Stored: a reader has nothing left to do for the messages up to this one.
+ * Stored: a replay cursor. Its reader has nothing left to do for the messages up to this one.
  *
  * @generated from message weir.v1.FloorRecord
  */
@@ -186,7 +186,7 @@ export const FloorRecordSchema: GenMessage<FloorRecord> = /*@__PURE__*/
   messageDesc(file_weir_v1_dispatch, 5);
 
 /**
- * Stored: the run named by the key may have work left below its shard's floor.
+ * Stored: the run named by the key may have work left below its shard's replay cursor.
  *
  * @generated from message weir.v1.ParkedRun
  */
