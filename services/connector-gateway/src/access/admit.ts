@@ -16,7 +16,7 @@ import type { Grant, Token } from "@weir/secrets";
 import { checkedBody } from "./check-body.ts";
 import { describeGrant } from "./resource.ts";
 import { RULES, type Rule } from "./rules.ts";
-import type { Tokens } from "./tokens.ts";
+import type { Tokens } from "./token-verifier.ts";
 
 export type Admission = { token: Token; rule: Rule } | ConnectError;
 

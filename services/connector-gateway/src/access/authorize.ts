@@ -2,7 +2,7 @@ import type { Message } from "@bufbuild/protobuf";
 import { ConnectError, type Interceptor } from "@connectrpc/connect";
 import type { Grant } from "@weir/secrets";
 import { ADMISSION } from "./admit.ts";
-import type { AgentNames } from "./agent-names.ts";
+import type { AgentNames } from "./agent-name-cache.ts";
 import { type Claim, checkCovers, type Resource } from "./resource.ts";
 
 /** Refuses a call whose headers or messages name something that its token does not cover. */

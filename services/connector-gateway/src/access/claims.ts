@@ -5,7 +5,7 @@ import type { ListHookExecutionsRequest } from "@weir/proto/weir/v1/hook";
 import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
 import type { Action, Report, WorkRequest } from "@weir/proto/weir/v1/worker";
 import type { Grant } from "@weir/secrets";
-import { reachOfAgentHooks } from "./reach.ts";
+import { reachOfAgentHooks } from "./indirect-claims.ts";
 import type { Claim, Resource } from "./resource.ts";
 
 const DEFAULT_NAMESPACE = "default";

@@ -4,7 +4,7 @@ import { type Task, TaskGroup } from "@weir/tasks";
 import { judge } from "./admit.ts";
 import { checkCovers } from "./resource.ts";
 import { RULES } from "./rules.ts";
-import type { Tokens } from "./tokens.ts";
+import type { Tokens } from "./token-verifier.ts";
 
 /**
  * What the interceptors do, for a call that bypasses the RPC library: runs `work` if the same rule allows

@@ -30,7 +30,7 @@ import {
   streamOf,
   workOf,
 } from "./claims.ts";
-import { reachOfFiles } from "./reach.ts";
+import { reachOfFiles } from "./indirect-claims.ts";
 import type { Claim } from "./resource.ts";
 
 export interface Rule {

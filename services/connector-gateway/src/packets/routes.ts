@@ -5,12 +5,12 @@ import {
   TransportConnectorService,
 } from "@weir/proto/transport/v1/connector";
 import { HubService, type ProcessResponse } from "@weir/proto/transport/v1/hub";
-import type { PacketContext } from "./context.ts";
-import { serveControl } from "./control.ts";
-import { serveData } from "./data.ts";
-import { readConnectorIdentity, readIdentity } from "./identity.ts";
-import { ProcessCall } from "./process.ts";
+import { serveControl } from "./control/serve-control.ts";
+import type { PacketContext } from "./packet-context.ts";
+import { serveData } from "./protocols/data/serve-data.ts";
+import { ProcessCall } from "./protocols/process/process-call.ts";
 import { respond } from "./respond.ts";
+import { readConnectorIdentity, readIdentity } from "./session/step-identity.ts";
 
 /** The transport.v1 calls. */
 export function addPacketRoutes(router: ConnectRouter, context: PacketContext): void {

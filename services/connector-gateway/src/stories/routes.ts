@@ -4,7 +4,7 @@ import { ANY, call, replay, shardOf, streams, subjects } from "@weir/broker";
 import { DefinitionService } from "@weir/proto/weir/v1/definition";
 import { type StoryRunName, StoryRunNameSchema, StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { type Gateway, onBehalfOf } from "../gateway.ts";
-import { tailPackets } from "./tail.ts";
+import { tailPackets } from "./tail-packets.ts";
 
 /** As long as the hub's names, and short enough for any key. */
 const MAX_NAME = 253;

@@ -1,0 +1,42 @@
+import { RECEIPT_ACTION } from "@weir/packet";
+import type { ControlRequest } from "@weir/proto/transport/v1/connector";
+import { ControlAction } from "@weir/proto/transport/v1/control";
+import type { Direction } from "./observed-capabilities.ts";
+
+type Gates = Partial<Record<Direction, boolean>>;
+
+const GATES = new Map<string, Gates>([
+  ["start", { upstream: true, downstream: true }],
+  ["resume", { upstream: true, downstream: true }],
+  ["stop", { upstream: false, downstream: false }],
+  ["pause", { upstream: false, downstream: false }],
+  ["start_upstream", { upstream: true }],
+  ["stop_upstream", { upstream: false }],
+  ["start_downstream", { downstream: true }],
+  ["stop_downstream", { downstream: false }],
+  ["noop", {}],
+]);
+
+/** What a control message asks for, apart from its `flow`. */
+export interface Directive {
+  /** The metadata of the ACK that answers it, if it gets one. */
+  reply?: Record<string, string>;
+  open?: Gates;
+  receipt?: { partition: string; sequence: bigint };
+  heartbeat?: true;
+}
+
+export function readDirective({ action, customAction, metadata }: ControlRequest): Directive {
+  const received = (customAction.trim() || (ControlAction[action] ?? String(action))).toLowerCase();
+  if (received === RECEIPT_ACTION) {
+    const { partition = "", sequence = "" } = metadata;
+    return /^\d{1,20}$/.test(sequence) ? { receipt: { partition, sequence: BigInt(sequence) } } : {};
+  }
+  if (received === "ack" || received === "unspecified") return {};
+  if (received === "heartbeat")
+    return { heartbeat: true, reply: { received, handled: "true", status: "alive" } };
+  const open = GATES.get(received.replace(/[-.]/, "_"));
+  return open
+    ? { open, reply: { received, handled: "true" } }
+    : { reply: { received, handled: "false", reason: "unknown" } };
+}

@@ -1,0 +1,106 @@
+import { create, type MessageInitShape } from "@bufbuild/protobuf";
+import { Code, ConnectError } from "@connectrpc/connect";
+import { controlProblem } from "@weir/packet";
+import {
+  type ControlRequest,
+  type ControlResponse,
+  ControlResponseSchema,
+} from "@weir/proto/transport/v1/connector";
+import { ControlAction, FlowControlSignal } from "@weir/proto/transport/v1/control";
+import { abortable, every, together, untilAborted, within } from "@weir/tasks";
+import type { PacketContext } from "../packet-context.ts";
+import { type Responses, shuttingDown } from "../respond.ts";
+import type { Link } from "../session/step-session.ts";
+import type { Pair } from "./data-control-pair.ts";
+import { readDirective } from "./directives.ts";
+import { ProducerFlow } from "./producer-flow.ts";
+
+type Response = MessageInitShape<typeof ControlResponseSchema>;
+
+export interface ControlCall {
+  pair: Pair;
+  requests: AsyncIterable<ControlRequest>;
+  responses: Responses<ControlResponse>;
+}
+
+/** An engram's Control call: the handshake, its receipts and directives, and news of the paired Data call. */
+export function serveControl(context: PacketContext, call: ControlCall, signal: AbortSignal): Promise<void> {
+  const ready = { action: ControlAction.CONNECTOR_READY, metadata: { "startup.capabilities": "none" } };
+  call.responses.push(create(ControlResponseSchema, ready));
+  return together(signal, [
+    (running) => tellNews(call, running),
+    (running) => obey(call, running),
+    (running) =>
+      every(context.heartbeatMs, running, () =>
+        send(call, { action: ControlAction.HEARTBEAT, metadata: { ts: String(Date.now()) } }, running),
+      ),
+    (running) => endOnShutdown(context, call, running),
+  ]);
+}
+
+function send({ responses }: ControlCall, response: Response, signal: AbortSignal): Promise<boolean> {
+  return responses.send(create(ControlResponseSchema, response), signal);
+}
+
+/** Tells only the latest state, so a client that reads slowly gets fewer messages and not a backlog. */
+async function tellNews(call: ControlCall, signal: AbortSignal): Promise<void> {
+  const { pair } = call;
+  const flow = new ProducerFlow();
+  let link: Link | undefined;
+  let formats: Record<string, string> | undefined;
+  const hasNews = (): boolean =>
+    flow.differs(pair) ||
+    pair.link !== link ||
+    pair.capabilities.latest !== formats ||
+    pair.failure !== undefined;
+  while (await pair.changed.until(hasNews, signal)) {
+    if (pair.link !== link) {
+      link = pair.link;
+      for (const response of link ? handoff(link) : []) await send(call, response, signal);
+    } else if (pair.capabilities.latest !== formats) {
+      formats = pair.capabilities.latest;
+      await send(call, { action: ControlAction.CONNECTOR_CAPABILITIES, metadata: formats }, signal);
+    } else if (flow.differs(pair)) {
+      await send(call, { action: ControlAction.ACK, flow: flow.tell(pair) }, signal);
+    } else {
+      throw pair.failure;
+    }
+  }
+}
+
+function handoff(reason: Link): Response[] {
+  const ts = String(Date.now());
+  if (reason !== "hub_connected")
+    return [{ action: ControlAction.HANDOFF_DRAINING, metadata: { phase: "draining", reason, ts } }];
+  return [
+    { action: ControlAction.HANDOFF_CUTOVER, metadata: { phase: "cutover", reason, ts } },
+    { action: ControlAction.HANDOFF_READY, metadata: { phase: "ready", reason, ts } },
+  ];
+}
+
+async function obey(call: ControlCall, signal: AbortSignal): Promise<void> {
+  const { pair } = call;
+  for await (const request of abortable(call.requests, signal)) {
+    const problem = controlProblem(request);
+    if (problem) throw new ConnectError(`a control message is refused: ${problem}`, Code.InvalidArgument);
+    const { receipt, heartbeat, open, reply } = readDirective(request);
+    const { flow } = request;
+    if (receipt) pair.session?.receive(receipt.partition, receipt.sequence);
+    if (heartbeat) pair.session?.countHeartbeat();
+    if (open) pair.setOpen(open);
+    if (flow?.signal) pair.setOpen({ downstream: flow.signal !== FlowControlSignal.PAUSE });
+    if (flow) pair.session?.acknowledge(flow);
+    if (reply) await send(call, { action: ControlAction.ACK, metadata: reply }, signal);
+  }
+}
+
+/** A Control call with a Data call ends when that does, after its last acknowledgements. This ends one without. */
+async function endOnShutdown(
+  { draining }: PacketContext,
+  { pair }: ControlCall,
+  signal: AbortSignal,
+): Promise<void> {
+  await within([signal, draining], untilAborted);
+  if (await pair.changed.until(() => !pair.session, signal)) pair.fail(shuttingDown());
+  await untilAborted(signal);
+}

@@ -1,0 +1,104 @@
+import { create } from "@bufbuild/protobuf";
+import { Code, ConnectError } from "@connectrpc/connect";
+import { encodedSize, flowProblem, metadataKeys, type Packet } from "@weir/packet";
+import { type FlowControl, FlowControlSignal } from "@weir/proto/transport/v1/control";
+import {
+  type ProcessRequest,
+  type ProcessResponse,
+  ProcessResponseSchema,
+} from "@weir/proto/transport/v1/hub";
+import { type Channel, every, Notifier, together } from "@weir/tasks";
+import { ProducerFlow, type ProducerState } from "../../control/producer-flow.ts";
+import type { PacketContext } from "../../packet-context.ts";
+import { sendAll } from "../../respond.ts";
+import { withSafeError } from "../../sending/framing.ts";
+import type { Identity } from "../../session/step-identity.ts";
+import { Session } from "../../session/step-session.ts";
+import { Grants } from "./process-credit.ts";
+
+const HEARTBEAT = create(ProcessResponseSchema, {
+  packet: { metadata: { [metadataKeys.heartbeat]: "true" }, payload: {} },
+});
+
+/** A connector's Process call: a session with packets and flow control on the one stream. */
+export class ProcessCall {
+  readonly #context: PacketContext;
+  readonly #responses: Channel<ProcessResponse>;
+  readonly #session: Session;
+  readonly #state: ProducerState = { stored: 0, paused: false };
+  readonly #changed = new Notifier();
+  readonly #flow = new ProducerFlow();
+  #grants = new Grants({ creditMessages: 0, creditBytes: 0 });
+  #receiving = true;
+
+  constructor(context: PacketContext, identity: Identity, responses: Channel<ProcessResponse>) {
+    this.#context = context;
+    this.#responses = responses;
+    this.#session = new Session(context, identity, {
+      grantsCredit: true,
+      accepts: (bytes) => this.#receiving && this.#grants.covers(bytes),
+      shape: withSafeError,
+      deliver: (packets, signal) => this.#deliver(packets, signal),
+      maySend: () => true,
+      onOpen: (terms): void => {
+        this.#grants = new Grants(terms);
+      },
+      onStored: (stored) => this.#report({ stored }),
+      // Process has no handoff directives, and PAUSE says the same to a producer.
+      onState: ({ link, paused }) => this.#report({ paused: paused || link !== "hub_connected" }),
+    });
+  }
+
+  async run(requests: AsyncIterable<ProcessRequest>, signal: AbortSignal): Promise<void> {
+    const responses = this.#responses;
+    try {
+      await together(signal, [
+        (running) => this.#session.run(this.#packetsOf(requests), running),
+        (running) => every(this.#context.heartbeatMs, running, () => responses.send(HEARTBEAT, running)),
+        async (running) => {
+          while (await this.#changed.until(() => this.#flow.differs(this.#state), running))
+            await sendAll(responses, [this.#news()], running);
+        },
+      ]);
+    } finally {
+      if (this.#flow.differs(this.#state)) responses.push(this.#news());
+    }
+  }
+
+  async *#packetsOf(requests: AsyncIterable<ProcessRequest>): AsyncGenerator<Packet> {
+    for await (const { flow, packet } of requests) {
+      if (flow) this.#obey(flow);
+      if (packet) yield packet;
+    }
+  }
+
+  #obey(flow: FlowControl): void {
+    const problem = flowProblem(flow);
+    if (problem) throw new ConnectError(`a FlowControl is refused: ${problem}`, Code.InvalidArgument);
+    if (flow.signal) this.#receiving = flow.signal !== FlowControlSignal.PAUSE;
+    this.#grants.add(flow);
+    this.#session.acknowledge(flow);
+  }
+
+  #deliver(packets: Packet[], signal: AbortSignal): Promise<void> {
+    const grants = this.#grants;
+    grants.spend(grants.countsBytes ? packets.reduce((sum, packet) => sum + encodedSize(packet), 0) : 0);
+    return sendAll(this.#responses, packets.map(responseOf), signal);
+  }
+
+  #report(news: Partial<ProducerState>): void {
+    Object.assign(this.#state, news);
+    this.#changed.notify();
+  }
+
+  #news(): ProcessResponse {
+    return create(ProcessResponseSchema, { flow: this.#flow.tell(this.#state) });
+  }
+}
+
+/** Field by field, because the packet may be a message of another type. */
+function responseOf({ frame, metadata, payload, inputs, transports, envelope }: Packet): ProcessResponse {
+  return create(ProcessResponseSchema, {
+    packet: { frame, metadata, payload, inputs, transports, envelope },
+  });
+}

@@ -1,0 +1,64 @@
+import {
+  envelopeFrame,
+  hasEnvelopeFrame,
+  headerNames,
+  metadataKeys,
+  type Packet,
+  readEnvelope,
+} from "@weir/packet";
+import type { Identity } from "../session/step-identity.ts";
+
+const HOOK_KIND = "hook";
+const RELAYED_KIND = "relayed-hook";
+
+type Sender = Pick<Identity, "run" | "step">;
+
+/**
+ * Takes from a producer's message what only the hub may say. It is not refused, because an engram that
+ * passes on all it gets also passes on hooks.
+ */
+export function removeHubMarks(message: Packet, sender: Sender): void {
+  correct(message.metadata, sender);
+  const envelope = hasEnvelopeFrame(message) ? readEnvelope(message) : undefined;
+  if (!envelope) return;
+  const metadata = envelope.metadata && { ...envelope.metadata };
+  const corrected = metadata !== undefined && correct(metadata, sender);
+  const kind = envelope.kind && isHook(envelope.kind) ? RELAYED_KIND : envelope.kind;
+  if (corrected || kind !== envelope.kind) message.frame = envelopeFrame({ ...envelope, kind, metadata });
+}
+
+/** True if it changed anything. */
+function correct(metadata: Record<string, string>, sender: Sender): boolean {
+  let changed = false;
+  for (const [key, value] of Object.entries(metadata)) {
+    const allowed = allowedValue(key, value, sender);
+    if (allowed === value) continue;
+    changed = true;
+    if (allowed === undefined) delete metadata[key];
+    else metadata[key] = allowed;
+  }
+  return changed;
+}
+
+function allowedValue(key: string, value: string, { run, step }: Sender): string | undefined {
+  switch (key) {
+    case headerNames.namespace:
+      return run.namespace;
+    case headerNames.run:
+      return run.name;
+    case headerNames.step:
+      return step;
+    case "kind":
+    case metadataKeys.kind:
+      return isHook(value) ? RELAYED_KIND : value;
+    case "source":
+    case "provider":
+      return value === "hub" ? undefined : value;
+    default:
+      return key.startsWith("hook.") ? undefined : value;
+  }
+}
+
+function isHook(kind: string): boolean {
+  return kind.trim().toLowerCase() === HOOK_KIND;
+}

@@ -1,0 +1,135 @@
+import { Code, ConnectError } from "@connectrpc/connect";
+import { type Broker, call, subjects, subscribe } from "@weir/broker";
+import { headerNames } from "@weir/packet";
+import { QUIET_SYNC_MS } from "@weir/packet-log";
+import {
+  type OpenSessionResponse,
+  type SessionName,
+  SessionService,
+  type SessionStatus,
+} from "@weir/proto/weir/v1/session";
+import { type Notifier, pause } from "@weir/tasks";
+import type { PacketContext } from "../packet-context.ts";
+import type { Intake } from "../receiving/credit-gate.ts";
+import type { Outlet } from "../sending/inbox-sender.ts";
+import type { Presence } from "./hub-ping-responder.ts";
+
+const { openSession, syncSession, closeSession } = SessionService.method;
+
+/** The hub ends a session after 10 s in which it has heard neither from the session nor from its gateway. */
+const IDLE_SYNC_MS = 3_000;
+const BUSY_SYNC_MS = 1_000;
+/** Credit can appear with time alone, when a buffer that may drop stops holding its producer back. */
+const BLOCKED_SYNC_MS = 250;
+/** How often a session asks whether the one before it has drained. */
+const WAIT_MS = 100;
+
+/** A session's calls to the hub. */
+export class HubLink {
+  readonly #broker: Broker;
+  readonly #presence: Presence;
+  readonly #session: SessionName;
+  readonly #shard: number;
+  readonly #onStatus: (status: SessionStatus) => void;
+
+  constructor(
+    { broker, presence }: PacketContext,
+    session: SessionName,
+    shard: number,
+    onStatus: (status: SessionStatus) => void,
+  ) {
+    this.#onStatus = onStatus;
+    this.#broker = broker;
+    this.#presence = presence;
+    this.#session = session;
+    this.#shard = shard;
+  }
+
+  /** Waits for as long as an earlier session of the step is draining. */
+  async open(
+    request: { generation: number; resume: boolean; acked: bigint },
+    signal: AbortSignal,
+  ): Promise<OpenSessionResponse> {
+    const options = { shard: this.#shard, signal };
+    for (;;) {
+      const opened = await call(this.#broker, openSession, { session: this.#session, ...request }, options);
+      this.#throwIfEnded(opened.status);
+      if (!opened.wait) return opened;
+      await pause(WAIT_MS, signal);
+    }
+  }
+
+  /** Reports receipts and fetches credit whenever there is cause, until `signal` aborts or the hub refuses. */
+  async keepInSync(intake: Intake, outlet: Outlet, changed: Notifier, signal: AbortSignal): Promise<void> {
+    let nudged = false;
+    const nudges = subscribe(this.#broker, subjects.sessionNudge(this.#session.id), {
+      onMessage: () => {
+        nudged = true;
+        changed.notify();
+      },
+      onError: (error) => this.#broker.log.warn({ cause: error.message }, "cannot hear the hub's nudges"),
+    });
+    const urgent = (): boolean => nudged || intake.wantsCredit || outlet.hasUrgentNews;
+    try {
+      while (!signal.aborted) {
+        nudged = false;
+        const asked = intake.request();
+        const status = await this.#sync(outlet.report(), asked.position, asked.wantedBytes, signal);
+        if (!status) continue;
+        this.#throwIfEnded(status);
+        intake.grant(asked, status);
+        this.#onStatus(status);
+        const blocked = asked.wantedBytes > 0 && status.creditMessages === 0;
+        if (
+          (await changed.until(urgent, signal, blocked ? BLOCKED_SYNC_MS : spread(BUSY_SYNC_MS))) ||
+          intake.blocked
+        )
+          continue;
+        await changed.until(() => urgent() || outlet.hasNews, signal, this.#idleWaitMs(status));
+      }
+    } finally {
+      nudges.unsubscribe();
+    }
+  }
+
+  async close(acked: bigint, clean: boolean, signal: AbortSignal): Promise<void> {
+    const options = { shard: this.#shard, signal };
+    await call(this.#broker, closeSession, { session: this.#session, acked, clean }, options);
+  }
+
+  /** A session that waits for something asks often, because a nudge can be lost. */
+  #idleWaitMs({ held, paused, draining }: SessionStatus): number {
+    const isQuiet = this.#presence.isPinged && !held && !paused && !draining;
+    return isQuiet ? QUIET_SYNC_MS * (0.6 + 0.3 * Math.random()) : IDLE_SYNC_MS - BUSY_SYNC_MS;
+  }
+
+  #throwIfEnded(status: SessionStatus | undefined): void {
+    if (!status?.ended) return;
+    throw new ConnectError(
+      `run "${this.#session.run?.name}" has ended: it is ${status.ended}`,
+      Code.FailedPrecondition,
+      { [headerNames.runPhase]: status.ended },
+    );
+  }
+
+  /** Undefined while the hub is away. The session carries on with the inbox and the credit it has. */
+  async #sync(
+    report: { acked: bigint; drained: boolean },
+    position: number,
+    wantedBytes: number,
+    signal: AbortSignal,
+  ): Promise<SessionStatus | undefined> {
+    const request = { session: this.#session, ...report, position: BigInt(position), wantedBytes };
+    try {
+      return (await call(this.#broker, syncSession, request, { shard: this.#shard, signal })).status;
+    } catch (error) {
+      if (ConnectError.from(error).code === Code.Unavailable) return undefined;
+      throw error;
+    }
+  }
+}
+
+/** Sessions that began together must not all sync at once. */
+function spread(ms: number): number {
+  return ms * (0.5 + Math.random());
+}

@@ -1,0 +1,93 @@
+import { randomUUID } from "node:crypto";
+import { Code, ConnectError } from "@connectrpc/connect";
+import { headerNames, MAX_FRAME_BYTES, PROTOCOL_VERSION } from "@weir/packet";
+import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
+import { locateRun } from "../../stories/routes.ts";
+
+/** Which step a call speaks for. */
+export interface Identity {
+  run: StoryRunName;
+  shard: number;
+  step: string;
+  /** 0 if the client names none. */
+  generation: number;
+  /** Equal on a Data call and its Control call. */
+  pair: string;
+  /** A client that names none is a new producer on each call. */
+  producer: { id: string; acked: number };
+  maxReceiveBytes: number;
+}
+
+/** On Process, the version and the generation are not optional. */
+export function readConnectorIdentity(headers: Headers): Identity {
+  const rules = {
+    [headerNames.protocol]: PROTOCOL_VERSION,
+    [headerNames.generation]: "a positive 32-bit integer",
+  };
+  for (const [name, rule] of Object.entries(rules)) {
+    if (!headers.has(name))
+      throw new ConnectError(
+        `the header ${name} is missing; on Process it must be ${rule}`,
+        Code.FailedPrecondition,
+      );
+  }
+  return readIdentity(headers);
+}
+
+export function readIdentity(headers: Headers): Identity {
+  const version = headers.get(headerNames.protocol);
+  if (version !== null && version !== PROTOCOL_VERSION) {
+    throw new ConnectError(
+      `${headerNames.protocol} is "${version}", and this server speaks ${PROTOCOL_VERSION}`,
+      Code.FailedPrecondition,
+    );
+  }
+  const name = required(headers, headerNames.run);
+  const step = required(headers, headerNames.step);
+  const { run, shard } = locateRun({ namespace: headers.get(headerNames.namespace) ?? "", name });
+  return {
+    run,
+    shard,
+    step,
+    generation: readGeneration(headers.get(headerNames.generation)),
+    pair: JSON.stringify([run.namespace, name, step, headers.get(headerNames.pair)]),
+    producer: readProducer(headers.get(headerNames.producer), headers.get(headerNames.producerAcked) ?? "0"),
+    maxReceiveBytes: readMaxReceiveBytes(headers.get(headerNames.maxReceiveBytes)),
+  };
+}
+
+function required(headers: Headers, name: string): string {
+  const value = headers.get(name);
+  if (value) return value;
+  throw new ConnectError(
+    `the header ${name} is missing. With ${headerNames.namespace}, ${headerNames.run} and ${headerNames.step} name the step.`,
+    Code.InvalidArgument,
+  );
+}
+
+function readGeneration(text: string | null): number {
+  if (text === null) return 0;
+  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) < 2 ** 31) return Number(text);
+  throw new ConnectError(
+    `${headerNames.generation} is "${text}"; it must be a positive 32-bit integer`,
+    Code.FailedPrecondition,
+  );
+}
+
+function readMaxReceiveBytes(text: string | null): number {
+  if (text === null) return Number.POSITIVE_INFINITY;
+  if (/^\d{1,15}$/.test(text) && Number(text) >= MAX_FRAME_BYTES) return Number(text);
+  throw new ConnectError(
+    `${headerNames.maxReceiveBytes} is "${text}"; it must be a whole number from ${MAX_FRAME_BYTES} up`,
+    Code.InvalidArgument,
+  );
+}
+
+function readProducer(id: string | null, acked: string): Identity["producer"] {
+  if (id === null) return { id: randomUUID(), acked: 0 };
+  if (/^[\w-]{1,64}$/.test(id) && /^\d{1,15}$/.test(acked)) return { id, acked: Number(acked) };
+  throw new ConnectError(
+    `${headerNames.producer} must be 1 to 64 letters, digits, "_" or "-", and ${headerNames.producerAcked} a whole number`,
+    Code.InvalidArgument,
+  );
+}

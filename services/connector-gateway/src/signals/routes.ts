@@ -1,0 +1,41 @@
+import type { ConnectRouter } from "@connectrpc/connect";
+import { call, shardOf } from "@weir/broker";
+import { CheckpointService } from "@weir/proto/weir/v1/checkpoint";
+import { StreamService } from "@weir/proto/weir/v1/stream";
+import { WorkerService } from "@weir/proto/weir/v1/worker";
+import { type Gateway, onBehalfOf } from "../gateway.ts";
+import { addCatalogRoutes } from "./catalog-routes.ts";
+import { invalid, runNameOf } from "./check-requests.ts";
+import { addDeadLetterRoutes } from "./dead-letter-routes.ts";
+import { listSignals } from "./list-signals.ts";
+import { awaitRun, getRun, watchRun } from "./read-run.ts";
+import { cancelSignal, emit, start } from "./send-signals.ts";
+import { work } from "./workers/serve-worker.ts";
+
+/** Each step of the run gets a copy, in room that its record keeps free. */
+const MAX_REASON_BYTES = 256;
+
+export function addStreamRoutes(router: ConnectRouter, gateway: Gateway): void {
+  const { broker } = gateway;
+  router.service(StreamService, {
+    startStream: (request, context) => start(broker, request, context),
+    emit: (request, context) => emit(broker, request, context),
+    cancelSignal: (request) => cancelSignal(broker, request),
+    listSignals: (request, context) => listSignals(broker, request, context),
+    getStreamRun: (request, context) => getRun(broker, request, context),
+    awaitStreamRun: (request, context) => awaitRun(broker, request, context),
+    watchStreamRun: (request, context) => watchRun(gateway, request, context),
+    async cancelStreamRun(request, context) {
+      const name = runNameOf(request);
+      const bytes = Buffer.byteLength(request.reason);
+      if (bytes > MAX_REASON_BYTES)
+        throw invalid(`the reason is ${bytes} bytes, and the limit is ${MAX_REASON_BYTES}`);
+      const options = onBehalfOf(context, shardOf(name.stream, name.runId));
+      await call(broker, CheckpointService.method.cancelRun, { ...name, reason: request.reason }, options);
+      return {};
+    },
+  });
+  router.service(WorkerService, { work: (requests, context) => work(gateway, requests, context) });
+  addCatalogRoutes(router, broker);
+  addDeadLetterRoutes(router, broker);
+}
