@@ -14,26 +14,26 @@ import {
 } from "@weir/service";
 import { TaskGroup } from "@weir/tasks";
 import { admitting } from "./access/admit.ts";
-import { AgentNames } from "./access/agent-name-cache.ts";
+import { AgentNameCache } from "./access/agent-name-cache.ts";
 import { authorize } from "./access/authorize.ts";
 import { MAX_REQUEST_BYTES } from "./access/check-body.ts";
 import { endWithToken } from "./access/end-with-token.ts";
 import { sameOriginOnly } from "./access/same-origin.ts";
-import { Tokens } from "./access/token-verifier.ts";
+import { TokenVerifier } from "./access/token-verifier.ts";
 import type { Gateway } from "./gateway.ts";
 import { answerUptime } from "./hooks/answer-uptime.ts";
-import { addAgentRoutes } from "./hooks/routes.ts";
+import { addHookRoutes } from "./hooks/routes.ts";
 import { type PacketContext, packetContext } from "./packets/packet-context.ts";
-import { withRawCalls } from "./packets/protocols/raw-grpc/routes.ts";
+import { withRawGrpc } from "./packets/protocols/raw-grpc/routes.ts";
 import { addPacketRoutes } from "./packets/routes.ts";
 import { announceOutage } from "./server/announce-outage.ts";
 import { CallCounter } from "./server/call-counter.ts";
 import { withConsole } from "./server/console-files.ts";
-import { Port } from "./server/gateway-listener.ts";
+import { GatewayListener } from "./server/gateway-listener.ts";
 import { addReflection } from "./server/reflection.ts";
 import { refuseStaleCalls } from "./server/refuse-stale-calls.ts";
 import { shortenErrors } from "./server/shorten-errors.ts";
-import { addStreamRoutes } from "./signals/routes.ts";
+import { addSignalRoutes } from "./signals/routes.ts";
 import { addStoryRoutes } from "./stories/routes.ts";
 
 const GRACE_MS = 3_000;
@@ -69,7 +69,7 @@ export function connectorGateway(options: GatewayOptions): Service {
           signal.aborted ? [STOPPING] : [...(options.hostProblems?.() ?? []), ...problemsOf(context.metrics)],
         metrics: context.metrics,
       };
-      const tokens = new Tokens(secrets, options.rereadSecrets, context.log);
+      const tokens = new TokenVerifier(secrets, options.rereadSecrets, context.log);
       // The writers outlast the drain, in which the last packets are stored.
       const writers = new TaskGroup();
       const ingress = new IngressLogWriter(context.broker, writers);
@@ -81,7 +81,7 @@ export function connectorGateway(options: GatewayOptions): Service {
           shortenErrors,
           calls.interceptor(),
           refuseStaleCalls(),
-          authorize(new AgentNames(context.broker)),
+          authorize(new AgentNameCache(context.broker)),
           endWithToken(tokens),
         ],
         readMaxBytes: MAX_REQUEST_BYTES,
@@ -89,20 +89,20 @@ export function connectorGateway(options: GatewayOptions): Service {
         compressMinBytes: Number.MAX_SAFE_INTEGER,
         fallback: (request, response) => answerOperations(operations, request.url, response),
       });
-      const port = new Port(
+      const listener = new GatewayListener(
         sameOriginOnly(
-          withRawCalls(withConsole(handler), { packets, tokens, calls, maxBytes: MAX_REQUEST_BYTES }),
+          withRawGrpc(withConsole(handler), { packets, tokens, calls, maxBytes: MAX_REQUEST_BYTES }),
           options.hosts ?? [],
         ),
         options.certificate,
       );
-      onListening(await listen(port.server, address, addressFlag));
+      onListening(await listen(listener.server, address, addressFlag));
       await Promise.all([
         answerUptime(context.broker, signal),
         tokens.review(signal),
-        announceOutage(context.broker, port, signal),
+        announceOutage(context.broker, listener, signal),
       ]);
-      await port.close(GRACE_MS);
+      await listener.close(GRACE_MS);
       writers.stop();
       await writers.join();
     },
@@ -121,13 +121,13 @@ function addRoutes(
   router: ConnectRouter,
   gateway: Gateway,
   packets: PacketContext,
-  tokens: Tokens,
+  tokens: TokenVerifier,
   calls: CallCounter,
 ): void {
   addPacketRoutes(router, packets);
   addStoryRoutes(router, gateway);
-  addStreamRoutes(router, gateway);
-  addAgentRoutes(router, gateway);
+  addSignalRoutes(router, gateway);
+  addHookRoutes(router, gateway);
   addReflection(router);
   for (const [index, handler] of router.handlers.entries())
     router.handlers[index] = admitting(calls.countingRefusals(handler), tokens);

@@ -16,7 +16,7 @@ import type { Grant, Token } from "@weir/secrets";
 import { checkedBody } from "./check-body.ts";
 import { describeGrant } from "./resource.ts";
 import { RULES, type Rule } from "./rules.ts";
-import type { Tokens } from "./token-verifier.ts";
+import type { TokenVerifier } from "./token-verifier.ts";
 
 export type Admission = { token: Token; rule: Rule } | ConnectError;
 
@@ -34,12 +34,12 @@ export function grantOf(values: ContextValues): Grant {
  * Judges a call by its token and method alone. An interceptor would be too late for that, since it runs
  * once a unary request has been read whole. The messages of an admitted call are measured before they are decoded.
  */
-export function admitting(handler: UniversalHandler, tokens: Tokens): UniversalHandler {
+export function admitting(handler: UniversalHandler, tokens: TokenVerifier): UniversalHandler {
   const rule = RULES.find(({ method }) => method === handler.method);
   const admit = async (request: UniversalServerRequest): Promise<UniversalServerResponse> => {
     const admission = await tokens
       .authenticate(request.header.get("authorization"))
-      .then((token) => judge(handler.method, rule, token), ConnectError.from);
+      .then((token) => decideAdmission(handler.method, rule, token), ConnectError.from);
     // A body that fails at once makes the handler answer in the caller's own protocol, with nothing read.
     const body =
       admission instanceof ConnectError ? failing(admission) : checkedBody(handler.method, request);
@@ -48,7 +48,7 @@ export function admitting(handler: UniversalHandler, tokens: Tokens): UniversalH
   return Object.assign(admit, handler);
 }
 
-export function judge(method: DescMethod, rule: Rule | undefined, token: Token): Admission {
+export function decideAdmission(method: DescMethod, rule: Rule | undefined, token: Token): Admission {
   const { grant } = token;
   if (rule && (grant.scope === "admin" || rule.scopes.includes(grant.scope))) return { token, rule };
   const title = `${method.parent.name}.${method.name}`;

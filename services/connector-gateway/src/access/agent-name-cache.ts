@@ -5,7 +5,7 @@ import { HookService } from "@weir/proto/weir/v1/hook";
 const MAX_CACHED = 10_000;
 
 /** The name under which each agent id was registered. */
-export class AgentNames {
+export class AgentNameCache {
   readonly #broker: Broker;
   readonly #names = new Map<string, string>();
 

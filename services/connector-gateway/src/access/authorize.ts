@@ -2,11 +2,11 @@ import type { Message } from "@bufbuild/protobuf";
 import { ConnectError, type Interceptor } from "@connectrpc/connect";
 import type { Grant } from "@weir/secrets";
 import { ADMISSION } from "./admit.ts";
-import type { AgentNames } from "./agent-name-cache.ts";
+import type { AgentNameCache } from "./agent-name-cache.ts";
 import { type Claim, checkCovers, type Resource } from "./resource.ts";
 
 /** Refuses a call whose headers or messages name something that its token does not cover. */
-export function authorize(agents: AgentNames): Interceptor {
+export function authorize(agents: AgentNameCache): Interceptor {
   const resolve = async (claim: Claim, grant: Grant, signal: AbortSignal): Promise<Resource> => {
     if (claim.kind !== "agent-id") return claim;
     if (grant.scope !== "agent") return { kind: "shared", what: "agents" };

@@ -5,7 +5,7 @@ import type { ListHookExecutionsRequest } from "@weir/proto/weir/v1/hook";
 import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
 import type { Action, Report, WorkRequest } from "@weir/proto/weir/v1/worker";
 import type { Grant } from "@weir/secrets";
-import { reachOfAgentHooks } from "./indirect-claims.ts";
+import { claimsOfAgentHooks } from "./indirect-claims.ts";
 import type { Claim, Resource } from "./resource.ts";
 
 const DEFAULT_NAMESPACE = "default";
@@ -83,7 +83,7 @@ export function registrationOf(request: RegisterAgentRequest): Claim[] {
   return [
     { kind: "agent", name: request.name },
     ...agentOf(request),
-    ...reachOfAgentHooks(request.hooksJson),
+    ...claimsOfAgentHooks(request.hooksJson),
   ];
 }
 

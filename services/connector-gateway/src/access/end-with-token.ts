@@ -1,10 +1,10 @@
 import { ConnectError, type Interceptor } from "@connectrpc/connect";
 import { onAbort } from "@weir/tasks";
 import { ADMISSION } from "./admit.ts";
-import type { Tokens } from "./token-verifier.ts";
+import type { TokenVerifier } from "./token-verifier.ts";
 
 /** Ends a stream, or a unary call that waits, when its token does. */
-export function endWithToken(tokens: Tokens): Interceptor {
+export function endWithToken(tokens: TokenVerifier): Interceptor {
   return (next) => async (request) => {
     if (!request.stream && !request.method.name.startsWith("Await")) return next(request);
     const admission = request.contextValues.get(ADMISSION);

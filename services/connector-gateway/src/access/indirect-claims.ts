@@ -7,24 +7,24 @@ import { type Definition, hasTemplatedTarget, loadDefinitionsInTurns, type Step 
 import type { Claim } from "./resource.ts";
 
 /** The hub stores nothing if a document is invalid, so only the valid ones matter. */
-export async function reachOfFiles({ files }: ApplyRequest): Promise<Claim[]> {
-  return (await loadDefinitionsInTurns(files, {})).definitions.flatMap(reachOfDefinition);
+export async function claimsOfFiles({ files }: ApplyRequest): Promise<Claim[]> {
+  return (await loadDefinitionsInTurns(files, {})).definitions.flatMap(claimsOfDefinition);
 }
 
-function reachOfDefinition(definition: Definition): Claim[] {
+function claimsOfDefinition(definition: Definition): Claim[] {
   if (definition.kind !== "Story")
     return [{ kind: "shared", what: `${definition.kind} "${definition.name}", which all namespaces share` }];
   const { namespace, steps, hooks } = definition;
   return [
     { kind: "namespace", namespace },
-    ...steps.flatMap((step) => reachOfStep(step, namespace)),
+    ...steps.flatMap((step) => claimsOfStep(step, namespace)),
     ...hooks.flatMap(({ action }): Claim[] =>
       action.type === "signal" ? [{ kind: "signals", stream: action.stream }] : [],
     ),
   ];
 }
 
-function reachOfStep(step: Step, own: string): Claim[] {
+function claimsOfStep(step: Step, own: string): Claim[] {
   if (hasTemplatedTarget(step)) return [{ kind: "shared", what: "a storyRef that comes from a template" }];
   if (step.type === "signal") return [{ kind: "signals", stream: step.with.stream }];
   if (step.type !== "executeStory") return [];
@@ -33,7 +33,7 @@ function reachOfStep(step: Step, own: string): Claim[] {
   return [{ kind: "namespace", namespace: String(namespace ?? own) }];
 }
 
-export function reachOfAgentHooks(hooksJson: string): Claim[] {
+export function claimsOfAgentHooks(hooksJson: string): Claim[] {
   const oversized = hooksSizeProblem(hooksJson);
   if (oversized) throw new ConnectError(`the agent's hooks are invalid: ${oversized}`, Code.InvalidArgument);
   const claims: Claim[] = [];

@@ -1,23 +1,23 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { type Task, TaskGroup } from "@weir/tasks";
-import { judge } from "./admit.ts";
+import { decideAdmission } from "./admit.ts";
 import { checkCovers } from "./resource.ts";
 import { RULES } from "./rules.ts";
-import type { Tokens } from "./token-verifier.ts";
+import type { TokenVerifier } from "./token-verifier.ts";
 
 /**
  * What the interceptors do, for a call that bypasses the RPC library: runs `work` if the same rule allows
  * it, for as long as the token lasts. The rule must need nothing but the headers.
  */
 export async function withAccess(
-  tokens: Tokens,
+  tokens: TokenVerifier,
   { method, headers }: { method: DescMethod; headers: Headers },
   signal: AbortSignal,
   work: Task,
 ): Promise<void> {
   const rule = RULES.find((each) => each.method === method && !each.inMessage);
-  const admission = judge(method, rule, await tokens.authenticate(headers.get("authorization")));
+  const admission = decideAdmission(method, rule, await tokens.authenticate(headers.get("authorization")));
   if (admission instanceof ConnectError) throw admission;
   const { token } = admission;
   for (const claim of token.grant.scope === "admin"

@@ -30,7 +30,7 @@ import {
   streamOf,
   workOf,
 } from "./claims.ts";
-import { reachOfFiles } from "./indirect-claims.ts";
+import { claimsOfFiles } from "./indirect-claims.ts";
 import type { Claim } from "./resource.ts";
 
 export interface Rule {
@@ -76,7 +76,7 @@ export const RULES: readonly Rule[] = [
   byHeaders(connector.hubPush, ["namespace", "step"], stepOfHeaders),
   byHeaders(HubService.method.process, ["namespace", "step"], stepOfHeaders),
 
-  byRequest(DefinitionService.method.apply, ["namespace"], reachOfFiles),
+  byRequest(DefinitionService.method.apply, ["namespace"], claimsOfFiles),
   byRequest(runs.startStoryRun, ["namespace"], namespaceOf),
   byRequest(runs.cancelStoryRun, ["namespace"], namespaceOf),
   byRequest(runs.getStoryRun, ["read", "namespace"], namespaceOf),

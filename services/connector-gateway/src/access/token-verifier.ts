@@ -20,7 +20,7 @@ interface OpenCall {
 }
 
 /** Says whose a token is, and ends the open calls of one that has expired or whose key is retired. */
-export class Tokens {
+export class TokenVerifier {
   readonly #verified = new Map<string, Token>();
   readonly #calls = new Set<OpenCall>();
   readonly #reread: (() => Promise<Secrets>) | undefined;

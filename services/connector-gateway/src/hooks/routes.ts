@@ -10,7 +10,7 @@ import { type Gateway, onBehalfOf } from "../gateway.ts";
 const REDRIVE_DEADLINE_MS = 135_000;
 
 /** Agents and hook history, which the executor answers for. */
-export function addAgentRoutes(router: ConnectRouter, { broker }: Gateway): void {
+export function addHookRoutes(router: ConnectRouter, { broker }: Gateway): void {
   const toOwner =
     <I extends DescMessage, O extends DescMessage>(method: DescMethodUnary<I, O>) =>
     (request: MessageShape<I> & { agentId: string }, context: HandlerContext): Promise<MessageShape<O>> =>

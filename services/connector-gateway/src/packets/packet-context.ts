@@ -1,17 +1,13 @@
-import type { ChunkBudget } from "@weir/packet";
 import type { IngressLogWriter } from "@weir/packet-log";
 import type { Gateway } from "../gateway.ts";
-import { Pairs } from "./control/data-control-pair.ts";
-import { type PacketMetrics, packetMetrics } from "./metrics.ts";
-import { Presence } from "./session/hub-ping-responder.ts";
+import { DataControlPairs } from "./control/data-control-pair.ts";
+import { packetMetrics } from "./metrics.ts";
+import { HubPingResponder } from "./session/hub-ping-responder.ts";
+import type { SessionContext } from "./session/session-context.ts";
 
-/** What all the packet calls of one gateway share. */
-export interface PacketContext extends Gateway {
-  pairs: Pairs;
-  presence: Presence;
-  ingress: IngressLogWriter;
-  counts: PacketMetrics;
-  chunkBudget: ChunkBudget;
+/** What all the packet calls of one gateway share: what their sessions need, and what the protocols add. */
+export interface PacketContext extends SessionContext {
+  pairs: DataControlPairs;
   heartbeatMs: number;
 }
 
@@ -24,10 +20,10 @@ export function packetContext(
   const chunkBudget = { bytes: 260 * 1024 * 1024, messages: 1_024 };
   return {
     ...gateway,
-    pairs: new Pairs(),
-    presence: new Presence(gateway.broker),
+    pairs: new DataControlPairs(),
+    hubPings: new HubPingResponder(gateway.broker),
     ingress,
-    counts: packetMetrics(gateway.metrics),
+    packetMetrics: packetMetrics(gateway.metrics),
     chunkBudget,
     heartbeatMs,
   };

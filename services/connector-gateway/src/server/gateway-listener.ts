@@ -22,7 +22,7 @@ const SOCKETS = { noDelay: true, keepAlive: true };
  * One port for HTTP/2 and HTTP/1.1. Under TLS, ALPN decides which of two servers gets a connection,
  * and in clear its first bytes do.
  */
-export class Port {
+export class GatewayListener {
   readonly server: Server;
   readonly #http1: http.Server;
   readonly #http2: http2.Http2Server;

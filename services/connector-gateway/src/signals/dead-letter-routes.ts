@@ -29,13 +29,16 @@ export function addDeadLetterRoutes(router: ConnectRouter, broker: Broker): void
       return { letters: await Promise.all(letters), nextPageToken: found.nextPageToken };
     },
     redriveDeadLetter: (request, context) =>
-      call(broker, method.redriveDeadLetter, closing(request), onBehalfOf(context)),
+      call(broker, method.redriveDeadLetter, checkedRequest(request), onBehalfOf(context)),
     discardDeadLetter: (request, context) =>
-      call(broker, method.discardDeadLetter, closing(request), onBehalfOf(context)),
+      call(broker, method.discardDeadLetter, checkedRequest(request), onBehalfOf(context)),
   });
 }
 
-function closing({ id, requestId }: { id: string; requestId: string }): { id: string; requestId: string } {
+function checkedRequest({ id, requestId }: { id: string; requestId: string }): {
+  id: string;
+  requestId: string;
+} {
   checkName("dead letter's id", id);
   if (requestId) checkName("request id", requestId);
   return { id, requestId: requestId || randomUUID() };

@@ -10,12 +10,12 @@ import { addDeadLetterRoutes } from "./dead-letter-routes.ts";
 import { listSignals } from "./list-signals.ts";
 import { awaitRun, getRun, watchRun } from "./read-run.ts";
 import { cancelSignal, emit, start } from "./send-signals.ts";
-import { work } from "./workers/serve-worker.ts";
+import { serveWorker } from "./workers/serve-worker.ts";
 
 /** Each step of the run gets a copy, in room that its record keeps free. */
 const MAX_REASON_BYTES = 256;
 
-export function addStreamRoutes(router: ConnectRouter, gateway: Gateway): void {
+export function addSignalRoutes(router: ConnectRouter, gateway: Gateway): void {
   const { broker } = gateway;
   router.service(StreamService, {
     startStream: (request, context) => start(broker, request, context),
@@ -35,7 +35,7 @@ export function addStreamRoutes(router: ConnectRouter, gateway: Gateway): void {
       return {};
     },
   });
-  router.service(WorkerService, { work: (requests, context) => work(gateway, requests, context) });
+  router.service(WorkerService, { work: (requests, context) => serveWorker(gateway, requests, context) });
   addCatalogRoutes(router, broker);
   addDeadLetterRoutes(router, broker);
 }

@@ -26,7 +26,7 @@ export async function start(
   context: HandlerContext,
 ): Promise<{ runId: string }> {
   const { stream, runId } = runNameOf(request);
-  const signals = request.signals.map((each) => accept(broker, { ...each, stream, runId }, context));
+  const signals = request.signals.map((each) => checkedSignal(broker, { ...each, stream, runId }, context));
   if (signals.length > 0) {
     const options = onBehalfOf(context, shardOf(stream, runId));
     await call(broker, CheckpointService.method.startRun, { stream, runId, signals }, options);
@@ -42,7 +42,7 @@ export async function emit(
   context: HandlerContext,
 ): Promise<{ id: string; sequence: bigint }> {
   if (!request.signal) throw invalid("the request has no signal");
-  const signal = accept(broker, request.signal, context);
+  const signal = checkedSignal(broker, request.signal, context);
   const origin = { ...writeOf(request), sourceRunId: "" };
   const id = signal.id || origin.token;
   if (signal.delayMs > 0n) {
@@ -76,7 +76,7 @@ function writeOf({ id, issuedAt }: EmitRequest | CancelSignalRequest): Write {
   return { token, issuedAt: issuedAt ? Math.max(0, Math.min(timestampMs(issuedAt), now)) : now };
 }
 
-function accept(broker: Broker, given: Emit, { requestHeader }: HandlerContext): Emit {
+function checkedSignal(broker: Broker, given: Emit, { requestHeader }: HandlerContext): Emit {
   const traceparent = validTraceparent(given.traceparent || requestHeader.get("traceparent"));
   const signal = { ...given, ...runNameOf(given), traceparent };
   checkEmit(broker, signal);

@@ -3,9 +3,9 @@ import type { ControlRequest } from "@weir/proto/transport/v1/connector";
 import { ControlAction } from "@weir/proto/transport/v1/control";
 import type { Direction } from "./observed-capabilities.ts";
 
-type Gates = Partial<Record<Direction, boolean>>;
+type OpenDirections = Partial<Record<Direction, boolean>>;
 
-const GATES = new Map<string, Gates>([
+const DIRECTIONS_BY_ACTION = new Map<string, OpenDirections>([
   ["start", { upstream: true, downstream: true }],
   ["resume", { upstream: true, downstream: true }],
   ["stop", { upstream: false, downstream: false }],
@@ -21,7 +21,7 @@ const GATES = new Map<string, Gates>([
 export interface Directive {
   /** The metadata of the ACK that answers it, if it gets one. */
   reply?: Record<string, string>;
-  open?: Gates;
+  open?: OpenDirections;
   receipt?: { partition: string; sequence: bigint };
   heartbeat?: true;
 }
@@ -35,7 +35,7 @@ export function readDirective({ action, customAction, metadata }: ControlRequest
   if (received === "ack" || received === "unspecified") return {};
   if (received === "heartbeat")
     return { heartbeat: true, reply: { received, handled: "true", status: "alive" } };
-  const open = GATES.get(received.replace(/[-.]/, "_"));
+  const open = DIRECTIONS_BY_ACTION.get(received.replace(/[-.]/, "_"));
   return open
     ? { open, reply: { received, handled: "true" } }
     : { reply: { received, handled: "false", reason: "unknown" } };

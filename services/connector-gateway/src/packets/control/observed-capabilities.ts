@@ -3,7 +3,7 @@ import { hasEnvelopeFrame, type Packet } from "@weir/packet";
 export type Direction = "upstream" | "downstream";
 
 /** The formats seen on a step's packets, as CONNECTOR_CAPABILITIES lists them. */
-export class Capabilities {
+export class ObservedCapabilities {
   /** A new object after each change. */
   latest: Record<string, string> | undefined;
   /** Kept apart, or a step that hears one format and speaks another would change it with every packet. */

@@ -10,15 +10,15 @@ import { ControlAction, FlowControlSignal } from "@weir/proto/transport/v1/contr
 import { abortable, every, together, untilAborted, within } from "@weir/tasks";
 import type { PacketContext } from "../packet-context.ts";
 import { type Responses, shuttingDown } from "../respond.ts";
-import type { Link } from "../session/step-session.ts";
-import type { Pair } from "./data-control-pair.ts";
+import type { LinkState } from "../session/step-session.ts";
+import type { DataControlPair } from "./data-control-pair.ts";
 import { readDirective } from "./directives.ts";
 import { ProducerFlow } from "./producer-flow.ts";
 
 type Response = MessageInitShape<typeof ControlResponseSchema>;
 
 export interface ControlCall {
-  pair: Pair;
+  pair: DataControlPair;
   requests: AsyncIterable<ControlRequest>;
   responses: Responses<ControlResponse>;
 }
@@ -28,8 +28,8 @@ export function serveControl(context: PacketContext, call: ControlCall, signal: 
   const ready = { action: ControlAction.CONNECTOR_READY, metadata: { "startup.capabilities": "none" } };
   call.responses.push(create(ControlResponseSchema, ready));
   return together(signal, [
-    (running) => tellNews(call, running),
-    (running) => obey(call, running),
+    (running) => sendUpdates(call, running),
+    (running) => handleRequests(call, running),
     (running) =>
       every(context.heartbeatMs, running, () =>
         send(call, { action: ControlAction.HEARTBEAT, metadata: { ts: String(Date.now()) } }, running),
@@ -43,17 +43,17 @@ function send({ responses }: ControlCall, response: Response, signal: AbortSigna
 }
 
 /** Tells only the latest state, so a client that reads slowly gets fewer messages and not a backlog. */
-async function tellNews(call: ControlCall, signal: AbortSignal): Promise<void> {
+async function sendUpdates(call: ControlCall, signal: AbortSignal): Promise<void> {
   const { pair } = call;
   const flow = new ProducerFlow();
-  let link: Link | undefined;
+  let link: LinkState | undefined;
   let formats: Record<string, string> | undefined;
-  const hasNews = (): boolean =>
+  const hasUpdate = (): boolean =>
     flow.differs(pair) ||
     pair.link !== link ||
     pair.capabilities.latest !== formats ||
     pair.failure !== undefined;
-  while (await pair.changed.until(hasNews, signal)) {
+  while (await pair.changed.until(hasUpdate, signal)) {
     if (pair.link !== link) {
       link = pair.link;
       for (const response of link ? handoff(link) : []) await send(call, response, signal);
@@ -68,7 +68,7 @@ async function tellNews(call: ControlCall, signal: AbortSignal): Promise<void> {
   }
 }
 
-function handoff(reason: Link): Response[] {
+function handoff(reason: LinkState): Response[] {
   const ts = String(Date.now());
   if (reason !== "hub_connected")
     return [{ action: ControlAction.HANDOFF_DRAINING, metadata: { phase: "draining", reason, ts } }];
@@ -78,18 +78,18 @@ function handoff(reason: Link): Response[] {
   ];
 }
 
-async function obey(call: ControlCall, signal: AbortSignal): Promise<void> {
+async function handleRequests(call: ControlCall, signal: AbortSignal): Promise<void> {
   const { pair } = call;
   for await (const request of abortable(call.requests, signal)) {
     const problem = controlProblem(request);
     if (problem) throw new ConnectError(`a control message is refused: ${problem}`, Code.InvalidArgument);
     const { receipt, heartbeat, open, reply } = readDirective(request);
     const { flow } = request;
-    if (receipt) pair.session?.receive(receipt.partition, receipt.sequence);
+    if (receipt) pair.session?.onReceipt(receipt.partition, receipt.sequence);
     if (heartbeat) pair.session?.countHeartbeat();
     if (open) pair.setOpen(open);
     if (flow?.signal) pair.setOpen({ downstream: flow.signal !== FlowControlSignal.PAUSE });
-    if (flow) pair.session?.acknowledge(flow);
+    if (flow) pair.session?.onCumulativeAck(flow);
     if (reply) await send(call, { action: ControlAction.ACK, metadata: reply }, signal);
   }
 }

@@ -15,7 +15,7 @@ export interface CreditRequest {
 }
 
 /** A session's packets on their way into the ingress log, no faster than the hub gives credit for. */
-export class Intake {
+export class CreditGate {
   readonly #ingress: IngressLogWriter;
   readonly #changed: Notifier;
   readonly #producer: Producer;

@@ -15,23 +15,23 @@ import {
 import { DataRequestSchema } from "@weir/proto/transport/v1/connector";
 import type { OpenSessionResponse } from "@weir/proto/weir/v1/session";
 import { abortable, Notifier, pause, together } from "@weir/tasks";
-import type { PacketContext } from "../packet-context.ts";
-import type { Identity } from "../session/step-identity.ts";
+import type { SessionContext } from "../session/session-context.ts";
+import type { StepIdentity } from "../session/step-identity.ts";
 import { AckPacer } from "./ack-pacer.ts";
 import { AckPoints } from "./ack-points.ts";
-import { Intake } from "./credit-gate.ts";
+import { CreditGate } from "./credit-gate.ts";
 import { decode } from "./decode.ts";
-import { removeHubMarks } from "./remove-hub-metadata.ts";
+import { removeHubMetadata } from "./remove-hub-metadata.ts";
 
 const MAX_UNFINISHED = 64;
 /** How closely the expiry of an unfinished message keeps its time. */
 const TICK_MS = 5_000;
 
 /** A call's packets: decoded, or in groups as they came over the wire. */
-export type Incoming = AsyncIterable<Packet | Uint8Array[]>;
+export type IncomingPackets = AsyncIterable<Packet | Uint8Array[]>;
 
 /** Whoever the packets are from. */
-export interface Sender {
+export interface PacketSource {
   /** Whether its packets are being taken now. Notify the session when that may have changed. */
   maySend(): boolean;
   /** A whole and valid message of its own is about to be stored. */
@@ -40,59 +40,61 @@ export interface Sender {
   onStored(count: number): void;
 }
 
+type PacketReceiverState = "reading" | "assembling" | "blocked";
+
 /** Checks a call's packets, puts chunks together, and hands whole messages to the intake. */
-export class Inlet {
-  readonly intake: Intake;
-  readonly #context: PacketContext;
-  readonly #identity: Identity;
+export class PacketReceiver {
+  readonly creditGate: CreditGate;
+  readonly #context: SessionContext;
+  readonly #identity: StepIdentity;
   readonly #changed: Notifier;
-  readonly #sender: Sender;
+  readonly #source: PacketSource;
   readonly #chunks: ChunkAssembler;
-  readonly #chunkCame = new Notifier();
-  readonly #acks = new AckPoints();
-  readonly #pacer = new AckPacer(() => this.#reportStored());
+  readonly #chunkArrived = new Notifier();
+  readonly #ackPoints = new AckPoints();
+  readonly #ackPacer = new AckPacer(() => this.#reportStored());
   /** The producer's packets that were acknowledged on earlier calls. */
-  readonly #before: number;
-  #count = 0;
+  readonly #ackedEarlier: number;
+  #packetCount = 0;
   #acked = 0;
   #lastNotPlain = 0;
   /** Stands still while the call is held back, because a chunk that is not being read is not late. */
-  #clock = 0;
-  #holding = false;
+  #chunkClock = 0;
+  #waitingToStore = false;
   /** Of the last plain packet. The first of each format is decoded, for the capabilities that it shows. */
-  #format = 0;
+  #plainFormat = 0;
 
   constructor(
-    context: PacketContext,
-    identity: Identity,
+    context: SessionContext,
+    identity: StepIdentity,
     opened: OpenSessionResponse,
     changed: Notifier,
-    sender: Sender,
+    source: PacketSource,
   ) {
     const { run, step, shard, producer } = identity;
     this.#context = context;
     this.#identity = identity;
     this.#changed = changed;
-    this.#sender = sender;
-    this.#before = producer.acked;
+    this.#source = source;
+    this.#ackedEarlier = producer.acked;
     const medium = opened.ingressOnDisk ? "disk" : "memory";
-    const source = {
+    const producerInLog = {
       subject: subjects.ingress(medium, shard),
       run,
       runUid: opened.runUid,
       step,
       id: producer.id,
     };
-    this.intake = new Intake(context.ingress, changed, source, (number) => {
-      this.#acks.stored(number - this.#before);
-      if (this.#lastNotPlain > this.#acked) this.acknowledge();
-      else this.#pacer.stored(number - this.#before - this.#acked);
+    this.creditGate = new CreditGate(context.ingress, changed, producerInLog, (number) => {
+      this.#ackPoints.stored(number - this.#ackedEarlier);
+      if (this.#lastNotPlain > this.#acked) this.flushAcks();
+      else this.#ackPacer.stored(number - this.#ackedEarlier - this.#acked);
     });
     this.#chunks = new ChunkAssembler({
       maxOpen: MAX_UNFINISHED,
       shared: context.chunkBudget,
       onExpired: (message): void => {
-        context.counts.dropped.inc({ reason: "chunks_expired" });
+        context.packetMetrics.dropped.inc({ reason: "chunks_expired" });
         context.log.warn(
           { run: run.name, step, ...message },
           "dropped a message whose chunks did not all come",
@@ -101,8 +103,13 @@ export class Inlet {
     });
   }
 
+  get #state(): PacketReceiverState {
+    if (this.#waitingToStore) return "blocked";
+    return this.#chunks.open > 0 ? "assembling" : "reading";
+  }
+
   /** Lasts until `packets` end or `signal` aborts. */
-  async run(packets: Incoming, signal: AbortSignal): Promise<void> {
+  async run(packets: IncomingPackets, signal: AbortSignal): Promise<void> {
     try {
       await together(signal, [
         (running) => this.#read(packets, running),
@@ -114,10 +121,13 @@ export class Inlet {
   }
 
   countHeartbeat(): void {
-    this.#context.counts.heartbeats.inc({ storyrun: this.#identity.run.name, step: this.#identity.step });
+    this.#context.packetMetrics.heartbeats.inc({
+      storyrun: this.#identity.run.name,
+      step: this.#identity.step,
+    });
   }
 
-  async #read(packets: Incoming, signal: AbortSignal): Promise<void> {
+  async #read(packets: IncomingPackets, signal: AbortSignal): Promise<void> {
     for await (const next of abortable(packets, signal)) {
       if (!Array.isArray(next)) await this.#take(next, signal);
       else
@@ -132,25 +142,25 @@ export class Inlet {
 
   /** Stores a plain packet as it came, if nothing has to be waited for. */
   #takePlain(bytes: Uint8Array): boolean {
-    const known = this.#format;
+    const known = this.#plainFormat;
     const format = scanPlain(bytes);
-    this.#format = format || known;
-    if (format === 0 || format !== known || !this.#sender.maySend()) return false;
-    if (!this.intake.offer(this.#before + this.#count + 1, bytes)) return false;
-    this.#acks.queued(++this.#count);
-    if (this.#chunks.open === 0) this.#acks.mark(this.#count);
+    this.#plainFormat = format || known;
+    if (format === 0 || format !== known || !this.#source.maySend()) return false;
+    if (!this.creditGate.offer(this.#ackedEarlier + this.#packetCount + 1, bytes)) return false;
+    this.#ackPoints.queued(++this.#packetCount);
+    if (this.#chunks.open === 0) this.#ackPoints.mark(this.#packetCount);
     return true;
   }
 
   async #take(packet: Packet, signal: AbortSignal): Promise<void> {
     if (isHeartbeat(packet)) return this.countHeartbeat();
-    this.#lastNotPlain = ++this.#count;
+    this.#lastNotPlain = ++this.#packetCount;
     const message = this.#complete(packet);
     const stores = message && !isIdleKind(message.metadata[metadataKeys.kind]);
     if (stores) await this.#queue(message, isChunk(packet), signal);
     if (signal.aborted) return;
-    if (this.#chunks.open === 0) this.#acks.mark(this.#count);
-    if (!stores) this.acknowledge();
+    if (this.#chunks.open === 0) this.#ackPoints.mark(this.#packetCount);
+    if (!stores) this.flushAcks();
   }
 
   /** The valid message that `packet` is or completes. */
@@ -158,8 +168,8 @@ export class Inlet {
     this.#refuseIf(packetProblem(packet));
     if (!isChunk(packet)) return packet;
     try {
-      const message = this.#chunks.add(packet, this.#clock);
-      this.#chunkCame.notify();
+      const message = this.#chunks.add(packet, this.#chunkClock);
+      this.#chunkArrived.notify();
       if (message) this.#refuseIf(packetProblem(message, { whole: true }));
       return message;
     } catch (error) {
@@ -173,48 +183,49 @@ export class Inlet {
 
   /** A message takes the number of its last packet, which is the same when the producer sends it again. */
   async #queue(message: Packet, reassembled: boolean, signal: AbortSignal): Promise<void> {
-    removeHubMarks(message, this.#identity);
+    removeHubMetadata(message, this.#identity);
     const encoded = encodePacket(message);
     const charged = reassembled ? encoded.length : 0;
-    this.#sender.onMessage?.(message);
-    this.#acks.queued(this.#count);
+    this.#source.onMessage?.(message);
+    this.#ackPoints.queued(this.#packetCount);
     this.#context.chunkBudget.bytes -= charged;
-    this.#holding = true;
+    this.#waitingToStore = true;
     try {
-      if (!this.#sender.maySend()) await this.#changed.until(() => this.#sender.maySend(), signal);
-      if (!signal.aborted) await this.intake.take(this.#before + this.#count, encoded, signal);
+      if (!this.#source.maySend()) await this.#changed.until(() => this.#source.maySend(), signal);
+      if (!signal.aborted)
+        await this.creditGate.take(this.#ackedEarlier + this.#packetCount, encoded, signal);
     } finally {
-      this.#holding = false;
+      this.#waitingToStore = false;
       this.#context.chunkBudget.bytes += charged;
     }
   }
 
   /** It ticks only while a message is unfinished, so that a silent step has no timer. */
   async #expireChunks(signal: AbortSignal): Promise<void> {
-    while (await this.#chunkCame.until(() => this.#chunks.open > 0, signal)) {
+    while (await this.#chunkArrived.until(() => this.#chunks.open > 0, signal)) {
       await pause(TICK_MS, signal);
       if (!signal.aborted) this.#tick();
     }
   }
 
   #tick(): void {
-    if (this.#holding || this.#chunks.open === 0) return;
-    this.#clock += TICK_MS;
-    this.#chunks.expire(this.#clock);
-    if (this.#chunks.open === 0) this.#acks.mark(this.#count);
-    this.acknowledge();
+    if (this.#state !== "assembling") return;
+    this.#chunkClock += TICK_MS;
+    this.#chunks.expire(this.#chunkClock);
+    if (this.#chunks.open === 0) this.#ackPoints.mark(this.#packetCount);
+    this.flushAcks();
   }
 
   /** Tells the sender now of all that is stored. */
-  acknowledge(): void {
-    this.#pacer.flush();
+  flushAcks(): void {
+    this.#ackPacer.flush();
   }
 
   #reportStored(): void {
-    const count = this.#acks.advance();
+    const count = this.#ackPoints.advance();
     if (count === undefined) return;
     this.#acked = count;
-    this.#sender.onStored(count);
+    this.#source.onStored(count);
   }
 
   #refuseIf(problem: string | undefined): void {
@@ -222,6 +233,6 @@ export class Inlet {
   }
 
   #refusal(problem: string, code: Code): ConnectError {
-    return new ConnectError(`packet ${this.#count} of this stream is refused: ${problem}`, code);
+    return new ConnectError(`packet ${this.#packetCount} of this stream is refused: ${problem}`, code);
   }
 }

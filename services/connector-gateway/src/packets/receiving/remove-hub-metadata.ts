@@ -6,32 +6,32 @@ import {
   type Packet,
   readEnvelope,
 } from "@weir/packet";
-import type { Identity } from "../session/step-identity.ts";
+import type { StepIdentity } from "../session/step-identity.ts";
 
 const HOOK_KIND = "hook";
 const RELAYED_KIND = "relayed-hook";
 
-type Sender = Pick<Identity, "run" | "step">;
+type ProducerStep = Pick<StepIdentity, "run" | "step">;
 
 /**
  * Takes from a producer's message what only the hub may say. It is not refused, because an engram that
  * passes on all it gets also passes on hooks.
  */
-export function removeHubMarks(message: Packet, sender: Sender): void {
-  correct(message.metadata, sender);
+export function removeHubMetadata(message: Packet, producer: ProducerStep): void {
+  correct(message.metadata, producer);
   const envelope = hasEnvelopeFrame(message) ? readEnvelope(message) : undefined;
   if (!envelope) return;
   const metadata = envelope.metadata && { ...envelope.metadata };
-  const corrected = metadata !== undefined && correct(metadata, sender);
+  const corrected = metadata !== undefined && correct(metadata, producer);
   const kind = envelope.kind && isHook(envelope.kind) ? RELAYED_KIND : envelope.kind;
   if (corrected || kind !== envelope.kind) message.frame = envelopeFrame({ ...envelope, kind, metadata });
 }
 
 /** True if it changed anything. */
-function correct(metadata: Record<string, string>, sender: Sender): boolean {
+function correct(metadata: Record<string, string>, producer: ProducerStep): boolean {
   let changed = false;
   for (const [key, value] of Object.entries(metadata)) {
-    const allowed = allowedValue(key, value, sender);
+    const allowed = allowedValue(key, value, producer);
     if (allowed === value) continue;
     changed = true;
     if (allowed === undefined) delete metadata[key];
@@ -40,7 +40,7 @@ function correct(metadata: Record<string, string>, sender: Sender): boolean {
   return changed;
 }
 
-function allowedValue(key: string, value: string, { run, step }: Sender): string | undefined {
+function allowedValue(key: string, value: string, { run, step }: ProducerStep): string | undefined {
   switch (key) {
     case headerNames.namespace:
       return run.namespace;

@@ -8,7 +8,7 @@ interface Batch {
 }
 
 /** Acknowledges a session's consumer as the batches it delivered are finished, as often as `ackEvery` says. */
-export class BatchAcks {
+export class ConsumerAcks {
   readonly #terms: DeliveryTerms;
   readonly #open: Batch[] = [];
   #due: { message: StreamMessage; deliveries: number; bytes: number } | undefined;

@@ -6,12 +6,12 @@ import type { FlowControl } from "@weir/proto/transport/v1/control";
 import type { Delivery } from "@weir/proto/weir/v1/packet_log";
 import { type DeliveryTerms, type SessionStatus, SessionStatusSchema } from "@weir/proto/weir/v1/session";
 import { messageOf, type Notifier, pause } from "@weir/tasks";
-import type { PacketContext } from "../packet-context.ts";
-import type { Identity } from "../session/step-identity.ts";
-import { BatchAcks } from "./consumer-acks.ts";
+import type { SessionContext } from "../session/session-context.ts";
+import type { StepIdentity } from "../session/step-identity.ts";
+import { ConsumerAcks } from "./consumer-acks.ts";
 import { forWire } from "./framing.ts";
-import { Stamp } from "./packet-addresser.ts";
-import { Receipts } from "./receipt-tracker.ts";
+import { PacketAddresser } from "./packet-addresser.ts";
+import { ReceiptTracker } from "./receipt-tracker.ts";
 
 const GAP_CHECK_MS = 100;
 /** While a receipt is in doubt the clock is read at every check, so a longer step means that the process was frozen. */
@@ -25,7 +25,7 @@ export interface PlainSink {
 }
 
 /** Whoever the packets are for. */
-export interface Receiver {
+export interface PacketDestination {
   plain?: PlainSink;
   /** Whether it paces a step under `flowControl.mode: credits` by grants, and so need not send receipts for that. */
   grantsCredit: boolean;
@@ -37,76 +37,80 @@ export interface Receiver {
   deliver(packets: Packet[], signal: AbortSignal): Promise<unknown>;
 }
 
+type InboxSenderState = "sending" | "held" | "draining" | "drained" | "shutdown";
+
 /** A step's inbox on its way to the engram, and the engram's receipts on their way back. */
-export class Outlet {
-  readonly #context: PacketContext;
-  readonly #identity: Identity;
+export class InboxSender {
+  readonly #context: SessionContext;
+  readonly #identity: StepIdentity;
   readonly #needsReceipts: boolean;
   readonly #terms: DeliveryTerms;
   readonly #changed: Notifier;
-  readonly #receiver: Receiver;
-  readonly #stamp: Stamp;
-  readonly #receipts: Receipts<Delivery>;
-  readonly #acks: BatchAcks;
+  readonly #destination: PacketDestination;
+  readonly #addresser: PacketAddresser;
+  readonly #receipts: ReceiptTracker<Delivery>;
+  readonly #consumerAcks: ConsumerAcks;
   #status: SessionStatus = create(SessionStatusSchema);
   /** The last ordinal sent or skipped. It outlasts a change of consumer. */
-  #sent = 0n;
+  #sentThrough = 0n;
   #sentBytes = 0;
   #presumed = 0;
   readonly #clock = { readAt: performance.now(), time: 0 };
   /** Of the last plain packet. The first of each format is decoded, for the capabilities that it shows. */
-  #format = 0;
+  #plainFormat = 0;
   #reported = { acked: 0n, sentBytes: 0, drained: false };
 
   constructor(
-    context: PacketContext,
-    identity: Identity,
+    context: SessionContext,
+    identity: StepIdentity,
     terms: DeliveryTerms,
     changed: Notifier,
-    receiver: Receiver,
+    destination: PacketDestination,
   ) {
-    const granted = receiver.grantsCredit && terms.creditMessages + terms.creditBytes > 0;
+    const granted = destination.grantsCredit && terms.creditMessages + terms.creditBytes > 0;
     this.#needsReceipts = terms.atLeastOnce || (terms.sequenced && terms.windowMessages > 0 && !granted);
     this.#context = context;
     this.#identity = identity;
     this.#terms = terms;
     this.#changed = changed;
-    this.#receiver = receiver;
-    this.#stamp = new Stamp(identity, terms);
-    this.#receipts = new Receipts(terms, () => {
-      context.counts.presumed.inc();
+    this.#destination = destination;
+    this.#addresser = new PacketAddresser(identity, terms);
+    this.#receipts = new ReceiptTracker(terms, () => {
+      context.packetMetrics.presumed.inc();
       if (this.#presumed++ > 0) return;
       const about = { run: identity.run.name, step: identity.step };
       context.log.warn(about, "the step leaves packets unfinished; from now on it is not waited for");
     });
-    this.#acks = new BatchAcks(terms);
+    this.#consumerAcks = new ConsumerAcks(terms);
   }
 
   /** The inbox may forget everything up to this ordinal. */
   get acked(): bigint {
-    return this.#terms.atLeastOnce ? this.#receipts.finished : this.#sent;
+    return this.#terms.atLeastOnce ? this.#receipts.finished : this.#sentThrough;
   }
 
   get awaitsReceipts(): boolean {
     return this.#receipts.awaited;
   }
 
-  /** A newer session waits, and may now take over. */
-  get #drained(): boolean {
-    return this.#status.draining && !this.awaitsReceipts;
+  /** A handover outranks a shutdown, because the newer session must hear of "drained" in either case. */
+  get #state(): InboxSenderState {
+    if (this.#status.draining) return this.awaitsReceipts ? "draining" : "drained";
+    if (this.#context.draining.aborted) return "shutdown";
+    return this.#status.held ? "held" : "sending";
   }
 
-  get hasNews(): boolean {
+  get hasUnreportedAcks(): boolean {
     return this.acked > this.#reported.acked;
   }
 
   /** Someone may be waiting: a newer session, or a producer for the quarter of the buffer that could be freed. */
-  get hasUrgentNews(): boolean {
-    if (this.#drained && !this.#reported.drained) return true;
+  get hasUrgentReport(): boolean {
+    if (this.#state === "drained" && !this.#reported.drained) return true;
     const { bufferMessages, bufferBytes } = this.#terms;
     const messages = Number(this.acked - this.#reported.acked);
     return (
-      this.hasNews &&
+      this.hasUnreportedAcks &&
       (4 * messages >= bufferMessages || 4 * (this.#sentBytes - this.#reported.sentBytes) >= bufferBytes)
     );
   }
@@ -114,8 +118,9 @@ export class Outlet {
   /** What to tell the hub. */
   report(): { acked: bigint; drained: boolean } {
     this.#onProgress();
-    this.#reported = { acked: this.acked, sentBytes: this.#sentBytes, drained: this.#drained };
-    return { acked: this.acked, drained: this.#drained };
+    const drained = this.#state === "drained";
+    this.#reported = { acked: this.acked, sentBytes: this.#sentBytes, drained };
+    return { acked: this.acked, drained };
   }
 
   setStatus(status: SessionStatus): void {
@@ -123,12 +128,12 @@ export class Outlet {
     this.#changed.notify();
   }
 
-  receive(partition: string, sequence: bigint): void {
+  onReceipt(partition: string, sequence: bigint): void {
     this.#receipts.receive(partition, sequence, false, this.#now());
     this.#onProgress();
   }
 
-  acknowledge({ ack, partitionAcks }: FlowControl): void {
+  onCumulativeAck({ ack, partitionAcks }: FlowControl): void {
     const listed = this.#terms.perPartition && partitionAcks.length > 0;
     for (const each of listed ? partitionAcks : [{ partition: "", ack }]) {
       this.#receipts.receive(each.partition, each.ack, true, this.#now());
@@ -142,31 +147,32 @@ export class Outlet {
     try {
       for await (const { batch, message } of batches) {
         for (const delivery of batch.deliveries) {
-          if (!this.#isDue(delivery)) await this.#changed.until(() => this.#isDue(delivery), signal);
+          if (!this.#canProceed(delivery))
+            await this.#changed.until(() => this.#canProceed(delivery), signal);
           if (signal.aborted) return;
-          const sending = this.#isSpent(delivery)
+          const sending = this.#isSentOrGone(delivery)
             ? this.#skipTo(delivery.ordinal)
             : this.#send(delivery, signal);
           if (sending) await sending;
         }
         const through = batch.cursor.ordinal;
         this.#skipTo(through);
-        this.#acks.add({ through, deliveries: batch.deliveries.length, message });
+        this.#consumerAcks.add({ through, deliveries: batch.deliveries.length, message });
         this.#onProgress();
       }
     } finally {
-      this.#acks.reset();
+      this.#consumerAcks.reset();
     }
   }
 
   /** Sends a packet again when its receipt is overdue, to learn whether that was lost. */
-  async closeGaps(signal: AbortSignal): Promise<void> {
+  async resendOverdue(signal: AbortSignal): Promise<void> {
     while (await this.#changed.until(() => this.#receipts.inDoubt, signal)) {
       await pause(GAP_CHECK_MS, signal);
       this.#receipts.advance(this.#now());
       this.#onProgress();
-      for (const delivery of this.#receipts.toAskAbout(this.#now()))
-        await this.#receiver.deliver(this.#prepare(delivery).packets, signal);
+      for (const delivery of this.#receipts.dueForResend(this.#now()))
+        await this.#destination.deliver(this.#prepare(delivery).packets, signal);
     }
   }
 
@@ -178,38 +184,41 @@ export class Outlet {
     return this.#clock.time;
   }
 
-  #isDue(delivery: Delivery): boolean {
-    return this.#isSpent(delivery) || this.#maySend(delivery.packet.length);
+  #canProceed(delivery: Delivery): boolean {
+    return this.#isSentOrGone(delivery) || this.#maySend(delivery.packet.length);
   }
 
-  #isSpent(delivery: Delivery): boolean {
-    return delivery.ordinal <= this.#sent || isGone(delivery, this.#status);
+  #isSentOrGone(delivery: Delivery): boolean {
+    return delivery.ordinal <= this.#sentThrough || isGone(delivery, this.#status);
   }
 
   #maySend(bytes: number): boolean {
-    const held = this.#status.held || this.#status.draining || this.#context.draining.aborted;
-    return !held && this.#receipts.hasRoom(bytes) && this.#receiver.accepts(bytes);
+    return this.#state === "sending" && this.#receipts.hasRoom(bytes) && this.#destination.accepts(bytes);
   }
 
   #send(delivery: Delivery, signal: AbortSignal): Promise<unknown> | undefined {
     const { ordinal, packet: body } = delivery;
     const bytes = body.length;
-    const sequence = this.#stamp.sequenceOf(delivery);
-    const { plain } = this.#receiver;
+    const sequence = this.#addresser.sequenceOf(delivery);
+    const { plain } = this.#destination;
     const format = plain && !delivery.partition ? scanPlain(body) : 0;
-    if (plain && format !== 0 && format === this.#format) {
+    if (plain && format !== 0 && format === this.#plainFormat) {
       this.#onSent(delivery, "", sequence);
-      const hasRoom = plain.pushEncoded({ body, address: this.#stamp.address, sequence: Number(sequence) });
+      const hasRoom = plain.pushEncoded({
+        body,
+        address: this.#addresser.address,
+        sequence: Number(sequence),
+      });
       return hasRoom ? undefined : plain.untilRoom(signal);
     }
-    this.#format = format || this.#format;
+    this.#plainFormat = format || this.#plainFormat;
     const { packets, partition } = this.#prepare(delivery);
     if (packets.length === 0) {
       this.#sentBytes += bytes;
       return this.#skipTo(ordinal);
     }
     this.#onSent(delivery, partition, sequence);
-    return this.#receiver.deliver(packets, signal);
+    return this.#destination.deliver(packets, signal);
   }
 
   /** The packets that carry a delivery. If it cannot be sent there are none, and it is counted as dropped. */
@@ -217,10 +226,10 @@ export class Outlet {
     const bytes = delivery.packet.length;
     const { run, step, maxReceiveBytes } = this.#identity;
     try {
-      const message = this.#receiver.shape(this.#stamp.apply(delivery));
+      const message = this.#destination.shape(this.#addresser.apply(delivery));
       const packets = forWire(message, bytes, maxReceiveBytes);
       if (packets.length > 0) return { packets, partition: message.envelope?.partition ?? "" };
-      this.#context.counts.dropped.inc({ reason: "too_large_for_receiver" });
+      this.#context.packetMetrics.dropped.inc({ reason: "too_large_for_receiver" });
       this.#context.log.warn({ run: run.name, step, bytes }, "dropped a message too large for its receiver");
     } catch (error) {
       this.#reportUnreadable(delivery.packet, error);
@@ -230,7 +239,7 @@ export class Outlet {
 
   #reportUnreadable({ length: bytes }: Uint8Array, error: unknown): void {
     const { run, step } = this.#identity;
-    this.#context.counts.dropped.inc({ reason: "unreadable" });
+    this.#context.packetMetrics.dropped.inc({ reason: "unreadable" });
     this.#context.log.error(
       { run: run.name, step, bytes, cause: messageOf(error) },
       "passed over a stored message that cannot be read",
@@ -241,17 +250,17 @@ export class Outlet {
     const { ordinal, packet } = item;
     if (this.#needsReceipts)
       this.#receipts.expect({ ordinal, partition, sequence, bytes: packet.length, item });
-    this.#sent = ordinal;
+    this.#sentThrough = ordinal;
     this.#sentBytes += packet.length;
   }
 
   #skipTo(ordinal: bigint): undefined {
-    if (ordinal > this.#sent) this.#sent = ordinal;
+    if (ordinal > this.#sentThrough) this.#sentThrough = ordinal;
     this.#receipts.skipTo(ordinal);
   }
 
   #onProgress(): void {
-    this.#acks.finishThrough(this.acked);
+    this.#consumerAcks.finishThrough(this.acked);
     this.#changed.notify();
   }
 }

@@ -5,19 +5,19 @@ import { type DataResponse, DataResponseSchema } from "@weir/proto/transport/v1/
 import { StreamEnvelopeSchema } from "@weir/proto/transport/v1/packet";
 import type { Delivery } from "@weir/proto/weir/v1/packet_log";
 import type { DeliveryTerms } from "@weir/proto/weir/v1/session";
-import type { Identity } from "../session/step-identity.ts";
+import type { StepIdentity } from "../session/step-identity.ts";
 
 const MAX_STREAM_ID = 128;
 
 /** Addresses stored packets to one step, and gives each its place in the stream. */
-export class Stamp {
+export class PacketAddresser {
   /** The same as encoded fields, to append to a plain packet. */
   readonly address: Uint8Array;
   readonly #terms: DeliveryTerms;
   readonly #streamId: string;
   readonly #routing: [string, string][];
 
-  constructor({ run, step }: Identity, terms: DeliveryTerms) {
+  constructor({ run, step }: StepIdentity, terms: DeliveryTerms) {
     const metadata = {
       [headerNames.namespace]: run.namespace,
       [headerNames.run]: run.name,

@@ -1,10 +1,10 @@
 import { create } from "@bufbuild/protobuf";
 import { DeliveryTermsSchema } from "@weir/proto/weir/v1/session";
 import { expect, test } from "vitest";
-import { Receipts } from "./receipt-tracker.ts";
+import { ReceiptTracker } from "./receipt-tracker.ts";
 
 function sent(count, terms = {}, onPresumed = () => expect.unreachable()) {
-  const receipts = new Receipts(
+  const receipts = new ReceiptTracker(
     create(DeliveryTermsSchema, { atLeastOnce: true, bufferMessages: 1_000, bufferBytes: 1e6, ...terms }),
     onPresumed,
   );
@@ -24,7 +24,7 @@ test("receipts out of order finish nothing until the gap is filled", () => {
 test("an overtaken packet is asked about, ever more rarely, and time alone never finishes it", () => {
   const receipts = sent(2);
   receipts.receive("", 2n, false, 0);
-  expect([999, 1_000, 1_999, 2_000, 3_999, 4_000].map((now) => receipts.toAskAbout(now))).toEqual([
+  expect([999, 1_000, 1_999, 2_000, 3_999, 4_000].map((now) => receipts.dueForResend(now))).toEqual([
     [],
     [1n],
     [],
@@ -49,7 +49,7 @@ test("a packet that half the buffer waits behind, and that stays unanswered for 
   let presumed = 0;
   const receipts = sent(6, { bufferMessages: 10 }, () => presumed++);
   for (const sequence of [2n, 3n, 4n, 5n]) receipts.receive("", sequence, false, 0);
-  expect(receipts.toAskAbout(0)).toEqual([1n]);
+  expect(receipts.dueForResend(0)).toEqual([1n]);
   receipts.advance(29_999);
   expect(receipts.finished).toBe(0n);
   receipts.advance(30_000);
@@ -74,7 +74,7 @@ test("when the last receipts are lost, the newest packet is asked about and neve
   const receipts = sent(3, { bufferMessages: 2 });
   expect(receipts.inDoubt).toBe(false);
   receipts.receive("", 1n, false, 0);
-  expect([0, 4_999, 5_000, 9_999, 10_000].map((now) => receipts.toAskAbout(now))).toEqual([
+  expect([0, 4_999, 5_000, 9_999, 10_000].map((now) => receipts.dueForResend(now))).toEqual([
     [],
     [],
     [3n],

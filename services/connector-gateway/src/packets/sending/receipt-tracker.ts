@@ -1,18 +1,18 @@
 import type { DeliveryTerms } from "@weir/proto/weir/v1/session";
 
 /** An overtaken packet is sent again after this long, and then at doubling intervals. */
-const ASK_AFTER_MS = 1_000;
+const RESEND_AFTER_MS = 1_000;
 /** The newest packet is sent again after this long without any receipt, in case the last ones were lost. */
 const QUIET_MS = 5_000;
 /** How long a packet may hold the stream up before its engram is taken for one that skips packets. */
-const PATIENCE_MS = 30_000;
+const PRESUME_AFTER_MS = 30_000;
 /** How long such an engram has to answer from then on. */
 const ANSWER_MS = 500;
 
 /** One more unfinished packet would end a Go receiver's session. */
 const MAX_UNFINISHED = 4_096;
 
-export interface Sent<T> {
+export interface SentPacket<T> {
   ordinal: bigint;
   partition: string;
   sequence: bigint;
@@ -21,12 +21,12 @@ export interface Sent<T> {
   item: T;
 }
 
-interface Outstanding<T> extends Sent<T> {
+interface OutstandingPacket<T> extends SentPacket<T> {
   state: "awaited" | "overtaken" | "done";
   overtakenAt: number;
   /** When it was first seen to be the newest. */
   noticedAt?: number;
-  askedAt?: number;
+  resentAt?: number;
 }
 
 /**
@@ -36,18 +36,18 @@ interface Outstanding<T> extends Sent<T> {
  * queue is full. Sending the packet again tells which, since that SDK repeats the receipt of a
  * packet it has finished, and ignores a repeat of one it has not.
  */
-export class Receipts<T> {
+export class ReceiptTracker<T> {
   /** Everything up to this ordinal is finished. */
   finished = 0n;
   readonly #terms: DeliveryTerms;
   readonly #onPresumed: () => void;
-  readonly #outstanding: Outstanding<T>[] = [];
+  readonly #outstanding: OutstandingPacket<T>[] = [];
   /** What counts against the window, and what only waits behind a gap. */
   readonly #awaited = { messages: 0, bytes: 0 };
-  readonly #passed = { messages: 0, bytes: 0 };
+  readonly #behindGap = { messages: 0, bytes: 0 };
 
   /** When the last single receipt came. A client that acknowledges cumulatively loses nothing. */
-  #heardAt: number | undefined;
+  #lastReceiptAt: number | undefined;
   #skipsPackets = false;
 
   constructor(terms: DeliveryTerms, onPresumed: () => void) {
@@ -61,7 +61,7 @@ export class Receipts<T> {
 
   /** Whether a receipt could have been lost. */
   get inDoubt(): boolean {
-    return this.#passed.messages > 0 || (this.awaited && this.#heardAt !== undefined);
+    return this.#behindGap.messages > 0 || (this.awaited && this.#lastReceiptAt !== undefined);
   }
 
   /** Whether the window has room for a packet of this size. An empty window takes any one. */
@@ -75,7 +75,7 @@ export class Receipts<T> {
     );
   }
 
-  expect({ ordinal, partition, sequence, bytes, item }: Sent<T>): void {
+  expect({ ordinal, partition, sequence, bytes, item }: SentPacket<T>): void {
     this.#outstanding.push({
       ordinal,
       partition: this.#partitionOf(partition),
@@ -98,16 +98,16 @@ export class Receipts<T> {
   /** A receipt for one packet, or with `cumulative` for all of its partition up to it. */
   receive(partition: string, sequence: bigint, cumulative: boolean, now: number): void {
     const key = this.#partitionOf(partition);
-    if (!cumulative) this.#heardAt = now;
+    if (!cumulative) this.#lastReceiptAt = now;
     for (const each of this.#outstanding) {
       if (each.partition !== key) continue;
       if (each.sequence > sequence) break;
       if (each.state === "awaited") {
         count(this.#awaited, each.bytes, -1);
-        count(this.#passed, each.bytes, 1);
+        count(this.#behindGap, each.bytes, 1);
         each.state = "overtaken";
         each.overtakenAt = now;
-        each.askedAt = undefined;
+        each.resentAt = undefined;
       }
       if (cumulative || each.sequence === sequence || !this.#terms.atLeastOnce) each.state = "done";
     }
@@ -115,21 +115,21 @@ export class Receipts<T> {
   }
 
   /** The packets that are due to be sent again. */
-  toAskAbout(now: number): T[] {
-    const crowded = this.#isCrowded();
-    const due = this.#outstanding.filter(({ state, overtakenAt, askedAt }) => {
+  dueForResend(now: number): T[] {
+    const backedUp = this.#isBackedUp();
+    const due = this.#outstanding.filter(({ state, overtakenAt, resentAt }) => {
       if (state !== "overtaken") return false;
-      if (askedAt === undefined) return crowded || now - overtakenAt >= ASK_AFTER_MS;
-      return now - askedAt >= Math.max(askedAt - overtakenAt, ASK_AFTER_MS);
+      if (resentAt === undefined) return backedUp || now - overtakenAt >= RESEND_AFTER_MS;
+      return now - resentAt >= Math.max(resentAt - overtakenAt, RESEND_AFTER_MS);
     });
     const newest = this.#outstanding.findLast(({ state }) => state === "awaited");
-    if (newest && this.#heardAt !== undefined) {
+    if (newest && this.#lastReceiptAt !== undefined) {
       newest.noticedAt ??= now;
-      const quietSince = Math.max(this.#heardAt, newest.noticedAt);
-      const last = Math.max(newest.askedAt ?? 0, quietSince);
+      const quietSince = Math.max(this.#lastReceiptAt, newest.noticedAt);
+      const last = Math.max(newest.resentAt ?? 0, quietSince);
       if (now - last >= Math.max(last - quietSince, QUIET_MS)) due.push(newest);
     }
-    for (const each of due) each.askedAt = now;
+    for (const each of due) each.resentAt = now;
     return due.map(({ item }) => item);
   }
 
@@ -138,27 +138,27 @@ export class Receipts<T> {
    * they skip. Such a packet counts as finished only when waiting longer would stop the stream.
    */
   advance(now: number): void {
-    const crowded = this.#isCrowded();
+    const backedUp = this.#isBackedUp();
     let taken = 0;
-    for (const { state, overtakenAt, askedAt, ordinal, bytes } of this.#outstanding) {
+    for (const { state, overtakenAt, resentAt, ordinal, bytes } of this.#outstanding) {
       if (state !== "done") {
-        if (state === "awaited" || !crowded || askedAt === undefined || now - askedAt < ANSWER_MS) break;
-        if (!this.#skipsPackets && now - overtakenAt < PATIENCE_MS) break;
+        if (state === "awaited" || !backedUp || resentAt === undefined || now - resentAt < ANSWER_MS) break;
+        if (!this.#skipsPackets && now - overtakenAt < PRESUME_AFTER_MS) break;
         this.#skipsPackets = true;
         this.#onPresumed();
       }
-      count(this.#passed, bytes, -1);
+      count(this.#behindGap, bytes, -1);
       this.finished = ordinal;
       taken++;
     }
     this.#outstanding.splice(0, taken);
   }
 
-  #isCrowded(): boolean {
+  #isBackedUp(): boolean {
     const { bufferMessages, bufferBytes } = this.#terms;
     return (
-      2 * this.#passed.messages >= Math.min(bufferMessages, MAX_UNFINISHED) ||
-      2 * this.#passed.bytes >= bufferBytes
+      2 * this.#behindGap.messages >= Math.min(bufferMessages, MAX_UNFINISHED) ||
+      2 * this.#behindGap.bytes >= bufferBytes
     );
   }
 

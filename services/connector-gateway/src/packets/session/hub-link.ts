@@ -9,10 +9,10 @@ import {
   type SessionStatus,
 } from "@weir/proto/weir/v1/session";
 import { type Notifier, pause } from "@weir/tasks";
-import type { PacketContext } from "../packet-context.ts";
-import type { Intake } from "../receiving/credit-gate.ts";
-import type { Outlet } from "../sending/inbox-sender.ts";
-import type { Presence } from "./hub-ping-responder.ts";
+import type { CreditGate } from "../receiving/credit-gate.ts";
+import type { InboxSender } from "../sending/inbox-sender.ts";
+import type { HubPingResponder } from "./hub-ping-responder.ts";
+import type { SessionContext } from "./session-context.ts";
 
 const { openSession, syncSession, closeSession } = SessionService.method;
 
@@ -27,20 +27,20 @@ const WAIT_MS = 100;
 /** A session's calls to the hub. */
 export class HubLink {
   readonly #broker: Broker;
-  readonly #presence: Presence;
+  readonly #hubPings: HubPingResponder;
   readonly #session: SessionName;
   readonly #shard: number;
   readonly #onStatus: (status: SessionStatus) => void;
 
   constructor(
-    { broker, presence }: PacketContext,
+    { broker, hubPings }: SessionContext,
     session: SessionName,
     shard: number,
     onStatus: (status: SessionStatus) => void,
   ) {
     this.#onStatus = onStatus;
     this.#broker = broker;
-    this.#presence = presence;
+    this.#hubPings = hubPings;
     this.#session = session;
     this.#shard = shard;
   }
@@ -60,7 +60,12 @@ export class HubLink {
   }
 
   /** Reports receipts and fetches credit whenever there is cause, until `signal` aborts or the hub refuses. */
-  async keepInSync(intake: Intake, outlet: Outlet, changed: Notifier, signal: AbortSignal): Promise<void> {
+  async keepInSync(
+    creditGate: CreditGate,
+    sender: InboxSender,
+    changed: Notifier,
+    signal: AbortSignal,
+  ): Promise<void> {
     let nudged = false;
     const nudges = subscribe(this.#broker, subjects.sessionNudge(this.#session.id), {
       onMessage: () => {
@@ -69,23 +74,23 @@ export class HubLink {
       },
       onError: (error) => this.#broker.log.warn({ cause: error.message }, "cannot hear the hub's nudges"),
     });
-    const urgent = (): boolean => nudged || intake.wantsCredit || outlet.hasUrgentNews;
+    const urgent = (): boolean => nudged || creditGate.wantsCredit || sender.hasUrgentReport;
     try {
       while (!signal.aborted) {
         nudged = false;
-        const asked = intake.request();
-        const status = await this.#sync(outlet.report(), asked.position, asked.wantedBytes, signal);
+        const asked = creditGate.request();
+        const status = await this.#sync(sender.report(), asked.position, asked.wantedBytes, signal);
         if (!status) continue;
         this.#throwIfEnded(status);
-        intake.grant(asked, status);
+        creditGate.grant(asked, status);
         this.#onStatus(status);
         const blocked = asked.wantedBytes > 0 && status.creditMessages === 0;
         if (
           (await changed.until(urgent, signal, blocked ? BLOCKED_SYNC_MS : spread(BUSY_SYNC_MS))) ||
-          intake.blocked
+          creditGate.blocked
         )
           continue;
-        await changed.until(() => urgent() || outlet.hasNews, signal, this.#idleWaitMs(status));
+        await changed.until(() => urgent() || sender.hasUnreportedAcks, signal, this.#idleWaitMs(status));
       }
     } finally {
       nudges.unsubscribe();
@@ -99,7 +104,7 @@ export class HubLink {
 
   /** A session that waits for something asks often, because a nudge can be lost. */
   #idleWaitMs({ held, paused, draining }: SessionStatus): number {
-    const isQuiet = this.#presence.isPinged && !held && !paused && !draining;
+    const isQuiet = this.#hubPings.isPinged && !held && !paused && !draining;
     return isQuiet ? QUIET_SYNC_MS * (0.6 + 0.3 * Math.random()) : IDLE_SYNC_MS - BUSY_SYNC_MS;
   }
 

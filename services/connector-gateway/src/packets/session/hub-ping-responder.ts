@@ -5,7 +5,7 @@ import { type Broker, subjects, subscribe } from "@weir/broker";
 const PINGED_MS = 6_000;
 
 /** Answers the hubs' pings for all of this gateway's sessions at once. */
-export class Presence {
+export class HubPingResponder {
   readonly gatewayId: string = randomUUID();
   #pingedAt = Number.NEGATIVE_INFINITY;
 

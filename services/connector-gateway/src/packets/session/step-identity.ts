@@ -5,7 +5,7 @@ import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
 import { locateRun } from "../../stories/routes.ts";
 
 /** Which step a call speaks for. */
-export interface Identity {
+export interface StepIdentity {
   run: StoryRunName;
   shard: number;
   step: string;
@@ -19,7 +19,7 @@ export interface Identity {
 }
 
 /** On Process, the version and the generation are not optional. */
-export function readConnectorIdentity(headers: Headers): Identity {
+export function readConnectorIdentity(headers: Headers): StepIdentity {
   const rules = {
     [headerNames.protocol]: PROTOCOL_VERSION,
     [headerNames.generation]: "a positive 32-bit integer",
@@ -34,7 +34,7 @@ export function readConnectorIdentity(headers: Headers): Identity {
   return readIdentity(headers);
 }
 
-export function readIdentity(headers: Headers): Identity {
+export function readIdentity(headers: Headers): StepIdentity {
   const version = headers.get(headerNames.protocol);
   if (version !== null && version !== PROTOCOL_VERSION) {
     throw new ConnectError(
@@ -83,7 +83,7 @@ function readMaxReceiveBytes(text: string | null): number {
   );
 }
 
-function readProducer(id: string | null, acked: string): Identity["producer"] {
+function readProducer(id: string | null, acked: string): StepIdentity["producer"] {
   if (id === null) return { id: randomUUID(), acked: 0 };
   if (/^[\w-]{1,64}$/.test(id) && /^\d{1,15}$/.test(acked)) return { id, acked: Number(acked) };
   throw new ConnectError(

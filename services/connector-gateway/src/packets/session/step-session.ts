@@ -11,13 +11,13 @@ import {
   type SessionStatus,
 } from "@weir/proto/weir/v1/session";
 import { messageOf, Notifier, pause, together, untilAborted, within } from "@weir/tasks";
-import type { PacketContext } from "../packet-context.ts";
-import type { Intake } from "../receiving/credit-gate.ts";
-import { type Incoming, Inlet, type Sender } from "../receiving/packet-receiver.ts";
+import type { CreditGate } from "../receiving/credit-gate.ts";
+import { type IncomingPackets, PacketReceiver, type PacketSource } from "../receiving/packet-receiver.ts";
 import { shuttingDown } from "../respond.ts";
-import { Outlet, type Receiver } from "../sending/inbox-sender.ts";
+import { InboxSender, type PacketDestination } from "../sending/inbox-sender.ts";
 import { HubLink } from "./hub-link.ts";
-import type { Identity } from "./step-identity.ts";
+import type { SessionContext } from "./session-context.ts";
+import type { StepIdentity } from "./step-identity.ts";
 
 /** The hub's refusals that end a session. After any other failure it is opened again. */
 const FINAL_CODES = [Code.FailedPrecondition, Code.NotFound, Code.InvalidArgument];
@@ -30,53 +30,53 @@ const RECEIPTS_MS = 1_000;
 const CLOSE_MS = { running: 2_000, draining: 300 };
 
 /** Whether traffic may flow, which is so only for `hub_connected`, and why not. */
-export type Link = "hub_connected" | "hub_disconnected" | "superseded" | "shutdown";
+export type LinkState = "hub_connected" | "hub_disconnected" | "superseded" | "shutdown";
 
 /** The client's side of a session. */
-export interface Peer extends Receiver, Sender {
+export interface SessionClient extends PacketDestination, PacketSource {
   /** The hub has accepted the session. */
   onOpen?(terms: DeliveryTerms): void;
   /** `paused`: a buffer that it feeds is filling up. */
-  onState(state: { link: Link; paused: boolean }): void;
+  onState(state: { link: LinkState; paused: boolean }): void;
 }
 
 /** One connection of one step. It outlasts the loss of the hub and of the broker. */
-export class Session {
+export class StepSession {
   /** Notify it when the peer's answers change. */
   readonly changed: Notifier = new Notifier();
-  readonly #context: PacketContext;
-  readonly #identity: Identity;
-  readonly #peer: Peer;
+  readonly #context: SessionContext;
+  readonly #identity: StepIdentity;
+  readonly #client: SessionClient;
   readonly #hub: HubLink;
-  #inlet: Inlet | undefined;
-  #outlet: Outlet | undefined;
+  #receiver: PacketReceiver | undefined;
+  #sender: InboxSender | undefined;
   #paused = false;
 
-  constructor(context: PacketContext, identity: Identity, peer: Peer) {
+  constructor(context: SessionContext, identity: StepIdentity, client: SessionClient) {
     this.#context = context;
     this.#identity = identity;
-    this.#peer = peer;
+    this.#client = client;
     const { run, step, shard } = identity;
-    const name = create(SessionNameSchema, { run, step, id: newSessionId(context.presence.gatewayId) });
+    const name = create(SessionNameSchema, { run, step, id: newSessionId(context.hubPings.gatewayId) });
     this.#hub = new HubLink(context, name, shard, (status) => this.#onStatus(status));
   }
 
   /** A receipt for one packet. */
-  receive(partition: string, sequence: bigint): void {
-    this.#outlet?.receive(partition, sequence);
+  onReceipt(partition: string, sequence: bigint): void {
+    this.#sender?.onReceipt(partition, sequence);
   }
 
   /** Cumulative acknowledgements. */
-  acknowledge(flow: FlowControl): void {
-    this.#outlet?.acknowledge(flow);
+  onCumulativeAck(flow: FlowControl): void {
+    this.#sender?.onCumulativeAck(flow);
   }
 
   countHeartbeat(): void {
-    this.#inlet?.countHeartbeat();
+    this.#receiver?.countHeartbeat();
   }
 
   /** Lasts until `packets` have ended and are stored, or `signal` aborts. Throws if the gateway shuts down. */
-  async run(packets: Incoming, signal: AbortSignal): Promise<void> {
+  async run(packets: IncomingPackets, signal: AbortSignal): Promise<void> {
     await together(signal, [
       (running) => this.#serve(packets, running),
       (running) => this.#drainOnShutdown(running),
@@ -84,42 +84,42 @@ export class Session {
     if (this.#context.draining.aborted) throw shuttingDown();
   }
 
-  async #serve(packets: Incoming, signal: AbortSignal): Promise<void> {
-    const { counts } = this.#context;
+  async #serve(packets: IncomingPackets, signal: AbortSignal): Promise<void> {
+    const { packetMetrics } = this.#context;
     const { generation, run, step } = this.#identity;
     const opened = await this.#hub.open({ generation, resume: false, acked: 0n }, signal);
     const terms = opened.terms ?? create(DeliveryTermsSchema);
-    const inlet = new Inlet(this.#context, this.#identity, opened, this.changed, this.#peer);
-    const outlet = new Outlet(this.#context, this.#identity, terms, this.changed, this.#peer);
-    const { intake } = inlet;
-    this.#inlet = inlet;
-    this.#outlet = outlet;
-    this.#peer.onOpen?.(terms);
-    counts.activeStreams.inc();
+    const receiver = new PacketReceiver(this.#context, this.#identity, opened, this.changed, this.#client);
+    const sender = new InboxSender(this.#context, this.#identity, terms, this.changed, this.#client);
+    const { creditGate } = receiver;
+    this.#receiver = receiver;
+    this.#sender = sender;
+    this.#client.onOpen?.(terms);
+    packetMetrics.activeStreams.inc();
     let clean = false;
     try {
       await together(signal, [
-        (running) => this.#stayLinked(opened, intake, outlet, running),
+        (running) => this.#stayLinked(opened, creditGate, sender, running),
         async (running) => {
-          await inlet.run(packets, running);
-          clean = await this.changed.until(() => intake.allStored, running);
+          await receiver.run(packets, running);
+          clean = await this.changed.until(() => creditGate.allStored, running);
         },
       ]);
     } finally {
-      this.#inlet = undefined;
-      counts.activeStreams.dec();
-      counts.heartbeats.remove({ storyrun: run.name, step });
-      await this.#close(inlet, outlet, clean);
+      this.#receiver = undefined;
+      packetMetrics.activeStreams.dec();
+      packetMetrics.heartbeats.remove({ storyrun: run.name, step });
+      await this.#close(receiver, sender, clean);
     }
   }
 
-  async #close(inlet: Inlet, outlet: Outlet, clean: boolean): Promise<void> {
+  async #close(receiver: PacketReceiver, sender: InboxSender, clean: boolean): Promise<void> {
     const { draining, log } = this.#context;
-    await this.changed.until(() => inlet.intake.allStored, AbortSignal.timeout(SETTLE_MS));
-    inlet.acknowledge();
+    await this.changed.until(() => receiver.creditGate.allStored, AbortSignal.timeout(SETTLE_MS));
+    receiver.flushAcks();
     await this.#hub
       .close(
-        outlet.acked,
+        sender.acked,
         clean,
         AbortSignal.timeout(draining.aborted ? CLOSE_MS.draining : CLOSE_MS.running),
       )
@@ -129,26 +129,26 @@ export class Session {
   /** Packets are still taken meanwhile, because an engram finishes a message only once its answer is stored. */
   async #drainOnShutdown(signal: AbortSignal): Promise<void> {
     await within([signal, this.#context.draining], untilAborted);
-    const outlet = this.#outlet;
-    if (signal.aborted || !outlet) return;
-    this.#tell("shutdown");
-    await this.changed.until(() => !outlet.awaitsReceipts, signal, RECEIPTS_MS);
+    const sender = this.#sender;
+    if (signal.aborted || !sender) return;
+    this.#reportState("shutdown");
+    await this.changed.until(() => !sender.awaitsReceipts, signal, RECEIPTS_MS);
   }
 
   #onStatus(status: SessionStatus): void {
-    this.#outlet?.setStatus(status);
+    this.#sender?.setStatus(status);
     this.#paused = status.paused;
-    this.#tell(status.draining ? "superseded" : "hub_connected");
+    this.#reportState(status.draining ? "superseded" : "hub_connected");
   }
 
-  #tell(link: Link): void {
-    this.#peer.onState({ link: this.#context.draining.aborted ? "shutdown" : link, paused: this.#paused });
+  #reportState(link: LinkState): void {
+    this.#client.onState({ link: this.#context.draining.aborted ? "shutdown" : link, paused: this.#paused });
   }
 
   async #stayLinked(
     first: OpenSessionResponse,
-    intake: Intake,
-    outlet: Outlet,
+    creditGate: CreditGate,
+    sender: InboxSender,
     signal: AbortSignal,
   ): Promise<void> {
     const { broker, log } = this.#context;
@@ -156,14 +156,14 @@ export class Session {
     const serve = async (up: AbortSignal): Promise<void> => {
       const { generation } = this.#identity;
       const { inboxStream, consumer, status } =
-        unused ?? (await this.#hub.open({ generation, resume: true, acked: outlet.acked }, up));
+        unused ?? (await this.#hub.open({ generation, resume: true, acked: sender.acked }, up));
       unused = undefined;
       if (status) this.#onStatus(status);
-      intake.forgetPosition();
+      creditGate.forgetPosition();
       await together(up, [
-        (linked) => this.#hub.keepInSync(intake, outlet, this.changed, linked),
-        (linked) => outlet.run(pull(broker, inboxStream, consumer, linked), linked),
-        (linked) => outlet.closeGaps(linked),
+        (linked) => this.#hub.keepInSync(creditGate, sender, this.changed, linked),
+        (linked) => sender.run(pull(broker, inboxStream, consumer, linked), linked),
+        (linked) => sender.resendOverdue(linked),
       ]);
     };
     while (!signal.aborted) {
@@ -174,7 +174,7 @@ export class Session {
           "opening a session again",
         );
       });
-      if (!broker.up) this.#tell("hub_disconnected");
+      if (!broker.up) this.#reportState("hub_disconnected");
       await pause(REOPEN_MS, signal);
     }
   }

@@ -15,12 +15,12 @@ type Reply = NonNullable<MessageInitShape<typeof OfferReplySchema>["kind"]>;
 const MAX_REFUSAL_LENGTH = 2_000;
 
 /** The answers to one dispatcher's offer, in order. After the last, nothing more is sent. */
-export class Offer {
+export class OfferReplies {
   readonly #broker: Broker;
   readonly #grant: Grant;
   readonly #message: Msg;
   readonly #run: { stream: string; runId: string };
-  #answering: Promise<void> = Promise.resolve();
+  #replyChain: Promise<void> = Promise.resolve();
   #ended = false;
   /** The turns that the worker was sent and has not reported. Undefined until it is sent the assignment. */
   #unreported: number | undefined;
@@ -46,7 +46,7 @@ export class Offer {
     this.#unreported = signals.length + (firstStart ? 1 : 0);
   }
 
-  vouch(): void {
+  sendHeartbeat(): void {
     this.#reply({ case: "heartbeat", value: {} }, false);
   }
 
@@ -56,16 +56,16 @@ export class Offer {
 
   /** Resolves once it is passed on or refused. It never rejects. */
   report(report: Report): Promise<void> {
-    this.#answering = this.#answering.then(() => this.#pass(report));
-    return this.#answering;
+    this.#replyChain = this.#replyChain.then(() => this.#forward(report));
+    return this.#replyChain;
   }
 
   /** Behind the reports whose values are still being stored. */
   giveBack(blame: Blame): void {
-    this.#answering = this.#answering.then(() => this.#reply({ case: "gone", value: { blame } }, true));
+    this.#replyChain = this.#replyChain.then(() => this.#reply({ case: "gone", value: { blame } }, true));
   }
 
-  async #pass(report: Report): Promise<void> {
+  async #forward(report: Report): Promise<void> {
     // A report that says nothing is not passed on, so a dispatcher gets at most one for each turn, and a last one.
     if (this.#ended || (report.more && report.turns === 0 && !report.failure)) return;
     try {

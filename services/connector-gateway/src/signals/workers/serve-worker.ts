@@ -5,18 +5,18 @@ import { grantOf } from "../../access/admit.ts";
 import type { Gateway } from "../../gateway.ts";
 import { invalid } from "../check-requests.ts";
 import { SilenceTimer } from "./silence-timer.ts";
-import { HEARTBEAT_MS, type Outgoing, WorkerLink } from "./worker-link.ts";
+import { HEARTBEAT_MS, WorkerLink, type WorkResponseInit } from "./worker-link.ts";
 
 /** A killed worker closes its connection. This is for one that is frozen or cut off. */
 const SILENT_MS = 6 * HEARTBEAT_MS;
 
 /** One worker's call, from its hello until either side ends it. */
-export async function* work(
+export async function* serveWorker(
   gateway: Gateway,
   requests: AsyncIterable<WorkRequest>,
   { signal, values }: HandlerContext,
-): AsyncGenerator<Outgoing> {
-  const outgoing = new Channel<Outgoing>();
+): AsyncGenerator<WorkResponseInit> {
+  const outgoing = new Channel<WorkResponseInit>();
   const link = new WorkerLink(gateway.broker, grantOf(values), outgoing, signal);
   // The link is closed here and not only below, since a worker that does not read holds this generator at its yield.
   const end = (error?: unknown): void => {

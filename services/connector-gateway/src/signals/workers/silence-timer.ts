@@ -1,22 +1,22 @@
-const LOOK_MS = 500;
+const TICK_MS = 500;
 
 /**
  * Calls `onSilent` when a worker has sent nothing for `limitMs`. It counts looks and not time: a gateway that
  * was frozen or busy runs its timers before it reads, and would otherwise cut off workers that it has yet to hear.
  */
 export class SilenceTimer {
-  readonly #looking: NodeJS.Timeout;
+  readonly #ticker: NodeJS.Timeout;
   #silentMs = 0;
   #paused = false;
 
   constructor(limitMs: number, onSilent: () => void) {
-    this.#looking = setInterval(() => {
-      if (!this.#paused) this.#silentMs += LOOK_MS;
+    this.#ticker = setInterval(() => {
+      if (!this.#paused) this.#silentMs += TICK_MS;
       // The first look may come just after a message, so it does not count.
       if (this.#silentMs <= limitMs) return;
       this.stop();
       onSilent();
-    }, LOOK_MS);
+    }, TICK_MS);
   }
 
   onMessage(): void {
@@ -32,6 +32,6 @@ export class SilenceTimer {
   }
 
   stop(): void {
-    clearInterval(this.#looking);
+    clearInterval(this.#ticker);
   }
 }

@@ -1,10 +1,10 @@
 import { Blame } from "@weir/proto/weir/v1/dispatch";
 import { expect, test, vi } from "vitest";
-import { Suspects } from "./suspect-turn-queue.ts";
+import { SuspectTurnQueue } from "./suspect-turn-queue.ts";
 
 test("suspects go one at a time after a heartbeat, and only the one on trial is blamed", () => {
   const assigned = [];
-  const suspects = new Suspects(({ id }) => assigned.push(id), vi.fn());
+  const suspects = new SuspectTurnQueue(({ id }) => assigned.push(id), vi.fn());
   suspects.add({ id: 1n }, 0);
   suspects.add({ id: 2n }, 0);
   expect(assigned).toEqual([]);
@@ -19,7 +19,7 @@ test("suspects go one at a time after a heartbeat, and only the one on trial is 
 
 test("a suspect that has failed a trial lets the others go first", () => {
   const assigned = [];
-  const suspects = new Suspects(({ id }) => assigned.push(id), vi.fn());
+  const suspects = new SuspectTurnQueue(({ id }) => assigned.push(id), vi.fn());
   suspects.add({ id: 1n, failedTrial: true }, 0);
   suspects.onHeartbeat(1);
   suspects.add({ id: 2n }, 2);

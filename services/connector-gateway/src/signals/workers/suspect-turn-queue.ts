@@ -10,7 +10,7 @@ const HEAD_START_MS = 500;
  * Gives a worker its suspect turns one at a time, each just after a heartbeat. So if the worker is lost,
  * it was alive when it got the turn, and no other suspect can have been the cause.
  */
-export class Suspects {
+export class SuspectTurnQueue {
   readonly #assign: (assignment: Assignment) => void;
   readonly #ping: () => void;
   readonly #waiting: { assignment: Assignment; notBefore: number }[] = [];

@@ -7,7 +7,7 @@ import type { StepDefinition } from "@weir/proto/weir/v1/worker";
 /** For this long after a worker was full, turns may be waiting in line for it. */
 const CONTENDED_MS = 2_000;
 /** What a worker without a limit announces. */
-const MOST_SLOTS = 1_024;
+const MAX_ANNOUNCED_SLOTS = 1_024;
 
 interface OfferListener {
   onMessage(offer: Msg): void;
@@ -15,14 +15,14 @@ interface OfferListener {
 }
 
 /** Takes offers for a worker's steps while it has a free slot, and tells the dispatchers when it has. */
-export class Presence {
+export class WorkerAvailability {
   readonly #broker: Broker;
   readonly #listener: OfferListener;
   #steps: StepDefinition[];
   #subscriptions: Subscription[] = [];
   #free = 0;
   #fullAt = Number.NEGATIVE_INFINITY;
-  #settling: NodeJS.Immediate | undefined;
+  #pendingAnnouncement: NodeJS.Immediate | undefined;
 
   constructor(broker: Broker, steps: readonly StepDefinition[], listener: OfferListener) {
     this.#broker = broker;
@@ -38,8 +38,8 @@ export class Presence {
     if (!rose || performance.now() - this.#fullAt > CONTENDED_MS) return;
     this.#subscribe();
     // Reports come in bursts, which one announcement covers.
-    this.#settling ??= setImmediate(() => {
-      this.#settling = undefined;
+    this.#pendingAnnouncement ??= setImmediate(() => {
+      this.#pendingAnnouncement = undefined;
       if (this.#free > 0) this.announce({ withDefinitions: false });
     });
   }
@@ -53,7 +53,7 @@ export class Presence {
       const presence = create(WorkerPresenceSchema, {
         stream,
         steps: own.map(({ name }) => name),
-        freeSlots: Math.min(this.#free, MOST_SLOTS),
+        freeSlots: Math.min(this.#free, MAX_ANNOUNCED_SLOTS),
         definitions: withDefinitions ? own : [],
       });
       this.#broker.nats.publish(subjects.workerPresence, toBinary(WorkerPresenceSchema, presence));

@@ -1,22 +1,22 @@
 import { create } from "@bufbuild/protobuf";
 import { type DataResponse, DataResponseSchema } from "@weir/proto/transport/v1/connector";
 import { pause } from "@weir/tasks";
-import type { Pair } from "../../control/data-control-pair.ts";
+import type { DataControlPair } from "../../control/data-control-pair.ts";
 import type { PacketContext } from "../../packet-context.ts";
-import type { Incoming } from "../../receiving/packet-receiver.ts";
+import type { IncomingPackets } from "../../receiving/packet-receiver.ts";
 import { type Responses, sendAll } from "../../respond.ts";
 import { framed } from "../../sending/framing.ts";
 import type { PlainSink } from "../../sending/inbox-sender.ts";
-import type { Identity } from "../../session/step-identity.ts";
-import { Session } from "../../session/step-session.ts";
+import type { StepIdentity } from "../../session/step-identity.ts";
+import { StepSession } from "../../session/step-session.ts";
 
 /** How long the end of Control waits for a client to read the last packets of Data. */
 const LAST_PACKETS_MS = 500;
 
 export interface DataCall {
-  identity: Identity;
-  pair: Pair;
-  requests: Incoming;
+  identity: StepIdentity;
+  pair: DataControlPair;
+  requests: IncomingPackets;
   responses: Responses<DataResponse>;
   plain?: PlainSink;
 }
@@ -24,7 +24,7 @@ export interface DataCall {
 /** An engram's Data call: a session whose receipts and acknowledgements travel on the paired Control call. */
 export async function serveData(context: PacketContext, call: DataCall, signal: AbortSignal): Promise<void> {
   const { identity, pair, requests, responses, plain } = call;
-  const session: Session = new Session(context, identity, {
+  const session: StepSession = new StepSession(context, identity, {
     grantsCredit: false,
     plain,
     accepts: () => pair.open.downstream,

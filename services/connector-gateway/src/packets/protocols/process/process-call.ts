@@ -12,9 +12,9 @@ import { ProducerFlow, type ProducerState } from "../../control/producer-flow.ts
 import type { PacketContext } from "../../packet-context.ts";
 import { sendAll } from "../../respond.ts";
 import { withSafeError } from "../../sending/framing.ts";
-import type { Identity } from "../../session/step-identity.ts";
-import { Session } from "../../session/step-session.ts";
-import { Grants } from "./process-credit.ts";
+import type { StepIdentity } from "../../session/step-identity.ts";
+import { StepSession } from "../../session/step-session.ts";
+import { ProcessCredit } from "./process-credit.ts";
 
 const HEARTBEAT = create(ProcessResponseSchema, {
   packet: { metadata: { [metadataKeys.heartbeat]: "true" }, payload: {} },
@@ -24,24 +24,24 @@ const HEARTBEAT = create(ProcessResponseSchema, {
 export class ProcessCall {
   readonly #context: PacketContext;
   readonly #responses: Channel<ProcessResponse>;
-  readonly #session: Session;
+  readonly #session: StepSession;
   readonly #state: ProducerState = { stored: 0, paused: false };
   readonly #changed = new Notifier();
   readonly #flow = new ProducerFlow();
-  #grants = new Grants({ creditMessages: 0, creditBytes: 0 });
+  #credit = new ProcessCredit({ creditMessages: 0, creditBytes: 0 });
   #receiving = true;
 
-  constructor(context: PacketContext, identity: Identity, responses: Channel<ProcessResponse>) {
+  constructor(context: PacketContext, identity: StepIdentity, responses: Channel<ProcessResponse>) {
     this.#context = context;
     this.#responses = responses;
-    this.#session = new Session(context, identity, {
+    this.#session = new StepSession(context, identity, {
       grantsCredit: true,
-      accepts: (bytes) => this.#receiving && this.#grants.covers(bytes),
+      accepts: (bytes) => this.#receiving && this.#credit.covers(bytes),
       shape: withSafeError,
       deliver: (packets, signal) => this.#deliver(packets, signal),
       maySend: () => true,
       onOpen: (terms): void => {
-        this.#grants = new Grants(terms);
+        this.#credit = new ProcessCredit(terms);
       },
       onStored: (stored) => this.#report({ stored }),
       // Process has no handoff directives, and PAUSE says the same to a producer.
@@ -57,41 +57,41 @@ export class ProcessCall {
         (running) => every(this.#context.heartbeatMs, running, () => responses.send(HEARTBEAT, running)),
         async (running) => {
           while (await this.#changed.until(() => this.#flow.differs(this.#state), running))
-            await sendAll(responses, [this.#news()], running);
+            await sendAll(responses, [this.#flowUpdate()], running);
         },
       ]);
     } finally {
-      if (this.#flow.differs(this.#state)) responses.push(this.#news());
+      if (this.#flow.differs(this.#state)) responses.push(this.#flowUpdate());
     }
   }
 
   async *#packetsOf(requests: AsyncIterable<ProcessRequest>): AsyncGenerator<Packet> {
     for await (const { flow, packet } of requests) {
-      if (flow) this.#obey(flow);
+      if (flow) this.#applyFlowControl(flow);
       if (packet) yield packet;
     }
   }
 
-  #obey(flow: FlowControl): void {
+  #applyFlowControl(flow: FlowControl): void {
     const problem = flowProblem(flow);
     if (problem) throw new ConnectError(`a FlowControl is refused: ${problem}`, Code.InvalidArgument);
     if (flow.signal) this.#receiving = flow.signal !== FlowControlSignal.PAUSE;
-    this.#grants.add(flow);
-    this.#session.acknowledge(flow);
+    this.#credit.add(flow);
+    this.#session.onCumulativeAck(flow);
   }
 
   #deliver(packets: Packet[], signal: AbortSignal): Promise<void> {
-    const grants = this.#grants;
-    grants.spend(grants.countsBytes ? packets.reduce((sum, packet) => sum + encodedSize(packet), 0) : 0);
+    const credit = this.#credit;
+    credit.spend(credit.countsBytes ? packets.reduce((sum, packet) => sum + encodedSize(packet), 0) : 0);
     return sendAll(this.#responses, packets.map(responseOf), signal);
   }
 
-  #report(news: Partial<ProducerState>): void {
-    Object.assign(this.#state, news);
+  #report(update: Partial<ProducerState>): void {
+    Object.assign(this.#state, update);
     this.#changed.notify();
   }
 
-  #news(): ProcessResponse {
+  #flowUpdate(): ProcessResponse {
     return create(ProcessResponseSchema, { flow: this.#flow.tell(this.#state) });
   }
 }

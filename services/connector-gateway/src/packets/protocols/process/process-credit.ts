@@ -2,7 +2,7 @@ import type { FlowControl } from "@weir/proto/transport/v1/control";
 import type { DeliveryTerms } from "@weir/proto/weir/v1/session";
 
 /** The credit that a connector on Process has left. A measure that starts at 0 is not limited. */
-export class Grants {
+export class ProcessCredit {
   readonly #startBytes: number;
   #messages: number;
   #bytes: number;

@@ -14,12 +14,12 @@ const QUEUED_BYTES = 256 * 1024;
  * A gRPC call that streams both ways, served on the HTTP/2 stream itself. The RPC library makes a
  * write and a chain of promises for each message, which costs more than all else that a packet goes through.
  */
-export class RawCall<Desc extends DescMessage> implements Responses<MessageShape<Desc>> {
+export class RawGrpcCall<Desc extends DescMessage> implements Responses<MessageShape<Desc>> {
   readonly #request: Http2ServerRequest;
   readonly #response: Http2ServerResponse;
   readonly #schema: Desc;
   readonly #maxBytes: number;
-  readonly #left = new AbortController();
+  readonly #clientGone = new AbortController();
   readonly #drained = new Notifier();
   #queued: Outgoing[] = [];
   #queuedBytes = 0;
@@ -29,19 +29,19 @@ export class RawCall<Desc extends DescMessage> implements Responses<MessageShape
     this.#response = response;
     this.#schema = schema;
     this.#maxBytes = maxBytes;
-    request.stream.once("close", () => this.#left.abort());
+    request.stream.once("close", () => this.#clientGone.abort());
     request.stream.on("drain", () => this.#drained.notify());
   }
 
   /** Runs the call to its end, and reports how `work` ended as its status. */
   async serve(work: (signal: AbortSignal) => Promise<void>): Promise<void> {
-    const failure = await work(this.#left.signal).then(
+    const failure = await work(this.#clientGone.signal).then(
       () => undefined,
       (error: unknown) =>
         error instanceof ConnectError ? shortened(error) : new ConnectError("internal error", Code.Internal),
     );
     this.#flush();
-    if (this.#left.signal.aborted) return;
+    if (this.#clientGone.signal.aborted) return;
     this.#begin();
     this.#response.addTrailers(Object.fromEntries(setTrailerStatus(new Headers(), failure)));
     this.#response.end();

@@ -4,29 +4,29 @@ import type { connectNodeAdapter } from "@connectrpc/connect-node";
 import { ControlRequestSchema, TransportConnectorService } from "@weir/proto/transport/v1/connector";
 import { messageOf } from "@weir/tasks";
 import { withAccess } from "../../../access/raw-access.ts";
-import type { Tokens } from "../../../access/token-verifier.ts";
+import type { TokenVerifier } from "../../../access/token-verifier.ts";
 import type { CallCounter } from "../../../server/call-counter.ts";
-import type { Pair } from "../../control/data-control-pair.ts";
+import type { DataControlPair } from "../../control/data-control-pair.ts";
 import { serveControl } from "../../control/serve-control.ts";
 import type { PacketContext } from "../../packet-context.ts";
 import { decode } from "../../receiving/decode.ts";
-import { type Identity, readIdentity } from "../../session/step-identity.ts";
+import { readIdentity, type StepIdentity } from "../../session/step-identity.ts";
 import { serveData } from "../data/serve-data.ts";
-import { RawCall } from "./raw-grpc-call.ts";
+import { RawGrpcCall } from "./raw-grpc-call.ts";
 
 type Handler = ReturnType<typeof connectNodeAdapter>;
 
 const { data, control } = TransportConnectorService.method;
 
-interface RawOptions {
+interface RawGrpcOptions {
   packets: PacketContext;
-  tokens: Tokens;
+  tokens: TokenVerifier;
   calls: CallCounter;
   maxBytes: number;
 }
 
 /** Serves Data and Control itself when they come as plain binary gRPC. `library` gets every other call and form. */
-export function withRawCalls(library: Handler, { packets, tokens, calls, maxBytes }: RawOptions): Handler {
+export function withRawGrpc(library: Handler, { packets, tokens, calls, maxBytes }: RawGrpcOptions): Handler {
   return (request, response) => {
     if (
       !(
@@ -39,9 +39,14 @@ export function withRawCalls(library: Handler, { packets, tokens, calls, maxByte
     }
     const serve = <Out extends DescMessage>(
       method: DescMethod & { output: Out },
-      work: (call: RawCall<Out>, identity: Identity, pair: Pair, signal: AbortSignal) => Promise<void>,
+      work: (
+        call: RawGrpcCall<Out>,
+        identity: StepIdentity,
+        pair: DataControlPair,
+        signal: AbortSignal,
+      ) => Promise<void>,
     ): void => {
-      const call = new RawCall<Out>(request, response, method.output, maxBytes);
+      const call = new RawGrpcCall<Out>(request, response, method.output, maxBytes);
       const admitted = async (open: AbortSignal): Promise<void> => {
         const headers = headersOf(request);
         await withAccess(tokens, { method, headers }, open, (signal) => {
