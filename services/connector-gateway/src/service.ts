@@ -57,7 +57,10 @@ export interface GatewayOptions {
   onListening(bound: Address): void;
 }
 
-/** The only door: it authenticates each call and passes it on over NATS. It stores nothing. */
+/**
+ * Serves Weir's API on one port: it authenticates each call and passes it on over NATS. It stores nothing, so
+ * after a crash its clients reconnect, to this gateway or another, and go on.
+ */
 export function connectorGateway(options: GatewayOptions): Service {
   const { address, addressFlag, secrets, onListening, heartbeatMs = heartbeatFromEnvironment() } = options;
   return {
@@ -70,7 +73,8 @@ export function connectorGateway(options: GatewayOptions): Service {
         metrics: context.metrics,
       };
       const tokens = new TokenVerifier(secrets, options.rereadSecrets, context.log);
-      // The writers outlast the drain, in which the last packets are stored.
+      // The log's writers do not stop on `signal`, because open calls still store packets during the
+      // shutdown.
       const writers = new TaskGroup();
       const ingress = new IngressLogWriter(context.broker, writers);
       const packets = packetContext(gateway, ingress, heartbeatMs);

@@ -31,8 +31,9 @@ export function grantOf(values: ContextValues): Grant {
 }
 
 /**
- * Judges a call by its token and method alone. An interceptor would be too late for that, since it runs
- * once a unary request has been read whole. The messages of an admitted call are measured before they are decoded.
+ * Admits or refuses a call by its token and method alone. An interceptor would be too late for that, since it
+ * runs once a unary request has been read whole. The messages of an admitted call are measured before they
+ * are decoded.
  */
 export function admitting(handler: UniversalHandler, tokens: TokenVerifier): UniversalHandler {
   const rule = RULES.find(({ method }) => method === handler.method);

@@ -4,7 +4,11 @@ import { HookService } from "@weir/proto/weir/v1/hook";
 
 const MAX_CACHED = 10_000;
 
-/** The name under which each agent id was registered. */
+/**
+ * Caches the name under which each agent id was registered, since an agent's token gives its name and its
+ * calls give only its id. The executor is asked on a miss, so the cache can be emptied at any time. An
+ * unknown id is not cached, because it may be registered next.
+ */
 export class AgentNameCache {
   readonly #broker: Broker;
   readonly #names = new Map<string, string>();

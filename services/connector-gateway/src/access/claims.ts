@@ -1,4 +1,4 @@
-// How requests and headers name what they reach.
+// Each function lists the resources that a request or its headers name, for the token to be checked against.
 import { headerNames } from "@weir/packet";
 import type { RegisterAgentRequest } from "@weir/proto/weir/v1/agent";
 import type { ListHookExecutionsRequest } from "@weir/proto/weir/v1/hook";

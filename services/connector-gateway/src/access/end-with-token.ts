@@ -24,7 +24,8 @@ export function endWithToken(tokens: TokenVerifier): Interceptor {
       forget();
       call.abort(request.signal.reason);
     });
-    // A handler takes the abort for a client that left, and so ends in any way it likes.
+    // A handler cannot tell this abort from a client that left, and may return or throw anything. Either way,
+    // the client must get the refusal.
     const passOn = <T>(value: T): T => {
       if (refusal) throw refusal;
       return value;

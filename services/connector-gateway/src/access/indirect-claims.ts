@@ -1,4 +1,5 @@
-// What Weir would do later on a caller's behalf. A name that is a template equals no name in a token.
+// The resources that a definition or an agent's hooks would make Weir use later, on the caller's behalf. A
+// name that is a template matches no name in a token, so it is refused.
 import { Code, ConnectError } from "@connectrpc/connect";
 import { isJsonObject, type Json } from "@weir/documents";
 import { hooksSizeProblem } from "@weir/hooks/hooks-size";

@@ -3,7 +3,7 @@ import { readToken, type Secrets, type Token } from "@weir/secrets";
 import { every, messageOf } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
 
-/** Only tokens with a good signature are kept, so a stranger cannot crowd them out. */
+/** Only tokens with a good signature are cached, so a caller without one cannot evict the others. */
 const MAX_CACHED = 10_000;
 /** How late an open call may learn that its token has ended. */
 const REVIEW_MS = 500;
@@ -19,7 +19,11 @@ interface OpenCall {
   end(error: ConnectError): void;
 }
 
-/** Says whose a token is, and ends the open calls of one that has expired or whose key is retired. */
+/**
+ * Verifies tokens, and ends the open calls of one that has expired or whose key is retired. It holds the
+ * signing keys, the open calls and a cache of verified tokens. The cache spares only the signature check:
+ * expiry and key are checked on every call. If the keys cannot be reread, the last ones stay in use.
+ */
 export class TokenVerifier {
   readonly #verified = new Map<string, Token>();
   readonly #calls = new Set<OpenCall>();
@@ -53,7 +57,7 @@ export class TokenVerifier {
     return () => this.#calls.delete(call);
   }
 
-  /** Follows the keys and the clock until `signal` aborts. */
+  /** Until `signal` aborts, rereads the keys and ends the calls whose token is no longer good. */
   review(signal: AbortSignal): Promise<void> {
     return every(REVIEW_MS, signal, async () => {
       await this.#loadKeys();
@@ -68,7 +72,8 @@ export class TokenVerifier {
     const text = /^Bearer +(\S+)$/i.exec(header)?.[1];
     if (!text) throw refuse("missing");
     let token = await readToken({ signingKeys: this.#signingKeys }, text);
-    // A token may be used the moment its key is made, and clients do not retry this refusal.
+    // The token may be signed with a key that was made since the last read. Clients do not retry this
+    // refusal, so reread the keys first.
     if (token === "invalid") {
       await this.#loadKeys();
       token = await readToken({ signingKeys: this.#signingKeys }, text);
@@ -84,7 +89,10 @@ export class TokenVerifier {
     return this.#signingKeys.includes(key) ? undefined : refuse("invalid");
   }
 
-  /** Reads take turns, so that an older file never replaces a newer one, and callers who wait share the next. */
+  /**
+   * Reads run one at a time, so that an older file never replaces a newer one. Callers who wait share the
+   * next read.
+   */
   #loadKeys(): Promise<void> {
     this.#nextRead ??= this.#lastRead.then(() => {
       this.#nextRead = undefined;

@@ -34,7 +34,8 @@ export function addHookRoutes(router: ConnectRouter, { broker }: Gateway): void 
     testAgentHooks: toOwner(hooks.testAgentHooks),
     redriveHook({ ref, requestId }, context) {
       if (requestId) checkName("request id", requestId);
-      // Any shard would do. Always the same one, so that a repeat meets the try under way.
+      // Any shard could do the redrive. The same ref always goes to the same one, so that a repeated request
+      // finds the try that is under way.
       const options = { ...onBehalfOf(context, fnv1a(ref) % SHARD_COUNT), deadlineMs: REDRIVE_DEADLINE_MS };
       return call(broker, hooks.redriveHook, { ref, requestId: requestId || randomUUID() }, options);
     },

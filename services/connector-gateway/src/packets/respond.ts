@@ -31,7 +31,10 @@ export async function* respond<T>(
   }
 }
 
-/** Queues every item, past the capacity once `signal` aborts: the sender has already counted them as sent. */
+/**
+ * Sends every item. Once `signal` aborts it queues the rest beyond the capacity, because the caller has
+ * already counted them as sent.
+ */
 export async function sendAll<T>(
   responses: Responses<T>,
   items: readonly T[],

@@ -22,13 +22,13 @@ export class CallCounter {
     });
   }
 
-  /** For a call that lasts as long as `work`. */
+  /** Counts a call that bypasses the RPC library, and lasts as long as `work`. */
   async during(method: DescMethod, work: Promise<void>): Promise<void> {
     await work.catch((error: unknown) => this.#fail(method, error));
     this.#count(method, undefined);
   }
 
-  /** For admitted calls. */
+  /** Counts the calls that were admitted. */
   interceptor(): Interceptor {
     return (next) => async (request) => {
       const { method, contextValues } = request;
@@ -40,7 +40,10 @@ export class CallCounter {
     };
   }
 
-  /** For the others, since a unary call that is refused reaches no interceptor. */
+  /**
+   * Counts the calls that were refused admission. The interceptor cannot, since a refused unary call never
+   * reaches it.
+   */
   countingRefusals(handler: UniversalHandler): UniversalHandler {
     const count = (request: UniversalServerRequest): Promise<UniversalServerResponse> => {
       const admission = request.contextValues?.get(ADMISSION);

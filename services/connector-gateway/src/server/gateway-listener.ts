@@ -19,8 +19,9 @@ const HANG_UP_MS = 250;
 const SOCKETS = { noDelay: true, keepAlive: true };
 
 /**
- * One port for HTTP/2 and HTTP/1.1. Under TLS, ALPN decides which of two servers gets a connection,
- * and in clear its first bytes do.
+ * Listens on one port for HTTP/2 and HTTP/1.1. Under TLS, ALPN decides which of two servers gets a
+ * connection, and in clear its first bytes do. It tracks every open socket and call, so that a shutdown can
+ * wait for the calls and then cut whatever is left.
  */
 export class GatewayListener {
   readonly server: Server;

@@ -8,8 +8,8 @@ const MAX_CALLS = 4_096;
 const GRPC_RESOURCE_EXHAUSTED = 8;
 
 /**
- * Refuses a call on an HTTP/2 connection that has `most` open. HTTP/2's own setting would make the client
- * queue the call without a word, behind calls that may never end.
+ * Refuses a call on an HTTP/2 connection that has `most` open. HTTP/2's own limit would make the client queue
+ * the call silently, behind calls that may never end.
  */
 export function limitCalls(handler: Handler, most: number = MAX_CALLS): Handler {
   const message = `this connection has ${most} open calls, which is the most; end some, or open another connection`;

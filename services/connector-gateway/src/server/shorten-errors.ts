@@ -2,7 +2,7 @@ import { ConnectError, type Interceptor } from "@connectrpc/connect";
 
 /** gRPC carries an error's message in a header, and a header that is too long breaks the whole connection. */
 const MAX_MESSAGE_BYTES = 8_000;
-/** A message that quotes a long value ends with the limit or the advice. */
+/** The end is kept, because a message that quotes a long value gives the limit or the advice after it. */
 const TAIL_BYTES = 500;
 
 /** Cuts the middle out of an error that quotes much of its request, or lists many mistakes. */

@@ -35,7 +35,10 @@ export async function awaitRun(broker: Broker, request: RunName, context: Handle
   return { run: run && (await withValues(broker, run)) };
 }
 
-/** Asks the store again and again. It holds each answer back until the run changes, so a watcher costs no consumer. */
+/**
+ * Long-polls the store, which holds each answer back until the run changes. So a watcher costs no JetStream
+ * consumer.
+ */
 export async function* watchRun(
   { broker, draining }: Gateway,
   request: RunName,
@@ -53,7 +56,7 @@ export async function* watchRun(
       toOwner(name, context),
     );
     afterRevision = revision;
-    // A commit that changed only a checkpoint is no news.
+    // A watcher is not shown checkpoints, so a commit that changed nothing else is skipped.
     if (!run || (last && equals(StreamRunSchema, last, { ...run, updatedAt: last.updatedAt }))) continue;
     last = run;
     yield { run: await withValues(broker, run) };

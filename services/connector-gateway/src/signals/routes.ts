@@ -12,9 +12,13 @@ import { awaitRun, getRun, watchRun } from "./read-run.ts";
 import { cancelSignal, emit, start } from "./send-signals.ts";
 import { serveWorker } from "./workers/serve-worker.ts";
 
-/** Each step of the run gets a copy, in room that its record keeps free. */
+/**
+ * The reason is copied to each step of the run, and must fit in the space that the run's record keeps free
+ * for it.
+ */
 const MAX_REASON_BYTES = 256;
 
+/** Signals, stream runs, workers and dead letters. */
 export function addSignalRoutes(router: ConnectRouter, gateway: Gateway): void {
   const { broker } = gateway;
   router.service(StreamService, {

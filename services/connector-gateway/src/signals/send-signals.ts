@@ -31,7 +31,7 @@ export async function start(
     const options = onBehalfOf(context, shardOf(stream, runId));
     await call(broker, CheckpointService.method.startRun, { stream, runId, signals }, options);
   }
-  // Also after first signals, which may all be delayed.
+  // Needed even when there were first signals: if all of them are delayed, none is in the log yet.
   await useBroker(broker, () => new SignalLog(broker).start(stream, runId));
   return { runId };
 }

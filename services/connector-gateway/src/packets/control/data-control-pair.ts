@@ -3,7 +3,11 @@ import { Notifier } from "@weir/tasks";
 import type { LinkState, StepSession } from "../session/step-session.ts";
 import { type Direction, ObservedCapabilities } from "./observed-capabilities.ts";
 
-/** What an engram's Data call and its Control call share. Either may come first. */
+/**
+ * The state that an engram's Data call and its Control call share: Data's session writes it, and Control
+ * reports it to the client. Either call may come first. Only the newest session's reports count, so one that
+ * is still closing cannot overwrite its successor's. After a failure, the client's next calls get a new pair.
+ */
 export class DataControlPair {
   readonly changed: Notifier = new Notifier();
   session: StepSession | undefined;
@@ -15,10 +19,10 @@ export class DataControlPair {
   readonly capabilities: ObservedCapabilities = new ObservedCapabilities();
   /** Why the Data call failed. Control ends with it too, for a client that is not reading Data. */
   failure: unknown;
-  /** A shut direction holds its packets back, and discards none. */
+  /** Which directions the client has left open. A closed one holds its packets back, and discards none. */
   readonly open: Record<Direction, boolean> = { upstream: true, downstream: true };
 
-  /** Records news of `session`, unless a newer one has taken its place. */
+  /** Records an update from `session`, unless a newer session has taken its place. */
   report(
     session: StepSession,
     update: Partial<Pick<DataControlPair, "stored" | "link" | "paused" | "session">>,
@@ -43,7 +47,10 @@ export class DataControlPair {
   }
 }
 
-/** Brings Data and Control calls of the same step together. The newest Data call is the pair's session. */
+/**
+ * This gateway's pairs, by step and pair header. A pair is kept while one of its calls is open, and a failed
+ * one is never joined. They are in memory, so a client's Data and Control calls must reach the same gateway.
+ */
 export class DataControlPairs {
   readonly #pairs = new Map<string, { pair: DataControlPair; calls: number }>();
 

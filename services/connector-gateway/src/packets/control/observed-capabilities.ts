@@ -2,11 +2,17 @@ import { hasEnvelopeFrame, type Packet } from "@weir/packet";
 
 export type Direction = "upstream" | "downstream";
 
-/** The formats seen on a step's packets, as CONNECTOR_CAPABILITIES lists them. */
+/**
+ * The media formats seen on a step's packets, as CONNECTOR_CAPABILITIES lists them. It lasts as long as its
+ * DataControlPair, and a new pair learns them again from its first packets.
+ */
 export class ObservedCapabilities {
-  /** A new object after each change. */
+  /** Replaced on each change, so that a reader can detect one by identity. */
   latest: Record<string, string> | undefined;
-  /** Kept apart, or a step that hears one format and speaks another would change it with every packet. */
+  /**
+   * By direction. Otherwise a step that receives one format and sends another would change `latest` with
+   * every packet.
+   */
   readonly #seen: Record<Direction, Record<string, string>> = { upstream: {}, downstream: {} };
 
   /** Whether `latest` has changed. */

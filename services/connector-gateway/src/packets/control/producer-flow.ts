@@ -7,7 +7,10 @@ export interface ProducerState {
   paused: boolean;
 }
 
-/** What a producer has been told. It gets only the latest state, so a slow reader gets no backlog. */
+/**
+ * Remembers the ack and the pause that a producer was last told on this call, and builds the next FlowControl
+ * from the difference. Only the latest state is sent, so nothing piles up for a slow reader.
+ */
 export class ProducerFlow {
   #told: ProducerState = { stored: 0, paused: false };
 

@@ -23,7 +23,10 @@ export interface ControlCall {
   responses: Responses<ControlResponse>;
 }
 
-/** An engram's Control call: the handshake, its receipts and directives, and news of the paired Data call. */
+/**
+ * Serves an engram's Control call: the handshake, its receipts and directives, and updates about the paired
+ * Data call.
+ */
 export function serveControl(context: PacketContext, call: ControlCall, signal: AbortSignal): Promise<void> {
   const ready = { action: ControlAction.CONNECTOR_READY, metadata: { "startup.capabilities": "none" } };
   call.responses.push(create(ControlResponseSchema, ready));
@@ -42,7 +45,7 @@ function send({ responses }: ControlCall, response: Response, signal: AbortSigna
   return responses.send(create(ControlResponseSchema, response), signal);
 }
 
-/** Tells only the latest state, so a client that reads slowly gets fewer messages and not a backlog. */
+/** Sends only the pair's latest state, so a client that reads slowly gets fewer messages and not a backlog. */
 async function sendUpdates(call: ControlCall, signal: AbortSignal): Promise<void> {
   const { pair } = call;
   const flow = new ProducerFlow();
@@ -94,7 +97,10 @@ async function handleRequests(call: ControlCall, signal: AbortSignal): Promise<v
   }
 }
 
-/** A Control call with a Data call ends when that does, after its last acknowledgements. This ends one without. */
+/**
+ * On shutdown, ends a Control call that has no Data call. One that has a Data call ends with it, so that the
+ * last acks still reach the client.
+ */
 async function endOnShutdown(
   { draining }: PacketContext,
   { pair }: ControlCall,

@@ -1,7 +1,11 @@
 const ACK_EVERY = 32;
 const ACK_DELAY_MS = 100;
 
-/** Holds back the acks of a run of media frames, because an ack for each would double the writes. */
+/**
+ * Delays the acks of media frames, because an ack for each would double the writes to the client. An ack goes
+ * out after 32 frames or 100 ms, whichever is first. An ack that a crash loses only makes the producer resend
+ * frames, which the hub recognises as repeats.
+ */
 export class AckPacer {
   readonly #acknowledge: () => void;
   #timer: NodeJS.Timeout | undefined;
@@ -12,7 +16,7 @@ export class AckPacer {
     this.#acknowledge = acknowledge;
   }
 
-  /** More frames are stored, which makes `unacknowledged` of them. */
+  /** More frames are stored, and `unacknowledged` of them now await an ack. */
   stored(unacknowledged: number): void {
     this.#storedAt = performance.now();
     if (this.#senderWaits || unacknowledged >= ACK_EVERY) this.flush();
@@ -25,7 +29,9 @@ export class AckPacer {
     this.#acknowledge();
   }
 
-  /** A sender that fell silent while its ack was held may be waiting for it, and is not made to wait again. */
+  /**
+   * A sender that fell silent during the delay may be waiting for each ack, so its later acks go out at once.
+   */
   #overdue(): void {
     this.#senderWaits = performance.now() - this.#storedAt > ACK_DELAY_MS / 2;
     this.flush();

@@ -1,6 +1,7 @@
 /**
- * How many of a call's packets may be acknowledged. A producer sends again all that follows its last
- * acknowledgement, so that must never fall between two chunks of one message.
+ * Works out how many of a call's packets may be acknowledged. It holds the packet counts at which no chunked
+ * message was unfinished, and releases each once the messages before it are stored. After a reconnect a
+ * producer resends all that follows its last ack, so an ack between two chunks would lose that message.
  */
 export class AckPoints {
   readonly #points: { count: number; needs: number }[] = [];

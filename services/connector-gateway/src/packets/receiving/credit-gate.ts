@@ -7,14 +7,19 @@ interface Amount {
   bytes: number;
 }
 
-/** The state of things when credit was asked for. A grant counts from there. */
+/** What had been stored when credit was asked for. The hub's answer says how much may be sent beyond that. */
 export interface CreditRequest {
   stored: Amount;
   position: number;
   wantedBytes: number;
 }
 
-/** A session's packets on their way into the ingress log, no faster than the hub gives credit for. */
+/**
+ * Appends a session's packets to the ingress log, no faster than the hub gives credit. It counts what was
+ * sent and what was stored, and keeps the first within the latest credit; before the first grant nothing
+ * passes. While the hub is away, the remaining credit can be used and then the producer waits. The counts end
+ * with the session, and the next one asks afresh.
+ */
 export class CreditGate {
   readonly #ingress: IngressLogWriter;
   readonly #changed: Notifier;
@@ -59,7 +64,10 @@ export class CreditGate {
     return this.#unstored.length === 0;
   }
 
-  /** Asking at half the credit keeps a fast producer from ever waiting for the answer. */
+  /**
+   * Whether to ask the hub now. Asking when half is used lets the answer arrive before a fast producer runs
+   * out.
+   */
   get wantsCredit(): boolean {
     if (!this.#asked) return false;
     const messages = this.#stored.messages - this.#asked.stored.messages;
@@ -97,7 +105,11 @@ export class CreditGate {
     this.#changed.notify();
   }
 
-  /** A restarted broker numbers its memory streams from 1 again, so the hub might never reach the old position. */
+  /**
+   * Call it after a reconnect. The hub gives credit only once it has routed up to the position that we
+   * report, and a restarted broker numbers its memory streams from 1 again, so it might never reach the old
+   * one.
+   */
   forgetPosition(): void {
     this.#position = 0;
   }

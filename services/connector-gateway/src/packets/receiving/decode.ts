@@ -3,7 +3,7 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import { binaryMessageProblem } from "@weir/packet";
 import { messageOf } from "@weir/tasks";
 
-/** A client's bytes as a message. Throws INVALID_ARGUMENT if they are none, or too costly to decode. */
+/** Decodes a client's message. Throws INVALID_ARGUMENT if it is malformed, or too costly to decode. */
 export function decode<Desc extends DescMessage>(schema: Desc, bytes: Uint8Array): MessageShape<Desc> {
   const problem = binaryMessageProblem(schema, bytes);
   if (problem)

@@ -24,13 +24,13 @@ import { decode } from "./decode.ts";
 import { removeHubMetadata } from "./remove-hub-metadata.ts";
 
 const MAX_UNFINISHED = 64;
-/** How closely the expiry of an unfinished message keeps its time. */
+/** How often unfinished chunked messages are checked for expiry. */
 const TICK_MS = 5_000;
 
 /** A call's packets: decoded, or in groups as they came over the wire. */
 export type IncomingPackets = AsyncIterable<Packet | Uint8Array[]>;
 
-/** Whoever the packets are from. */
+/** The client that sends the packets, as each wire protocol presents it. */
 export interface PacketSource {
   /** Whether its packets are being taken now. Notify the session when that may have changed. */
   maySend(): boolean;
@@ -42,7 +42,14 @@ export interface PacketSource {
 
 type PacketReceiverState = "reading" | "assembling" | "blocked";
 
-/** Checks a call's packets, puts chunks together, and hands whole messages to the intake. */
+/**
+ * Receives one session's packets: validates them, reassembles chunks, and passes whole messages to the
+ * CreditGate. It acknowledges a message only once it is in the ingress log, and never between two chunks, so
+ * after a crash a producer that resends from its last ack loses nothing. Its states are:
+ * - reading: no chunked message is unfinished.
+ * - assembling: some message lacks chunks. Only in this state does the time to its expiry run.
+ * - blocked: a message waits for credit or for the client's pause to end, and nothing more is read.
+ */
 export class PacketReceiver {
   readonly creditGate: CreditGate;
   readonly #context: SessionContext;
@@ -58,10 +65,15 @@ export class PacketReceiver {
   #packetCount = 0;
   #acked = 0;
   #lastNotPlain = 0;
-  /** Stands still while the call is held back, because a chunk that is not being read is not late. */
+  /**
+   * The time by which chunks expire. It stops while blocked, since the missing chunks may be waiting unread.
+   */
   #chunkClock = 0;
   #waitingToStore = false;
-  /** Of the last plain packet. The first of each format is decoded, for the capabilities that it shows. */
+  /**
+   * The format of the last plain packet. A packet in another format is decoded, so that Control can report
+   * the new format as a capability.
+   */
   #plainFormat = 0;
 
   constructor(
@@ -140,7 +152,7 @@ export class PacketReceiver {
     if (!signal.aborted) this.#chunks.expire(Number.POSITIVE_INFINITY);
   }
 
-  /** Stores a plain packet as it came, if nothing has to be waited for. */
+  /** The fast path: queues a plain packet without decoding it. False if it must be decoded, or must wait. */
   #takePlain(bytes: Uint8Array): boolean {
     const known = this.#plainFormat;
     const format = scanPlain(bytes);
@@ -181,7 +193,10 @@ export class PacketReceiver {
     }
   }
 
-  /** A message takes the number of its last packet, which is the same when the producer sends it again. */
+  /**
+   * A message is numbered by its last packet. A resent copy gets the same number, so the hub can drop the
+   * repeat.
+   */
   async #queue(message: Packet, reassembled: boolean, signal: AbortSignal): Promise<void> {
     removeHubMetadata(message, this.#identity);
     const encoded = encodePacket(message);
@@ -200,7 +215,7 @@ export class PacketReceiver {
     }
   }
 
-  /** It ticks only while a message is unfinished, so that a silent step has no timer. */
+  /** The timer runs only while a message is unfinished, so that an idle session costs none. */
   async #expireChunks(signal: AbortSignal): Promise<void> {
     while (await this.#chunkArrived.until(() => this.#chunks.open > 0, signal)) {
       await pause(TICK_MS, signal);
@@ -216,7 +231,7 @@ export class PacketReceiver {
     this.flushAcks();
   }
 
-  /** Tells the sender now of all that is stored. */
+  /** Acknowledges all that is stored now, without the AckPacer's delay. */
   flushAcks(): void {
     this.#ackPacer.flush();
   }

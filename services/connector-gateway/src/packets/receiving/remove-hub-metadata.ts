@@ -14,8 +14,8 @@ const RELAYED_KIND = "relayed-hook";
 type ProducerStep = Pick<StepIdentity, "run" | "step">;
 
 /**
- * Takes from a producer's message what only the hub may say. It is not refused, because an engram that
- * passes on all it gets also passes on hooks.
+ * Removes or corrects the metadata that only the hub may set, so that a producer cannot pose as the hub or as
+ * another step. The message is not refused, because an engram that forwards all it gets also forwards hooks.
  */
 export function removeHubMetadata(message: Packet, producer: ProducerStep): void {
   correct(message.metadata, producer);

@@ -7,7 +7,11 @@ interface Batch {
   message: StreamMessage;
 }
 
-/** Acknowledges a session's consumer as the batches it delivered are finished, as often as `ackEvery` says. */
+/**
+ * Acknowledges a session's JetStream consumer. It holds the inbox batches that were delivered, and acks one
+ * only when it and all before it are finished. One ack covers many batches, as often as the step's `ackEvery`
+ * says. Acks that a crash loses only cause a redelivery.
+ */
 export class ConsumerAcks {
   readonly #terms: DeliveryTerms;
   readonly #open: Batch[] = [];
@@ -38,7 +42,10 @@ export class ConsumerAcks {
     else this.#timer ??= setTimeout(() => this.#flush(), ackDelayMs);
   }
 
-  /** The consumer is being replaced, and the hub is told the position directly. */
+  /**
+   * Forgets the pending acks when the consumer ends. The hub learns the position when the session reopens or
+   * closes.
+   */
   reset(): void {
     this.#open.length = 0;
     this.#due = undefined;

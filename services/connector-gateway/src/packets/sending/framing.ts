@@ -42,7 +42,7 @@ export function withSafeError(packet: Packet): Packet {
   return { ...packet, payload, frame: envelopeFrame({ ...envelope, kind: payload ? kind : undefined }) };
 }
 
-/** Spares nearly every envelope from being parsed. */
+/** A cheap test that rules most packets out, so that few envelopes have to be parsed. */
 function mayBeError(packet: Packet): boolean {
   if (packet.frame.case && !hasEnvelopeFrame(packet)) return false;
   if (kindOf(packet) === ERROR_KIND) return true;
@@ -53,7 +53,7 @@ function mayBeError(packet: Packet): boolean {
 
 /**
  * The packets that carry a message: itself, or chunks if it is too large for a Go client to read at once.
- * None if the receiver has said that it does not survive one so large.
+ * None if it exceeds the limit that the receiver has declared.
  */
 export function forWire(message: Packet, storedBytes: number, maxReceiveBytes: number): Packet[] {
   if (storedBytes <= SURELY_FITS) return [message];

@@ -14,20 +14,26 @@ import { PacketAddresser } from "./packet-addresser.ts";
 import { ReceiptTracker } from "./receipt-tracker.ts";
 
 const GAP_CHECK_MS = 100;
-/** While a receipt is in doubt the clock is read at every check, so a longer step means that the process was frozen. */
+/**
+ * While a receipt may be lost the clock is read every 100 ms, so a step longer than this means that the
+ * process was frozen.
+ */
 const LONGEST_CLOCK_STEP_MS = 1_000;
 
-/** A way to the client that takes encoded packets. */
+/** Writes packets to the client as they are stored, without decoding them. Only raw gRPC has one. */
 export interface PlainSink {
   /** False if the sender should now wait for room. */
   pushEncoded(message: Outgoing): boolean;
   untilRoom(signal: AbortSignal): Promise<unknown>;
 }
 
-/** Whoever the packets are for. */
+/** The client that gets the packets, as each wire protocol presents it. */
 export interface PacketDestination {
   plain?: PlainSink;
-  /** Whether it paces a step under `flowControl.mode: credits` by grants, and so need not send receipts for that. */
+  /**
+   * Whether the client grants credit under `flowControl.mode: credits`. If so, flow control needs no receipts
+   * from it.
+   */
   grantsCredit: boolean;
   /** Whether it will take a packet of this size now. Notify the session when that may have changed. */
   accepts(bytes: number): boolean;
@@ -39,7 +45,16 @@ export interface PacketDestination {
 
 type InboxSenderState = "sending" | "held" | "draining" | "drained" | "shutdown";
 
-/** A step's inbox on its way to the engram, and the engram's receipts on their way back. */
+/**
+ * Sends a step's inbox to its engram in order, and turns the engram's receipts into acks of the inbox. Under
+ * at-least-once delivery `acked` passes a packet only when the ReceiptTracker counts it as finished, so after
+ * a crash the next session is sent the rest again. New packets go out only in the first of these states:
+ * - sending: as fast as the window and the client allow.
+ * - held: the hub has said to deliver nothing for now.
+ * - draining: a newer session waits to take over, and receipts are still due.
+ * - drained: none is due any more, so the hub may hand the step over.
+ * - shutdown: this gateway is stopping.
+ */
 export class InboxSender {
   readonly #context: SessionContext;
   readonly #identity: StepIdentity;
@@ -51,12 +66,18 @@ export class InboxSender {
   readonly #receipts: ReceiptTracker<Delivery>;
   readonly #consumerAcks: ConsumerAcks;
   #status: SessionStatus = create(SessionStatusSchema);
-  /** The last ordinal sent or skipped. It outlasts a change of consumer. */
+  /**
+   * The last ordinal sent or skipped. It is kept when the consumer is replaced, so redeliveries are passed
+   * over.
+   */
   #sentThrough = 0n;
   #sentBytes = 0;
   #presumed = 0;
   readonly #clock = { readAt: performance.now(), time: 0 };
-  /** Of the last plain packet. The first of each format is decoded, for the capabilities that it shows. */
+  /**
+   * The format of the last plain packet. A packet in another format is decoded, so that Control can report
+   * the new format as a capability.
+   */
   #plainFormat = 0;
   #reported = { acked: 0n, sentBytes: 0, drained: false };
 
@@ -104,7 +125,10 @@ export class InboxSender {
     return this.acked > this.#reported.acked;
   }
 
-  /** Someone may be waiting: a newer session, or a producer for the quarter of the buffer that could be freed. */
+  /**
+   * Whether the hub should hear now and not at the next periodic sync: a newer session can take over, or a
+   * quarter of the buffer can be freed, for which a producer may be waiting.
+   */
   get hasUrgentReport(): boolean {
     if (this.#state === "drained" && !this.#reported.drained) return true;
     const { bufferMessages, bufferBytes } = this.#terms;
@@ -115,7 +139,7 @@ export class InboxSender {
     );
   }
 
-  /** What to tell the hub. */
+  /** What to tell the hub in a sync. It counts as reported from then on. */
   report(): { acked: bigint; drained: boolean } {
     this.#onProgress();
     const drained = this.#state === "drained";
@@ -176,7 +200,10 @@ export class InboxSender {
     }
   }
 
-  /** Leaves out the time for which this process was frozen, since the engram could not be heard in it. */
+  /**
+   * The clock for receipts. It leaves out time in which this process was frozen, since no receipt could be
+   * read then and the engram would otherwise look late.
+   */
   #now(): number {
     const now = performance.now();
     this.#clock.time += Math.min(now - this.#clock.readAt, LONGEST_CLOCK_STEP_MS);

@@ -9,9 +9,12 @@ import type { StepIdentity } from "../session/step-identity.ts";
 
 const MAX_STREAM_ID = 128;
 
-/** Addresses stored packets to one step, and gives each its place in the stream. */
+/** Adds to a stored packet the run and step that it is for, and an envelope with its stream id and sequence. */
 export class PacketAddresser {
-  /** The same as encoded fields, to append to a plain packet. */
+  /**
+   * The address as encoded protobuf fields, which are appended to a plain packet so that it need not be
+   * decoded.
+   */
   readonly address: Uint8Array;
   readonly #terms: DeliveryTerms;
   readonly #streamId: string;
@@ -39,7 +42,7 @@ export class PacketAddresser {
   apply(delivery: Delivery): DataResponse {
     const packet = fromBinary(DataResponseSchema, delivery.packet);
     const { metadata } = packet;
-    // One pair too many would end a Go receiver's session.
+    // A Go receiver ends its session on too many metadata pairs, so a full packet gets no new keys.
     const hasRoom = Object.keys(metadata).length + this.#routing.length <= MAX_METADATA_PAIRS;
     for (const [key, value] of this.#routing) if (hasRoom || key in metadata) metadata[key] = value;
     packet.envelope = create(StreamEnvelopeSchema, {

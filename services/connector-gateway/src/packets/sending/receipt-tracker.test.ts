@@ -21,7 +21,7 @@ test("receipts out of order finish nothing until the gap is filled", () => {
   expect([receipts.finished, receipts.awaited]).toEqual([3n, false]);
 });
 
-test("an overtaken packet is asked about, ever more rarely, and time alone never finishes it", () => {
+test("an overtaken packet is resent, ever more rarely, and time alone never finishes it", () => {
   const receipts = sent(2);
   receipts.receive("", 2n, false, 0);
   expect([999, 1_000, 1_999, 2_000, 3_999, 4_000].map((now) => receipts.dueForResend(now))).toEqual([
@@ -70,7 +70,7 @@ test("no more than 4096 packets are unfinished, whatever the buffer", () => {
   expect(sent(4_096, { bufferMessages: 10_000 }).hasRoom(1)).toBe(false);
 });
 
-test("when the last receipts are lost, the newest packet is asked about and never presumed finished", () => {
+test("when the last receipts are lost, the newest packet is resent and never presumed finished", () => {
   const receipts = sent(3, { bufferMessages: 2 });
   expect(receipts.inDoubt).toBe(false);
   receipts.receive("", 1n, false, 0);

@@ -6,7 +6,7 @@ const RESEND_AFTER_MS = 1_000;
 const QUIET_MS = 5_000;
 /** How long a packet may hold the stream up before its engram is taken for one that skips packets. */
 const PRESUME_AFTER_MS = 30_000;
-/** How long such an engram has to answer from then on. */
+/** Once an engram is known to skip packets, how long it has to answer a resend. */
 const ANSWER_MS = 500;
 
 /** One more unfinished packet would end a Go receiver's session. */
@@ -24,17 +24,19 @@ export interface SentPacket<T> {
 interface OutstandingPacket<T> extends SentPacket<T> {
   state: "awaited" | "overtaken" | "done";
   overtakenAt: number;
-  /** When it was first seen to be the newest. */
+  /** When it was first seen to be the newest awaited packet. The wait before its resend starts no earlier. */
   noticedAt?: number;
   resentAt?: number;
 }
 
 /**
- * Turns an engram's receipts, in whatever order they come, into one ordinal up to which all is finished.
+ * Holds the packets that await a receipt, and turns receipts, in whatever order they come, into one ordinal
+ * up to which all is finished. It is kept in memory: after a crash, delivery restarts from the ordinal that
+ * was last acknowledged.
  *
- * A receipt that later ones have overtaken may be late, or lost: the Go SDK drops receipts when its
- * queue is full. Sending the packet again tells which, since that SDK repeats the receipt of a
- * packet it has finished, and ignores a repeat of one it has not.
+ * A receipt that later ones have overtaken may be late, or lost: the Go SDK drops receipts when its queue is
+ * full. Sending the packet again tells which, since that SDK repeats the receipt of a packet it has finished,
+ * and ignores a repeat of one it has not.
  */
 export class ReceiptTracker<T> {
   /** Everything up to this ordinal is finished. */
@@ -42,11 +44,14 @@ export class ReceiptTracker<T> {
   readonly #terms: DeliveryTerms;
   readonly #onPresumed: () => void;
   readonly #outstanding: OutstandingPacket<T>[] = [];
-  /** What counts against the window, and what only waits behind a gap. */
+  /** Awaited packets count against the window. Those that are overtaken, or done behind a gap, do not. */
   readonly #awaited = { messages: 0, bytes: 0 };
   readonly #behindGap = { messages: 0, bytes: 0 };
 
-  /** When the last single receipt came. A client that acknowledges cumulatively loses nothing. */
+  /**
+   * When the last receipt for a single packet came. Cumulative acks do not set it, since a later one makes up
+   * for any that is lost.
+   */
   #lastReceiptAt: number | undefined;
   #skipsPackets = false;
 
@@ -134,8 +139,8 @@ export class ReceiptTracker<T> {
   }
 
   /**
-   * Moves `finished` on. Upstream ignores gaps, so there are engrams that never finish the packets
-   * they skip. Such a packet counts as finished only when waiting longer would stop the stream.
+   * Moves `finished` on. The Go SDK ignores gaps, so some engrams never send a receipt for a packet that they
+   * skip. Such a packet is presumed finished only when waiting longer would stop the stream.
    */
   advance(now: number): void {
     const backedUp = this.#isBackedUp();
@@ -154,6 +159,7 @@ export class ReceiptTracker<T> {
     this.#outstanding.splice(0, taken);
   }
 
+  /** Whether half the buffer is stuck behind a missing receipt. */
   #isBackedUp(): boolean {
     const { bufferMessages, bufferBytes } = this.#terms;
     return (

@@ -19,12 +19,19 @@ const { openSession, syncSession, closeSession } = SessionService.method;
 /** The hub ends a session after 10 s in which it has heard neither from the session nor from its gateway. */
 const IDLE_SYNC_MS = 3_000;
 const BUSY_SYNC_MS = 1_000;
-/** Credit can appear with time alone, when a buffer that may drop stops holding its producer back. */
+/**
+ * A blocked producer asks this often, because a full buffer that may drop packets holds its producers back
+ * only for a time, and credit then appears.
+ */
 const BLOCKED_SYNC_MS = 250;
 /** How often a session asks whether the one before it has drained. */
 const WAIT_MS = 100;
 
-/** A session's calls to the hub. */
+/**
+ * A session's calls to the hub: open, sync and close. A sync reports what the step has finished, and returns
+ * credit and the session's status. Each call is safe to repeat, and a sync that finds the hub away is tried
+ * again later. The hub sends a nudge when it wants a sync at once.
+ */
 export class HubLink {
   readonly #broker: Broker;
   readonly #hubPings: HubPingResponder;
@@ -102,7 +109,10 @@ export class HubLink {
     await call(this.#broker, closeSession, { session: this.#session, acked, clean }, options);
   }
 
-  /** A session that waits for something asks often, because a nudge can be lost. */
+  /**
+   * An idle session may sync rarely while the hub's pings show that this gateway lives. One that is held,
+   * paused or draining keeps asking often, because the nudge that would release it can be lost.
+   */
   #idleWaitMs({ held, paused, draining }: SessionStatus): number {
     const isQuiet = this.#hubPings.isPinged && !held && !paused && !draining;
     return isQuiet ? QUIET_SYNC_MS * (0.6 + 0.3 * Math.random()) : IDLE_SYNC_MS - BUSY_SYNC_MS;
@@ -134,7 +144,7 @@ export class HubLink {
   }
 }
 
-/** Sessions that began together must not all sync at once. */
+/** Adds jitter, so that sessions that began together do not all sync at once. */
 function spread(ms: number): number {
   return ms * (0.5 + Math.random());
 }

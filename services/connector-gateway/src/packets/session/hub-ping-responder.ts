@@ -1,10 +1,14 @@
 import { randomUUID } from "node:crypto";
 import { type Broker, subjects, subscribe } from "@weir/broker";
 
-/** A hub pings every 2 s. One that has not for this long is away, or is too old to ping. */
+/** A hub pings every 2 s. After this long without a ping, it is away or of a version that sends none. */
 const PINGED_MS = 6_000;
 
-/** Answers the hubs' pings for all of this gateway's sessions at once. */
+/**
+ * Answers the hubs' pings for all of this gateway's sessions at once, so that idle sessions need not each
+ * sync to show that they live. Every session's id holds `gatewayId`, which is new at each start. So after a
+ * crash nobody answers for the old sessions, and the hub ends them.
+ */
 export class HubPingResponder {
   readonly gatewayId: string = randomUUID();
   #pingedAt = Number.NEGATIVE_INFINITY;

@@ -9,11 +9,14 @@ export interface StepIdentity {
   run: StoryRunName;
   shard: number;
   step: string;
-  /** 0 if the client names none. */
+  /** The connector-generation header, or 0 if the client sends none. */
   generation: number;
   /** Equal on a Data call and its Control call. */
   pair: string;
-  /** A client that names none is a new producer on each call. */
+  /**
+   * Who is sending, and how many of its packets earlier calls acknowledged. A client that names no producer
+   * is a new one on each call.
+   */
   producer: { id: string; acked: number };
   maxReceiveBytes: number;
 }

@@ -26,10 +26,16 @@ const REOPEN_MS = 100;
 const SETTLE_MS = 1_000;
 /** How long a gateway that is shutting down waits for the receipts of what it has delivered. */
 const RECEIPTS_MS = 1_000;
-/** The hub notices the silence anyway. It may be shutting down too, so a gateway that is hardly waits. */
+/**
+ * How long to try telling the hub that a session has ended; if that fails, the hub notices the silence. The
+ * wait is short during a shutdown, since the hub may be stopping too.
+ */
 const CLOSE_MS = { running: 2_000, draining: 300 };
 
-/** Whether traffic may flow, which is so only for `hub_connected`, and why not. */
+/**
+ * The session's state as its client is told it. Traffic may flow only in `hub_connected`; the others say why
+ * not.
+ */
 export type LinkState = "hub_connected" | "hub_disconnected" | "superseded" | "shutdown";
 
 /** The client's side of a session. */
@@ -40,9 +46,14 @@ export interface SessionClient extends PacketDestination, PacketSource {
   onState(state: { link: LinkState; paused: boolean }): void;
 }
 
-/** One connection of one step. It outlasts the loss of the hub and of the broker. */
+/**
+ * One connection of one Story step. It opens the session with the hub, and then runs a PacketReceiver for
+ * what the client sends and an InboxSender for what it gets. Both outlast the loss of the hub or the broker:
+ * the session reopens from its acknowledged ordinal, and the client stays connected. If the gateway crashes,
+ * the client reconnects and gets a new session.
+ */
 export class StepSession {
-  /** Notify it when the peer's answers change. */
+  /** Notify it when the client's `maySend` or `accepts` may have changed. */
   readonly changed: Notifier = new Notifier();
   readonly #context: SessionContext;
   readonly #identity: StepIdentity;
@@ -126,7 +137,10 @@ export class StepSession {
       .catch((error: unknown) => log.debug({ cause: messageOf(error) }, "the hub missed a session's end"));
   }
 
-  /** Packets are still taken meanwhile, because an engram finishes a message only once its answer is stored. */
+  /**
+   * On shutdown, waits briefly for the receipts of what was delivered. The client's packets are still
+   * accepted meanwhile, because an engram sends a message's receipt only once its answer is stored.
+   */
   async #drainOnShutdown(signal: AbortSignal): Promise<void> {
     await within([signal, this.#context.draining], untilAborted);
     const sender = this.#sender;
@@ -145,6 +159,7 @@ export class StepSession {
     this.#client.onState({ link: this.#context.draining.aborted ? "shutdown" : link, paused: this.#paused });
   }
 
+  /** Syncs with the hub and sends the inbox, and reopens the session after any failure that is not final. */
   async #stayLinked(
     first: OpenSessionResponse,
     creditGate: CreditGate,

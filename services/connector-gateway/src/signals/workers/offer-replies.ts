@@ -14,7 +14,12 @@ type Reply = NonNullable<MessageInitShape<typeof OfferReplySchema>["kind"]>;
 /** A refusal may quote what the worker sent. This is as much as a dead letter keeps. */
 const MAX_REFUSAL_LENGTH = 2_000;
 
-/** The answers to one dispatcher's offer, in order. After the last, nothing more is sent. */
+/**
+ * Sends the replies to one dispatcher's offer: heartbeats, the worker's checked reports, and one final reply,
+ * after which nothing is sent. Reports go out in the worker's order, even when one waits for a large value to
+ * be stored, and never cover more turns than were assigned. While the broker is down replies are dropped,
+ * since the dispatcher starts over.
+ */
 export class OfferReplies {
   readonly #broker: Broker;
   readonly #grant: Grant;
@@ -60,7 +65,10 @@ export class OfferReplies {
     return this.#replyChain;
   }
 
-  /** Behind the reports whose values are still being stored. */
+  /**
+   * Tells the dispatcher that the worker is gone. It waits for earlier reports whose values are still being
+   * stored, so that they are not lost.
+   */
   giveBack(blame: Blame): void {
     this.#replyChain = this.#replyChain.then(() => this.#reply({ case: "gone", value: { blame } }, true));
   }

@@ -7,7 +7,10 @@ import { invalid } from "../check-requests.ts";
 import { SilenceTimer } from "./silence-timer.ts";
 import { HEARTBEAT_MS, WorkerLink, type WorkResponseInit } from "./worker-link.ts";
 
-/** A killed worker closes its connection. This is for one that is frozen or cut off. */
+/**
+ * How long a worker may be silent. A killed one closes its connection, so this is for one that is frozen or
+ * cut off.
+ */
 const SILENT_MS = 6 * HEARTBEAT_MS;
 
 /** One worker's call, from its hello until either side ends it. */

@@ -1,8 +1,9 @@
 const TICK_MS = 500;
 
 /**
- * Calls `onSilent` when a worker has sent nothing for `limitMs`. It counts looks and not time: a gateway that
- * was frozen or busy runs its timers before it reads, and would otherwise cut off workers that it has yet to hear.
+ * Calls `onSilent` once, when a worker has sent nothing for `limitMs`. It counts timer ticks and not elapsed
+ * time: a gateway that was frozen or busy runs its timers before it reads its sockets, and would otherwise
+ * cut off workers whose messages are waiting to be read.
  */
 export class SilenceTimer {
   readonly #ticker: NodeJS.Timeout;
@@ -12,7 +13,7 @@ export class SilenceTimer {
   constructor(limitMs: number, onSilent: () => void) {
     this.#ticker = setInterval(() => {
       if (!this.#paused) this.#silentMs += TICK_MS;
-      // The first look may come just after a message, so it does not count.
+      // The first tick may come just after a message, so it does not count.
       if (this.#silentMs <= limitMs) return;
       this.stop();
       onSilent();

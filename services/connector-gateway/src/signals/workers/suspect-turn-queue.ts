@@ -1,14 +1,17 @@
 import { Blame } from "@weir/proto/weir/v1/dispatch";
 import type { Assignment } from "@weir/proto/weir/v1/worker";
 
-/** A worker that still answers this long after it got a suspect makes way for the next. */
+/**
+ * A suspect's trial is over if its worker still answers this long after getting it. The next may then start.
+ */
 const TRIAL_MS = 1_000;
 /** A turn that has failed a trial will probably bring the worker down again, so the others get this head start. */
 const HEAD_START_MS = 500;
 
 /**
- * Gives a worker its suspect turns one at a time, each just after a heartbeat. So if the worker is lost,
- * it was alive when it got the turn, and no other suspect can have been the cause.
+ * Queues a worker's suspect turns: those that an earlier worker had when it was lost. Each goes on trial
+ * alone, just after a heartbeat. So if this worker is lost too, it was alive when it got the turn, and that
+ * turn is the likely cause. The queue ends with the worker's call, and WorkerLink gives its turns back.
  */
 export class SuspectTurnQueue {
   readonly #assign: (assignment: Assignment) => void;

@@ -4,7 +4,7 @@ import { type Broker, subjects, subscribe } from "@weir/broker";
 import { WorkerPresenceSchema } from "@weir/proto/weir/v1/dispatch";
 import type { StepDefinition } from "@weir/proto/weir/v1/worker";
 
-/** For this long after a worker was full, turns may be waiting in line for it. */
+/** For this long after a worker was full, turns may be queued for it, so a freed slot is announced at once. */
 const CONTENDED_MS = 2_000;
 /** What a worker without a limit announces. */
 const MAX_ANNOUNCED_SLOTS = 1_024;
@@ -14,7 +14,11 @@ interface OfferListener {
   onError(error: Error): void;
 }
 
-/** Takes offers for a worker's steps while it has a free slot, and tells the dispatchers when it has. */
+/**
+ * Subscribes to the offers for a worker's steps only while the worker has a free slot, so that NATS gives
+ * them to another worker otherwise. It also announces the free slots to the dispatchers. WorkerLink repeats
+ * the announcement every second, so a dispatcher that restarts soon knows of the worker again.
+ */
 export class WorkerAvailability {
   readonly #broker: Broker;
   readonly #listener: OfferListener;
@@ -46,7 +50,7 @@ export class WorkerAvailability {
 
   announce({ withDefinitions }: { withDefinitions: boolean }): void {
     if (!this.#broker.up) return;
-    // The step that is named first gets the slot, so they take turns.
+    // A dispatcher gives a free slot to the step that is named first, so the order rotates to be fair to all.
     this.#steps.push(...this.#steps.splice(0, 1));
     for (const stream of new Set(this.#steps.map((step) => step.stream))) {
       const own = this.#steps.filter((step) => step.stream === stream);
@@ -60,7 +64,7 @@ export class WorkerAvailability {
     }
   }
 
-  /** For good. */
+  /** Stops taking offers and announcing steps, permanently. */
   withdraw(): void {
     this.#steps = [];
     this.#unsubscribe();

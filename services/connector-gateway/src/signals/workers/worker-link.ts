@@ -25,7 +25,12 @@ const MAX_PENDING_BYTES = 64 * 1024 * 1024;
 
 export type WorkResponseInit = MessageInitShape<typeof WorkResponseSchema>;
 
-/** One worker on NATS: it takes offers for the worker's steps, and carries the reports back. */
+/**
+ * Stands in for one connected worker on NATS: it takes dispatchers' offers for the worker's steps, and
+ * carries the reports back. It holds the unfinished offers, never more than the worker has slots. When the
+ * worker goes, each is given back to its dispatcher. If the gateway crashes, the offers' heartbeats stop, and
+ * the dispatchers offer the turns again.
+ */
 export class WorkerLink {
   readonly #broker: Broker;
   readonly #grant: Grant;
@@ -78,7 +83,8 @@ export class WorkerLink {
     });
     this.#countSlots();
     this.#outgoing.push({ kind: { case: "welcome", value: { heartbeatMs: HEARTBEAT_MS } } });
-    // On a timer and not on the worker's heartbeats, so that the gateway alone judges the worker's silence.
+    // The dispatchers get heartbeats on a timer, and not as the worker's own arrive. So they never time a
+    // worker out while its gateway lives; the SilenceTimer alone decides that.
     this.#heartbeatTimer = setInterval(() => this.#sendHeartbeats(), HEARTBEAT_MS);
     this.#sendHeartbeats();
   }
@@ -138,7 +144,8 @@ export class WorkerLink {
       replies.decline(Declined.FULL);
       return;
     }
-    // During a deploy, another worker's version of the step may subscribe to more.
+    // During a deploy, another worker's version of the step may subscribe to more signal types. This worker
+    // gets only the signals before the first one that its version does not know.
     const step = this.#steps.find(
       (each) => each.stream === assignment.stream && each.name === assignment.step,
     );

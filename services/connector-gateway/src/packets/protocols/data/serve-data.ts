@@ -48,7 +48,8 @@ export async function serveData(context: PacketContext, call: DataCall, signal: 
   try {
     await session.run(requests, signal);
   } catch (error) {
-    // A client stops reading Data when Control fails.
+    // A client stops reading Data when Control fails, so let it take the queued packets before failing the
+    // pair.
     const deadline = performance.now() + LAST_PACKETS_MS;
     while (responses.size > 0 && !signal.aborted && performance.now() < deadline) await pause(10, signal);
     if (pair.session === session) pair.fail(error);

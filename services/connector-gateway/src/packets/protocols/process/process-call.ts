@@ -20,7 +20,11 @@ const HEARTBEAT = create(ProcessResponseSchema, {
   packet: { metadata: { [metadataKeys.heartbeat]: "true" }, payload: {} },
 });
 
-/** A connector's Process call: a session with packets and flow control on the one stream. */
+/**
+ * A connector's Process call: one session, whose packets and flow control share a single stream. It holds the
+ * credit that the connector has granted and whether it has paused, and delivers only while both allow.
+ * Neither outlasts the call: a connector that reconnects starts with the step's initial credit.
+ */
 export class ProcessCall {
   readonly #context: PacketContext;
   readonly #responses: Channel<ProcessResponse>;

@@ -1,7 +1,10 @@
 import type { FlowControl } from "@weir/proto/transport/v1/control";
 import type { DeliveryTerms } from "@weir/proto/weir/v1/session";
 
-/** The credit that a connector on Process has left. A measure that starts at 0 is not limited. */
+/**
+ * The messages and bytes that a connector on Process is still willing to receive. Deliveries spend it, and
+ * the connector's grants add to it. A measure that starts at 0 is not limited. Each call starts afresh.
+ */
 export class ProcessCredit {
   readonly #startBytes: number;
   #messages: number;

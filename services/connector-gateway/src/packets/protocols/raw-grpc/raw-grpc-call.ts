@@ -11,8 +11,10 @@ import type { Responses } from "../../respond.ts";
 const QUEUED_BYTES = 256 * 1024;
 
 /**
- * A gRPC call that streams both ways, served on the HTTP/2 stream itself. The RPC library makes a
- * write and a chain of promises for each message, which costs more than all else that a packet goes through.
+ * A gRPC call that streams both ways, served on the HTTP/2 stream itself. The RPC library makes a write and a
+ * chain of promises for each message, which costs more than all else that a packet goes through. This class
+ * queues the responses of one tick for a single write, and makes senders wait once the client is 256 KiB
+ * behind. If the client goes, the queue is dropped and the call's work is aborted.
  */
 export class RawGrpcCall<Desc extends DescMessage> implements Responses<MessageShape<Desc>> {
   readonly #request: Http2ServerRequest;
@@ -45,7 +47,7 @@ export class RawGrpcCall<Desc extends DescMessage> implements Responses<MessageS
     this.#begin();
     this.#response.addTrailers(Object.fromEntries(setTrailerStatus(new Headers(), failure)));
     this.#response.end();
-    // A client that is blocked in a write would not get to read the status.
+    // Discard what the client still sends: while it is blocked in a write, it would not read the status.
     this.#request.stream.removeAllListeners("data").resume();
   }
 
@@ -101,7 +103,7 @@ export class RawGrpcCall<Desc extends DescMessage> implements Responses<MessageS
     return true;
   }
 
-  /** Queues a message for the write that follows this turn. False if the sender should now wait for room. */
+  /** Queues a message, to be written in the next microtask. False if the sender should now wait for room. */
   pushEncoded(message: Outgoing): boolean {
     if (this.#queued.push(message) === 1) queueMicrotask(() => this.#flush());
     this.#queuedBytes += message.body.length;
