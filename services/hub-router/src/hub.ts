@@ -1,21 +1,21 @@
 import type { Broker } from "@weir/broker";
 import type { TaskGroup } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
-import type { Gateways } from "./gateways.ts";
-import type { Counters } from "./observe/metrics.ts";
-import type { Run } from "./run/run.ts";
-import type { Patience } from "./run/verdict.ts";
-import type { Stalls } from "./stalls.ts";
+import type { HubCounters } from "./observe/run-metrics.ts";
+import type { IdleTimeouts } from "./run/next-ending.ts";
+import type { StoryRunState } from "./run/story-run-state.ts";
+import type { GatewayPinger } from "./sessions/gateway-pinger.ts";
+import type { StallTracker } from "./stall-tracker.ts";
 
 export interface Hub {
   broker: Broker;
   log: Logger;
-  counters: Counters;
-  stalls: Stalls;
-  gateways: Gateways;
-  patience: Patience;
+  counters: HubCounters;
+  stalls: StallTracker;
+  gateways: GatewayPinger;
+  idleTimeouts: IdleTimeouts;
   /** The live runs of every shard that this replica owns. */
-  runs: Set<Run>;
+  runs: Set<StoryRunState>;
 }
 
 /** The hub while it owns one shard. */

@@ -3,35 +3,35 @@ import { DefinitionService } from "@weir/proto/weir/v1/definition";
 import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import type { Service } from "@weir/service";
 import { together } from "@weir/tasks";
-import { apply } from "./apply.ts";
-import { Gateways } from "./gateways.ts";
+import { applyDefinitions } from "./apply-definitions.ts";
 import type { Hub } from "./hub.ts";
-import { listRuns } from "./list-runs.ts";
-import { createCounters, registerMetrics } from "./observe/metrics.ts";
-import { DEFAULT_PATIENCE, type Patience } from "./run/verdict.ts";
-import { runShard } from "./shard.ts";
-import { Stalls } from "./stalls.ts";
+import { createCounters, registerMetrics } from "./observe/run-metrics.ts";
+import { DEFAULT_IDLE_TIMEOUTS, type IdleTimeouts } from "./run/next-ending.ts";
+import { listRuns } from "./run/status/list-runs.ts";
+import { serveShard } from "./serve-shard.ts";
+import { GatewayPinger } from "./sessions/gateway-pinger.ts";
+import { StallTracker } from "./stall-tracker.ts";
 
 /**
  * Stores definitions, and for the runs of each shard it owns: reads the ingress log, routes each
  * packet into the inboxes of its targets, keeps track of sessions, emits readiness hooks, and ends runs.
  */
-export function hubRouter(patience: Partial<Patience> = {}): Service {
+export function hubRouter(idleTimeouts: Partial<IdleTimeouts> = {}): Service {
   return {
     name: "hub-router",
     run({ broker, log, metrics }, signal): Promise<void> {
       const hub: Hub = {
         broker,
         log,
-        patience: { ...DEFAULT_PATIENCE, ...patience },
+        idleTimeouts: { ...DEFAULT_IDLE_TIMEOUTS, ...idleTimeouts },
         counters: createCounters(metrics),
-        gateways: new Gateways(),
-        stalls: new Stalls(Date.now()),
+        gateways: new GatewayPinger(),
+        stalls: new StallTracker(Date.now()),
         runs: new Set(),
       };
       registerMetrics(metrics, hub.runs);
       const routes = [
-        route(DefinitionService.method.apply, (request) => apply(broker, request, signal)),
+        route(DefinitionService.method.apply, (request) => applyDefinitions(broker, request, signal)),
         route(StoryRunService.method.listStoryRuns, (request) => listRuns(broker, request, signal)),
       ];
       return together(signal, [
@@ -39,7 +39,7 @@ export function hubRouter(patience: Partial<Patience> = {}): Service {
         (running) => broker.whileUp(running, (up) => hub.stalls.watch(broker, up)),
         (running) => broker.whileUp(running, (up) => answerCalls(broker, routes, { signal: up })),
         (running) =>
-          serveShards(broker, "hub-router", running, (shard, owned) => runShard(hub, shard, owned)),
+          serveShards(broker, "hub-router", running, (shard, owned) => serveShard(hub, shard, owned)),
       ]);
     },
   };

@@ -25,7 +25,13 @@ function diagnosed({ mic = {}, vad = {}, ...run }) {
     { ...step, id: "mic", sent: 5n, ...mic },
     { ...step, id: "vad", ...fed, ...vad },
   ];
-  const facts = { name: "call-1", story: "line", cancelRequested: false, waitingFor: [], recounted: false };
+  const facts = {
+    name: "call-1",
+    story: "line",
+    cancelRequested: false,
+    waitingFor: [],
+    countsRestarted: false,
+  };
   return diagnose({ ...facts, steps, ...run });
 }
 
@@ -57,7 +63,11 @@ test.each([
     { mic: { sent: 0n }, vad: { routed: {} } },
     [/"mic" is connected but has sent nothing,/],
   ],
-  ["counts that began again", { mic: { sent: 0n }, recounted: true }, [/nothing since the hub restarted/]],
+  [
+    "counts that began again",
+    { mic: { sent: 0n }, countsRestarted: true },
+    [/nothing since the hub restarted/],
+  ],
   [
     "an if that filtered everything",
     { vad: { routed: {}, filtered: 5n, condition: "{{ packet.loud }}" } },

@@ -1,6 +1,6 @@
 import { SessionState } from "@weir/proto/weir/v1/story_run";
-import { STEP_READY, STORY_READY } from "../routing/readiness.ts";
-import { explainDrops } from "./drops.ts";
+import { STEP_READY, STORY_READY } from "../routing/readiness-hooks.ts";
+import { explainDrops } from "./explain-drops.ts";
 import type { RunFacts, StepFacts } from "./facts.ts";
 import { names, packets } from "./wording.ts";
 
@@ -104,7 +104,7 @@ function silent(step: StepFacts, run: RunFacts): string | undefined {
   if (given === 0n && (step.sources.length > 0 || (awaitsHook(step) && run.waitingFor.length > 0)))
     return undefined;
   const state = step.sources.length > 0 ? `has been given ${packets(given)}` : "is connected";
-  const since = run.recounted ? " since the hub restarted" : "";
+  const since = run.countsRestarted ? " since the hub restarted" : "";
   return `Step "${step.id}" ${state} but has sent nothing${since}, so nothing from it reaches ${names(fed)}. Check that its engram calls output.send().`;
 }
 

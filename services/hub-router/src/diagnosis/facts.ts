@@ -10,7 +10,7 @@ export interface RunFacts {
   /** The steps that storyrun.ready waits for. */
   waitingFor: readonly string[];
   /** The run came from another hub process, so its counts do not go back to its start. */
-  recounted: boolean;
+  countsRestarted: boolean;
   steps: readonly StepFacts[];
 }
 

@@ -10,7 +10,7 @@ import {
   trim,
 } from "@weir/broker";
 import { Notifier } from "@weir/tasks";
-import type { StoredBatch } from "./backlog.ts";
+import type { StoredBatch } from "./unacked-deliveries.ts";
 
 /** Most inboxes hold fewer. So many are read faster one by one than through a consumer. */
 const FEW_MESSAGES = 16;
@@ -35,7 +35,7 @@ export class InboxLog {
   readonly #broker: Broker;
   readonly #written = new Notifier();
   #last = 0;
-  #broken = false;
+  #writeUnconfirmed = false;
 
   constructor(broker: Broker, address: LogAddress) {
     this.#broker = broker;
@@ -84,20 +84,20 @@ export class InboxLog {
   }
 
   /** Throws after a failed write, since a later record would cover for the one that is missing. */
-  checkSound(): void {
-    if (this.#broken) throw new Error(`an earlier write to ${this.address.subject} failed`);
+  throwIfWriteFailed(): void {
+    if (this.#writeUnconfirmed) throw new Error(`an earlier write to ${this.address.subject} failed`);
   }
 
   /** Returns where the record's pieces went. One write at a time. */
   async write(record: Uint8Array): Promise<number[]> {
-    this.checkSound();
-    this.#broken = true;
+    this.throwIfWriteFailed();
+    this.#writeUnconfirmed = true;
     const sequences: number[] = [];
     for (const { data, headers } of piecesOf(record, this.#broker.maxBodyBytes)) {
       this.#last = await append(this.#broker, this.address.subject, data, { headers, after: this.#last });
       sequences.push(this.#last);
     }
-    this.#broken = false;
+    this.#writeUnconfirmed = false;
     this.#written.notify();
     return sequences;
   }

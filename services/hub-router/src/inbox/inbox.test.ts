@@ -3,7 +3,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { connectBroker, startBroker } from "#launcher";
 import { Inbox } from "./inbox.ts";
 import { InboxLog } from "./inbox-log.ts";
-import { BUILT_IN_POLICY } from "./policy.ts";
+import { BUILT_IN_POLICY } from "./inbox-policy.ts";
 
 let server;
 let client;
@@ -37,14 +37,14 @@ test("of two hubs that race on a hook, one stores it, and the other finds it the
   expect(flushes.map(({ status }) => status)).toEqual(["rejected", "rejected"]);
   const restarted = await load("raced");
   expect(restarted.offer({ hook: 1 }, drafts)).toBe(false);
-  expect(restarted.backlog.messages).toBe(1);
+  expect(restarted.unacked.messages).toBe(1);
 });
 
 test("a reloaded inbox knows a repeat from the log and from the producer, after its packets are gone", async () => {
   const first = await load("repeats");
   first.offer(origin(5n, 1n), drafts);
   first.acknowledge(1n);
-  await first.save();
+  await first.saveAndTrim();
   const second = await load("repeats");
   expect([origin(5n, 1n), origin(6n, 1n), origin(7n, 2n)].map((each) => second.offer(each, drafts))).toEqual([
     false,

@@ -8,12 +8,17 @@ import {
   SeenSchema,
 } from "@weir/proto/weir/v1/packet_log";
 import { SerialQueue } from "@weir/tasks";
-import { Backlog, type Entry, entryOf, type StoredBatch } from "./backlog.ts";
+import { InboxBackpressure } from "./inbox-backpressure.ts";
 import type { InboxLog } from "./inbox-log.ts";
-import { Pacer } from "./pacer.ts";
+import { exceededLimit, type InboxPolicy } from "./inbox-policy.ts";
+import { type DeliveryOrigin, markSeen } from "./mark-seen.ts";
 import { bucketOf, nextInPartition } from "./partition-sequences.ts";
-import { type InboxPolicy, obstacle } from "./policy.ts";
-import { type Origin, see } from "./seen.ts";
+import {
+  type StoredBatch,
+  UnackedDeliveries,
+  type UnackedDelivery,
+  unackedDeliveryOf,
+} from "./unacked-deliveries.ts";
 
 /** Leaves the cursor room in a 1 MiB message, so that only an oversized packet is written in pieces. */
 const BATCH_BYTES = 768 * 1024;
@@ -24,7 +29,7 @@ const DELIVERY_OVERHEAD = 32;
 const NUMBERS_SKIPPED = 10n ** 10n;
 
 /** A delivery that has no number yet. */
-export type Draft = Pick<Delivery, "packet"> &
+export type DeliveryDraft = Pick<Delivery, "packet"> &
   Partial<Pick<Delivery, "step" | "lane" | "partition" | "path">>;
 
 export type OnDrop = (reason: "buffer_full" | "lane_full" | "dropped_oldest" | "expired") => void;
@@ -38,8 +43,8 @@ export type OnUnreadable = (where: { subject: string; sequence?: number }, error
 export class Inbox {
   readonly log: InboxLog;
   readonly policy: InboxPolicy;
-  readonly pacer: Pacer;
-  readonly backlog: Backlog = new Backlog();
+  readonly backpressure: InboxBackpressure;
+  readonly unacked: UnackedDeliveries = new UnackedDeliveries();
   /** The highest acknowledged sequence in each bucket of partitions, under per_partition. */
   readonly ackedByBucket: Map<number, bigint> = new Map();
   cursor: InboxCursor = create(InboxCursorSchema);
@@ -50,12 +55,12 @@ export class Inbox {
   #open: { batch: StoredBatch; deliveries: Delivery[]; bytes: number } | undefined;
   /** The cursor has moved in a way that no batch records yet. */
   #unsaved = false;
-  readonly #tidied = { ordinal: 0n, bytesSince: 0 };
+  readonly #lastTrim = { ordinal: 0n, bytesSince: 0 };
 
   constructor(log: InboxLog, policy: InboxPolicy, onDrop: OnDrop) {
     this.log = log;
     this.policy = policy;
-    this.pacer = new Pacer(policy, this.backlog);
+    this.backpressure = new InboxBackpressure(policy, this.unacked);
     this.#onDrop = onDrop;
   }
 
@@ -68,7 +73,7 @@ export class Inbox {
       try {
         const { cursor, deliveries } = decodeInboxBatch(data);
         if (cursor.ordinal < this.cursor.ordinal) throw new Error("its cursor is behind an earlier one");
-        for (const delivery of deliveries) this.backlog.add(entryOf(delivery, time, batch));
+        for (const delivery of deliveries) this.unacked.add(unackedDeliveryOf(delivery, time, batch));
         this.cursor = cursor;
         lacksCursor = false;
       } catch (error) {
@@ -76,8 +81,8 @@ export class Inbox {
         lacksCursor = true;
       }
     }
-    this.backlog.removeThrough(this.cursor.acked);
-    for (const [lane, ordinal] of this.cursor.dropped.entries()) this.backlog.removeThrough(ordinal, lane);
+    this.unacked.removeThrough(this.cursor.acked);
+    for (const [lane, ordinal] of this.cursor.dropped.entries()) this.unacked.removeThrough(ordinal, lane);
     if (lacksCursor) this.#skipNumbers();
     return this.#stored.length > 0;
   }
@@ -93,27 +98,27 @@ export class Inbox {
   begin(base: bigint): Promise<void> {
     this.cursor = create(InboxCursorSchema, { ordinal: base, acked: base, partitionBase: base });
     this.#unsaved = true;
-    return this.save();
+    return this.saveAndTrim();
   }
 
   /** Where in the stream redelivery begins. */
   get start(): number {
-    return this.backlog.oldest()?.batch.sequences[0] ?? this.#stored.at(-1)?.sequences[0] ?? this.log.end;
+    return this.unacked.oldest()?.batch.sequences[0] ?? this.#stored.at(-1)?.sequences[0] ?? this.log.end;
   }
 
   /** Takes in what one packet or hook became, unless it is a repeat. `flush` stores it. False for a repeat. */
-  offer(origin: Origin, drafts: readonly Draft[]): boolean {
+  offer(origin: DeliveryOrigin, drafts: readonly DeliveryDraft[]): boolean {
     const bytes = drafts.reduce((sum, { packet }) => sum + packet.length + DELIVERY_OVERHEAD, 0);
     if (this.#open && this.#open.bytes + bytes > BATCH_BYTES) this.#seal();
     this.cursor.seen ??= create(SeenSchema);
-    if (!see(this.cursor.seen, origin)) return false;
+    if (!markSeen(this.cursor.seen, origin)) return false;
     for (const draft of drafts) if (this.#makeRoom(draft)) this.#append(draft);
     return true;
   }
 
   /** Drops what has waited longer than the policy allows, and returns when the next packet will have. */
   expire(now: number): number {
-    for (let entry = this.backlog.oldest(); entry; entry = this.backlog.oldest()) {
+    for (let entry = this.unacked.oldest(); entry; entry = this.unacked.oldest()) {
       const deadline = entry.time + this.policy.maxAgeMs;
       if (now < deadline) return deadline;
       this.#drop(entry);
@@ -125,7 +130,7 @@ export class Inbox {
   acknowledge(ordinal: bigint): void {
     if (ordinal <= this.cursor.acked || ordinal > this.cursor.ordinal) return;
     this.cursor.acked = ordinal;
-    this.backlog.removeThrough(ordinal, undefined, ({ partition, partitionSequence }) => {
+    this.unacked.removeThrough(ordinal, undefined, ({ partition, partitionSequence }) => {
       if (partitionSequence === 0n) return;
       const bucket = bucketOf(partition);
       if (partitionSequence > (this.ackedByBucket.get(bucket) ?? 0n))
@@ -136,9 +141,9 @@ export class Inbox {
 
   /** Acknowledges the batches up to a stream sequence. */
   acknowledgeStored(sequence: number): void {
-    const isCovered = (entry: Entry): boolean =>
+    const isCovered = (entry: UnackedDelivery): boolean =>
       (entry.batch.sequences.at(-1) ?? Number.POSITIVE_INFINITY) <= sequence;
-    for (let entry = this.backlog.oldest(); entry && isCovered(entry); entry = this.backlog.oldest()) {
+    for (let entry = this.unacked.oldest(); entry && isCovered(entry); entry = this.unacked.oldest()) {
       this.acknowledge(entry.ordinal);
     }
   }
@@ -147,69 +152,69 @@ export class Inbox {
   flush(): Promise<void> {
     return this.#writes.run(async () => {
       // An earlier flush may have taken this caller's packets, and failed.
-      this.log.checkSound();
+      this.log.throwIfWriteFailed();
       if (this.#open) this.#seal();
       for (const { batch, record } of this.#sealed.splice(0)) {
         batch.sequences = await this.log.write(record);
         this.#stored.push(batch);
-        this.#tidied.bytesSince += record.length;
+        this.#lastTrim.bytesSince += record.length;
       }
     });
   }
 
-  /** Whether `save` has nothing to do: the cursor is stored, and no batch but the last is spent. */
-  get isTidy(): boolean {
+  /** Whether `saveAndTrim` has nothing to do: the cursor is stored, and no batch but the last is spent. */
+  get isTrimmed(): boolean {
     const last = this.#stored.at(-1);
     return !this.#unsaved && this.#stored.every((batch) => batch.live > 0 || batch === last);
   }
 
   /** Saves, if enough is spent to be worth a purge or the inbox has gone quiet. A busy one's batches carry its cursor. */
-  async tidy(): Promise<void> {
+  async trimIfWorthwhile(): Promise<void> {
     const { ordinal } = this.cursor;
-    const quiet = ordinal === this.#tidied.ordinal;
-    this.#tidied.ordinal = ordinal;
-    if (quiet || this.#tidied.bytesSince >= TRIM_BYTES) await this.save();
+    const quiet = ordinal === this.#lastTrim.ordinal;
+    this.#lastTrim.ordinal = ordinal;
+    if (quiet || this.#lastTrim.bytesSince >= TRIM_BYTES) await this.saveAndTrim();
   }
 
   /** Stores the cursor too, and removes the batches that nobody needs any more. */
-  async save(): Promise<void> {
-    this.#tidied.bytesSince = 0;
+  async saveAndTrim(): Promise<void> {
+    this.#lastTrim.bytesSince = 0;
     if (this.#unsaved) this.#open ??= { batch: { sequences: [], live: 0 }, deliveries: [], bytes: 0 };
     // Only what is spent now may go: the cursor that is about to be written says so.
-    const spent = new Set(this.#stored.filter(({ live }) => live === 0));
+    const finished = new Set(this.#stored.filter(({ live }) => live === 0));
     await this.flush();
     await this.#writes.run(async () => {
-      const kept = this.#stored.filter((batch) => !spent.has(batch) || batch === this.#stored.at(-1));
+      const kept = this.#stored.filter((batch) => !finished.has(batch) || batch === this.#stored.at(-1));
       const first = kept[0]?.sequences[0] ?? 0;
-      const removed = this.#stored.filter((batch) => spent.has(batch) && batch !== kept.at(-1));
+      const removed = this.#stored.filter((batch) => finished.has(batch) && batch !== kept.at(-1));
       this.#stored = kept;
       if (removed.length > 0) await this.log.trimBefore(first);
       for (const batch of removed) if ((batch.sequences[0] ?? 0) > first) await this.log.remove(batch);
     });
   }
 
-  #makeRoom({ packet, lane = Lane.UNSPECIFIED }: Draft): boolean {
+  #makeRoom({ packet, lane = Lane.UNSPECIFIED }: DeliveryDraft): boolean {
     if (this.policy.whenFull === "slow_producer") return true;
     for (;;) {
-      const full = obstacle(this.policy, this.backlog, lane, packet.length);
+      const full = exceededLimit(this.policy, this.unacked, lane, packet.length);
       if (!full) return true;
       const oldest =
         this.policy.whenFull === "drop_oldest" &&
-        this.backlog.oldest(full === "lane_full" ? lane : undefined);
+        this.unacked.oldest(full === "lane_full" ? lane : undefined);
       if (oldest) this.#drop(oldest);
       this.#onDrop(oldest ? "dropped_oldest" : full);
       if (!oldest) return false;
     }
   }
 
-  #drop({ ordinal, lane }: Entry): void {
+  #drop({ ordinal, lane }: UnackedDelivery): void {
     while (this.cursor.dropped.length <= lane) this.cursor.dropped.push(0n);
     this.cursor.dropped[lane] = ordinal;
-    this.backlog.removeThrough(ordinal, lane);
+    this.unacked.removeThrough(ordinal, lane);
     this.#unsaved = true;
   }
 
-  #append(draft: Draft): void {
+  #append(draft: DeliveryDraft): void {
     const { packet, step = "", lane = Lane.UNSPECIFIED, partition = "", path = [] } = draft;
     const ordinal = ++this.cursor.ordinal;
     const partitionSequence = this.policy.perPartition ? nextInPartition(this.cursor, partition) : 0n;
@@ -226,7 +231,7 @@ export class Inbox {
     this.#open ??= { batch: { sequences: [], live: 0 }, deliveries: [], bytes: 0 };
     this.#open.deliveries.push(delivery);
     this.#open.bytes += draft.packet.length + DELIVERY_OVERHEAD;
-    this.backlog.add(entryOf(delivery, Date.now(), this.#open.batch));
+    this.unacked.add(unackedDeliveryOf(delivery, Date.now(), this.#open.batch));
   }
 
   #seal(): void {

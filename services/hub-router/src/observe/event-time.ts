@@ -1,6 +1,6 @@
 import { metadataKeys } from "@weir/packet";
-import { readField } from "../routing/field.ts";
 import type { PacketView } from "../routing/packet-view.ts";
+import { readField } from "../routing/read-field.ts";
 
 /** When a packet's content happened, in Unix milliseconds: from the field `source`, else from its frame or its envelope. */
 export function eventTimeOf(view: PacketView, source: string | undefined): number | undefined {

@@ -1,16 +1,16 @@
 import { type Attributes, context, type Span, SpanKind, SpanStatusCode, trace } from "@opentelemetry/api";
 import { readTraceparent, replaceTraceparent } from "@weir/packet";
 import { contextOf, isTracing, startSpan, traceIdOf, traceparentOf } from "@weir/telemetry/spans";
-import type { Outcome } from "../routing/outcome.ts";
 import { PacketView } from "../routing/packet-view.ts";
-import type { PlannedStep } from "../routing/plan.ts";
-import type { Run } from "../run/run.ts";
+import type { RoutingOutcome } from "../routing/routing-outcome.ts";
+import type { PlannedStep } from "../routing/routing-plan.ts";
+import type { StoryRunState } from "../run/story-run-state.ts";
 
 type Tracing = PlannedStep["settings"]["observability"]["tracing"];
 
 /** Undefined unless the packet is part of a trace that the hub records. */
 export function startRouteSpan(
-  run: Run,
+  run: StoryRunState,
   sender: PlannedStep,
   view: PacketView,
   storedAt: number,
@@ -20,7 +20,7 @@ export function startRouteSpan(
 }
 
 export function startSignalSpan(
-  run: Run,
+  run: StoryRunState,
   step: PlannedStep,
   traceparent: string,
   queuedAt: number,
@@ -32,7 +32,7 @@ export function startSignalSpan(
 export function routeInSpan(
   span: Span,
   view: PacketView,
-  route: (view: PacketView) => readonly Outcome[],
+  route: (view: PacketView) => readonly RoutingOutcome[],
 ): void {
   const child = new PacketView(replaceTraceparent(view.bytes, traceparentOf(span) ?? ""));
   const outcomes = context.with(trace.setSpan(context.active(), span), () => route(child));
@@ -52,7 +52,7 @@ export function isSampled({ enabled, samplePolicy, sampleRate = 100 }: Tracing, 
 function start(
   name: string,
   kind: SpanKind,
-  run: Run,
+  run: StoryRunState,
   step: PlannedStep,
   traceparent: string,
   since: number,
@@ -68,7 +68,7 @@ function start(
   return span.isRecording() ? span : undefined;
 }
 
-function describe(outcomes: readonly Outcome[]): Attributes {
+function describe(outcomes: readonly RoutingOutcome[]): Attributes {
   const steps: Record<string, string[]> = {};
   for (const { kind, to } of outcomes) steps[`weir.${kind}`] = [...(steps[`weir.${kind}`] ?? []), to.id];
   return steps;

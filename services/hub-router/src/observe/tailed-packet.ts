@@ -2,7 +2,7 @@ import { isJsonObject } from "@weir/documents";
 import { readEnvelope } from "@weir/packet";
 import type { Json, JsonObject } from "@weir/template";
 import type { PacketView } from "../routing/packet-view.ts";
-import type { PlannedStep } from "../routing/plan.ts";
+import type { PlannedStep } from "../routing/routing-plan.ts";
 import { redactFields } from "./recorded-packet.ts";
 
 /** A larger packet is not read, because that would hold up routing. */

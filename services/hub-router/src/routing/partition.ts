@@ -1,7 +1,7 @@
 import { fnv1a } from "@weir/broker";
 import type { Settings } from "@weir/story";
-import { readField } from "./field.ts";
 import type { PacketView } from "./packet-view.ts";
+import { readField } from "./read-field.ts";
 
 const DEFAULT_KEYS = ["partition_key", "partition-key", "bubu.partition_key", "bubu.partition"];
 const MAX_PARTITION_BYTES = 128;

@@ -1,0 +1,82 @@
+import { create } from "@bufbuild/protobuf";
+import { type Timestamp, timestampDate, timestampNow } from "@bufbuild/protobuf/wkt";
+import { encodePacket, metadataKeys } from "@weir/packet";
+import {
+  type ReadinessHook,
+  ReadinessHookSchema,
+  SessionState,
+  type StoryRunName,
+} from "@weir/proto/weir/v1/story_run";
+import type { SessionRecord, StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
+import { packetScope } from "./packet-scope.ts";
+import { PacketView } from "./packet-view.ts";
+import { deliveryTo, dropOnError, type RoutingOutcome } from "./routing-outcome.ts";
+import { isPrimitive, type PlannedStep, type RoutingPlan } from "./routing-plan.ts";
+
+export const STEP_READY = "steprun.ready";
+export const STORY_READY = "storyrun.ready";
+
+export function isStoryReady({ hooks }: StoryRunRecord): boolean {
+  return hooks.some(({ event }) => event === STORY_READY);
+}
+
+/** A step may be called `constructor`, so its session is looked up as an own key. */
+export function sessionOf({ sessions }: StoryRunRecord, step: string): SessionRecord | undefined {
+  return Object.hasOwn(sessions, step) ? sessions[step] : undefined;
+}
+
+/** Whether `waitFor` still keeps the step's packets from it. */
+export function isHeld({ step }: PlannedStep, record: StoryRunRecord): boolean {
+  return step.waitFor !== undefined && !isStoryReady(record);
+}
+
+/** The engram steps that are not connected now. */
+export function awaitedSteps(plan: RoutingPlan, record: StoryRunRecord): string[] {
+  return [...plan.steps.values()]
+    .filter(
+      ({ id, step }) => step.type === "engram" && sessionOf(record, id)?.state !== SessionState.CONNECTED,
+    )
+    .map(({ id }) => id);
+}
+
+/** The hooks that `step`'s connection fires, given a record that already shows it connected. */
+export function hooksDue(plan: RoutingPlan, record: StoryRunRecord, step: string): ReadinessHook[] {
+  const events: string[] = [];
+  if (!record.hooks.some((hook) => hook.event === STEP_READY && hook.step === step)) events.push(STEP_READY);
+  if (!isStoryReady(record) && awaitedSteps(plan, record).length === 0) events.push(STORY_READY);
+  return events.map((event) => create(ReadinessHookSchema, { event, step, time: timestampNow() }));
+}
+
+/** Offers a hook to each step whose `if` mentions its event, whatever that step's `needs` and transport. */
+export function routeHook(
+  plan: RoutingPlan,
+  run: Pick<StoryRunName, "namespace" | "name">,
+  hook: ReadinessHook,
+): RoutingOutcome[] {
+  const { event, step } = hook;
+  const storyRun = { name: run.name, namespace: run.namespace };
+  const data = { timestamp: rfc3339(hook.time), storyRun, step: { name: step } };
+  const payload = { kind: "hook", type: event, hook: { version: "v1", event, source: "hub", data } };
+  const metadata = {
+    kind: "hook",
+    type: event,
+    source: "hub",
+    provider: "hub",
+    "hook.event": event,
+    "hook.source": "hub",
+    "hook.step": step,
+    [metadataKeys.messageId]: `${run.namespace}/${run.name}:${event}:${step}`,
+  };
+  const view = new PacketView(encodePacket({ payload, metadata }));
+  const scope = packetScope(plan, view, () => []);
+  return [...plan.steps.values()]
+    .filter(({ step: consumer }) => !isPrimitive(consumer) && consumer.if?.toLowerCase().includes(event))
+    .flatMap(
+      (to) =>
+        dropOnError(to, () => (to.condition?.render(scope) ? deliveryTo(to, view, scope) : undefined)) ?? [],
+    );
+}
+
+function rfc3339(time: Timestamp | undefined): string {
+  return (time ? timestampDate(time) : new Date()).toISOString();
+}

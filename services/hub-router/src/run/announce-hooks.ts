@@ -1,0 +1,49 @@
+import { create } from "@bufbuild/protobuf";
+import type { Timestamp } from "@bufbuild/protobuf/wkt";
+import { publishEvent } from "@weir/broker";
+import { LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
+import type { PacketRouter } from "../routing/packet-router.ts";
+import { routeHook, STEP_READY } from "../routing/readiness-hooks.ts";
+import type { StoryRunState } from "./story-run-state.ts";
+
+/**
+ * Publishes the readiness hooks that the run's record holds and has not marked as published. After
+ * a crash it runs again: the inboxes and the hook executor each recognise what they already have.
+ */
+export async function announceHooks(run: StoryRunState, router: PacketRouter): Promise<void> {
+  const { hooks, hooksPublished } = run.record;
+  if (hooksPublished === hooks.length) return;
+  for (const [index, hook] of hooks.entries()) {
+    if (index < hooksPublished) continue;
+    run.log.info({ event: hook.event, step: hook.step }, "emitting lifecycle hook");
+    router.deliver({ hook: index + 1 }, routeHook(run.plan, run.name, hook), "hub");
+    await announceEvent(
+      run,
+      hook.event,
+      hook.time,
+      hook.event === STEP_READY ? { STEP_NAME: hook.step } : {},
+    );
+  }
+  await router.flush();
+  await run.update((record) => {
+    record.hooksPublished = hooks.length;
+  });
+}
+
+/** Hands an event of the run to the hook executor. */
+export function announceEvent(
+  run: StoryRunState,
+  type: string,
+  time: Timestamp | undefined,
+  variables: Record<string, string>,
+): Promise<void> {
+  const event = create(LifecycleEventSchema, {
+    id: [run.record.uid, type, variables.STEP_NAME].filter(Boolean).join(":"),
+    type,
+    time,
+    owner: { case: "story", value: { namespace: run.name.namespace, name: run.plan.story.name } },
+    run: run.name.name,
+    variables,
+  });
+  return run.orRestartShard(publishEvent(run.context.broker, event));
+}

@@ -1,0 +1,97 @@
+import { type Timestamp, timestampMs } from "@bufbuild/protobuf/wkt";
+import { SessionState, StoryRunPhase } from "@weir/proto/weir/v1/story_run";
+import type { StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
+import { sessionOf } from "../routing/readiness-hooks.ts";
+import type { RoutingPlan } from "../routing/routing-plan.ts";
+
+/** How long a run with no engram connected waits for one, in milliseconds. */
+export interface IdleTimeouts {
+  /** After every engram has closed its stream. One that is being restarted comes back within this. */
+  leftMs: number;
+  /** After one was lost, or never came. */
+  lostMs: number;
+  /** While at_least_once packets wait for an engram, or none has ever connected. */
+  owedMs: number;
+}
+
+export const DEFAULT_IDLE_TIMEOUTS: IdleTimeouts = {
+  leftMs: 30_000,
+  lostMs: 600_000,
+  owedMs: 24 * 3_600_000,
+};
+const DEFAULT_GRACE_MS = 10_000;
+
+export interface EndingFacts {
+  now: number;
+  /** When this hub took the run up. Engrams could not connect while no hub had it. */
+  loadedAt: number;
+  /** Packets wait that must not be lost. */
+  mustDeliver: boolean;
+  /** Nothing waits that could be delivered now. */
+  drained: boolean;
+  /** A connected step may still be working, with no receipt to tell. */
+  mayBeBusy: boolean;
+  /** Moves the start of a wait later by the time for which the hub was stalled since. */
+  skipStalls(start: number): number;
+}
+
+export interface RunEnding {
+  /** In Unix milliseconds. */
+  time: number;
+  phase: StoryRunPhase;
+  reason: string;
+}
+
+/** How the run ends and when, unless something happens first. Undefined if only an event can end it. */
+export function nextEnding(
+  plan: RoutingPlan,
+  record: StoryRunRecord,
+  facts: EndingFacts,
+  idleTimeouts: IdleTimeouts,
+): RunEnding | undefined {
+  if (record.cancelTime) return afterCancel(plan, record, facts);
+  const idle = whenIdle(plan, record, facts, idleTimeouts);
+  const { timeoutMs } = plan.story;
+  if (!timeoutMs) return idle;
+  const time = millis(record.startTime) + timeoutMs;
+  if (idle && idle.time < time && facts.now < time) return idle;
+  return { time, phase: StoryRunPhase.TIMEOUT, reason: "it reached policy.timeouts.story" };
+}
+
+function afterCancel({ story }: RoutingPlan, record: StoryRunRecord, facts: EndingFacts): RunEnding {
+  const { drained, mayBeBusy, skipStalls } = facts;
+  const time = skipStalls(millis(record.cancelTime)) + (story.gracefulShutdownMs ?? DEFAULT_GRACE_MS);
+  if (!drained) {
+    const reason = "it was cancelled, and its steps did not finish their packets in time";
+    return { time, phase: StoryRunPhase.CANCELED, reason };
+  }
+  const asksForTime = story.gracefulShutdownMs !== undefined && mayBeBusy;
+  return { time: asksForTime ? time : 0, phase: StoryRunPhase.FINISHED, reason: "it was cancelled" };
+}
+
+/** The ending of a run that has no engram connected. */
+function whenIdle(
+  plan: RoutingPlan,
+  record: StoryRunRecord,
+  { loadedAt, mustDeliver, skipStalls }: EndingFacts,
+  idleTimeouts: IdleTimeouts,
+): RunEnding | undefined {
+  const sessions = [...plan.steps.values()]
+    .filter(({ step }) => step.type === "engram")
+    .map(({ id }) => sessionOf(record, id));
+  if (sessions.some((session) => session?.state === SessionState.CONNECTED)) return undefined;
+  const since = Math.max(millis(record.startTime), ...sessions.map((session) => millis(session?.time)));
+  const pending = record.phase === StoryRunPhase.PENDING;
+  const left = !mustDeliver && !pending && sessions.every((session) => session?.state === SessionState.LEFT);
+  const wait =
+    mustDeliver || pending ? idleTimeouts.owedMs : left ? idleTimeouts.leftMs : idleTimeouts.lostMs;
+  // After an outage, engrams get a short wait of their own to come back in.
+  const time = Math.max(skipStalls(since) + wait, skipStalls(loadedAt) + Math.min(wait, idleTimeouts.lostMs));
+  if (left) return { time, phase: StoryRunPhase.SUCCEEDED, reason: "every engram has left" };
+  const reason = pending ? "no engram connected" : "TopologyTerminated: no engram came back";
+  return { time, phase: StoryRunPhase.FAILED, reason };
+}
+
+function millis(time: Timestamp | undefined): number {
+  return time ? timestampMs(time) : 0;
+}

@@ -1,0 +1,119 @@
+import { create, type MessageInitShape } from "@bufbuild/protobuf";
+import { timestampMs } from "@bufbuild/protobuf/wkt";
+import {
+  type GetStepBindingResponseSchema,
+  type StepRun,
+  StepRunSchema,
+  type StoryRun,
+  StoryRunPhase,
+  StoryRunSchema,
+} from "@weir/proto/weir/v1/story_run";
+import type { StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
+import { mergedSettingsJson } from "@weir/story";
+import { diagnose } from "../../diagnosis/diagnose.ts";
+import type { StepFacts } from "../../diagnosis/facts.ts";
+import { exceededLimit } from "../../inbox/inbox-policy.ts";
+import { awaitedSteps, isHeld, isStoryReady } from "../../routing/readiness-hooks.ts";
+import type { PlannedStep } from "../../routing/routing-plan.ts";
+import type { StoryRunState } from "../story-run-state.ts";
+
+/** A hub that starts a run has it within this, so one that took longer has taken it over. */
+const START_MS = 2_000;
+
+/** As upstream writes it: `Finished`. */
+export function phaseName(phase: StoryRunPhase): string {
+  const name = StoryRunPhase[phase];
+  return name.charAt(0) + name.slice(1).toLowerCase();
+}
+
+export function summarizeRun({
+  uid,
+  name,
+  story,
+  phase,
+  startTime,
+  endTime,
+  reason,
+  cancelTime,
+}: StoryRunRecord): StoryRun {
+  return create(StoryRunSchema, {
+    uid,
+    name,
+    story,
+    phase,
+    startTime,
+    endTime,
+    reason,
+    cancelRequested: cancelTime !== undefined,
+  });
+}
+
+export function describeRun(run: StoryRunState): StoryRun {
+  const { record, plan } = run;
+  const summary = summarizeRun(record);
+  const steps = [...plan.steps.values()].map((step) => ({ step, state: describeStep(run, step) }));
+  const waitingFor = isStoryReady(record) || run.ended ? [] : awaitedSteps(plan, record);
+  const diagnosis = diagnose({
+    name: run.name.name,
+    story: record.story,
+    ended: run.ended ? { phase: phaseName(record.phase), reason: record.reason } : undefined,
+    cancelRequested: summary.cancelRequested,
+    waitingFor,
+    countsRestarted:
+      record.startTime !== undefined && run.loadedAt - timestampMs(record.startTime) > START_MS,
+    steps: steps.map(({ step, state }) => factsOf(run, step, state)),
+  });
+  return { ...summary, steps: steps.map(({ state }) => state), hooks: record.hooks, waitingFor, diagnosis };
+}
+
+function factsOf(run: StoryRunState, step: PlannedStep, state: StepRun): StepFacts {
+  const inbox = step.inbox && !run.ended ? run.inboxOf(step) : undefined;
+  const oldest = inbox?.unacked.oldest();
+  const full =
+    inbox &&
+    oldest &&
+    (inbox.backpressure.paused || exceededLimit(inbox.policy, inbox.unacked, oldest.lane, oldest.bytes));
+  return {
+    ...state,
+    needs: step.step.needs,
+    condition: step.step.if,
+    producers: [...run.plan.steps.values()].filter(({ reach }) => reach.includes(step)).map(({ id }) => id),
+    holdsProducers: Boolean(full) && inbox?.policy.whenFull === "slow_producer",
+    oldestMs: oldest ? Date.now() - oldest.time : 0,
+  };
+}
+
+function describeStep(run: StoryRunState, step: PlannedStep): StepRun {
+  const { sent, routed, filtered, drops } = run.counts.of(step.id);
+  const unacked = step.inbox && !run.ended ? run.inboxOf(step).unacked : undefined;
+  return create(StepRunSchema, {
+    id: step.id,
+    type: step.step.type,
+    session: run.session(step)?.state,
+    sources: step.sources.map(({ id }) => id),
+    held: isHeld(step, run.record),
+    bufferedMessages: BigInt(unacked?.messages ?? 0),
+    bufferedBytes: BigInt(unacked?.bytes ?? 0),
+    stream: step.step.type === "signal" ? String(step.config?.stream ?? "") : "",
+    sent: BigInt(sent),
+    routed: Object.fromEntries([...routed].map(([sender, count]) => [sender, BigInt(count)])),
+    filtered: BigInt(filtered),
+    drops: [...drops].map(([reason, { count, cause }]) => ({ reason, count: BigInt(count), cause })),
+  });
+}
+
+export function describeBinding(
+  run: StoryRunState,
+  id: string,
+): MessageInitShape<typeof GetStepBindingResponseSchema> {
+  const { story, transports } = run.plan;
+  const { step, config } = run.engramStep(id);
+  const declared = story.transports.find(({ name }) => name === step.transport) ?? story.transports[0];
+  return {
+    configJson: JSON.stringify(config ?? {}),
+    inputsJson: run.record.inputsJson,
+    settingsJson: JSON.stringify(mergedSettingsJson(story, step, transports)),
+    transportRef: declared?.transportRef,
+    driver: transports.find(({ name }) => name === declared?.transportRef)?.driver,
+  };
+}

@@ -1,0 +1,171 @@
+import { timestampMs, timestampNow } from "@bufbuild/protobuf/wkt";
+import { type Task, together } from "@weir/tasks";
+import { serveBuiltIn } from "../built-in-steps/serve-built-in.ts";
+import { signalStep } from "../built-in-steps/signal-step.ts";
+import { waitingStep } from "../built-in-steps/waiting-step.ts";
+import type { Inbox } from "../inbox/inbox.ts";
+import { PacketRouter } from "../routing/packet-router.ts";
+import { isHeld } from "../routing/readiness-hooks.ts";
+import { isWaiting, type PlannedStep } from "../routing/routing-plan.ts";
+import { ProducerCredits } from "../sessions/producer-credits.ts";
+import { SessionRegistry } from "../sessions/session-registry.ts";
+import { announceEvent, announceHooks } from "./announce-hooks.ts";
+import { nextEnding, type RunEnding } from "./next-ending.ts";
+import { phaseName } from "./status/describe-run.ts";
+import type { StoryRunState } from "./story-run-state.ts";
+
+const NEVER = Number.POSITIVE_INFINITY;
+
+const LONGEST_DRAIN_POLL_MS = 5_000;
+
+/** A run from the moment a hub takes it up until it has ended and left nothing behind. */
+export class StoryRunController {
+  readonly run: StoryRunState;
+  readonly router: PacketRouter;
+  readonly sessions: SessionRegistry;
+  readonly #credits: ProducerCredits;
+  readonly #stepsWithInbox: PlannedStep[];
+  readonly #savedAt = new Map<Inbox, number>();
+  #wasDrained = false;
+
+  constructor(run: StoryRunState) {
+    this.run = run;
+    this.#credits = new ProducerCredits(run);
+    this.router = new PacketRouter(run, this.#credits);
+    this.sessions = new SessionRegistry(run, this.#credits, this.router);
+    this.#stepsWithInbox = [...run.plan.steps.values()].filter(({ inbox }) => inbox);
+  }
+
+  async load(signal: AbortSignal): Promise<void> {
+    await this.run.load(signal);
+    await this.router.load(signal);
+    await this.sessions.load();
+    await announceHooks(this.run, this.router);
+  }
+
+  /** Keeps the run going. True once it has ended and been cleaned up; false if `signal` aborted first. */
+  async serve(signal: AbortSignal): Promise<boolean> {
+    await together(signal, [(running) => this.#doChoresUntilEnded(running), ...this.#builtIns()]);
+    if (signal.aborted) return false;
+    await this.#cleanUp();
+    return true;
+  }
+
+  cancel(): Promise<void> {
+    const { run } = this;
+    return run.serially(async () => {
+      if (run.ended || run.record.cancelTime) return;
+      await run.update((record) => {
+        record.cancelTime = timestampNow();
+      });
+      run.nudgeAll();
+    });
+  }
+
+  #builtIns(): Task[] {
+    const { run } = this;
+    const serve = (step: PlannedStep): Task => {
+      const work = isWaiting(step.step) ? waitingStep(run, this.router) : signalStep(run);
+      return (signal) => serveBuiltIn(run, this.#credits, step, work, signal);
+    };
+    const firstSignal = this.#stepsWithInbox.find(({ step }) => step.type === "signal");
+    return this.#stepsWithInbox.filter((step) => step === firstSignal || isWaiting(step.step)).map(serve);
+  }
+
+  /** Lasts until the run has ended and its last signals are out. Between chores it sleeps, so an idle run costs nothing. */
+  async #doChoresUntilEnded(signal: AbortSignal): Promise<void> {
+    const { run } = this;
+    while (!run.ended && !signal.aborted) {
+      run.context.counters.wakeups.inc();
+      const choresAt = await this.#doChores(Date.now());
+      const endAt = await run.serially(() => this.#endIfDue(Date.now()));
+      if (!run.ended) await run.choreTimer.wait(Math.min(choresAt, endAt), signal);
+    }
+    run.nudgeAll();
+    const signals = this.#stepsWithInbox.filter(({ step }) => step.type === "signal");
+    while (!signal.aborted && signals.length > 0 && signals.every((step) => this.#canDrain(step)))
+      await run.choreTimer.wait(NEVER, signal);
+  }
+
+  /** Does the chores that are due, and returns when the next one is. */
+  async #doChores(now: number): Promise<number> {
+    const deadlines = [await this.sessions.sweep(now), this.router.expireJoins(now)];
+    for (const step of this.#stepsWithInbox) {
+      const inbox = this.run.inboxOf(step);
+      deadlines.push(inbox.expire(now));
+      const { checkpointIntervalMs } = step.settings.delivery.replay;
+      const tidyAt = (): number =>
+        inbox.isTrimmed ? NEVER : (this.#savedAt.get(inbox) ?? 0) + checkpointIntervalMs;
+      if (tidyAt() <= now) {
+        this.#savedAt.set(inbox, now);
+        await inbox.trimIfWorthwhile();
+      }
+      deadlines.push(tidyAt());
+    }
+    if (this.run.unreportedDrops.size > 0) this.#credits.onInboxShrunk();
+    return Math.min(...deadlines);
+  }
+
+  /** Returns when to look again. */
+  async #endIfDue(now: number): Promise<number> {
+    const { run } = this;
+    const cancelled = run.record.cancelTime !== undefined;
+    const drained = cancelled && !this.#stepsWithInbox.some((step) => this.#canDrain(step));
+    const facts = {
+      now,
+      loadedAt: run.loadedAt,
+      mustDeliver: this.#stepsWithInbox.some((step) => this.#mustDeliverTo(step)),
+      // Twice in a row, because a packet between two steps is in neither's buffer.
+      drained: drained && this.#wasDrained,
+      mayBeBusy: this.#stepsWithInbox.some((step) => this.#mayBeBusy(step)),
+      skipStalls: (start: number): number => run.context.stalls.skip(start, now),
+    };
+    this.#wasDrained = drained;
+    if (cancelled) run.nudgeAll();
+    const ending = nextEnding(run.plan, run.record, facts, run.context.idleTimeouts);
+    if (ending && ending.time <= now) await this.#end(ending);
+    const { cancelTime } = run.record;
+    if (!cancelTime) return ending?.time ?? NEVER;
+    // A cancelled run keeps asking its gateways for receipts, less often the longer its steps take.
+    const waitMs = drained ? 0 : Math.min((now - timestampMs(cancelTime)) / 10, LONGEST_DRAIN_POLL_MS);
+    return Math.min(now + waitMs, ending?.time ?? NEVER);
+  }
+
+  async #end({ phase, reason }: RunEnding): Promise<void> {
+    await this.run.update((record) => void Object.assign(record, { phase, reason, endTime: timestampNow() }));
+    this.run.log.info({ phase: phaseName(phase), reason }, "the run has ended");
+  }
+
+  /** Each part is safe to repeat, and a hub that dies on the way leaves the record for its successor to finish from. */
+  async #cleanUp(): Promise<void> {
+    const { run } = this;
+    const { phase, reason, endTime } = run.record;
+    await announceEvent(run, "storyrun.finished", endTime, { PHASE: phaseName(phase), REASON: reason });
+    await this.sessions.retireAll();
+    for (const inbox of new Set(run.inboxes.values())) {
+      const step = this.#stepsWithInbox.find((each) => run.inboxOf(each) === inbox);
+      if (step && inbox.unacked.messages > 0)
+        run.counts.drop(step.id, "run_ended", "", inbox.unacked.messages);
+    }
+    await this.router.erase();
+  }
+
+  #canDrain(step: PlannedStep): boolean {
+    const served = step.step.type !== "engram" || this.run.isConnected(step);
+    return served && !isHeld(step, this.run.record) && this.run.inboxOf(step).unacked.messages > 0;
+  }
+
+  /** Without receipts, an empty buffer does not say that the step has finished its last packet. */
+  #mayBeBusy(step: PlannedStep): boolean {
+    return (
+      this.run.isConnected(step) &&
+      step.sources.length > 0 &&
+      step.settings.delivery.semantics === "best_effort"
+    );
+  }
+
+  #mustDeliverTo(step: PlannedStep): boolean {
+    const kept = step.step.type !== "engram" || step.settings.delivery.semantics === "at_least_once";
+    return kept && this.run.inboxOf(step).unacked.messages > 0;
+  }
+}

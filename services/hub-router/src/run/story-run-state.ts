@@ -1,0 +1,222 @@
+import { clone } from "@bufbuild/protobuf";
+import { Code, ConnectError } from "@connectrpc/connect";
+import { discardConsumer, type Medium, type Records, type Stored, streams, subjects } from "@weir/broker";
+import { suggest } from "@weir/documents";
+import { SessionState } from "@weir/proto/weir/v1/story_run";
+import {
+  type SessionRecord,
+  type StoryRunRecord,
+  StoryRunRecordSchema,
+} from "@weir/proto/weir/v1/story_run_record";
+import { parseStory, parseTransport } from "@weir/story";
+import { Notifier, SerialQueue } from "@weir/tasks";
+import type { Logger } from "@weir/telemetry";
+import type { ShardContext } from "../hub.ts";
+import { Inbox } from "../inbox/inbox.ts";
+import { InboxLog } from "../inbox/inbox-log.ts";
+import { BUILT_IN_POLICY, policyOf } from "../inbox/inbox-policy.ts";
+import { PacketCounts } from "../observe/packet-counts.ts";
+import { reportUnreadable } from "../observe/report-unreadable.ts";
+import { sessionOf } from "../routing/readiness-hooks.ts";
+import { mediumOf, type PlannedStep, planRun, type RoutingPlan } from "../routing/routing-plan.ts";
+import { ChoreTimer } from "./chore-timer.ts";
+
+export type StoryRunRecords = Records<typeof StoryRunRecordSchema>;
+
+/** Far more packets than one inbox sees between two restarts of the broker, and easy to spot in a log. */
+const NUMBERS_PER_INCARNATION = 10n ** 12n;
+
+export function planOf({ storyJson, transportsJson, inputsJson }: StoryRunRecord): RoutingPlan {
+  const transports = transportsJson.map((json) => parseTransport(JSON.parse(json)));
+  return planRun(parseStory(JSON.parse(storyJson)), transports, JSON.parse(inputsJson));
+}
+
+/** A live Story run on the shard that owns it: its record, its plan and its inboxes. */
+export class StoryRunState {
+  readonly context: ShardContext;
+  readonly plan: RoutingPlan;
+  readonly name: { namespace: string; name: string };
+  readonly log: Logger;
+  readonly counts: PacketCounts;
+  readonly loadedAt: number = Date.now();
+  /** Steps whose gateway has yet to hear that packets were dropped from their inbox. */
+  readonly unreportedDrops: Set<PlannedStep> = new Set();
+  readonly inboxes = new Map<string, Inbox>();
+  /** Notified when the record changes. */
+  readonly changed: Notifier = new Notifier();
+  /** Touch it after any change that may give the run a chore or an earlier deadline. */
+  readonly choreTimer: ChoreTimer = new ChoreTimer();
+  readonly #records: StoryRunRecords;
+  readonly #changes = new SerialQueue();
+  #stored: Stored<StoryRunRecord>;
+
+  /** `stored` has revision 0 for a run that is yet to be created. */
+  constructor(
+    context: ShardContext,
+    records: StoryRunRecords,
+    stored: Stored<StoryRunRecord>,
+    plan: RoutingPlan,
+  ) {
+    this.context = context;
+    this.plan = plan;
+    this.#records = records;
+    this.#stored = stored;
+    this.name = { namespace: stored.value.name?.namespace ?? "", name: stored.value.name?.name ?? "" };
+    this.log = context.log.child({ namespace: this.name.namespace, run: this.name.name });
+    this.counts = new PacketCounts(this.log);
+    for (const step of plan.steps.values()) {
+      if (step.inbox && !this.inboxes.has(step.inbox))
+        this.inboxes.set(step.inbox, this.#newInbox(step, step.inbox));
+    }
+  }
+
+  get record(): StoryRunRecord {
+    return this.#stored.value;
+  }
+
+  get key(): string {
+    return this.#stored.key;
+  }
+
+  get ended(): boolean {
+    return this.record.endTime !== undefined;
+  }
+
+  /** Stores a new run. Each memory inbox gets a first batch, so that an empty one can only have been lost. */
+  async create(): Promise<void> {
+    await this.orRestartShard(Promise.all(this.#memoryInboxes().map((inbox) => inbox.begin(0n))));
+    await this.update(() => undefined);
+  }
+
+  /** Takes up a stored run. */
+  async load(signal: AbortSignal): Promise<void> {
+    const inboxes = [...this.inboxes.values()];
+    const onUnreadable = (where: Record<string, unknown>, error: unknown): void =>
+      reportUnreadable(this.context, "inbox", { run: this.name.name, ...where }, error);
+    const found = await Promise.all(inboxes.map((inbox) => inbox.load(signal, onUnreadable)));
+    const lost = this.#memoryInboxes().filter((inbox) => !found[inboxes.indexOf(inbox)]);
+    if (lost.length === 0 || this.ended) return;
+    this.log.warn("the broker restarted and lost this run's packets; replay.mode: durable would keep them");
+    await this.update((record) => {
+      // Receivers drop a sequence they have seen, so numbering must go on from above all earlier ones.
+      record.incarnation++;
+      this.#forgetConsumers(record, lost);
+    });
+    const base = BigInt(this.record.incarnation) * NUMBERS_PER_INCARNATION;
+    await Promise.all(lost.map((inbox) => inbox.begin(base)));
+  }
+
+  /**
+   * A cluster restores a memory stream empty and counting from 1, but restores its consumers at their old positions.
+   * Their acknowledgements would then cover the new packets, so they must never be read.
+   */
+  #forgetConsumers(record: StoryRunRecord, lost: readonly Inbox[]): void {
+    for (const step of this.plan.steps.values()) {
+      const session = sessionOf(record, step.id);
+      if (!session?.consumer || !lost.includes(this.inboxOf(step))) continue;
+      discardConsumer(this.context.broker, {
+        stream_name: this.inboxOf(step).log.address.stream,
+        name: session.consumer,
+      });
+      session.consumer = "";
+    }
+  }
+
+  /** Removes the record of a run that has been cleaned up. */
+  async erase(): Promise<void> {
+    await this.#records.remove(this.#stored.key, this.#stored.revision);
+  }
+
+  /** Runs work that reads the record and then changes it, after all such work that came before. */
+  serially<T>(work: () => Promise<T>): Promise<T> {
+    return this.#changes.run(() => {
+      this.context.tasks.signal.throwIfAborted();
+      return work();
+    });
+  }
+
+  /** Changes the record by compare-and-set. Once the run is live, call it within `serially`. */
+  async update(change: (record: StoryRunRecord) => void): Promise<void> {
+    const { key, revision } = this.#stored;
+    const value = clone(StoryRunRecordSchema, this.record);
+    change(value);
+    this.#stored = {
+      key,
+      value,
+      revision: await this.orRestartShard(this.#records.swap(key, value, revision)),
+    };
+    this.changed.notify();
+    this.choreTimer.wakeSoon();
+  }
+
+  /** Awaits a write. If it fails, the shard starts over. */
+  orRestartShard<T>(write: Promise<T>): Promise<T> {
+    return write.catch((error: unknown) => {
+      this.context.tasks.fail(error);
+      throw error;
+    });
+  }
+
+  /** The inbox of a step that has one. */
+  inboxOf({ id, inbox }: PlannedStep): Inbox {
+    const found = inbox && this.inboxes.get(inbox);
+    if (found) return found;
+    throw new Error(`step "${id}" has no inbox`);
+  }
+
+  session({ id }: PlannedStep): SessionRecord | undefined {
+    return sessionOf(this.record, id);
+  }
+
+  isConnected(step: PlannedStep): boolean {
+    return this.session(step)?.state === SessionState.CONNECTED;
+  }
+
+  /** The step that an engram asks for. Throws if there is none. */
+  engramStep(id: string): PlannedStep {
+    const step = this.plan.steps.get(id);
+    if (step?.step.type === "engram") return step;
+    if (step) {
+      throw new ConnectError(
+        `step "${id}" has type ${step.step.type}, which Weir runs itself. No engram connects to it.`,
+        Code.InvalidArgument,
+      );
+    }
+    const engrams = [...this.plan.steps.values()]
+      .filter((each) => each.step.type === "engram")
+      .map((each) => each.id);
+    throw new ConnectError(
+      `run "${this.name.name}" has no step "${id}". ${suggest(id, engrams)}`,
+      Code.NotFound,
+    );
+  }
+
+  /** Makes the session's gateway sync now. If the nudge is lost, its next regular sync does as well. */
+  nudge(session: SessionRecord | undefined): void {
+    if (session?.state === SessionState.CONNECTED)
+      this.context.broker.nats.publish(subjects.sessionNudge(session.id));
+  }
+
+  nudgeAll(): void {
+    for (const session of Object.values(this.record.sessions)) this.nudge(session);
+  }
+
+  /** A subject of this run in the inbox stream. */
+  logNamed(name: string, medium: Medium): InboxLog {
+    const address = { stream: streams.inbox[medium], subject: subjects.inbox(medium, this.record.uid, name) };
+    return new InboxLog(this.context.broker, address);
+  }
+
+  #newInbox(step: PlannedStep, name: string): Inbox {
+    const engram = step.step.type === "engram";
+    const log = this.logNamed(name, engram ? mediumOf(step.settings) : this.plan.medium);
+    return new Inbox(log, engram ? policyOf(step.settings) : BUILT_IN_POLICY, (reason) => {
+      this.counts.drop(step.id, reason);
+      if (reason === "dropped_oldest" || reason === "expired") this.unreportedDrops.add(step);
+    });
+  }
+
+  #memoryInboxes(): Inbox[] {
+    return [...this.inboxes.values()].filter(({ log }) => log.address.stream === streams.inbox.memory);
+  }
+}
