@@ -1,9 +1,9 @@
 import type { Broker } from "@weir/broker";
 import type { TaskGroup } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
-import type { HubCounters } from "./observe/run-metrics.ts";
+import type { HubCounters } from "./observe/hub-counters.ts";
+import type { MeasuredRun } from "./observe/run-metrics.ts";
 import type { IdleTimeouts } from "./run/next-ending.ts";
-import type { StoryRunState } from "./run/story-run-state.ts";
 import type { GatewayPinger } from "./sessions/gateway-pinger.ts";
 import type { StallTracker } from "./stall-tracker.ts";
 
@@ -15,7 +15,7 @@ export interface Hub {
   gateways: GatewayPinger;
   idleTimeouts: IdleTimeouts;
   /** The live runs of every shard that this replica owns. */
-  runs: Set<StoryRunState>;
+  measuredRuns: Set<MeasuredRun>;
 }
 
 /** The hub while it owns one shard. */

@@ -5,7 +5,8 @@ import type { Service } from "@weir/service";
 import { together } from "@weir/tasks";
 import { applyDefinitions } from "./apply-definitions.ts";
 import type { Hub } from "./hub.ts";
-import { createCounters, registerMetrics } from "./observe/run-metrics.ts";
+import { createCounters } from "./observe/hub-counters.ts";
+import { registerRunMetrics } from "./observe/run-metrics.ts";
 import { DEFAULT_IDLE_TIMEOUTS, type IdleTimeouts } from "./run/next-ending.ts";
 import { listRuns } from "./run/status/list-runs.ts";
 import { serveShard } from "./serve-shard.ts";
@@ -27,9 +28,9 @@ export function hubRouter(idleTimeouts: Partial<IdleTimeouts> = {}): Service {
         counters: createCounters(metrics),
         gateways: new GatewayPinger(),
         stalls: new StallTracker(Date.now()),
-        runs: new Set(),
+        measuredRuns: new Set(),
       };
-      registerMetrics(metrics, hub.runs);
+      registerRunMetrics(metrics, hub.measuredRuns);
       const routes = [
         route(DefinitionService.method.apply, (request) => applyDefinitions(broker, request, signal)),
         route(StoryRunService.method.listStoryRuns, (request) => listRuns(broker, request, signal)),

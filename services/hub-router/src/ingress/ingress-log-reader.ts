@@ -1,14 +1,13 @@
-import { follow, type Medium, PieceJoiner, type StoredMessage, streams, subjects, trim } from "@weir/broker";
+import { follow, type Medium, PieceJoiner, type StoredMessage, streams, subjects } from "@weir/broker";
 import { decodeIngressBatch } from "@weir/packet-log";
 import type { IngressEntry } from "@weir/proto/weir/v1/packet_log";
-import { Notifier, pause, together } from "@weir/tasks";
+import { Notifier, together } from "@weir/tasks";
 import type { ShardContext } from "../hub.ts";
 import { reportUnreadable } from "../observe/report-unreadable.ts";
 import type { PacketRouter } from "../routing/packet-router.ts";
 import { PacketView } from "../routing/packet-view.ts";
 import type { StoryRunRegistry } from "../run/story-run-registry.ts";
-
-const TRIM_EVERY_MS = 500;
+import { IngressLogTrimmer } from "./ingress-log-trimmer.ts";
 
 /**
  * Routes one ingress log into inboxes. The log is trimmed behind what the inboxes have stored, so
@@ -19,29 +18,31 @@ export class IngressLogReader {
   readonly #runs: StoryRunRegistry;
   readonly #range: { stream: string; filter: string };
   readonly #pieces = new PieceJoiner();
-  readonly #progress = new Notifier();
-  /** Runs with packets in the part of the log that goes next. */
-  readonly #untrimmed = new Set<PacketRouter>();
+  readonly #advanced = new Notifier();
+  readonly #trimmer: IngressLogTrimmer;
   /** Everything up to this sequence is stored in its inboxes. */
   #routed = 0;
-  #trimmed = 0;
   /** When the last message read was stored. */
-  #readUpTo = 0;
+  #lastMessageTime = 0;
 
   constructor(context: ShardContext, runs: StoryRunRegistry, medium: Medium) {
     this.#context = context;
     this.#runs = runs;
     this.#range = { stream: streams.ingress[medium], filter: subjects.ingress(medium, context.shard) };
+    this.#trimmer = new IngressLogTrimmer(context.broker, this.#range);
   }
 
   async run(signal: AbortSignal): Promise<void> {
     await this.#findStart();
-    await together(signal, [(running) => this.#route(running), (running) => this.#trim(running)]);
+    await together(signal, [
+      (running) => this.#route(running),
+      (running) => this.#trimmer.run(() => this.#lastRemovable(), this.#advanced, running),
+    ]);
   }
 
   /** False if the hub did not get as far as `position` within `timeoutMs`. */
   untilRouted(position: number, signal: AbortSignal, timeoutMs: number): Promise<boolean> {
-    return this.#progress.until(() => this.#routed >= position, signal, timeoutMs);
+    return this.#advanced.until(() => this.#routed >= position, signal, timeoutMs);
   }
 
   /** If the log is empty, a predecessor routed all there ever was. */
@@ -50,30 +51,30 @@ export class IngressLogReader {
     const { last_seq } = (await jsm.streams.info(this.#range.stream)).state;
     if (await jsm.streams.getMessage(this.#range.stream, { last_by_subj: this.#range.filter })) return;
     this.#routed = last_seq;
-    this.#trimmed = last_seq;
-    this.#progress.notify();
+    this.#trimmer.startAfter(last_seq);
+    this.#advanced.notify();
   }
 
   async #route(signal: AbortSignal): Promise<void> {
     for await (const group of follow(this.#context.broker, this.#range, signal)) {
-      const touched = new Set<PacketRouter>();
-      for (const message of group) await this.#routeMessage(message, touched);
-      await Promise.all([...touched].map((router) => router.flush()));
-      for (const router of touched) this.#untrimmed.add(router);
+      const routers = new Set<PacketRouter>();
+      for (const message of group) await this.#routeMessage(message, routers);
+      await Promise.all([...routers].map((router) => router.flush()));
+      this.#trimmer.onRouted(routers);
       this.#routed = group.at(-1)?.sequence ?? this.#routed;
-      this.#progress.notify();
+      this.#advanced.notify();
     }
   }
 
-  async #routeMessage(message: StoredMessage, touched: Set<PacketRouter>): Promise<void> {
+  async #routeMessage(message: StoredMessage, routers: Set<PacketRouter>): Promise<void> {
     const entries = this.#entriesOf(message);
-    this.#readUpTo = message.time;
+    this.#lastMessageTime = message.time;
     const position = BigInt(message.sequence);
     let index = 0;
     for (const { run, runUid, step, producer, firstNumber, packets } of entries) {
       const controller = this.#runs.byUid(runUid) ?? (await this.#runs.loadByUid(run, runUid));
       const sender = controller?.run.plan.steps.get(step);
-      if (controller) touched.add(controller.router);
+      if (controller) routers.add(controller.router);
       else
         this.#context.log.warn(
           { run: run?.name, step, total: packets.length },
@@ -106,15 +107,8 @@ export class IngressLogReader {
     }
   }
 
-  async #trim(signal: AbortSignal): Promise<void> {
-    const spent = (): number => Math.min(this.#routed, this.#pieces.oldestNeeded(this.#readUpTo) - 1);
-    while (await this.#progress.until(() => spent() > this.#trimmed, signal)) {
-      this.#trimmed = spent();
-      const routers = [...this.#untrimmed];
-      this.#untrimmed.clear();
-      await Promise.all(routers.map((router) => router.saveJoins()));
-      await trim(this.#context.broker, this.#range, this.#trimmed + 1);
-      await pause(TRIM_EVERY_MS, signal);
-    }
+  /** The last sequence that may be trimmed: it is routed, and holds no piece of a record that is still incomplete. */
+  #lastRemovable(): number {
+    return Math.min(this.#routed, this.#pieces.oldestNeeded(this.#lastMessageTime) - 1);
   }
 }

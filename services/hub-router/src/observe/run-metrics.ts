@@ -1,10 +1,17 @@
 import { Counter, Gauge, type Registry } from "prom-client";
 import type { Inbox } from "../inbox/inbox.ts";
-import type { PlannedStep } from "../routing/routing-plan.ts";
-import type { StoryRunState } from "../run/story-run-state.ts";
-import type { StepCounts } from "./packet-counts.ts";
+import type { PlannedStep, RoutingPlan } from "../routing/routing-plan.ts";
+import type { PacketCounts, StepCounts } from "./packet-counts.ts";
 
-interface StepState {
+/** The part of a live run that its metrics are read from. */
+export interface MeasuredRun {
+  readonly name: { name: string };
+  readonly plan: RoutingPlan;
+  readonly counts: PacketCounts;
+  inboxOf(step: PlannedStep): Inbox;
+}
+
+interface MeasuredStep {
   step: PlannedStep;
   counts: StepCounts;
   /** Of an engram step. */
@@ -18,7 +25,7 @@ interface Series {
   name: string;
   help: string;
   labels?: string[];
-  read(state: StepState): Sample[];
+  read(state: MeasuredStep): Sample[];
 }
 
 /** The names are those of the BubuStack hub, so that its dashboards keep working. */
@@ -82,43 +89,8 @@ const SERIES: Series[] = [
   },
 ];
 
-/** Unlike the series of a run, these outlast the run, and are there when those are turned off. */
-export interface HubCounters {
-  packets: Counter;
-  wakeups: Counter;
-  unreadable: Counter<"kind">;
-  refusedSteps: Counter;
-}
-
-export function createCounters(registry: Registry): HubCounters {
-  const registers = [registry];
-  return {
-    packets: new Counter({
-      name: "weir_hub_packets_total",
-      help: "Packets that the hub has read from the ingress logs.",
-      registers,
-    }),
-    wakeups: new Counter({
-      name: "weir_hub_run_wakeups_total",
-      help: "Times that a Story run woke to check its sessions, buffers and deadlines.",
-      registers,
-    }),
-    unreadable: new Counter({
-      name: "weir_hub_unreadable_total",
-      help: "Stored messages that the hub could not read and passed over, by kind: ingress, inbox, joins or run.",
-      labelNames: ["kind"],
-      registers,
-    }),
-    refusedSteps: new Counter({
-      name: "weir_hub_steps_refused_total",
-      help: "Connections of steps that were refused because the broker allows no more consumers.",
-      registers,
-    }),
-  };
-}
-
 /** Reads every series from `runs` at each scrape. So counting costs a packet nothing, and an ended run's series go away. */
-export function registerMetrics(registry: Registry, runs: ReadonlySet<StoryRunState>): void {
+export function registerRunMetrics(registry: Registry, runs: ReadonlySet<MeasuredRun>): void {
   const live: Gauge = new Gauge({
     name: "weir_hub_runs",
     help: "Story runs that this hub serves.",
@@ -149,7 +121,7 @@ export function registerMetrics(registry: Registry, runs: ReadonlySet<StoryRunSt
   }
 }
 
-function replays({ step }: StepState): boolean {
+function replays({ step }: MeasuredStep): boolean {
   return step.settings.delivery.semantics === "at_least_once";
 }
 

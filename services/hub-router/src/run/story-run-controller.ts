@@ -3,7 +3,7 @@ import { type Task, together } from "@weir/tasks";
 import { serveBuiltIn } from "../built-in-steps/serve-built-in.ts";
 import { signalStep } from "../built-in-steps/signal-step.ts";
 import { waitingStep } from "../built-in-steps/waiting-step.ts";
-import type { Inbox } from "../inbox/inbox.ts";
+import { InboxTrimmer } from "../inbox/inbox-trimmer.ts";
 import { PacketRouter } from "../routing/packet-router.ts";
 import { isHeld } from "../routing/readiness-hooks.ts";
 import { isWaiting, type PlannedStep } from "../routing/routing-plan.ts";
@@ -25,7 +25,7 @@ export class StoryRunController {
   readonly sessions: SessionRegistry;
   readonly #credits: ProducerCredits;
   readonly #stepsWithInbox: PlannedStep[];
-  readonly #savedAt = new Map<Inbox, number>();
+  readonly #inboxTrimmer = new InboxTrimmer();
   #wasDrained = false;
 
   constructor(run: StoryRunState) {
@@ -54,7 +54,7 @@ export class StoryRunController {
   cancel(): Promise<void> {
     const { run } = this;
     return run.serially(async () => {
-      if (run.ended || run.record.cancelTime) return;
+      if (run.stage !== "active") return;
       await run.update((record) => {
         record.cancelTime = timestampNow();
       });
@@ -91,16 +91,8 @@ export class StoryRunController {
   async #doChores(now: number): Promise<number> {
     const deadlines = [await this.sessions.sweep(now), this.router.expireJoins(now)];
     for (const step of this.#stepsWithInbox) {
-      const inbox = this.run.inboxOf(step);
-      deadlines.push(inbox.expire(now));
       const { checkpointIntervalMs } = step.settings.delivery.replay;
-      const tidyAt = (): number =>
-        inbox.isTrimmed ? NEVER : (this.#savedAt.get(inbox) ?? 0) + checkpointIntervalMs;
-      if (tidyAt() <= now) {
-        this.#savedAt.set(inbox, now);
-        await inbox.trimIfWorthwhile();
-      }
-      deadlines.push(tidyAt());
+      deadlines.push(await this.#inboxTrimmer.sweep(this.run.inboxOf(step), checkpointIntervalMs, now));
     }
     if (this.run.unreportedDrops.size > 0) this.#credits.onInboxShrunk();
     return Math.min(...deadlines);
@@ -109,7 +101,7 @@ export class StoryRunController {
   /** Returns when to look again. */
   async #endIfDue(now: number): Promise<number> {
     const { run } = this;
-    const cancelled = run.record.cancelTime !== undefined;
+    const cancelled = run.stage === "cancelling";
     const drained = cancelled && !this.#stepsWithInbox.some((step) => this.#canDrain(step));
     const facts = {
       now,

@@ -159,7 +159,7 @@ export class StoryRunRegistry {
     const { run } = controller;
     this.#byKey.set(run.key, controller);
     this.#byUid.set(run.record.uid, controller);
-    this.#context.runs.add(run);
+    this.#context.measuredRuns.add(run);
     this.#context.tasks.spawn(async (signal) => {
       try {
         if (!(await controller.serve(signal))) return;
@@ -168,7 +168,7 @@ export class StoryRunRegistry {
         this.#byKey.delete(run.key);
         this.#byUid.delete(run.record.uid);
       } finally {
-        this.#context.runs.delete(run);
+        this.#context.measuredRuns.delete(run);
       }
     });
   }

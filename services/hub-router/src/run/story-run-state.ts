@@ -82,6 +82,11 @@ export class StoryRunState {
     return this.record.endTime !== undefined;
   }
 
+  get stage(): "active" | "cancelling" | "ended" {
+    if (this.ended) return "ended";
+    return this.record.cancelTime ? "cancelling" : "active";
+  }
+
   /** Stores a new run. Each memory inbox gets a first batch, so that an empty one can only have been lost. */
   async create(): Promise<void> {
     await this.orRestartShard(Promise.all(this.#memoryInboxes().map((inbox) => inbox.begin(0n))));

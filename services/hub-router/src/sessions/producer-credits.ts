@@ -20,7 +20,7 @@ export class ProducerCredits {
   grant(sender: PlannedStep, wanted: number): PacketAmount {
     const run = this.#run;
     // A cancelled run takes nothing new, while what is inside may still flow to the end.
-    if (run.record.cancelTime && sender.sources.length === 0) return NO_CREDIT;
+    if (run.stage === "cancelling" && sender.sources.length === 0) return NO_CREDIT;
     const credits = this.#targetsOf(sender).map((target) => {
       const credit = run
         .inboxOf(target)

@@ -1,0 +1,36 @@
+import { Counter, type Registry } from "prom-client";
+
+/** Unlike the series of a run, these outlast the run, and are there when those are turned off. */
+export interface HubCounters {
+  packets: Counter;
+  wakeups: Counter;
+  unreadable: Counter<"kind">;
+  refusedSteps: Counter;
+}
+
+export function createCounters(registry: Registry): HubCounters {
+  const registers = [registry];
+  return {
+    packets: new Counter({
+      name: "weir_hub_packets_total",
+      help: "Packets that the hub has read from the ingress logs.",
+      registers,
+    }),
+    wakeups: new Counter({
+      name: "weir_hub_run_wakeups_total",
+      help: "Times that a Story run woke to check its sessions, buffers and deadlines.",
+      registers,
+    }),
+    unreadable: new Counter({
+      name: "weir_hub_unreadable_total",
+      help: "Stored messages that the hub could not read and passed over, by kind: ingress, inbox, joins or run.",
+      labelNames: ["kind"],
+      registers,
+    }),
+    refusedSteps: new Counter({
+      name: "weir_hub_steps_refused_total",
+      help: "Connections of steps that were refused because the broker allows no more consumers.",
+      registers,
+    }),
+  };
+}
