@@ -9,7 +9,10 @@ import { type Loaded, loadDefinitionsInTurns, parseTransport } from "@weir/story
 /** The checks that are under way, by a digest of what they were given. */
 const checking = new Map<string, Promise<Loaded>>();
 
-/** The gateway repeats a call that takes seconds. The repeat waits for the first check, since two would be slower still. */
+/**
+ * Checks the files. That can take seconds, and the gateway repeats a slow call. The repeat shares the check that is
+ * under way, because a second one would slow both down.
+ */
 function load(files: ApplyRequest["files"], knownTransports: readonly string[]): Promise<Loaded> {
   const hash = createHash("sha256").update(JSON.stringify(knownTransports));
   for (const { name, content } of files) hash.update(JSON.stringify([name, content.length])).update(content);

@@ -7,6 +7,7 @@ import type { IdleTimeouts } from "./run/next-ending.ts";
 import type { GatewayPinger } from "./sessions/gateway-pinger.ts";
 import type { StallTracker } from "./stall-tracker.ts";
 
+/** What all the shards of one replica share. */
 export interface Hub {
   broker: Broker;
   log: Logger;
@@ -22,8 +23,8 @@ export interface Hub {
 export interface ShardContext extends Hub {
   shard: number;
   /**
-   * Memory runs ahead of storage, so after a failed write it cannot be trusted. Failing this group
-   * starts the shard over from what is stored.
+   * The shard's tasks. State changes in memory before it is stored, so after a failed write memory may hold what
+   * storage does not. Failing this group discards it, and the shard starts over from what is stored.
    */
   tasks: TaskGroup;
 }

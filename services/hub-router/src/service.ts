@@ -14,8 +14,12 @@ import { GatewayPinger } from "./sessions/gateway-pinger.ts";
 import { StallTracker } from "./stall-tracker.ts";
 
 /**
- * Stores definitions, and for the runs of each shard it owns: reads the ingress log, routes each
- * packet into the inboxes of its targets, keeps track of sessions, emits readiness hooks, and ends runs.
+ * Stores definitions, and serves the Story runs of each shard that it owns: it routes their packets, keeps track of
+ * their sessions, emits their readiness hooks, and ends them. `serveShard` starts that work.
+ *
+ * A packet goes from IngressLogReader through its run's PacketRouter to the Inbox of each target, which stores it in
+ * an InboxLog. IngressLogTrimmer then removes it from the ingress log, and InboxTrimmer from the inbox once the step
+ * has acknowledged it.
  */
 export function hubRouter(idleTimeouts: Partial<IdleTimeouts> = {}): Service {
   return {

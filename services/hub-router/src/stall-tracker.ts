@@ -7,8 +7,9 @@ const LONGEST_GAP_MS = 3_000;
 const REMEMBERED = 64;
 
 /**
- * The periods in which this hub could hear from nobody, because it or the broker was frozen or cut off.
- * A wait for an engram or a packet does not count them, or everything would time out at the thaw.
+ * Remembers the latest periods in which this hub could hear from nobody, because it or the broker was frozen or cut
+ * off. Timeouts leave those periods out. Otherwise every wait for an engram or a packet would run out the moment the
+ * stall ended. They are kept in memory only, so a restarted hub knows of none.
  */
 export class StallTracker {
   readonly #past: { from: number; to: number }[] = [];
@@ -38,7 +39,7 @@ export class StallTracker {
   skip(start: number, now: number): number {
     let moved = start;
     for (const { from, to } of this.#past) moved += Math.max(to - Math.max(from, start), 0);
-    // At a thaw, other timers fire before the next ping is answered.
+    // A stall that has just ended is not in the list yet, because other timers fire before the next ping is answered.
     if (now - this.#answeredAt > LONGEST_GAP_MS)
       moved += Math.max(now - Math.max(this.#answeredAt, start), 0);
     return moved;

@@ -20,7 +20,10 @@ export type BuiltInHandler = (
   signal: AbortSignal,
 ) => Promise<void>;
 
-/** Plays the engram for the steps that Weir runs itself: reads `owner`'s inbox, in order, and acknowledges. */
+/**
+ * Serves a step that Weir runs itself, as an engram would: reads `owner`'s inbox in order, calls `work` on each
+ * packet, and acknowledges it.
+ */
 export async function serveBuiltIn(
   run: StoryRunState,
   credits: ProducerCredits,

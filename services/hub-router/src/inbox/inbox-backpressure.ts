@@ -5,16 +5,24 @@ import type { PacketAmount, UnackedDeliveries } from "./unacked-deliveries.ts";
 const OPEN_CREDIT: PacketAmount = { messages: 4_096, bytes: 8 * 1024 * 1024 };
 export const NO_CREDIT: PacketAmount = { messages: 0, bytes: 0 };
 
-/** A buffer that may drop holds its producers back this long first, so that a mere burst loses nothing. */
+/**
+ * Before a full buffer drops anything, it pauses its producers for up to this long, so that a short burst is not
+ * lost. It does this only while its step is reading.
+ */
 const BURST_GRACE_MS = 250;
 
-/** Decides how much an inbox's producers may send. */
+/**
+ * Works out how much one inbox lets its producers send, from its policy and its unacknowledged packets. It holds
+ * whether the inbox has crossed its pause threshold, and since when it has been full. An inbox that may not drop
+ * never offers more than its free space, but for one oversized packet. Neither value is stored: after a crash both
+ * are worked out again from the loaded inbox.
+ */
 export class InboxBackpressure {
   /** The buffer has passed its pause threshold, and is not yet back at its resume threshold. */
   paused = false;
   readonly #policy: InboxPolicy;
   readonly #unacked: UnackedDeliveries;
-  /** Since when it has been full without catching up. */
+  /** When the buffer ran out of room. Cleared once it is back at its resume threshold, or at half if it has none. */
   #fullSince: number | undefined;
 
   constructor(policy: InboxPolicy, unacked: UnackedDeliveries) {
@@ -22,7 +30,7 @@ export class InboxBackpressure {
     this.#unacked = unacked;
   }
 
-  /** Brings `paused` up to date with the backlog and its lanes. True if it changed. */
+  /** Brings `paused` up to date with how full the buffer and its lanes are. True if it changed. */
   review(): boolean {
     const { thresholds } = this.#policy;
     const before = this.paused;
@@ -62,7 +70,9 @@ function roomIn(used: PacketAmount, limit: PacketAmount, wanted: number): Packet
     : NO_CREDIT;
 }
 
-/** What all of these allow. If they allow anything, that includes the next packet. */
+/**
+ * The most that all of `credits` allow. If that is anything, it is raised to fit the next packet, of `wanted` bytes.
+ */
 export function smallestCredit(credits: readonly PacketAmount[], wanted: number): PacketAmount {
   const all = [OPEN_CREDIT, ...credits];
   const messages = Math.min(...all.map((credit) => credit.messages));

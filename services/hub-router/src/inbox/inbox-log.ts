@@ -12,7 +12,7 @@ import {
 import { Notifier } from "@weir/tasks";
 import type { StoredBatch } from "./unacked-deliveries.ts";
 
-/** Most inboxes hold fewer. So many are read faster one by one than through a consumer. */
+/** Up to this many messages are read faster one by one than through a consumer, and most inboxes hold fewer. */
 const FEW_MESSAGES = 16;
 
 export interface LogAddress {
@@ -27,14 +27,17 @@ export interface LogRecord {
 }
 
 /**
- * One subject that only this hub writes. Each write names the one before it, so a hub that has
- * lost the shard without noticing is refused.
+ * The stored form of an inbox, or of a run's joins: a log of records on one subject, which only this hub writes. It
+ * holds the sequence of the last message, and each write is conditional on that, so the broker refuses a hub that has
+ * lost the shard without noticing. After one failed write it refuses all others. The shard then starts over, and
+ * `load` finds out what was stored.
  */
 export class InboxLog {
   readonly address: LogAddress;
   readonly #broker: Broker;
   readonly #written = new Notifier();
   #last = 0;
+  /** Set during a write, and left set if that fails. */
   #writeUnconfirmed = false;
 
   constructor(broker: Broker, address: LogAddress) {
@@ -83,7 +86,7 @@ export class InboxLog {
     }
   }
 
-  /** Throws after a failed write, since a later record would cover for the one that is missing. */
+  /** Throws after a failed write. A later record's cursor would count the missing record's packets as stored. */
   throwIfWriteFailed(): void {
     if (this.#writeUnconfirmed) throw new Error(`an earlier write to ${this.address.subject} failed`);
   }

@@ -22,7 +22,10 @@ import {
 
 /** Leaves the cursor room in a 1 MiB message, so that only an oversized packet is written in pieces. */
 const BATCH_BYTES = 768 * 1024;
-/** About seven seconds of voice. A purge makes the broker look at every consumer of the stream. */
+/**
+ * How much a busy inbox writes between two trims: about seven seconds of voice. Trims are kept rare, because each
+ * makes the broker look at every consumer of the stream.
+ */
 const TRIM_BYTES = 256 * 1024;
 const DELIVERY_OVERHEAD = 32;
 /** More than an inbox numbers in a year at 50 packets a second. */
@@ -37,8 +40,10 @@ export type OnDrop = (reason: "buffer_full" | "lane_full" | "dropped_oldest" | "
 export type OnUnreadable = (where: { subject: string; sequence?: number }, error: unknown) => void;
 
 /**
- * The packets that wait for one step. Every batch is stored together with the cursor that follows
- * from it, so after a crash the inbox knows exactly what it has taken in and numbered.
+ * The packets that wait for one step. It drops repeats, numbers the rest, and stores them in batches. A batch is open
+ * while it takes deliveries, sealed once it is encoded, and stored once the InboxLog has it.
+ * Each batch is written together with the cursor as of its last packet, and the newest batch is never trimmed. So
+ * after a crash, `load` knows exactly which packets the inbox has taken in and which ordinals it has given out.
  */
 export class Inbox {
   readonly log: InboxLog;
@@ -64,7 +69,7 @@ export class Inbox {
     this.#onDrop = onDrop;
   }
 
-  /** Takes up what is stored, and passes over a batch that cannot be read. False if there is nothing. */
+  /** Loads the stored batches, and skips any that cannot be read. False if nothing is stored. */
   async load(signal: AbortSignal, onUnreadable: OnUnreadable): Promise<boolean> {
     let lacksCursor = false;
     for await (const { data, sequences, time } of this.log.load(signal)) {
@@ -87,7 +92,10 @@ export class Inbox {
     return this.#stored.length > 0;
   }
 
-  /** Receivers drop a sequence that they have seen, and the lost cursor may have given some out. */
+  /**
+   * Jumps the ordinals ahead when the newest batch cannot be read. That batch may have used the next ones, and a
+   * receiver would drop a new packet with such a number as a repeat.
+   */
   #skipNumbers(): void {
     const ordinal = (this.cursor.ordinal / NUMBERS_SKIPPED + 2n) * NUMBERS_SKIPPED;
     this.cursor = { ...this.cursor, ordinal, partitions: [], partitionBase: ordinal };
@@ -101,12 +109,14 @@ export class Inbox {
     return this.saveAndTrim();
   }
 
-  /** Where in the stream redelivery begins. */
+  /** The stream sequence from which a new reader must read to get every unacknowledged packet. */
   get start(): number {
     return this.unacked.oldest()?.batch.sequences[0] ?? this.#stored.at(-1)?.sequences[0] ?? this.log.end;
   }
 
-  /** Takes in what one packet or hook became, unless it is a repeat. `flush` stores it. False for a repeat. */
+  /**
+   * Takes in the deliveries made from one packet or hook; `flush` stores them. False, and does nothing, for a repeat.
+   */
   offer(origin: DeliveryOrigin, drafts: readonly DeliveryDraft[]): boolean {
     const bytes = drafts.reduce((sum, { packet }) => sum + packet.length + DELIVERY_OVERHEAD, 0);
     if (this.#open && this.#open.bytes + bytes > BATCH_BYTES) this.#seal();
@@ -162,13 +172,16 @@ export class Inbox {
     });
   }
 
-  /** Whether `saveAndTrim` has nothing to do: the cursor is stored, and no batch but the last is spent. */
+  /** Whether `saveAndTrim` has nothing to do: the cursor is stored, and every batch but the newest is still needed. */
   get isTrimmed(): boolean {
     const last = this.#stored.at(-1);
     return !this.#unsaved && this.#stored.every((batch) => batch.live > 0 || batch === last);
   }
 
-  /** Saves, if enough is spent to be worth a purge or the inbox has gone quiet. A busy one's batches carry its cursor. */
+  /**
+   * Calls `saveAndTrim` if no packet has come since the last call, or if enough has been written to be worth a trim.
+   * A busy inbox can wait, because each batch that it writes stores the cursor anyway.
+   */
   async trimIfWorthwhile(): Promise<void> {
     const { ordinal } = this.cursor;
     const quiet = ordinal === this.#lastTrim.ordinal;
@@ -176,11 +189,15 @@ export class Inbox {
     if (quiet || this.#lastTrim.bytesSince >= TRIM_BYTES) await this.saveAndTrim();
   }
 
-  /** Stores the cursor too, and removes the batches that nobody needs any more. */
+  /**
+   * Stores the offered packets and the cursor, then removes the batches whose packets are all acknowledged or
+   * dropped.
+   */
   async saveAndTrim(): Promise<void> {
     this.#lastTrim.bytesSince = 0;
     if (this.#unsaved) this.#open ??= { batch: { sequences: [], live: 0 }, deliveries: [], bytes: 0 };
-    // Only what is spent now may go: the cursor that is about to be written says so.
+    // Chosen before the write. A batch that finishes during it must stay, because the stored cursor may not cover it
+    // yet.
     const finished = new Set(this.#stored.filter(({ live }) => live === 0));
     await this.flush();
     await this.#writes.run(async () => {

@@ -2,8 +2,9 @@ import { create } from "@bufbuild/protobuf";
 import { ProducerMarkSchema, type Seen } from "@weir/proto/weir/v1/packet_log";
 
 /**
- * A write that was held up is still known for a repeat when the step's engram has restarted this often since, less one.
- * Every batch of an inbox carries the marks, which is what limits them.
+ * How many producers of one step are remembered, each with its last packet number. An engram that restarts is a new
+ * producer, so a delayed write is still recognised as a repeat after 15 restarts. The list is short because every
+ * batch of an inbox carries it.
  */
 const MARKS_PER_STEP = 16;
 

@@ -6,7 +6,10 @@ import { type InboxCursor, PartitionSequenceSchema } from "@weir/proto/weir/v1/p
 const REMEMBERED = 256;
 const METRIC_BUCKETS = 16;
 
-/** The next sequence of a partition. One that was forgotten goes on after a gap, and never repeats a number. */
+/**
+ * The next sequence of a partition. One that has dropped off the list goes on from `partitionBase`, which is at least
+ * the last number of every such partition. So it may skip numbers, but never repeats one.
+ */
 export function nextInPartition(cursor: InboxCursor, partition: string): bigint {
   const at = cursor.partitions.findLastIndex((each) => each.partition === partition);
   const [known] = at < 0 ? [] : cursor.partitions.splice(at, 1);

@@ -3,12 +3,18 @@ import { nanos } from "@nats-io/transport-node";
 import { addConsumer, type Broker, unlessGone } from "@weir/broker";
 import type { Inbox } from "./inbox.ts";
 
-/** Redelivery by timeout would reorder packets. It happens only when the step connects again. */
+/**
+ * In effect no timeout, because a redelivery would reorder packets. They are sent again only when the step
+ * reconnects.
+ */
 const ACK_WAIT_MS = 100 * 24 * 3_600_000;
 /** Removes a consumer that a crash orphaned. A session stalled for this long just opens another. */
 const INACTIVE_MS = 600_000;
 
-/** A consumer of the inbox from its oldest unacknowledged packet on. A new one for each session fences off the last. */
+/**
+ * Creates the consumer through which a gateway reads the inbox, from its oldest unacknowledged packet on. Each
+ * session gets a new one, so that a session which has been replaced can no longer read or acknowledge.
+ */
 export async function createConsumer(broker: Broker, inbox: Inbox): Promise<string> {
   const { stream, subject } = inbox.log.address;
   const { name } = await addConsumer(broker, stream, "step", {
@@ -24,8 +30,9 @@ export async function createConsumer(broker: Broker, inbox: Inbox): Promise<stri
 }
 
 /**
- * Moves what a consumer has acknowledged into the inbox's own cursor. If it is gone, or its node is silent, the gateway's
- * last report stands. That can only be too low, so a slow answer costs a redelivery and never a packet.
+ * Copies what a consumer has acknowledged into the inbox's own cursor. If the consumer is gone, or its node does not
+ * answer, the cursor stays at what the gateway last reported. That can only be too low, so a packet may be delivered
+ * again but is never lost.
  */
 export async function readAcks(broker: Broker, inbox: Inbox, name: string): Promise<void> {
   const info = await unlessGone(broker, broker.jsm.consumers.info(inbox.log.address.stream, name));

@@ -4,6 +4,7 @@ import type { Delivery, Lane } from "@weir/proto/weir/v1/packet_log";
 export interface StoredBatch {
   /** Where its pieces are in the stream; empty until it is written. */
   sequences: number[];
+  /** How many of its deliveries are neither acknowledged nor dropped. */
   live: number;
 }
 
@@ -25,12 +26,17 @@ export function unackedDeliveryOf(
   return { ordinal, lane, partition, partitionSequence, bytes: packet.length, time, batch };
 }
 
+/** How much a buffer holds, may hold, or has room for. */
 export interface PacketAmount {
   messages: number;
   bytes: number;
 }
 
-/** The size and age of each delivery that a step has yet to acknowledge. The packets themselves are in the broker. */
+/**
+ * The size and age of each delivery that a step has yet to acknowledge, by lane and in the order of their ordinals.
+ * The packets themselves are in the broker. It keeps each batch's `live` count equal to the number of that batch's
+ * deliveries that it holds. After a crash, `Inbox.load` rebuilds it from the stored batches.
+ */
 export class UnackedDeliveries implements PacketAmount {
   messages = 0;
   bytes = 0;

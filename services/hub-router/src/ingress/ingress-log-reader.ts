@@ -10,8 +10,10 @@ import type { StoryRunRegistry } from "../run/story-run-registry.ts";
 import { IngressLogTrimmer } from "./ingress-log-trimmer.ts";
 
 /**
- * Routes one ingress log into inboxes. The log is trimmed behind what the inboxes have stored, so
- * after a crash its start is the place to go on from.
+ * Reads one shard's ingress log in order, and hands each packet to the PacketRouter of its run. It holds the position
+ * up to which everything is routed, which advances only once the inboxes have stored their packets, and it lets
+ * IngressLogTrimmer remove nothing beyond that. The position is not stored. After a crash, reading begins at the
+ * start of what is left of the log, and the inboxes recognise the packets that they already have.
  */
 export class IngressLogReader {
   readonly #context: ShardContext;
@@ -20,7 +22,7 @@ export class IngressLogReader {
   readonly #pieces = new PieceJoiner();
   readonly #advanced = new Notifier();
   readonly #trimmer: IngressLogTrimmer;
-  /** Everything up to this sequence is stored in its inboxes. */
+  /** Every packet up to this sequence has been routed, and its inboxes have stored it. */
   #routed = 0;
   /** When the last message read was stored. */
   #lastMessageTime = 0;
@@ -45,7 +47,7 @@ export class IngressLogReader {
     return this.#advanced.until(() => this.#routed >= position, signal, timeoutMs);
   }
 
-  /** If the log is empty, a predecessor routed all there ever was. */
+  /** An empty log was routed and trimmed in full by an earlier hub, so every position so far counts as routed. */
   async #findStart(): Promise<void> {
     const { jsm } = this.#context.broker;
     const { last_seq } = (await jsm.streams.info(this.#range.stream)).state;

@@ -1,6 +1,8 @@
 import { Counter, type Registry } from "prom-client";
 
-/** Unlike the series of a run, these outlast the run, and are there when those are turned off. */
+/**
+ * Counters of the whole replica. Unlike a run's metrics, they outlast the run, and no Story setting turns them off.
+ */
 export interface HubCounters {
   packets: Counter;
   wakeups: Counter;

@@ -1,6 +1,6 @@
 import type { Logger } from "@weir/telemetry";
 
-/** A broken template fails on every packet, fifty times a second. */
+/** Drops are logged at most this often for a step and reason, since a broken template fails fifty times a second. */
 const LOG_EVERY_MS = 10_000;
 
 export interface StepCounts {
@@ -15,7 +15,10 @@ export interface StepCounts {
   watermark?: number;
 }
 
-/** What has become of a run's packets since this process took the run up. */
+/**
+ * Counts, for each step of a run, the packets that were sent, routed, filtered and dropped. The metrics and a run's
+ * description read them. They are in memory only, so they start from zero whenever a hub loads the run.
+ */
 export class PacketCounts {
   readonly #log: Logger;
   readonly #steps = new Map<string, StepCounts>();

@@ -10,7 +10,11 @@ const DEFAULT_RETENTION_SECONDS = 24 * 3_600;
 /** Ten years. The broker refuses a time that overflows its nanoseconds. */
 const LONGEST_RETENTION_SECONDS = 3_650 * DEFAULT_RETENTION_SECONDS;
 
-/** Looks at each packet that a run's steps send: counts it, moves the watermark, and records it if asked to. */
+/**
+ * Looks at each packet that a run's steps send: counts it, moves the watermark, and records it if the settings ask.
+ * It holds the recorded lines until `flush`. A failure to store them is counted and never stops routing. After a
+ * crash, packets that are read again from the ingress log may be recorded twice.
+ */
 export class PacketObserver {
   readonly #broker: Broker;
   readonly #run: { namespace: string; name: string };

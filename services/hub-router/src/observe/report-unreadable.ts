@@ -1,7 +1,10 @@
 import { messageOf } from "@weir/tasks";
 import type { Hub } from "../hub.ts";
 
-/** Counts and logs a stored message that is passed over. Thrown on, its error would stop the shard at it for ever. */
+/**
+ * Counts and logs a stored message that is skipped because it cannot be read. Throwing would restart the shard, which
+ * would meet the same message and fail again, for ever.
+ */
 export function reportUnreadable(
   { counters, log }: Pick<Hub, "counters" | "log">,
   kind: "ingress" | "inbox" | "joins" | "run",

@@ -43,7 +43,7 @@ export function routeInSpan(
   span.end();
 }
 
-/** By the trace id, so that every step, replica and repeat decides alike. */
+/** Samples by the trace id, so that every step, replica and repeat makes the same decision for one trace. */
 export function isSampled({ enabled, samplePolicy, sampleRate = 100 }: Tracing, traceId: string): boolean {
   if (!enabled || samplePolicy === "never") return false;
   return samplePolicy === "always" || Number.parseInt(traceId.slice(-8), 16) / 2 ** 32 < sampleRate / 100;

@@ -13,7 +13,10 @@ const LEASE_MS = 2_000;
 /** With the rate of each, this bounds what tailing can cost a run. */
 const MAX_TAPS = 16;
 
-/** The taps on one run. Routing never waits for one, and with none it pays a single comparison. */
+/**
+ * The open taps on one run, by their reader's id. Routing never waits for a tap, and with none open a packet costs a
+ * single comparison. They are in memory only: after a crash, a reader's next read opens a new one.
+ */
 export class TapRegistry {
   readonly #run: StoryRunState;
   readonly #open = new Map<string, { tap: Tap; readAt: number }>();
@@ -34,7 +37,7 @@ export class TapRegistry {
     try {
       for (const { tap } of this.#open.values()) tap.offer(sender.id, now, describe);
     } catch (error) {
-      // Thrown on, it would stop the shard. The readers count the packet as skipped.
+      // A tail must not affect routing, so the error stops here. The readers count the packet as skipped.
       this.#run.log.debug({ step: sender.id, cause: messageOf(error) }, "a tail cannot show a packet");
     }
   }

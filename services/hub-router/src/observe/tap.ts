@@ -1,11 +1,14 @@
 /** What a tap holds between two reads. It also keeps a reply within one message of the broker. */
 const MAX_WAITING_BYTES = 256 * 1024;
 
-/** One reader's sample of the packets of some steps. */
+/**
+ * One `weir tail` reader's sample of the packets of some steps. It holds them until the reader takes them, and skips
+ * whatever exceeds its rate or its size limit, so a slow reader never slows the run. A crash loses what it holds.
+ */
 export class Tap {
   readonly senders: ReadonlySet<string>;
   readonly #perSecond: number;
-  /** Kept for the quieter steps, whose rare packets a stream of audio would otherwise crowd out. */
+  /** The part of each second's rate that is kept for quiet steps, whose packets a stream of audio would crowd out. */
   readonly #reserve: number;
   #second = { began: Number.NEGATIVE_INFINITY, total: 0, bySender: new Map<string, number>() };
   readonly #waiting: string[] = [];

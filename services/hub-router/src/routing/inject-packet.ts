@@ -19,7 +19,7 @@ export async function injectPacket(
   if (policy.whenFull === "slow_producer" && !fits(unacked, policy.limit, view.bytes.length)) {
     throw new ConnectError(`the buffer of step "${to.id}" is full`, Code.Unavailable);
   }
-  // No step id has a colon.
+  // No step id has a colon, so this name cannot be mistaken for a step's.
   const sender = `stream:${request.stream}`;
   const outcome = deliveryOf(to, view, view.content.inputs ? undefined : to.config);
   router.deliver({ step: sender, producer: request.producer, number: request.number }, [outcome], sender);

@@ -16,7 +16,10 @@ interface OpenJoin {
 interface StepJoins {
   open: Map<string, OpenJoin>;
   bytes: number;
-  /** The branches that evicted joins still lack. Each would open a new join, and evict one that could complete. */
+  /**
+   * By join id, the branches that an evicted join still lacked. They are ignored when they come. Otherwise each would
+   * open a join that can never complete, and evict one that could.
+   */
   evicted: Map<string, Set<string>>;
 }
 
@@ -29,9 +32,13 @@ export function joinIdOf({ metadata }: Packet): string | undefined {
   return metadata[JOIN_KEY]?.trim() || metadata[metadataKeys.messageId]?.trim() || undefined;
 }
 
-/** A run's fan-ins that are still waiting for a branch. */
+/**
+ * A run's open joins: the fan-ins that have had some of their branches and wait for the rest. A step's oldest joins
+ * are evicted when it exceeds its limits. PacketRouter stores a snapshot before the ingress log is trimmed. After a
+ * crash the snapshot is restored, and its `seen` keeps a packet that is read again from arriving twice.
+ */
 export class JoinTable {
-  /** The packets that this state accounts for. */
+  /** Which packets have arrived here already. */
   seen: Seen = create(SeenSchema);
   /** Whether it has changed since the last snapshot. */
   changed = false;

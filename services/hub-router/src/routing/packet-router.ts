@@ -17,10 +17,17 @@ import type { RoutingOutcome } from "./routing-outcome.ts";
 import type { PlannedStep } from "./routing-plan.ts";
 import { type PacketInTransit, selectTargets } from "./select-targets.ts";
 
-/** Beside the run's inboxes. No step id starts with `_`. */
+/**
+ * The name under which the joins are stored, beside the run's inboxes. No step id starts with `_`, so none clashes.
+ */
 const JOINS_LOG = "_joins";
 
-/** Carries out routing for one run: fills its inboxes, and keeps its joins in step with them. */
+/**
+ * Routes one run's packets: `selectTargets` decides where each goes, and this class offers it to those inboxes. It
+ * holds the run's open joins, and the inboxes that have yet to store what they were offered.
+ * A snapshot of the joins is stored only after the packets that completed joins produced. After a crash the snapshot
+ * is loaded and the untrimmed packets come again; each inbox, and the join table, skips those that it has had.
+ */
 export class PacketRouter {
   readonly taps: TapRegistry;
   readonly #run: StoryRunState;
@@ -31,7 +38,8 @@ export class PacketRouter {
   readonly #joinWrites = new SerialQueue();
   readonly #unflushed = new Set<Inbox>();
   readonly #flushes = new SerialQueue();
-  #inOrder = false;
+  /** A sender with `fanOut: sequential` was routed since the last flush. */
+  #flushSequentially = false;
 
   constructor(run: StoryRunState, credits: ProducerCredits) {
     this.#run = run;
@@ -53,7 +61,7 @@ export class PacketRouter {
     }
   }
 
-  /** A packet from an engram, stored in the ingress log at `time`. */
+  /** Observes and routes a packet from an engram, which was stored in the ingress log at `time`. */
   receive(origin: PacketOrigin, sender: PlannedStep, view: PacketView, time: number): void {
     try {
       this.#observer.observe(sender, view, time);
@@ -62,12 +70,15 @@ export class PacketRouter {
       if (span) this.#routeTraced(span, origin, { view, sender, passed: [], after: sender }, time);
       else this.route(origin, { view, sender, passed: [], after: sender }, time);
     } catch (error) {
-      // Nothing here talks to the broker, so the same packet would fail again after a restart.
+      // Nothing above talks to the broker, so the fault is in the packet. It is dropped, since a retry would fail
+      // too.
       this.#run.counts.drop(sender.id, "unreadable", messageOf(error));
     }
   }
 
-  /** Apart from `receive`, where its closure would cost every packet an allocation. */
+  /**
+   * A method of its own, because inside `receive` its closure would cost every packet an allocation, traced or not.
+   */
   #routeTraced(span: Span, origin: PacketOrigin, transit: PacketInTransit, time: number): void {
     routeInSpan(span, transit.view, (view) => this.route(origin, { ...transit, view }, time));
   }
@@ -85,12 +96,15 @@ export class PacketRouter {
       this.#expireJoinsOf(to, time);
       return this.#joins.arrive(to, id, branches, time);
     });
-    this.#inOrder ||= transit.sender.settings.routing.fanOut === "sequential";
+    this.#flushSequentially ||= transit.sender.settings.routing.fanOut === "sequential";
     this.deliver(origin, outcomes, transit.sender.id);
     return outcomes;
   }
 
-  /** Puts what one packet or hook became into the inboxes. `flush` stores it. */
+  /**
+   * Offers the deliveries made from one packet or hook to their inboxes, and counts the outcomes. `flush` stores
+   * them.
+   */
   deliver(origin: DeliveryOrigin, outcomes: readonly RoutingOutcome[], sender: string): void {
     const { counts, choreTimer } = this.#run;
     choreTimer.wakeSoon();
@@ -118,12 +132,12 @@ export class PacketRouter {
     return this.#run.orRestartShard(
       this.#flushes.run(async () => {
         const inboxes = [...this.#run.inboxes.values()].filter((inbox) => this.#unflushed.delete(inbox));
-        const inOrder = this.#inOrder;
-        this.#inOrder = false;
+        const sequentially = this.#flushSequentially;
+        this.#flushSequentially = false;
         this.#credits.review();
-        if (inOrder) for (const inbox of inboxes) await inbox.flush();
+        if (sequentially) for (const inbox of inboxes) await inbox.flush();
         else await Promise.all(inboxes.map((inbox) => inbox.flush()));
-        // A write makes the batch before it removable.
+        // An inbox always keeps its newest batch. After a write, the one before may be ready for trimming.
         if (inboxes.length > 0) this.#run.choreTimer.wakeSoon();
         if (this.#observer.hasUnwritten) await this.#observer.flush();
       }),
@@ -143,13 +157,16 @@ export class PacketRouter {
     );
   }
 
-  /** Stores the joins. It must come before their packets are removed from wherever a restart would read them again. */
+  /**
+   * Stores the open joins. Call it before their packets are removed from the ingress log or acknowledged in a
+   * built-in step's inbox, because after that a restart could not rebuild them.
+   */
   saveJoins(): Promise<void> {
     return this.#run.orRestartShard(
       this.#joinWrites.run(async () => {
         if (!this.#joins.changed || this.#run.ended) return;
         const snapshot = toBinary(JoinSnapshotSchema, this.#joins.snapshot());
-        // The snapshot says that completed joins are done, so what they produced is stored first.
+        // A completed join is not in the snapshot and will not complete again, so its output must be stored first.
         await this.flush();
         const [first = 0] = await this.#joinLog.write(snapshot);
         await this.#joinLog.trimBefore(first);

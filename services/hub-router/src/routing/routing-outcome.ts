@@ -24,7 +24,10 @@ interface Dropped {
   cause?: string;
 }
 
-/** Whatever fails costs this step this packet, and nothing more. Thrown on, it would stop the shard at this packet for ever. */
+/**
+ * Runs `decide`, and turns any error into a drop of this packet at this step. Throwing would restart the shard, which
+ * would read the same packet and fail again, for ever.
+ */
 export function dropOnError<T>(to: PlannedStep, decide: () => T): T | Dropped {
   try {
     return decide();

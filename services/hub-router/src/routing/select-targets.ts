@@ -28,7 +28,10 @@ export type Join = (
   branches: ReadonlyMap<string, JsonObject>,
 ) => Map<string, JsonObject> | undefined;
 
-/** Offers a packet to each step it can reach, once and in order, until a primitive stops or queues it. */
+/**
+ * Decides what becomes of a packet at each step that it can reach, once and in the Story's order, until a primitive
+ * stops or queues it. It stores nothing: PacketRouter acts on the outcomes.
+ */
 export function selectTargets(plan: RoutingPlan, start: PacketInTransit, join: Join): RoutingOutcome[] {
   const { sender, view } = start;
   const outcomes: RoutingOutcome[] = [];

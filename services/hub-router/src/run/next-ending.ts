@@ -23,7 +23,7 @@ const DEFAULT_GRACE_MS = 10_000;
 
 export interface EndingFacts {
   now: number;
-  /** When this hub took the run up. Engrams could not connect while no hub had it. */
+  /** When this hub loaded the run. Engrams could not connect while no hub had it. */
   loadedAt: number;
   /** Packets wait that must not be lost. */
   mustDeliver: boolean;
@@ -85,7 +85,7 @@ function whenIdle(
   const left = !mustDeliver && !pending && sessions.every((session) => session?.state === SessionState.LEFT);
   const wait =
     mustDeliver || pending ? idleTimeouts.owedMs : left ? idleTimeouts.leftMs : idleTimeouts.lostMs;
-  // After an outage, engrams get a short wait of their own to come back in.
+  // Engrams could not connect while no hub had the run, so they also get a wait that counts from its loading.
   const time = Math.max(skipStalls(since) + wait, skipStalls(loadedAt) + Math.min(wait, idleTimeouts.lostMs));
   if (left) return { time, phase: StoryRunPhase.SUCCEEDED, reason: "every engram has left" };
   const reason = pending ? "no engram connected" : "TopologyTerminated: no engram came back";

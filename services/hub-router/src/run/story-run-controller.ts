@@ -18,7 +18,13 @@ const NEVER = Number.POSITIVE_INFINITY;
 
 const LONGEST_DRAIN_POLL_MS = 5_000;
 
-/** A run from the moment a hub takes it up until it has ended and left nothing behind. */
+/**
+ * Drives one live Story run, from its start or loading until it has ended and been cleaned up. It holds the run's
+ * StoryRunState, PacketRouter and SessionRegistry, serves its built-in steps, and does its chores: timing out
+ * sessions and joins, trimming inboxes, and ending the run when that is due.
+ * The ending is stored before any clean-up, so after a crash the next hub either goes on with the run or repeats the
+ * clean-up.
+ */
 export class StoryRunController {
   readonly run: StoryRunState;
   readonly router: PacketRouter;
@@ -26,6 +32,7 @@ export class StoryRunController {
   readonly #credits: ProducerCredits;
   readonly #stepsWithInbox: PlannedStep[];
   readonly #inboxTrimmer = new InboxTrimmer();
+  /** At the last check, the run was being cancelled and had no packet left that a step could take. */
   #wasDrained = false;
 
   constructor(run: StoryRunState) {
@@ -98,7 +105,7 @@ export class StoryRunController {
     return Math.min(...deadlines);
   }
 
-  /** Returns when to look again. */
+  /** Ends the run if its time has come. Returns when to check again. */
   async #endIfDue(now: number): Promise<number> {
     const { run } = this;
     const cancelled = run.stage === "cancelling";
@@ -107,7 +114,8 @@ export class StoryRunController {
       now,
       loadedAt: run.loadedAt,
       mustDeliver: this.#stepsWithInbox.some((step) => this.#mustDeliverTo(step)),
-      // Twice in a row, because a packet between two steps is in neither's buffer.
+      // It must be drained at two checks in a row, because a packet on its way between two steps is in neither's
+      // inbox.
       drained: drained && this.#wasDrained,
       mayBeBusy: this.#stepsWithInbox.some((step) => this.#mayBeBusy(step)),
       skipStalls: (start: number): number => run.context.stalls.skip(start, now),
@@ -142,6 +150,7 @@ export class StoryRunController {
     await this.router.erase();
   }
 
+  /** The step has packets waiting, and is able to take them now. */
   #canDrain(step: PlannedStep): boolean {
     const served = step.step.type !== "engram" || this.run.isConnected(step);
     return served && !isHeld(step, this.run.record) && this.run.inboxOf(step).unacked.messages > 0;
@@ -156,6 +165,7 @@ export class StoryRunController {
     );
   }
 
+  /** The step has packets waiting that must not be lost. */
   #mustDeliverTo(step: PlannedStep): boolean {
     const kept = step.step.type !== "engram" || step.settings.delivery.semantics === "at_least_once";
     return kept && this.run.inboxOf(step).unacked.messages > 0;

@@ -19,8 +19,11 @@ import { StoryRunController } from "./story-run-controller.ts";
 import { planOf, type StoryRunRecords, StoryRunState } from "./story-run-state.ts";
 
 /**
- * The runs of one shard: the live ones in memory, the ended ones in a bucket that forgets them after a day.
- * After a restart it knows every run's name at once. It loads them one by one, and first those that are asked for.
+ * Starts and finds the Story runs of one shard. A run is unloaded (only its record has been read), live (it has a
+ * StoryRunController), unreadable, or ended (its summary is in a bucket that forgets it after a day).
+ * The summary is stored before the run's record is removed, so a run can always be found in one or the other.
+ * After a restart it lists the records first, and then loads the runs one by one. A run that is asked for loads at
+ * once.
  */
 export class StoryRunRegistry {
   readonly #context: ShardContext;
@@ -94,7 +97,8 @@ export class StoryRunRegistry {
     const found = this.#byKey.get(key) ?? this.#unreadable.get(key) ?? (await this.#endedRun(key));
     if (found) return found;
     const stored = await getRaw(this.#context.broker, buckets.storyRuns, key);
-    // Saying "no such run" would be final, so a hub that is losing the shard must not.
+    // A stored run that is not here was started by another hub, which now owns the shard. The caller would take "no
+    // such run" as final, so it gets an error that it retries.
     if (stored && !this.#byKey.has(key))
       throw new ConnectError("the run is moving between hubs", Code.Unavailable);
     return this.#byKey.get(key);
@@ -127,7 +131,8 @@ export class StoryRunRegistry {
     signal.throwIfAborted();
     const controller = this.#read(stored);
     if (!controller) return;
-    // A hub that was frozen while it started a run may store its first record long after another hub has ended that run.
+    // A hub that was frozen while it started a run may store its first record long after another hub has ended that
+    // run. Such a record is removed, or the run would come back to life.
     if (controller.run.record.phase === StoryRunPhase.PENDING && (await this.#endedRun(stored.key))?.uid) {
       await controller.router.erase();
       return controller.run.erase();

@@ -31,7 +31,12 @@ export function planOf({ storyJson, transportsJson, inputsJson }: StoryRunRecord
   return planRun(parseStory(JSON.parse(storyJson)), transports, JSON.parse(inputsJson));
 }
 
-/** A live Story run on the shard that owns it: its record, its plan and its inboxes. */
+/**
+ * The data of one live Story run: its record, its routing plan and its inboxes. StoryRunController acts on it.
+ * Its `stage` is "active", then "cancelling" if a cancel is asked for, and finally "ended".
+ * The record in memory changes only after a compare-and-set write has succeeded, and a failed write restarts the
+ * shard. After a crash, the next hub makes the plan again from the stored record, and loads the inboxes.
+ */
 export class StoryRunState {
   readonly context: ShardContext;
   readonly plan: RoutingPlan;
@@ -44,7 +49,7 @@ export class StoryRunState {
   readonly inboxes = new Map<string, Inbox>();
   /** Notified when the record changes. */
   readonly changed: Notifier = new Notifier();
-  /** Touch it after any change that may give the run a chore or an earlier deadline. */
+  /** Call its `wakeSoon` after any change that may give the run a chore or an earlier deadline. */
   readonly choreTimer: ChoreTimer = new ChoreTimer();
   readonly #records: StoryRunRecords;
   readonly #changes = new SerialQueue();
@@ -87,13 +92,13 @@ export class StoryRunState {
     return this.record.cancelTime ? "cancelling" : "active";
   }
 
-  /** Stores a new run. Each memory inbox gets a first batch, so that an empty one can only have been lost. */
+  /** Stores a new run. Each memory inbox gets a first batch, so that `load` can take an empty one for lost. */
   async create(): Promise<void> {
     await this.orRestartShard(Promise.all(this.#memoryInboxes().map((inbox) => inbox.begin(0n))));
     await this.update(() => undefined);
   }
 
-  /** Takes up a stored run. */
+  /** Loads the inboxes of a stored run, and starts afresh any memory inbox that the broker has lost. */
   async load(signal: AbortSignal): Promise<void> {
     const inboxes = [...this.inboxes.values()];
     const onUnreadable = (where: Record<string, unknown>, error: unknown): void =>
@@ -154,7 +159,7 @@ export class StoryRunState {
     this.choreTimer.wakeSoon();
   }
 
-  /** Awaits a write. If it fails, the shard starts over. */
+  /** Awaits a write. If it fails, memory may be ahead of storage, so the shard starts over from what is stored. */
   orRestartShard<T>(write: Promise<T>): Promise<T> {
     return write.catch((error: unknown) => {
       this.context.tasks.fail(error);
@@ -196,7 +201,9 @@ export class StoryRunState {
     );
   }
 
-  /** Makes the session's gateway sync now. If the nudge is lost, its next regular sync does as well. */
+  /**
+   * Asks the session's gateway to sync now. If this message is lost, the gateway catches up at its next regular sync.
+   */
   nudge(session: SessionRecord | undefined): void {
     if (session?.state === SessionState.CONNECTED)
       this.context.broker.nats.publish(subjects.sessionNudge(session.id));

@@ -4,10 +4,16 @@ import { every } from "@weir/tasks";
 
 const PING_EVERY_MS = 2_000;
 const PING_TIMEOUT_MS = 10_000;
-/** A connected session is asked about every 10 s, so a gateway that nobody has asked about for this long has none. */
+/**
+ * SessionRegistry asks about each connected session every 10 s, so a gateway not asked about for this long has none.
+ */
 const FORGET_MS = 60_000;
 
-/** Pings the gateways that hold this hub's sessions. One answer stands for all of a gateway's silent steps. */
+/**
+ * Pings the gateways that hold this hub's sessions, and remembers when each last answered. One answer shows that all
+ * of a gateway's idle sessions are alive, so they need not each sync often. The times are in memory only: after a
+ * restart, a gateway is pinged again as soon as SessionRegistry asks about one of its sessions.
+ */
 export class GatewayPinger {
   readonly #known = new Map<string, { answeredAt: number; neededAt: number }>();
 
@@ -29,7 +35,7 @@ export class GatewayPinger {
         const onAnswer = (): void => {
           gateway.answeredAt = Date.now();
         };
-        // A ping that fails leaves the last answer to age.
+        // A failed ping needs no handling: `answeredAt` stays old, and the gateway's sessions time out.
         requests.send(subjects.sessionNudge(id), "", PING_TIMEOUT_MS).then(onAnswer, () => undefined);
       }
     });

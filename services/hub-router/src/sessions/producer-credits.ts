@@ -5,8 +5,10 @@ import type { PlannedStep } from "../routing/routing-plan.ts";
 import type { StoryRunState } from "../run/story-run-state.ts";
 
 /**
- * Backpressure. The hub never stops reading the ingress log, which other runs share. It slows a
- * producer through the credit that the producer's gateway must ask for.
+ * Gives each producer of a run its credit: the least that the inboxes of its targets allow. This is the only way to
+ * slow a producer, because the hub never stops reading the ingress log, which other runs share. It holds the steps
+ * that were refused credit, to tell their gateways when there is room. A crash loses that list, so a hub that loads a
+ * run asks all its gateways to sync.
  */
 export class ProducerCredits {
   readonly #run: StoryRunState;
@@ -25,7 +27,8 @@ export class ProducerCredits {
       const credit = run
         .inboxOf(target)
         .backpressure.credit(wanted, this.#isReading(target), performance.now());
-      // The target may have finished packets that its gateway has seen no reason to report yet.
+      // The inbox may only look full: the target's gateway can hold receipts that it has not reported yet, so ask for
+      // them.
       if (credit.messages === 0) run.nudge(run.session(target));
       return credit;
     });
@@ -51,7 +54,7 @@ export class ProducerCredits {
     run.unreportedDrops.clear();
   }
 
-  /** Some inbox has shrunk. */
+  /** Call it when an inbox has lost packets. The steps that were refused credit are told to ask again. */
   onInboxShrunk(): void {
     this.#run.choreTimer.wakeSoon();
     this.review();

@@ -12,7 +12,11 @@ interface Handover {
   drained: boolean;
 }
 
-/** Under drain_cutover and blue_green, a new session waits until the old one has finished its packets in flight. */
+/**
+ * Under drain_cutover and blue_green, makes a step's new session wait until the old one has finished its packets in
+ * flight, or the drain timeout has passed. It holds at most one handover for each step, in memory only. After a
+ * crash, the waiting session's next request begins the handover, and its timeout, again.
+ */
 export class SessionHandovers {
   readonly #open = new Map<PlannedStep, Handover>();
 

@@ -24,10 +24,17 @@ import { deliveryTermsOf } from "./delivery-terms.ts";
 import type { ProducerCredits } from "./producer-credits.ts";
 import { SessionHandovers } from "./session-handovers.ts";
 
-/** A gateway answers a ping every 2 s. An older one syncs each of its sessions every 3 s. */
+/**
+ * A session with no sign of life for this long is lost. A gateway answers a ping every 2 s, and one of an older
+ * version syncs each of its sessions every 3 s.
+ */
 const SILENT_MS = 10_000;
 
-/** Who is connected to a run's steps. Each step has at most one session, and the newest wins. */
+/**
+ * Opens, syncs and closes the sessions of a run's steps. Each step has at most one session, and the newest wins. The
+ * sessions are in the run's record, so they outlive a crash of the hub. Only the time at which each was last heard
+ * from is in memory: after a crash, a session that does not sync within 10 s of the run's loading is taken for lost.
+ */
 export class SessionRegistry {
   readonly #run: StoryRunState;
   readonly #credits: ProducerCredits;
@@ -149,7 +156,11 @@ export class SessionRegistry {
     for (const step of this.#run.plan.steps.values()) await this.#retire(step);
   }
 
-  /** A gateway's answer counts for a session only until that is due to sync, because the hub may have missed its close. */
+  /**
+   * When the session last showed that it is alive: by its own sync, or by its gateway's answer to a ping. An answer
+   * counts only until the session's next sync is due. Otherwise a session whose close the hub missed would stay
+   * connected for as long as its gateway lives.
+   */
   #lastSignOf(step: PlannedStep, id: string, now: number): number {
     const { context, loadedAt } = this.#run;
     const answeredAt = context.gateways.answeredAt(id, now);
@@ -158,7 +169,9 @@ export class SessionRegistry {
     return Math.max(syncedAt, Math.min(answeredAt, context.stalls.skip(syncedAt, now) + QUIET_SYNC_MS));
   }
 
-  /** A failure here is this step's alone. Nothing in memory is ahead of storage, so the shard goes on. */
+  /**
+   * A failure here refuses only this step. Memory holds nothing that is not stored, so the shard need not start over.
+   */
   async #newConsumer(step: PlannedStep): Promise<string> {
     const { context, log } = this.#run;
     const inbox = this.#run.inboxOf(step);

@@ -27,7 +27,7 @@ const ROOM_TO_GROW = 64 * 1024;
 /** A run's name goes into headers and into `<namespace>/<run>/<step>`, so it keeps to what is safe there. */
 const RUN_NAME = /^[A-Za-z0-9][\w.:@+=-]{0,252}$/;
 
-/** Checks a request to start a run, and fixes the definitions that the run will keep. */
+/** Checks a request to start a run, and makes its record, with a copy of the definitions as they are now. */
 export async function newRecord(
   broker: Broker,
   { name: runName, story: storyName, inputsJson }: StartStoryRunRequest,
@@ -101,7 +101,10 @@ async function findStory(
   throw new ConnectError(`there is no Story "${name}" in namespace "${namespace}". ${advice}`, Code.NotFound);
 }
 
-/** A run's record is not sealed, and the executor reads hooks from the applied Story. */
+/**
+ * The Story without its hooks and `env`. They may hold secrets, and a run's record is not sealed. The run does not
+ * need them, because the executor reads hooks from the applied Story.
+ */
 function withoutHooks({ source }: Story): JsonObject {
   const { lifecycle_hooks: _hooks, env: _env, ...spec } = isJsonObject(source.spec) ? source.spec : {};
   // Annotations go too, since kubectl keeps a copy of the whole document in one.

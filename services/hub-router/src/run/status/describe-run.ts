@@ -17,7 +17,7 @@ import { awaitedSteps, isHeld, isStoryReady } from "../../routing/readiness-hook
 import type { PlannedStep } from "../../routing/routing-plan.ts";
 import type { StoryRunState } from "../story-run-state.ts";
 
-/** A hub that starts a run has it within this, so one that took longer has taken it over. */
+/** The hub that starts a run has it in memory within this time. A run loaded later was taken over from another hub. */
 const START_MS = 2_000;
 
 /** As upstream writes it: `Finished`. */

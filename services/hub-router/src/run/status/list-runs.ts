@@ -29,11 +29,11 @@ export async function listRuns(
     } catch (error) {
       run = unreadableRun(key, error);
     }
-    const place = placeOf(run);
+    const sortKey = sortKeyOf(run);
     const matches = [run.name?.name ?? "", run.story].some((text) =>
       text.toLowerCase().includes(search.toLowerCase()),
     );
-    if (matches && (!pageToken || place < pageToken)) found.set(place, run);
+    if (matches && (!pageToken || sortKey < pageToken)) found.set(sortKey, run);
     if (found.size > 2 * size + 2) found = new Map(newest(size + 1));
   };
 
@@ -47,7 +47,7 @@ export async function listRuns(
   return { runs: page.map(([, run]) => run), nextPageToken: found.size > size ? page.at(-1)?.[0] : "" };
 }
 
-/** Sorts as the start times do. */
-function placeOf({ startTime, uid, name }: StoryRun): string {
+/** A run's sort key and page token. Compared as text, it orders runs by their start time. */
+function sortKeyOf({ startTime, uid, name }: StoryRun): string {
   return `${String(startTime ? timestampMs(startTime) : 0).padStart(15, "0")}-${uid || name?.name}`;
 }
