@@ -1,7 +1,8 @@
-export { cancelRemovedSteps, cancelRun, subscriptionsOf } from "./cancel.ts";
-export { addressed, applyCommit } from "./commit.ts";
+export { advanceOrigin } from "./advance-origin.ts";
+export { addressed, applyCommit } from "./apply-commit.ts";
+export { cancelRemovedSteps, cancelRun, subscriptionsOf } from "./cancel-run.ts";
 export { committedMs, isWithdrawn, type Outgoing, withOutgoing } from "./outbox.ts";
-export { type BatchLimit, type LogEntry, type Plan, planTurns } from "./plan.ts";
+export { type BatchLimit, type LogEntry, type Plan, planTurns } from "./plan-turns.ts";
 export {
   type Detail,
   describeRun,
@@ -10,6 +11,5 @@ export {
   largeValuesOf,
   runStatus,
   withRunning,
-} from "./run.ts";
+} from "./run-status.ts";
 export { isLive, joinSteps, scannedTo } from "./subscription.ts";
-export { advanceOrigin } from "./trim.ts";

@@ -2,14 +2,14 @@ import { answerCalls, follow, ReplayCursor, route, serveShards, streams, subject
 import { DispatchService } from "@weir/proto/weir/v1/dispatch";
 import type { Service } from "@weir/service";
 import { every, Semaphore, together } from "@weir/tasks";
-import { ActiveRuns } from "./active-runs.ts";
-import { admit } from "./admit.ts";
+import type { Replica } from "./dispatcher-shard.ts";
 import { createMetrics } from "./metrics.ts";
-import { MissingWorkers } from "./missing-workers.ts";
-import { Offers } from "./offers.ts";
-import { RegisteredSteps } from "./registered-steps.ts";
-import { Roster } from "./roster.ts";
-import type { Replica } from "./shard.ts";
+import { ActiveRuns } from "./runs/active-runs.ts";
+import { admit } from "./signal-log/admit-message.ts";
+import { MissingWorkers } from "./workers/missing-workers.ts";
+import { Offers } from "./workers/offer-sender.ts";
+import { RegisteredSteps } from "./workers/registered-steps.ts";
+import { Roster } from "./workers/worker-registry.ts";
 
 const NAME = "signal-dispatcher";
 const FLOOR_EVERY_MS = 1_000;

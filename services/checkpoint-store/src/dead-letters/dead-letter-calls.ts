@@ -1,0 +1,129 @@
+import { create } from "@bufbuild/protobuf";
+import { timestampMs, timestampNow } from "@bufbuild/protobuf/wkt";
+import { Code, ConnectError } from "@connectrpc/connect";
+import {
+  DeadLetterRecords,
+  deadLetterFilter,
+  type OutgoingSignal,
+  publishSignal,
+  readMetadata,
+  readSourceRun,
+  type Stored,
+} from "@weir/broker";
+import {
+  type DeadLetterRecord,
+  type ListDeadLettersRequest,
+  type ListedDeadLetter,
+  ListedDeadLetterSchema,
+} from "@weir/proto/weir/v1/dead_letter";
+import type { DeadLetter } from "@weir/proto/weir/v1/dispatch";
+import { isLive } from "@weir/turns";
+import { deliver } from "../outbox/send-to-story-run.ts";
+import { readPage } from "../read-page.ts";
+import { keyOfRun } from "../runs/run-records.ts";
+import type { Store } from "../store-replica.ts";
+
+interface Closing {
+  id: string;
+  requestId: string;
+}
+
+/** The gateway adds the bodies, each of which may fill a message. */
+export async function listDeadLetters(
+  { broker }: Store,
+  { stream, runId, page }: ListDeadLettersRequest,
+): Promise<{ letters: ListedDeadLetter[]; nextPageToken: string }> {
+  const { items, nextPageToken } = await readPage(
+    new DeadLetterRecords(broker),
+    deadLetterFilter({ stream, runId }),
+    page,
+    ListedDeadLetterSchema,
+    async ({ value: { letter, closedBy } }) =>
+      closedBy ? undefined : create(ListedDeadLetterSchema, { letter }),
+  );
+  return { letters: items, nextPageToken };
+}
+
+export async function discard(store: Store, request: Closing): Promise<void> {
+  const open = await findOpen(store, request);
+  if (open) await write(store, open, { closedBy: request.requestId });
+}
+
+/** A lost compare-and-set makes the caller try again, and so find what the winner did. */
+export async function redrive(store: Store, request: Closing, signal: AbortSignal): Promise<void> {
+  let open = await findOpen(store, request);
+  const letter = open?.value.letter;
+  if (!open || !letter) return;
+  if (letter.send) {
+    // The hub remembers few producers for each sender, and redrives must not push the run's own out.
+    const sender = { stream: `${letter.stream}:redrive`, runId: letter.runId };
+    const refusal = await deliver(
+      store.broker,
+      sender,
+      letter.send,
+      { producer: letter.id, number: 1n },
+      signal,
+    );
+    if (refusal !== undefined) throw cannotRedrive(letter, refusal);
+  } else {
+    const outgoing = await secondDelivery(store, letter);
+    // The time is stored first, so that a repeat after a crash is known for one.
+    const redrivenAt = open.value.redrivenAt ?? timestampNow();
+    if (!open.value.redrivenAt) open = await write(store, open, { redrivenAt });
+    await publishSignal(store.broker, { ...outgoing, issuedAt: timestampMs(redrivenAt) });
+  }
+  await write(store, open, { closedBy: request.requestId });
+}
+
+async function secondDelivery(
+  { broker, log, runs }: Store,
+  letter: DeadLetter,
+): Promise<Omit<OutgoingSignal, "issuedAt">> {
+  const { stream, runId, step, runSequence, traceparent } = letter;
+  if (!step)
+    throw cannotRedrive(letter, "no step could read the message. Send a corrected signal, and discard this");
+  const subscription = (await runs.get(keyOfRun(letter)))?.value.subscriptions.find(
+    (each) => each.step === step,
+  );
+  if (!subscription || !isLive(subscription)) throw cannotRedrive(letter, `step "${step}" has ended`);
+  const heading = { id: `redrive-${letter.id}`, stream, runId, traceparent, redrive: { step, runSequence } };
+  if (letter.sequence === 0n) return { ...heading, firstStart: true, type: "", payload: new Uint8Array() };
+  const message = await log.message(Number(letter.sequence));
+  if (!message) throw cannotRedrive(letter, "its signal is no longer in the log");
+  if (message.data.length > broker.maxBodyBytes)
+    throw cannotRedrive(letter, "its body leaves no room for headers");
+  return {
+    ...heading,
+    type: letter.signalType,
+    payload: message.data,
+    shownId: letter.signalId,
+    sourceRunId: readSourceRun(message.headers),
+    metadata: readMetadata(message.headers),
+  };
+}
+
+/** Undefined if this very request has closed the letter. */
+async function findOpen(
+  { broker }: Store,
+  { id, requestId }: Closing,
+): Promise<Stored<DeadLetterRecord> | undefined> {
+  for await (const stored of new DeadLetterRecords(broker).scan(deadLetterFilter({ id }))) {
+    if (!stored.value.closedBy) return stored;
+    if (stored.value.closedBy === requestId) return undefined;
+    throw new ConnectError(`dead letter "${id}" was already redriven or discarded`, Code.NotFound);
+  }
+  throw new ConnectError(`there is no dead letter "${id}"`, Code.NotFound);
+}
+
+async function write(
+  { broker }: Store,
+  { key, value, revision }: Stored<DeadLetterRecord>,
+  change: Partial<Pick<DeadLetterRecord, "closedBy" | "redrivenAt">>,
+): Promise<Stored<DeadLetterRecord>> {
+  const changed = { ...value, ...change };
+  return { key, value: changed, revision: await new DeadLetterRecords(broker).swap(key, changed, revision) };
+}
+
+function cannotRedrive({ id }: DeadLetter, reason: string): ConnectError {
+  return new ConnectError(`dead letter "${id}" cannot be redriven: ${reason}`, Code.FailedPrecondition);
+}

@@ -1,0 +1,73 @@
+import { create } from "@bufbuild/protobuf";
+import { timestampFromMs } from "@bufbuild/protobuf/wkt";
+import {
+  findDeadLetter,
+  outgoingOf,
+  publishEvent,
+  publishSignal,
+  storeDeadLetter,
+  Timers,
+} from "@weir/broker";
+import type { OutboxEntry } from "@weir/proto/weir/v1/checkpoint";
+import { DeadLetterCause, DeadLetterSchema } from "@weir/proto/weir/v1/dispatch";
+import { committedMs } from "@weir/turns";
+import type { RunName } from "../runs/run-records.ts";
+import type { Store } from "../store-replica.ts";
+import { deliver } from "./send-to-story-run.ts";
+
+export interface EntrySource extends RunName {
+  uid: string;
+  /** An earlier owner of the shard may have published the entry. */
+  inherited: boolean;
+}
+
+/** Publishes one entry of a run's outbox. It is safe to repeat, since the id is the same each time. */
+export async function publishEntry(
+  { broker, metrics }: Store,
+  source: EntrySource,
+  entry: OutboxEntry,
+  signal: AbortSignal,
+): Promise<void> {
+  const { stream, runId, uid, inherited } = source;
+  const { number, kind } = entry;
+  const id = `${uid}-${number}`;
+  const time = timestampFromMs(committedMs(entry));
+  const timers = new Timers(broker);
+  const write = { token: id, issuedAt: committedMs(entry), inherited };
+
+  switch (kind.case) {
+    case "emit":
+    case "firstSignal": {
+      const emit = kind.value;
+      const origin = { ...write, sourceRunId: kind.case === "emit" ? runId : "" };
+      if (emit.delayMs > 0n) return timers.set(emit, origin);
+      return void (await publishSignal(broker, outgoingOf(emit, origin)));
+    }
+    case "cancel":
+      return timers.cancel(kind.value, write);
+    case "send": {
+      const send = kind.value;
+      // Once it is a dead letter, only a redrive may deliver it. Its event may still have to be raised.
+      const refused = inherited ? await findDeadLetter(broker, { stream, runId, id }) : undefined;
+      if (refused) return storeDeadLetter(broker, refused);
+      const errorMessage = await deliver(broker, source, send, { producer: uid, number }, signal);
+      if (errorMessage === undefined) return;
+      const about = { id, time, stream, runId, step: send.step, errorMessage, send, attempts: 1 };
+      await storeDeadLetter(
+        broker,
+        create(DeadLetterSchema, { ...about, cause: DeadLetterCause.SEND_REFUSED }),
+      );
+      metrics.refusedSends.inc();
+      return broker.log.warn(
+        { stream, run: runId, step: send.step, cause: errorMessage },
+        "dead-lettered a send",
+      );
+    }
+    case "event":
+      return publishEvent(broker, { ...kind.value, id, time });
+    case "deadLetter":
+      return storeDeadLetter(broker, { ...kind.value, id, time });
+    case undefined:
+      throw new Error(`outbox entry ${id} is of a kind that only a newer Weir can publish`);
+  }
+}

@@ -1,0 +1,113 @@
+import { create } from "@bufbuild/protobuf";
+import { call } from "@weir/broker";
+import {
+  type DescribeRunRequest,
+  type StreamRunRecord,
+  StreamRunRecordSchema,
+  type Subscription,
+} from "@weir/proto/weir/v1/checkpoint";
+import { DispatchService } from "@weir/proto/weir/v1/dispatch";
+import type { StreamRun } from "@weir/proto/weir/v1/stream";
+import { messageOf } from "@weir/tasks";
+import { describeRun, isCompleted, isLive, isSettled, subscriptionsOf, withRunning } from "@weir/turns";
+import type { Shard } from "../store-shard.ts";
+import { countUnheard } from "./count-signals-after-completion.ts";
+import { currentRun, WAIT_MS } from "./run-control.ts";
+import { keyOfRun, noSuchRun, type RunName, type StoredRun } from "./run-records.ts";
+
+/** The start of a turn writes nothing, so this is how soon a watcher hears of it. */
+const WATCH_MS = 500;
+const DISPATCHER_MS = 500;
+
+/** What the dispatcher goes on from. It asks whenever a signal wakes the run. */
+export async function subscriptions(
+  shard: Shard,
+  run: RunName,
+  signal: AbortSignal,
+): Promise<Subscription[]> {
+  const record = (await rememberedRun(shard, run)) ?? (await currentRun(shard, run))?.value;
+  if (!record) return [];
+  if (isCompleted(record)) await countUnheard(shard, run, record, signal);
+  // Otherwise the dispatcher knows how a step that joins begins.
+  if (record.cancelReason === undefined && !record.origin) return record.subscriptions;
+  return subscriptionsOf(record, await shard.steps.names(run.stream));
+}
+
+/**
+ * Spares a read for a run whose steps are all live and registered. If the memory is out of date, the
+ * signal that woke the run still leads to a commit, which is refused, and the dispatcher asks again.
+ */
+async function rememberedRun({ steps, writer }: Shard, run: RunName): Promise<StreamRunRecord | undefined> {
+  const record = writer.lastWritten(run);
+  if (!record?.subscriptions.length || !record.subscriptions.every(isLive)) return undefined;
+  const names = await steps.names(run.stream);
+  return record.subscriptions.every(({ step }) => names.includes(step)) ? record : undefined;
+}
+
+export async function describe(
+  shard: Shard,
+  request: DescribeRunRequest,
+  signal: AbortSignal,
+): Promise<{ run: StreamRun; revision: bigint }> {
+  const watch = shard.outbox.watch(keyOfRun(request));
+  try {
+    let stored = await existingRun(shard, request);
+    if (BigInt(stored.revision) === request.afterRevision && (await watch.next(signal, WATCH_MS)))
+      stored = await existingRun(shard, request);
+    const record = { ...stored.value };
+    if (record.subscriptions.length === 0)
+      record.subscriptions = subscriptionsOf(record, await shard.steps.names(request.stream));
+    const run = describeRun(record, request.withCheckpoints ? "checkpoints" : "results");
+    const running = isCompleted(record) ? [] : await runningSteps(shard, request);
+    return { run: withRunning(run, running), revision: BigInt(stored.revision) };
+  } finally {
+    watch.close();
+  }
+}
+
+/** The run once it is completed or suspended with the signals stored so far behind it; undefined after a while. */
+export async function untilSettled(
+  shard: Shard,
+  run: RunName,
+  signal: AbortSignal,
+): Promise<StreamRun | undefined> {
+  const deadline = performance.now() + WAIT_MS;
+  const watch = shard.outbox.watch(keyOfRun(run));
+  let horizon: { outboxCount: bigint; sequence: number } | undefined;
+  try {
+    do {
+      const stored = await existingRun(shard, run);
+      const record = stored.value;
+      if (shard.outbox.unpublished(stored).length > 0) continue;
+      if (isCompleted(record)) return describeRun(record, "results");
+      if (!isSettled(record.subscriptions, 0)) continue;
+      const { outboxCount } = record;
+      // Read again after the run has published, because it may have sent itself the signal that resumes it.
+      if (horizon?.outboxCount !== outboxCount)
+        horizon = { outboxCount, sequence: await shard.log.lastSequence(run.stream, run.runId) };
+      if (isSettled(record.subscriptions, horizon.sequence)) return describeRun(record, "results");
+    } while (performance.now() < deadline && (await watch.next(signal, deadline - performance.now())));
+    return undefined;
+  } finally {
+    watch.close();
+  }
+}
+
+/** A run exists from its first message in the log. Until its first commit, its record is blank. */
+async function existingRun(shard: Shard, run: RunName): Promise<StoredRun> {
+  const stored = await currentRun(shard, run);
+  if (stored) return stored;
+  if ((await shard.log.lastSequence(run.stream, run.runId)) === 0) throw noSuchRun(run);
+  return { key: keyOfRun(run), value: create(StreamRunRecordSchema), revision: 0 };
+}
+
+/** None if the dispatcher does not answer at once, since a read must work without it. */
+async function runningSteps({ broker, shard }: Shard, { stream, runId }: RunName): Promise<string[]> {
+  const options = { shard, signal: AbortSignal.timeout(DISPATCHER_MS), deadlineMs: 0 };
+  try {
+    return (await call(broker, DispatchService.method.getRunningSteps, { stream, runId }, options)).steps;
+  } catch (error) {
+    broker.log.debug({ cause: messageOf(error) }, "described a run without its running steps");
+    return [];
+  }
+}

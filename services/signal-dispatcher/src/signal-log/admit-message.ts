@@ -1,0 +1,36 @@
+import { type Broker, call, SignalLog, type StoredMessage, storeDeadLetter } from "@weir/broker";
+import { CheckpointService } from "@weir/proto/weir/v1/checkpoint";
+import { traceIdOf } from "@weir/telemetry/spans";
+import type { Metrics } from "../metrics.ts";
+import { type Reading, readMessage } from "./parse-message.ts";
+
+/** Reads a new message of the log. One that no step can be given is a dead letter by the time this returns. */
+export async function admit(
+  broker: Broker,
+  metrics: Metrics,
+  stored: StoredMessage,
+  signal: AbortSignal,
+): Promise<Reading> {
+  const message = await new SignalLog(broker).checked(stored, signal);
+  const reading = readMessage(message);
+  metrics.messageRead();
+  if (message.repeat) {
+    await call(
+      broker,
+      CheckpointService.method.removeRepeat,
+      { sequence: BigInt(message.sequence) },
+      { signal },
+    );
+    metrics.repeatDropped();
+  }
+  if (reading.deadLetter) {
+    const { stream, runId, cause, errorMessage, traceparent } = reading.deadLetter;
+    await storeDeadLetter(broker, reading.deadLetter);
+    metrics.deadLettered(cause);
+    broker.log.warn(
+      { stream, run: runId, trace_id: traceIdOf(traceparent), cause: errorMessage },
+      "dead-lettered a message",
+    );
+  }
+  return reading;
+}

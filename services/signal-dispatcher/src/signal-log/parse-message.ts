@@ -1,0 +1,92 @@
+import { create } from "@bufbuild/protobuf";
+import { timestampFromMs } from "@bufbuild/protobuf/wkt";
+import {
+  type LoggedMessage,
+  parseLogSubject,
+  readMetadata,
+  readRedrive,
+  readSignalId,
+  readSourceRun,
+  signalHeaders,
+  validTraceparent,
+} from "@weir/broker";
+import { type DeadLetter, DeadLetterCause, DeadLetterSchema } from "@weir/proto/weir/v1/dispatch";
+import { SignalSchema } from "@weir/proto/weir/v1/stream";
+import { messageOf } from "@weir/tasks";
+import type { LogEntry } from "@weir/turns";
+import type { RunName } from "../dispatcher-shard.ts";
+
+/** Headers may fill a whole message, and these have to fit in an assignment beside a checkpoint. */
+const MAX_HEADER_LENGTH = 1024;
+/** Beside a signal's text: its sequences, its time and its trace. */
+const SIGNAL_OVERHEAD_BYTES = 128;
+const EMPTY_OBJECT = Buffer.from("{}");
+const utf8 = new TextDecoder("utf-8", { fatal: true });
+
+export interface Reading {
+  /** Undefined if the subject names no run. */
+  run: RunName | undefined;
+  entry: LogEntry;
+  /** Set if no step can be given the message. */
+  deadLetter?: DeadLetter;
+}
+
+/** What a message of the log means. Any NATS client may have published it. */
+export function readMessage({ subject, data, headers, sequence, time, repeat }: LoggedMessage): Reading {
+  const address = parseLogSubject(subject);
+  const run = address.kind === "stray" ? undefined : { stream: address.stream, runId: address.runId };
+  const blank = { run, entry: { sequence, bytes: SIGNAL_OVERHEAD_BYTES } };
+  if (repeat) return blank;
+  const redrive = readRedrive(headers);
+  if (address.kind === "start") return { run, entry: { ...blank.entry, redrive } };
+
+  // With its time, a sequence stays unique even if the log is ever made anew.
+  const ownId = `${time}-${sequence}`;
+  const id = readSignalId(headers) || ownId;
+  const traceparent = validTraceparent(headers?.get(signalHeaders.traceparent));
+  const type = address.kind === "signal" ? address.type : "";
+  const refuse = (cause: DeadLetterCause, errorMessage: string): Reading => ({
+    ...blank,
+    deadLetter: create(DeadLetterSchema, {
+      ...run,
+      id: ownId,
+      cause,
+      errorMessage,
+      time: timestampFromMs(time),
+      sequence: BigInt(sequence),
+      signalId: id.slice(0, MAX_HEADER_LENGTH),
+      signalType: type,
+      traceparent,
+    }),
+  });
+
+  if (address.kind !== "signal") return refuse(DeadLetterCause.MALFORMED, describeMalformed(subject));
+  if (id.length > MAX_HEADER_LENGTH)
+    return refuse(DeadLetterCause.MALFORMED, `the id is longer than ${MAX_HEADER_LENGTH} characters`);
+  const payloadJson = data.length === 0 ? EMPTY_OBJECT : data;
+  try {
+    JSON.parse(utf8.decode(payloadJson));
+  } catch (error) {
+    return refuse(DeadLetterCause.NOT_JSON, `the body is not JSON: ${messageOf(error)}`);
+  }
+  const sourceRunId = readSourceRun(headers);
+  const metadata = readMetadata(headers);
+  const signal = create(SignalSchema, {
+    id,
+    type,
+    payloadJson,
+    publishedAt: timestampFromMs(time),
+    sequence: BigInt(sequence),
+    sourceRunId,
+    traceparent,
+    metadata,
+  });
+  const text = id + type + sourceRunId + JSON.stringify(metadata);
+  const bytes = payloadJson.length + Buffer.byteLength(text) + SIGNAL_OVERHEAD_BYTES;
+  return { run, entry: { sequence, bytes, signal, redrive } };
+}
+
+function describeMalformed(stored: string): string {
+  const published = stored.replace(/^weir\.log\.\d+\./, "weir.signal.");
+  return `the subject "${published}" is not weir.signal.<stream>.<run>.<type>, with names of at most 256 bytes and %XX only where it is needed`;
+}
