@@ -2,7 +2,7 @@ import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import type { CommitRequest, StreamRunRecord, Subscription } from "@weir/proto/weir/v1/checkpoint";
 import { type StepState, StepStatus } from "@weir/proto/weir/v1/stream";
 import type { Action } from "@weir/proto/weir/v1/worker";
-import { completion, eventOf } from "./lifecycle-events.ts";
+import { completionEvents, eventOf } from "./lifecycle-events.ts";
 import { type Outgoing, withOutgoing } from "./outbox.ts";
 import { isLive, joinSteps } from "./subscription.ts";
 
@@ -26,7 +26,7 @@ export function applyCommit(
   const subscriptions = joined.map((each) => (each === before ? subscription : each));
   return {
     subscription,
-    record: withOutgoing({ ...record, subscriptions }, consequences(commit, subscriptions), now),
+    record: withOutgoing({ ...record, subscriptions }, outgoingOfCommit(commit, subscriptions), now),
   };
 }
 
@@ -43,13 +43,15 @@ function applyEffects(before: Subscription, { progress, effects }: CommitRequest
     state,
     // Signals that were held get another look once something else would wake the step.
     progress:
-      progress && !wakesAlike(before.state, state) ? { ...progress, scanned: progress.cursor } : progress,
+      progress && !wakesOnSameSignals(before.state, state)
+        ? { ...progress, scanned: progress.cursor }
+        : progress,
     checkpoint,
     result,
   };
 }
 
-function wakesAlike(one: StepState | undefined, other: StepState | undefined): boolean {
+function wakesOnSameSignals(one: StepState | undefined, other: StepState | undefined): boolean {
   return (
     one?.status === other?.status &&
     JSON.stringify(one?.resumeSignals) === JSON.stringify(other?.resumeSignals)
@@ -57,13 +59,13 @@ function wakesAlike(one: StepState | undefined, other: StepState | undefined): b
 }
 
 /** What the commit has to publish. */
-function consequences(commit: CommitRequest, after: readonly Subscription[]): Outgoing[] {
+function outgoingOfCommit(commit: CommitRequest, after: readonly Subscription[]): Outgoing[] {
   const { runId, step, effects, deadLetter } = commit;
   const kinds = (effects?.actions ?? []).map((action) => addressed(action, runId));
   if (deadLetter) kinds.push({ case: "deadLetter", value: deadLetter });
   if (effects?.state?.status === StepStatus.SUSPENDED)
     kinds.push(eventOf(commit, "step.suspended", { STEP_NAME: step, REASON: effects.state.reason }));
-  return [...kinds, ...completion(commit, after)];
+  return [...kinds, ...completionEvents(commit, after)];
 }
 
 /** The action, with the turn's run where it names none. */

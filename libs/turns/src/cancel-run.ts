@@ -2,7 +2,7 @@ import { create } from "@bufbuild/protobuf";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import type { StreamRunRecord, Subscription } from "@weir/proto/weir/v1/checkpoint";
 import { StepStateSchema, StepStatus } from "@weir/proto/weir/v1/stream";
-import { completion, type EventSource } from "./lifecycle-events.ts";
+import { completionEvents, type EventSource } from "./lifecycle-events.ts";
 import { withOutgoing } from "./outbox.ts";
 import { isCompleted } from "./run-status.ts";
 import { isLive, joinSteps } from "./subscription.ts";
@@ -21,7 +21,7 @@ export function cancelRun(
   const subscriptions = joinSteps(record.subscriptions, steps).map((each) => cancelled(each, reason));
   return withOutgoing(
     { ...record, subscriptions, cancelReason: reason },
-    completion(run, subscriptions),
+    completionEvents(run, subscriptions),
     now,
   );
 }
@@ -39,7 +39,7 @@ export function cancelRemovedSteps(
   const subscriptions = joinSteps(record.subscriptions, steps, record.origin).map((each) =>
     isRemoved(each) ? cancelled(each, REMOVED) : each,
   );
-  return withOutgoing({ ...record, subscriptions }, completion(run, subscriptions), now);
+  return withOutgoing({ ...record, subscriptions }, completionEvents(run, subscriptions), now);
 }
 
 /** The run's subscriptions, with those that `steps` would add to it. */

@@ -30,7 +30,7 @@ export function eventOf(
 }
 
 /** `stream.completed`, if no step is left. In RESULTS, `{"omittedBytes":N}` stands for a result that does not fit. */
-export function completion(source: EventSource, subscriptions: readonly Subscription[]): Outgoing[] {
+export function completionEvents(source: EventSource, subscriptions: readonly Subscription[]): Outgoing[] {
   if (subscriptions.some(isLive)) return [];
   let room = MAX_RESULTS_BYTES;
   const members = subscriptions.flatMap(({ step, result }) => {

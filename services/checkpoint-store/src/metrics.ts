@@ -1,13 +1,13 @@
 import { Counter, Histogram, type Registry } from "prom-client";
 
-export interface Metrics {
+export interface StoreMetrics {
   commitSeconds: Histogram;
-  unheardSignals: Counter;
+  signalsAfterCompletion: Counter;
   refusedSends: Counter;
   removed: Counter<"kind">;
 }
 
-export function createMetrics(registry: Registry): Metrics {
+export function createMetrics(registry: Registry): StoreMetrics {
   const registers = [registry];
   return {
     commitSeconds: new Histogram({
@@ -16,7 +16,7 @@ export function createMetrics(registry: Registry): Metrics {
       buckets: [0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5],
       registers,
     }),
-    unheardSignals: new Counter({
+    signalsAfterCompletion: new Counter({
       name: "weir_signals_after_completion_total",
       help: "Signals that woke nothing, because their run was completed.",
       registers,

@@ -15,17 +15,17 @@ import type { Service } from "@weir/service";
 import { together } from "@weir/tasks";
 import { StepRegistry } from "./catalog/step-registry.ts";
 import { listRuns, listStreams } from "./catalog/stream-catalog.ts";
-import { commit } from "./commit/commit-turns.ts";
+import { commitTurns } from "./commit/commit-turns.ts";
 import { RunWriter } from "./commit/run-writer.ts";
-import { discard, listDeadLetters, redrive } from "./dead-letters/dead-letter-calls.ts";
+import { discardDeadLetter, listDeadLetters, redriveDeadLetter } from "./dead-letters/dead-letter-calls.ts";
 import { createMetrics } from "./metrics.ts";
-import { Outbox } from "./outbox/outbox-publisher.ts";
+import { OutboxPublisher } from "./outbox/outbox-publisher.ts";
 import { Retention } from "./retention/retention.ts";
-import { cancel, endRemovedSteps, startRun } from "./runs/run-control.ts";
-import { describe, subscriptions, untilSettled } from "./runs/run-queries.ts";
+import { cancelStoredRun, endRemovedSteps, startRun } from "./runs/run-control.ts";
+import { describeStoredRun, getSubscriptions, untilSettled } from "./runs/run-queries.ts";
 import { RunRecords } from "./runs/run-records.ts";
-import type { Store } from "./store-replica.ts";
-import type { Shard } from "./store-shard.ts";
+import type { StoreReplica } from "./store-replica.ts";
+import type { StoreShard } from "./store-shard.ts";
 import { relayDueTimers } from "./timers/relay-due-timers.ts";
 
 const NAME = "checkpoint-store";
@@ -42,7 +42,7 @@ export function checkpointStore({ retentionMs = RETENTION_MS }: CheckpointStoreO
   return {
     name: NAME,
     run({ broker, metrics }, signal): Promise<void> {
-      const store: Store = {
+      const replica: StoreReplica = {
         broker,
         metrics: createMetrics(metrics),
         log: new SignalLog(broker),
@@ -50,29 +50,34 @@ export function checkpointStore({ retentionMs = RETENTION_MS }: CheckpointStoreO
         steps: new StepRegistry(broker),
         values: new LargeValues(broker),
       };
-      const retention = new Retention(store, retentionMs);
+      const retention = new Retention(replica, retentionMs);
       return together(signal, [
         (running) =>
-          broker.whileUp(running, (up) => answerCalls(broker, storeRoutes(store, up), { signal: up })),
+          broker.whileUp(running, (up) => answerCalls(broker, replicaRoutes(replica, up), { signal: up })),
         (running) =>
-          serveShards(broker, NAME, running, (shard, owned) => serveShard(store, retention, shard, owned)),
+          serveShards(broker, NAME, running, (shard, owned) => serveShard(replica, retention, shard, owned)),
       ]);
     },
   };
 }
 
 async function serveShard(
-  store: Store,
+  replica: StoreReplica,
   retention: Retention,
   number: number,
   signal: AbortSignal,
 ): Promise<void> {
-  const { broker } = store;
-  const outbox = new Outbox(store, number, await ReplayCursor.load(broker, "outbox", number));
-  const shard: Shard = { ...store, shard: number, outbox, writer: new RunWriter(store.runs, outbox) };
+  const { broker } = replica;
+  const outbox = new OutboxPublisher(replica, number, await ReplayCursor.load(broker, "outbox", number));
+  const shard: StoreShard = {
+    ...replica,
+    shard: number,
+    outbox,
+    writer: new RunWriter(replica.runs, outbox),
+  };
   await together(signal, [
     (running) => outbox.relay(running),
-    (running) => outbox.keepFloor(running),
+    (running) => outbox.keepSavingCursor(running),
     (running) => answerCalls(broker, shardRoutes(shard, running), { shard: number, signal: running }),
     // These start over by themselves, so that their failures interrupt no commit.
     (running) => keepRunning(broker, running, () => relayDueTimers(broker, number, running)),
@@ -80,34 +85,36 @@ async function serveShard(
   ]);
 }
 
-function storeRoutes(store: Store, signal: AbortSignal): Route[] {
+function replicaRoutes(replica: StoreReplica, signal: AbortSignal): Route[] {
   const catalog = StreamCatalogService.method;
   const letters = DeadLetterService.method;
   return [
-    route(method.registerSteps, (request) => store.steps.register(request)),
-    route(method.getSteps, ({ stream }) => store.steps.get(stream)),
+    route(method.registerSteps, (request) => replica.steps.register(request)),
+    route(method.getSteps, ({ stream }) => replica.steps.get(stream)),
     route(method.removeRepeat, ({ sequence }) =>
-      store.log.removeIfRepeat(Number(sequence), signal).then(() => ({})),
+      replica.log.removeIfRepeat(Number(sequence), signal).then(() => ({})),
     ),
-    route(catalog.removeStep, (request) => store.steps.remove(request).then(() => ({}))),
-    route(catalog.listStreams, (request) => listStreams(store, request)),
-    route(catalog.listStreamRuns, (request) => listRuns(store, request)),
-    route(letters.listDeadLetters, (request) => listDeadLetters(store, request)),
-    route(letters.redriveDeadLetter, (request) => redrive(store, request, signal).then(() => ({}))),
-    route(letters.discardDeadLetter, (request) => discard(store, request).then(() => ({}))),
+    route(catalog.removeStep, (request) => replica.steps.remove(request).then(() => ({}))),
+    route(catalog.listStreams, (request) => listStreams(replica, request)),
+    route(catalog.listStreamRuns, (request) => listRuns(replica, request)),
+    route(letters.listDeadLetters, (request) => listDeadLetters(replica, request)),
+    route(letters.redriveDeadLetter, (request) =>
+      redriveDeadLetter(replica, request, signal).then(() => ({})),
+    ),
+    route(letters.discardDeadLetter, (request) => discardDeadLetter(replica, request).then(() => ({}))),
   ];
 }
 
-function shardRoutes(shard: Shard, signal: AbortSignal): Route[] {
+function shardRoutes(shard: StoreShard, signal: AbortSignal): Route[] {
   return [
-    route(method.commit, async (request) => ({ subscription: await commit(shard, request) })),
+    route(method.commit, async (request) => ({ subscription: await commitTurns(shard, request) })),
     route(method.getSubscriptions, async (run) => ({
-      subscriptions: await subscriptions(shard, run, signal),
+      subscriptions: await getSubscriptions(shard, run, signal),
     })),
-    route(method.describeRun, (request) => describe(shard, request, signal)),
+    route(method.describeRun, (request) => describeStoredRun(shard, request, signal)),
     route(method.awaitRun, async (run) => ({ run: await untilSettled(shard, run, signal) })),
     route(method.startRun, (request) => startRun(shard, request, signal).then(() => ({}))),
-    route(method.cancelRun, (request) => cancel(shard, request).then(() => ({}))),
+    route(method.cancelRun, (request) => cancelStoredRun(shard, request).then(() => ({}))),
     route(method.endRemovedSteps, async (request) => ({
       nextPageToken: await endRemovedSteps(shard, request),
     })),

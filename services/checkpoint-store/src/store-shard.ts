@@ -1,10 +1,10 @@
 import type { RunWriter } from "./commit/run-writer.ts";
-import type { Outbox } from "./outbox/outbox-publisher.ts";
-import type { Store } from "./store-replica.ts";
+import type { OutboxPublisher } from "./outbox/outbox-publisher.ts";
+import type { StoreReplica } from "./store-replica.ts";
 
 /** What the owner of one shard works with. It is made anew each time the shard's work starts. */
-export interface Shard extends Store {
+export interface StoreShard extends StoreReplica {
   shard: number;
-  outbox: Outbox;
+  outbox: OutboxPublisher;
   writer: RunWriter;
 }

@@ -1,25 +1,25 @@
 import type { Broker } from "@weir/broker";
 import type { Semaphore } from "@weir/tasks";
-import type { Metrics } from "./metrics.ts";
+import type { DispatcherMetrics } from "./metrics.ts";
 import type { MissingWorkers } from "./workers/missing-workers.ts";
-import type { Offers } from "./workers/offer-sender.ts";
+import type { OfferSender } from "./workers/offer-sender.ts";
 import type { RegisteredSteps } from "./workers/registered-steps.ts";
-import type { Roster } from "./workers/worker-registry.ts";
+import type { WorkerRegistry } from "./workers/worker-registry.ts";
 
 /** What the shards of one replica share. */
-export interface Replica {
+export interface DispatcherReplica {
   broker: Broker;
-  metrics: Metrics;
-  registered: RegisteredSteps;
-  roster: Roster;
+  metrics: DispatcherMetrics;
+  registeredSteps: RegisteredSteps;
+  workers: WorkerRegistry;
 }
 
 /** What the runs of one shard work with. */
-export interface Shard extends Replica {
+export interface DispatcherShard extends DispatcherReplica {
   shard: number;
-  missing: MissingWorkers;
-  offers: Offers;
-  room: Semaphore;
+  missingWorkers: MissingWorkers;
+  offerSender: OfferSender;
+  runPermits: Semaphore;
 }
 
 export interface RunName {

@@ -1,14 +1,14 @@
 import { DeadLetterCause } from "@weir/proto/weir/v1/dispatch";
 import { Counter, type Registry } from "prom-client";
 
-export interface Metrics {
+export interface DispatcherMetrics {
   messageRead(): void;
   repeatDropped(): void;
   turnsCommitted(count: number): void;
   deadLettered(cause: DeadLetterCause): void;
 }
 
-export function createMetrics(registry: Registry): Metrics {
+export function createMetrics(registry: Registry): DispatcherMetrics {
   const registers = [registry];
   const read = new Counter({
     name: "weir_signals_read_total",

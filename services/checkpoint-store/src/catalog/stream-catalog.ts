@@ -14,13 +14,13 @@ import {
 import { describeRun, subscriptionsOf } from "@weir/turns";
 import { readPage } from "../read-page.ts";
 import { runFilter, runOfKey } from "../runs/run-records.ts";
-import type { Store } from "../store-replica.ts";
+import type { StoreReplica } from "../store-replica.ts";
 
 /** Begins the token of a page among the runs that have no record yet, which only the dispatcher has noted. */
 const PARKED = "p";
 
 export async function listStreams(
-  { steps }: Store,
+  { steps }: StoreReplica,
   { page }: ListStreamsRequest,
 ): Promise<{ streams: StreamSummary[]; nextPageToken: string }> {
   const { items, nextPageToken } = await readPage(
@@ -37,7 +37,7 @@ export async function listStreams(
 }
 
 export async function listRuns(
-  { broker, runs, steps }: Store,
+  { broker, runs, steps }: StoreReplica,
   { stream, status, page }: ListStreamRunsRequest,
 ): Promise<{ runs: StreamRunSummary[]; nextPageToken: string }> {
   const filter = runFilter({ stream });

@@ -11,44 +11,47 @@ import {
 import type { CommitRequest, StreamRunRecord, Subscription } from "@weir/proto/weir/v1/checkpoint";
 import type { LargeValue } from "@weir/proto/weir/v1/stream";
 import { addressed, applyCommit, largeValuesOf, type Outgoing } from "@weir/turns";
-import { removeUnused } from "../retention/orphaned-values.ts";
-import type { Shard } from "../store-shard.ts";
+import { removeUnusedValues } from "../retention/orphaned-values.ts";
+import type { StoreShard } from "../store-shard.ts";
 import { checkRecordSize } from "./check-record-size.ts";
 
 /** What all the values in one record may come to, so that a run of many steps still has room to emit. */
 const INLINE_BUDGET_BYTES = 256 * 1024;
 
 /** Commits turns with one write. */
-export async function commit(shard: Shard, request: CommitRequest): Promise<Subscription | undefined> {
+export async function commitTurns(
+  shard: StoreShard,
+  request: CommitRequest,
+): Promise<Subscription | undefined> {
   const { largeCheckpoint, largeResult } = request.effects ?? {};
   const offered = [largeCheckpoint, largeResult].filter((value) => value !== undefined);
   const startedAt = performance.now();
-  let held: LargeValue[] = [];
+  let previous: LargeValue[] = [];
   let written: StreamRunRecord | undefined;
   try {
     checkEffects(shard.broker, request);
     written = await shard.writer.update(request, (before) => {
-      held = largeValuesOf(before);
+      previous = largeValuesOf(before);
       return prepare(shard, before, request, offered);
     });
   } catch (error) {
     // After any other failure, the same commit may come again.
     const isFinal = error instanceof ConnectError && error.code !== Code.Unavailable;
-    if (isFinal) await removeUnused(shard, request, offered);
+    if (isFinal) await removeUnusedValues(shard, request, offered);
     throw error;
   }
   shard.metrics.commitSeconds.observe((performance.now() - startedAt) / 1_000);
   const kept = largeValuesOf(written).map(({ name }) => name);
-  await removeUnused(
+  await removeUnusedValues(
     shard,
     request,
-    held.filter(({ name }) => !kept.includes(name)),
+    previous.filter(({ name }) => !kept.includes(name)),
   );
   return written?.subscriptions.find(({ step }) => step === request.step);
 }
 
 async function prepare(
-  shard: Shard,
+  shard: StoreShard,
   before: StreamRunRecord,
   request: CommitRequest,
   offered: readonly LargeValue[],
@@ -63,7 +66,7 @@ async function prepare(
     if (!(await shard.values.has(value)))
       throw new ConnectError("a large value was removed before its commit", Code.Aborted);
   }
-  if (inlineBytes(after) > INLINE_BUDGET_BYTES) after = apply(await spill(shard, request));
+  if (inlineBytes(after) > INLINE_BUDGET_BYTES) after = apply(await moveToLargeValues(shard, request));
   checkRecordSize(shard.broker, before, after, request.effects !== undefined);
   return after;
 }
@@ -75,7 +78,7 @@ function inlineBytes({ subscriptions }: StreamRunRecord): number {
 }
 
 /** The same commit, with its values in the object store. */
-async function spill({ values }: Shard, request: CommitRequest): Promise<CommitRequest> {
+async function moveToLargeValues({ values }: StoreShard, request: CommitRequest): Promise<CommitRequest> {
   if (!request.effects) return request;
   const { checkpointJson, resultJson, ...effects } = request.effects;
   if (checkpointJson) effects.largeCheckpoint = await values.put(request, checkpointJson);

@@ -4,7 +4,7 @@ import { timestampNow } from "@bufbuild/protobuf/wkt";
 import { isConflict } from "@weir/broker";
 import { type StreamRunRecord, StreamRunRecordSchema } from "@weir/proto/weir/v1/checkpoint";
 import { LRUCache } from "lru-cache";
-import type { Outbox } from "../outbox/outbox-publisher.ts";
+import type { OutboxPublisher } from "../outbox/outbox-publisher.ts";
 import { bytesOfRun, keyOfRun, type RunName, type RunRecords, type StoredRun } from "../runs/run-records.ts";
 
 /** For each shard: about a thousand small runs. */
@@ -13,7 +13,7 @@ const REMEMBERED_BYTES = 512 * 1024;
 const ENTRY_BYTES = 384;
 
 /** Gives the record to write, or undefined for none. It is asked again if someone else wrote first. */
-type Change = (
+type RecordChange = (
   record: StreamRunRecord,
   isNew: boolean,
 ) => Promise<StreamRunRecord | undefined> | StreamRunRecord | undefined;
@@ -21,29 +21,29 @@ type Change = (
 /** Changes run records by compare-and-set. Each write leaves out what the outbox has published. */
 export class RunWriter {
   readonly #runs: RunRecords;
-  readonly #outbox: Outbox;
+  readonly #outbox: OutboxPublisher;
   /** The last change in line for each run. Without the line, the steps of one run would undo each other's tries. */
-  readonly #lines = new Map<string, Promise<unknown>>();
+  readonly #queues = new Map<string, Promise<unknown>>();
   /** Encoded, because a decoded record has views that keep whole network reads alive. */
-  readonly #written = new LRUCache<string, { bytes: Uint8Array; revision: number; told?: boolean }>({
+  readonly #written = new LRUCache<string, { bytes: Uint8Array; revision: number; wasRead?: boolean }>({
     maxSize: REMEMBERED_BYTES,
   });
 
-  constructor(runs: RunRecords, outbox: Outbox) {
+  constructor(runs: RunRecords, outbox: OutboxPublisher) {
     this.#runs = runs;
     this.#outbox = outbox;
   }
 
   /** Returns what it wrote, if anything. */
-  async update(run: RunName, change: Change): Promise<StreamRunRecord | undefined> {
+  async update(run: RunName, change: RecordChange): Promise<StreamRunRecord | undefined> {
     const key = keyOfRun(run);
     const write = (): Promise<StreamRunRecord | undefined> => this.#write(key, change);
-    const mine = this.#lines.get(key)?.then(write, write) ?? write();
-    this.#lines.set(key, mine);
+    const mine = this.#queues.get(key)?.then(write, write) ?? write();
+    this.#queues.set(key, mine);
     try {
       return await mine;
     } finally {
-      if (this.#lines.get(key) === mine) this.#lines.delete(key);
+      if (this.#queues.get(key) === mine) this.#queues.delete(key);
     }
   }
 
@@ -51,12 +51,12 @@ export class RunWriter {
   lastWritten(run: RunName): StreamRunRecord | undefined {
     const key = keyOfRun(run);
     const kept = this.#written.get(key);
-    if (!kept || kept.told) return undefined;
-    kept.told = true;
+    if (!kept || kept.wasRead) return undefined;
+    kept.wasRead = true;
     return this.#recall(key)?.value;
   }
 
-  async #write(key: string, change: Change): Promise<StreamRunRecord | undefined> {
+  async #write(key: string, change: RecordChange): Promise<StreamRunRecord | undefined> {
     const remembered = this.#recall(key);
     this.#written.delete(key);
     if (remembered) {
@@ -76,7 +76,7 @@ export class RunWriter {
     return kept && { key, value: fromBinary(StreamRunRecordSchema, kept.bytes), revision: kept.revision };
   }
 
-  async #apply(stored: StoredRun | undefined, change: Change): Promise<StreamRunRecord | undefined> {
+  async #apply(stored: StoredRun | undefined, change: RecordChange): Promise<StreamRunRecord | undefined> {
     const before = stored
       ? { ...stored.value, outbox: this.#outbox.unpublished(stored) }
       : create(StreamRunRecordSchema, { uid: randomUUID(), createdAt: timestampNow() });

@@ -18,19 +18,19 @@ import {
 } from "@weir/proto/weir/v1/dead_letter";
 import type { DeadLetter } from "@weir/proto/weir/v1/dispatch";
 import { isLive } from "@weir/turns";
-import { deliver } from "../outbox/send-to-story-run.ts";
+import { sendToStoryRun } from "../outbox/send-to-story-run.ts";
 import { readPage } from "../read-page.ts";
 import { keyOfRun } from "../runs/run-records.ts";
-import type { Store } from "../store-replica.ts";
+import type { StoreReplica } from "../store-replica.ts";
 
-interface Closing {
+interface CloseRequest {
   id: string;
   requestId: string;
 }
 
 /** The gateway adds the bodies, each of which may fill a message. */
 export async function listDeadLetters(
-  { broker }: Store,
+  { broker }: StoreReplica,
   { stream, runId, page }: ListDeadLettersRequest,
 ): Promise<{ letters: ListedDeadLetter[]; nextPageToken: string }> {
   const { items, nextPageToken } = await readPage(
@@ -44,21 +44,25 @@ export async function listDeadLetters(
   return { letters: items, nextPageToken };
 }
 
-export async function discard(store: Store, request: Closing): Promise<void> {
-  const open = await findOpen(store, request);
-  if (open) await write(store, open, { closedBy: request.requestId });
+export async function discardDeadLetter(replica: StoreReplica, request: CloseRequest): Promise<void> {
+  const open = await findOpen(replica, request);
+  if (open) await write(replica, open, { closedBy: request.requestId });
 }
 
 /** A lost compare-and-set makes the caller try again, and so find what the winner did. */
-export async function redrive(store: Store, request: Closing, signal: AbortSignal): Promise<void> {
-  let open = await findOpen(store, request);
+export async function redriveDeadLetter(
+  replica: StoreReplica,
+  request: CloseRequest,
+  signal: AbortSignal,
+): Promise<void> {
+  let open = await findOpen(replica, request);
   const letter = open?.value.letter;
   if (!open || !letter) return;
   if (letter.send) {
     // The hub remembers few producers for each sender, and redrives must not push the run's own out.
     const sender = { stream: `${letter.stream}:redrive`, runId: letter.runId };
-    const refusal = await deliver(
-      store.broker,
+    const refusal = await sendToStoryRun(
+      replica.broker,
       sender,
       letter.send,
       { producer: letter.id, number: 1n },
@@ -66,17 +70,17 @@ export async function redrive(store: Store, request: Closing, signal: AbortSigna
     );
     if (refusal !== undefined) throw cannotRedrive(letter, refusal);
   } else {
-    const outgoing = await secondDelivery(store, letter);
+    const outgoing = await secondDelivery(replica, letter);
     // The time is stored first, so that a repeat after a crash is known for one.
     const redrivenAt = open.value.redrivenAt ?? timestampNow();
-    if (!open.value.redrivenAt) open = await write(store, open, { redrivenAt });
-    await publishSignal(store.broker, { ...outgoing, issuedAt: timestampMs(redrivenAt) });
+    if (!open.value.redrivenAt) open = await write(replica, open, { redrivenAt });
+    await publishSignal(replica.broker, { ...outgoing, issuedAt: timestampMs(redrivenAt) });
   }
-  await write(store, open, { closedBy: request.requestId });
+  await write(replica, open, { closedBy: request.requestId });
 }
 
 async function secondDelivery(
-  { broker, log, runs }: Store,
+  { broker, log, runs }: StoreReplica,
   letter: DeadLetter,
 ): Promise<Omit<OutgoingSignal, "issuedAt">> {
   const { stream, runId, step, runSequence, traceparent } = letter;
@@ -104,8 +108,8 @@ async function secondDelivery(
 
 /** Undefined if this very request has closed the letter. */
 async function findOpen(
-  { broker }: Store,
-  { id, requestId }: Closing,
+  { broker }: StoreReplica,
+  { id, requestId }: CloseRequest,
 ): Promise<Stored<DeadLetterRecord> | undefined> {
   for await (const stored of new DeadLetterRecords(broker).scan(deadLetterFilter({ id }))) {
     if (!stored.value.closedBy) return stored;
@@ -116,7 +120,7 @@ async function findOpen(
 }
 
 async function write(
-  { broker }: Store,
+  { broker }: StoreReplica,
   { key, value, revision }: Stored<DeadLetterRecord>,
   change: Partial<Pick<DeadLetterRecord, "closedBy" | "redrivenAt">>,
 ): Promise<Stored<DeadLetterRecord>> {

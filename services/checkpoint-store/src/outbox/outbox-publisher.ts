@@ -3,14 +3,14 @@ import type { OutboxEntry } from "@weir/proto/weir/v1/checkpoint";
 import { backoffDelay, every, messageOf, Notifier, pause, TaskGroup } from "@weir/tasks";
 import { committedMs, isWithdrawn } from "@weir/turns";
 import { runOfKey, type StoredRun } from "../runs/run-records.ts";
-import type { Store } from "../store-replica.ts";
+import type { StoreReplica } from "../store-replica.ts";
 import { publishEntry } from "./publish-entry.ts";
 
-const FLOOR_EVERY_MS = 1_000;
+const SAVE_CURSOR_EVERY_MS = 1_000;
 /** Runs that publish at once. Those that wait for a Story run are not counted. */
 const MAX_DRAINING = 512;
 /** Holding the floor back only lengthens the replay after a crash, so a run may do so for a while. */
-const MOVE_AFTER_MS = 30_000;
+const REWRITE_AFTER_MS = 30_000;
 
 /** Hears when one run is written, and when its outbox has been published. */
 export interface RunWatch {
@@ -23,13 +23,13 @@ export interface RunWatch {
  * Publishes what one shard's commits left in their outboxes. The bucket is itself a log of writes,
  * so following it from a floor finds every unpublished entry, whoever wrote it, with no second write.
  */
-export class Outbox {
-  readonly #store: Store;
+export class OutboxPublisher {
+  readonly #replica: StoreReplica;
   readonly #shard: number;
-  readonly #floor: ReplayCursor;
-  readonly #since = Date.now();
+  readonly #cursor: ReplayCursor;
+  readonly #startedAt = Date.now();
   /** The last revision that was looked at. */
-  #read: number;
+  #readRevision: number;
   /** The newest record of each run that has entries to publish. */
   readonly #draining = new Map<string, StoredRun>();
   /** Those of them whose last try failed. */
@@ -39,16 +39,16 @@ export class Outbox {
   readonly #watches = new Set<{ key: string; written: boolean }>();
   readonly #changed = new Notifier();
 
-  constructor(store: Store, shard: number, floor: ReplayCursor) {
-    this.#store = store;
+  constructor(replica: StoreReplica, shard: number, cursor: ReplayCursor) {
+    this.#replica = replica;
     this.#shard = shard;
-    this.#floor = floor;
-    this.#read = floor.sequence;
+    this.#cursor = cursor;
+    this.#readRevision = cursor.sequence;
   }
 
   /** The entries of `stored` that are not known to be published. */
   unpublished({ key, value, revision }: StoredRun): OutboxEntry[] {
-    if (revision <= this.#read && !this.#draining.has(key)) return [];
+    if (revision <= this.#readRevision && !this.#draining.has(key)) return [];
     const last = this.#published.get(key);
     return last?.uid === value.uid ? value.outbox.filter(({ number }) => number > last.number) : value.outbox;
   }
@@ -71,19 +71,19 @@ export class Outbox {
     const range = {
       stream: streamOfBucket(buckets.streamRuns),
       filter: `${prefix}${this.#shard}.>`,
-      from: this.#read + 1,
+      from: this.#readRevision + 1,
     };
     const drains = new TaskGroup(signal);
     const hasRoom = (): boolean => this.#draining.size - this.#stalled.size < MAX_DRAINING;
     try {
-      for await (const group of follow(this.#store.broker, range, signal)) {
+      for await (const group of follow(this.#replica.broker, range, signal)) {
         // A run's newest record carries all that its earlier ones had left to publish.
         const newest = new Map(group.map((message) => [message.subject, message]));
         for (const message of newest.values()) {
-          const stored = this.#store.runs.decode(message);
-          if (stored) this.#take(stored, drains);
+          const stored = this.#replica.runs.decode(message);
+          if (stored) this.#onRecord(stored, drains);
         }
-        this.#read = group.at(-1)?.sequence ?? this.#read;
+        this.#readRevision = group.at(-1)?.sequence ?? this.#readRevision;
         await this.#changed.until(hasRoom, signal);
       }
     } finally {
@@ -92,18 +92,18 @@ export class Outbox {
     }
   }
 
-  keepFloor(signal: AbortSignal): Promise<void> {
-    return every(FLOOR_EVERY_MS, signal, () => {
+  keepSavingCursor(signal: AbortSignal): Promise<void> {
+    return every(SAVE_CURSOR_EVERY_MS, signal, () => {
       // Forgetting too soon only repeats a publish, which is dropped by its id.
       for (const [key, { revision }] of this.#published)
-        if (revision <= this.#floor.sequence && !this.#draining.has(key)) this.#published.delete(key);
-      let position = this.#read;
+        if (revision <= this.#cursor.sequence && !this.#draining.has(key)) this.#published.delete(key);
+      let position = this.#readRevision;
       for (const { revision } of this.#draining.values()) position = Math.min(position, revision - 1);
-      return this.#floor.raise(position);
+      return this.#cursor.raise(position);
     });
   }
 
-  #take(stored: StoredRun, drains: TaskGroup): void {
+  #onRecord(stored: StoredRun, drains: TaskGroup): void {
     const { key, revision } = stored;
     const published = this.#published.get(key);
     if (published) published.revision = revision;
@@ -113,18 +113,18 @@ export class Outbox {
       this.#draining.set(key, stored);
       drains.spawn((signal) => this.#drain(key, signal));
     }
-    this.#tell(key);
+    this.#notifyWatches(key);
   }
 
   /** Each run has a drain of its own, so that one that cannot publish holds up no other. */
   async #drain(key: string, signal: AbortSignal): Promise<void> {
     let failures = 0;
-    let movedAt = performance.now();
+    let rewrittenAt = performance.now();
     for (let stored = this.#draining.get(key); stored && !signal.aborted; stored = this.#draining.get(key)) {
       try {
-        if (performance.now() - movedAt > MOVE_AFTER_MS) {
-          movedAt = performance.now();
-          await this.#moveUp(stored);
+        if (performance.now() - rewrittenAt > REWRITE_AFTER_MS) {
+          rewrittenAt = performance.now();
+          await this.#rewriteRecord(stored);
         }
         for (const entry of this.unpublished(stored)) {
           signal.throwIfAborted();
@@ -133,12 +133,12 @@ export class Outbox {
         }
         if (this.#draining.get(key) === stored) this.#draining.delete(key);
         this.#stalled.delete(key);
-        this.#tell(key);
+        this.#notifyWatches(key);
       } catch (error) {
         if (signal.aborted) return;
         const { stream, runId } = runOfKey(key);
         if (!this.#stalled.has(key))
-          this.#store.broker.log.warn(
+          this.#replica.broker.log.warn(
             { stream, run: runId, cause: messageOf(error) },
             "an outbox is waiting",
           );
@@ -156,9 +156,9 @@ export class Outbox {
     signal: AbortSignal,
   ): Promise<void> {
     const { uid, outbox } = this.#draining.get(key)?.value ?? value;
-    const source = { ...runOfKey(key), uid: value.uid, inherited: committedMs(entry) < this.#since };
+    const source = { ...runOfKey(key), uid: value.uid, inherited: committedMs(entry) < this.#startedAt };
     if (uid !== value.uid || !isWithdrawn(entry, outbox))
-      await publishEntry(this.#store, source, entry, signal);
+      await publishEntry(this.#replica, source, entry, signal);
     this.#published.set(key, {
       uid: value.uid,
       number: entry.number,
@@ -167,9 +167,9 @@ export class Outbox {
   }
 
   /** Writes a waiting run's record again, which lets the floor pass its old place. */
-  async #moveUp(stored: StoredRun): Promise<void> {
+  async #rewriteRecord(stored: StoredRun): Promise<void> {
     try {
-      await this.#store.runs.swap(
+      await this.#replica.runs.swap(
         stored.key,
         { ...stored.value, outbox: this.unpublished(stored) },
         stored.revision,
@@ -179,7 +179,7 @@ export class Outbox {
     }
   }
 
-  #tell(key: string): void {
+  #notifyWatches(key: string): void {
     for (const watch of this.#watches) watch.written ||= watch.key === key;
     this.#changed.notify();
   }

@@ -12,8 +12,8 @@ import type { OutboxEntry } from "@weir/proto/weir/v1/checkpoint";
 import { DeadLetterCause, DeadLetterSchema } from "@weir/proto/weir/v1/dispatch";
 import { committedMs } from "@weir/turns";
 import type { RunName } from "../runs/run-records.ts";
-import type { Store } from "../store-replica.ts";
-import { deliver } from "./send-to-story-run.ts";
+import type { StoreReplica } from "../store-replica.ts";
+import { sendToStoryRun } from "./send-to-story-run.ts";
 
 export interface EntrySource extends RunName {
   uid: string;
@@ -23,7 +23,7 @@ export interface EntrySource extends RunName {
 
 /** Publishes one entry of a run's outbox. It is safe to repeat, since the id is the same each time. */
 export async function publishEntry(
-  { broker, metrics }: Store,
+  { broker, metrics }: StoreReplica,
   source: EntrySource,
   entry: OutboxEntry,
   signal: AbortSignal,
@@ -50,7 +50,7 @@ export async function publishEntry(
       // Once it is a dead letter, only a redrive may deliver it. Its event may still have to be raised.
       const refused = inherited ? await findDeadLetter(broker, { stream, runId, id }) : undefined;
       if (refused) return storeDeadLetter(broker, refused);
-      const errorMessage = await deliver(broker, source, send, { producer: uid, number }, signal);
+      const errorMessage = await sendToStoryRun(broker, source, send, { producer: uid, number }, signal);
       if (errorMessage === undefined) return;
       const about = { id, time, stream, runId, step: send.step, errorMessage, send, attempts: 1 };
       await storeDeadLetter(

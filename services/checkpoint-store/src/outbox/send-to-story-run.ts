@@ -7,7 +7,7 @@ import type { RunName } from "../runs/run-records.ts";
 const FINAL = [Code.NotFound, Code.InvalidArgument, Code.FailedPrecondition, Code.ResourceExhausted];
 
 /** Tries once to put a packet into the Story run named like `run`. Returns the reason if it is refused for good. */
-export async function deliver(
+export async function sendToStoryRun(
   broker: Broker,
   { stream, runId }: RunName,
   { namespace, step, packet }: Send,

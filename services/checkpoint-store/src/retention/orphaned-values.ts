@@ -2,14 +2,14 @@ import { runOfLargeValue, shardOf } from "@weir/broker";
 import { messageOf } from "@weir/tasks";
 import { largeValuesOf } from "@weir/turns";
 import type { RunName } from "../runs/run-records.ts";
-import type { Shard } from "../store-shard.ts";
+import type { StoreShard } from "../store-shard.ts";
 
 /** A `put` that has written nothing for this long will not go on. */
 const ABANDONED_PUT_MS = 60_000;
 
 /** Removes those of the run's `candidates` that its record does not name, and returns how many. It never throws. */
-export async function removeUnused(
-  { broker, values, writer }: Shard,
+export async function removeUnusedValues(
+  { broker, values, writer }: StoreShard,
   run: RunName,
   candidates: readonly { name: string }[],
 ): Promise<number> {
@@ -36,12 +36,16 @@ export async function removeUnused(
 }
 
 /** Removes the large values from before `cutoff` that a crash left without a commit, or behind one. */
-export async function sweepOrphans(shard: Shard, cutoff: number, signal: AbortSignal): Promise<void> {
+export async function sweepOrphanedValues(
+  shard: StoreShard,
+  cutoff: number,
+  signal: AbortSignal,
+): Promise<void> {
   const count = (removed: number): void => shard.metrics.removed.inc({ kind: "large_value" }, removed);
   for await (const value of shard.values.list()) {
     if (value.storedAt >= cutoff || signal.aborted) break;
     const run = runOfLargeValue(value.name);
-    if (shardOf(run.stream, run.runId) === shard.shard) count(await removeUnused(shard, run, [value]));
+    if (shardOf(run.stream, run.runId) === shard.shard) count(await removeUnusedValues(shard, run, [value]));
   }
   if (shard.shard === 0) count(await shard.values.removeUnfinished(cutoff - ABANDONED_PUT_MS));
 }

@@ -10,29 +10,29 @@ import {
 } from "@weir/broker";
 import { committedMs } from "@weir/turns";
 import { keyOfRun, type RunName, runFilter } from "../runs/run-records.ts";
-import type { Store } from "../store-replica.ts";
+import type { StoreReplica } from "../store-replica.ts";
 
 /** Signals that a crash could make the store publish again. Only their first copies in the log would show them to be repeats. */
-export interface Holds {
+export interface PendingPublishes {
   /** When the search began. */
   time: number;
   /** By the key of the run that they are for: the earliest time that one of them can have been stored. */
   since: Map<string, number>;
 }
 
-export async function findHolds({ broker, runs }: Store): Promise<Holds> {
+export async function findPendingPublishes({ broker, runs }: StoreReplica): Promise<PendingPublishes> {
   const time = Date.now();
   const since = new Map<string, number>();
-  const hold = (run: RunName, from: number): void => {
+  const note = (run: RunName, from: number): void => {
     const key = keyOfRun(run);
     since.set(key, Math.min(from, since.get(key) ?? from));
   };
   for (let shard = 0; shard < SHARD_COUNT; shard++) {
-    const floor = await ReplayCursor.load(broker, "outbox", shard);
-    for await (const { value } of runs.scan(runFilter({ shard }), floor.sequence)) {
+    const cursor = await ReplayCursor.load(broker, "outbox", shard);
+    for await (const { value } of runs.scan(runFilter({ shard }), cursor.sequence)) {
       for (const entry of value.outbox) {
         const { kind } = entry;
-        if (kind.case === "emit" || kind.case === "firstSignal") hold(kind.value, committedMs(entry));
+        if (kind.case === "emit" || kind.case === "firstSignal") note(kind.value, committedMs(entry));
       }
     }
   }
@@ -42,7 +42,7 @@ export async function findHolds({ broker, runs }: Store): Promise<Holds> {
     if (!message) return { time, since };
     const timer = new Timers(broker).decode(message);
     const outgoing = timer && outgoingOfTimer(timer);
-    if (outgoing) hold(outgoing, outgoing.issuedAt);
+    if (outgoing) note(outgoing, outgoing.issuedAt);
     seq = message.sequence + 1;
   }
 }

@@ -11,13 +11,13 @@ import {
 import { ParkedRunSchema } from "@weir/proto/weir/v1/dispatch";
 import { pause } from "@weir/tasks";
 import { advanceOrigin, isCompleted, isLive, largeValuesOf } from "@weir/turns";
-import { countUnheard } from "../runs/count-signals-after-completion.ts";
+import { countSignalsAfterCompletion } from "../runs/count-signals-after-completion.ts";
 import { currentRun } from "../runs/run-control.ts";
 import { type RunName, runFilter, runOfKey, type StoredRun } from "../runs/run-records.ts";
-import type { Store } from "../store-replica.ts";
-import type { Shard } from "../store-shard.ts";
-import { sweepOrphans } from "./orphaned-values.ts";
-import { findHolds, type Holds } from "./pending-publishes.ts";
+import type { StoreReplica } from "../store-replica.ts";
+import type { StoreShard } from "../store-shard.ts";
+import { sweepOrphanedValues } from "./orphaned-values.ts";
+import { findPendingPublishes, type PendingPublishes } from "./pending-publishes.ts";
 
 /** A sweep reads every run, so it is rare. It is also how long a large value may wait for its commit. */
 const SWEEP_EVERY_MS = 3_600_000;
@@ -28,21 +28,21 @@ const READ_LIMIT = { messages: 1024, bytes: 1024 * 1024 };
 
 /** Removes what is older than the retention and no longer needed. Every step is safe to repeat. */
 export class Retention {
-  readonly #store: Store;
+  readonly #replica: StoreReplica;
   readonly #retentionMs: number;
   readonly #everyMs: number;
   readonly #letters: DeadLetterRecords;
   /** Shared by this replica's shards, since it is about all of them. */
-  #holds: { found: Promise<Holds>; askedAt: number } | undefined;
+  #pending: { found: Promise<PendingPublishes>; askedAt: number } | undefined;
 
-  constructor(store: Store, retentionMs: number) {
-    this.#store = store;
+  constructor(replica: StoreReplica, retentionMs: number) {
+    this.#replica = replica;
     this.#retentionMs = retentionMs;
     this.#everyMs = Math.min(SWEEP_EVERY_MS, retentionMs / 2);
-    this.#letters = new DeadLetterRecords(store.broker);
+    this.#letters = new DeadLetterRecords(replica.broker);
   }
 
-  async keepSweeping(shard: Shard, signal: AbortSignal): Promise<void> {
+  async keepSweeping(shard: StoreShard, signal: AbortSignal): Promise<void> {
     await pause(Math.min(FIRST_SWEEP_MS, this.#everyMs), signal);
     while (!signal.aborted) {
       await this.#sweep(shard, signal);
@@ -50,29 +50,29 @@ export class Retention {
     }
   }
 
-  async #sweep(shard: Shard, signal: AbortSignal): Promise<void> {
-    if (!this.#holds || performance.now() - this.#holds.askedAt > this.#everyMs)
-      this.#holds = { found: findHolds(this.#store), askedAt: performance.now() };
-    const holds = await this.#holds.found.catch((error: unknown) => {
-      this.#holds = undefined;
+  async #sweep(shard: StoreShard, signal: AbortSignal): Promise<void> {
+    if (!this.#pending || performance.now() - this.#pending.askedAt > this.#everyMs)
+      this.#pending = { found: findPendingPublishes(this.#replica), askedAt: performance.now() };
+    const pending = await this.#pending.found.catch((error: unknown) => {
+      this.#pending = undefined;
       throw error;
     });
-    const cutoff = holds.time - this.#retentionMs;
+    const cutoff = pending.time - this.#retentionMs;
     const skew = Math.min(CLOCK_SKEW_MS, this.#everyMs);
     for await (const stored of shard.runs.scan(runFilter({ shard: shard.shard }))) {
       if (signal.aborted) return;
       if (shard.outbox.unpublished(stored).length > 0) continue;
-      const runCutoff = Math.min(cutoff, (holds.since.get(stored.key) ?? Number.POSITIVE_INFINITY) - skew);
+      const runCutoff = Math.min(cutoff, (pending.since.get(stored.key) ?? Number.POSITIVE_INFINITY) - skew);
       if (isCompleted(stored.value)) await this.#removeRun(shard, stored, runCutoff, signal);
       else await this.#trimRun(shard, stored, runCutoff, signal);
     }
-    await sweepOrphans(shard, Date.now() - Math.min(SWEEP_EVERY_MS, this.#retentionMs), signal);
+    await sweepOrphanedValues(shard, Date.now() - Math.min(SWEEP_EVERY_MS, this.#retentionMs), signal);
     if (shard.shard === 0) await this.#sweepLetters(cutoff, signal);
   }
 
   /** The record goes last, so that a crash leaves a run that is still completed. */
   async #removeRun(
-    shard: Shard,
+    shard: StoreShard,
     { key, value, revision }: StoredRun,
     cutoff: number,
     signal: AbortSignal,
@@ -82,7 +82,7 @@ export class Retention {
     const run = runOfKey(key);
     const last = await log.lastSequence(run.stream, run.runId);
     // Counting writes the record again, so this sweep comes back to it.
-    if (await countUnheard(shard, run, value, signal)) return;
+    if (await countSignalsAfterCompletion(shard, run, value, signal)) return;
     await new Timers(broker).removeAll(run.stream, run.runId);
     await log.trim(run.stream, run.runId, last + 1);
     for await (const letter of this.#letters.scan(deadLetterFilter(run))) {
@@ -100,7 +100,7 @@ export class Retention {
   }
 
   async #trimRun(
-    shard: Shard,
+    shard: StoreShard,
     { key, value }: StoredRun,
     cutoff: number,
     signal: AbortSignal,
@@ -129,7 +129,7 @@ export class Retention {
 
   /** The dispatcher has those that it reads removed. One that it has yet to read must go before its first copy does. */
   async #removeUnreadRepeats(
-    { broker, log, shard }: Shard,
+    { broker, log, shard }: StoreShard,
     run: RunName,
     signal: AbortSignal,
   ): Promise<void> {
@@ -143,7 +143,7 @@ export class Retention {
 
   /** An open letter of a run stays as long as the run does. */
   async #sweepLetters(cutoff: number, signal: AbortSignal): Promise<void> {
-    const { broker, log, metrics } = this.#store;
+    const { broker, log, metrics } = this.#replica;
     for await (const { key, value, revision } of this.#letters.scan(deadLetterFilter({}))) {
       if (signal.aborted) return;
       const { letter, closedBy } = value;

@@ -1,14 +1,14 @@
 import { parseLogSubject } from "@weir/broker";
 import type { StreamRunRecord } from "@weir/proto/weir/v1/checkpoint";
 import { scannedTo } from "@weir/turns";
-import type { Shard } from "../store-shard.ts";
+import type { StoreShard } from "../store-shard.ts";
 import type { RunName } from "./run-records.ts";
 
 const READ_LIMIT = { messages: 1024, bytes: 4 * 1024 * 1024 };
 
 /** Counts some of the signals that came too late for a completed run, each once. False if there were none left. */
-export async function countUnheard(
-  shard: Shard,
+export async function countSignalsAfterCompletion(
+  shard: StoreShard,
   run: RunName,
   record: StreamRunRecord,
   signal: AbortSignal,
@@ -25,6 +25,6 @@ export async function countUnheard(
   const signals = messages.filter(
     ({ subject, repeat }) => !repeat && parseLogSubject(subject).kind === "signal",
   );
-  if (written) shard.metrics.unheardSignals.inc(signals.length);
+  if (written) shard.metrics.signalsAfterCompletion.inc(signals.length);
   return true;
 }

@@ -9,14 +9,18 @@ import type {
 import { cancelRemovedSteps, cancelRun, isLive, type Outgoing, withOutgoing } from "@weir/turns";
 import { checkRecordSize } from "../commit/check-record-size.ts";
 import { readPage } from "../read-page.ts";
-import type { Shard } from "../store-shard.ts";
+import type { StoreShard } from "../store-shard.ts";
 import { keyOfRun, noSuchRun, type RunName, runFilter, runOfKey, type StoredRun } from "./run-records.ts";
 
 /** Shorter than one attempt of a call between services. */
 export const WAIT_MS = 2_000;
 
 /** The signals go through the outbox of a new record, so that only one of many starts can send them. */
-export async function startRun(shard: Shard, request: StartRunRequest, signal: AbortSignal): Promise<void> {
+export async function startRun(
+  shard: StoreShard,
+  request: StartRunRequest,
+  signal: AbortSignal,
+): Promise<void> {
   const { broker, log, outbox, runs, writer } = shard;
   const { stream, runId } = request;
   const emits = request.signals.map((each) => ({ ...each, stream, runId }));
@@ -42,7 +46,10 @@ export async function startRun(shard: Shard, request: StartRunRequest, signal: A
   }
 }
 
-export async function cancel({ log, steps, writer }: Shard, request: CancelRunRequest): Promise<void> {
+export async function cancelStoredRun(
+  { log, steps, writer }: StoreShard,
+  request: CancelRunRequest,
+): Promise<void> {
   await writer.update(request, async (record, isNew) => {
     if (isNew && (await log.lastSequence(request.stream, request.runId)) === 0) throw noSuchRun(request);
     return cancelRun(request, record, await steps.names(request.stream), request.reason, timestampNow());
@@ -50,7 +57,7 @@ export async function cancel({ log, steps, writer }: Shard, request: CancelRunRe
 }
 
 /** Reads a run, after cancelling the steps that its stream no longer has. */
-export async function currentRun(shard: Shard, run: RunName): Promise<StoredRun | undefined> {
+export async function currentRun(shard: StoreShard, run: RunName): Promise<StoredRun | undefined> {
   const { runs, steps, writer } = shard;
   const stored = await runs.get(keyOfRun(run));
   const live = stored?.value.subscriptions.filter(isLive) ?? [];
@@ -66,7 +73,7 @@ export async function currentRun(shard: Shard, run: RunName): Promise<StoredRun 
 
 /** Returns the token to go on with, or empty at the end. */
 export async function endRemovedSteps(
-  shard: Shard,
+  shard: StoreShard,
   { stream, pageToken }: EndRemovedStepsRequest,
 ): Promise<string> {
   const filter = runFilter({ shard: shard.shard, stream });

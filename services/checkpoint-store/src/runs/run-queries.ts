@@ -10,8 +10,8 @@ import { DispatchService } from "@weir/proto/weir/v1/dispatch";
 import type { StreamRun } from "@weir/proto/weir/v1/stream";
 import { messageOf } from "@weir/tasks";
 import { describeRun, isCompleted, isLive, isSettled, subscriptionsOf, withRunning } from "@weir/turns";
-import type { Shard } from "../store-shard.ts";
-import { countUnheard } from "./count-signals-after-completion.ts";
+import type { StoreShard } from "../store-shard.ts";
+import { countSignalsAfterCompletion } from "./count-signals-after-completion.ts";
 import { currentRun, WAIT_MS } from "./run-control.ts";
 import { keyOfRun, noSuchRun, type RunName, type StoredRun } from "./run-records.ts";
 
@@ -20,14 +20,14 @@ const WATCH_MS = 500;
 const DISPATCHER_MS = 500;
 
 /** What the dispatcher goes on from. It asks whenever a signal wakes the run. */
-export async function subscriptions(
-  shard: Shard,
+export async function getSubscriptions(
+  shard: StoreShard,
   run: RunName,
   signal: AbortSignal,
 ): Promise<Subscription[]> {
   const record = (await rememberedRun(shard, run)) ?? (await currentRun(shard, run))?.value;
   if (!record) return [];
-  if (isCompleted(record)) await countUnheard(shard, run, record, signal);
+  if (isCompleted(record)) await countSignalsAfterCompletion(shard, run, record, signal);
   // Otherwise the dispatcher knows how a step that joins begins.
   if (record.cancelReason === undefined && !record.origin) return record.subscriptions;
   return subscriptionsOf(record, await shard.steps.names(run.stream));
@@ -37,15 +37,18 @@ export async function subscriptions(
  * Spares a read for a run whose steps are all live and registered. If the memory is out of date, the
  * signal that woke the run still leads to a commit, which is refused, and the dispatcher asks again.
  */
-async function rememberedRun({ steps, writer }: Shard, run: RunName): Promise<StreamRunRecord | undefined> {
+async function rememberedRun(
+  { steps, writer }: StoreShard,
+  run: RunName,
+): Promise<StreamRunRecord | undefined> {
   const record = writer.lastWritten(run);
   if (!record?.subscriptions.length || !record.subscriptions.every(isLive)) return undefined;
   const names = await steps.names(run.stream);
   return record.subscriptions.every(({ step }) => names.includes(step)) ? record : undefined;
 }
 
-export async function describe(
-  shard: Shard,
+export async function describeStoredRun(
+  shard: StoreShard,
   request: DescribeRunRequest,
   signal: AbortSignal,
 ): Promise<{ run: StreamRun; revision: bigint }> {
@@ -67,7 +70,7 @@ export async function describe(
 
 /** The run once it is completed or suspended with the signals stored so far behind it; undefined after a while. */
 export async function untilSettled(
-  shard: Shard,
+  shard: StoreShard,
   run: RunName,
   signal: AbortSignal,
 ): Promise<StreamRun | undefined> {
@@ -94,7 +97,7 @@ export async function untilSettled(
 }
 
 /** A run exists from its first message in the log. Until its first commit, its record is blank. */
-async function existingRun(shard: Shard, run: RunName): Promise<StoredRun> {
+async function existingRun(shard: StoreShard, run: RunName): Promise<StoredRun> {
   const stored = await currentRun(shard, run);
   if (stored) return stored;
   if ((await shard.log.lastSequence(run.stream, run.runId)) === 0) throw noSuchRun(run);
@@ -102,7 +105,7 @@ async function existingRun(shard: Shard, run: RunName): Promise<StoredRun> {
 }
 
 /** None if the dispatcher does not answer at once, since a read must work without it. */
-async function runningSteps({ broker, shard }: Shard, { stream, runId }: RunName): Promise<string[]> {
+async function runningSteps({ broker, shard }: StoreShard, { stream, runId }: RunName): Promise<string[]> {
   const options = { shard, signal: AbortSignal.timeout(DISPATCHER_MS), deadlineMs: 0 };
   try {
     return (await call(broker, DispatchService.method.getRunningSteps, { stream, runId }, options)).steps;

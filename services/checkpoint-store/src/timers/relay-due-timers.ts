@@ -16,7 +16,7 @@ export async function relayDueTimers(broker: Broker, shard: number, signal: Abor
   const timers = new Timers(broker);
   for await (const group of follow(broker, range, signal)) {
     // One after another within a run, and the runs side by side.
-    const lines = new Map<string, Promise<void>>();
+    const queues = new Map<string, Promise<void>>();
     for (const message of group) {
       const timer = timers.decode(message);
       const outgoing = timer && outgoingOfTimer(timer);
@@ -25,9 +25,9 @@ export async function relayDueTimers(broker: Broker, shard: number, signal: Abor
         await Promise.all([publishSignal(broker, outgoing), timers.markFired(timer)]);
       };
       const key = keyOfRun(outgoing);
-      lines.set(key, lines.get(key)?.then(publish) ?? publish());
+      queues.set(key, queues.get(key)?.then(publish) ?? publish());
     }
-    await Promise.all(lines.values());
+    await Promise.all(queues.values());
     await trim(broker, range, (group.at(-1)?.sequence ?? 0) + 1);
   }
 }

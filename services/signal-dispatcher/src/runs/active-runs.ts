@@ -3,8 +3,8 @@ import { buckets, keyOf, partsOfKey, Records } from "@weir/broker";
 import { ParkedRunSchema } from "@weir/proto/weir/v1/dispatch";
 import { backoffDelay, messageOf, onAbort, pause, TaskGroup } from "@weir/tasks";
 import { LRUCache } from "lru-cache";
-import type { RunName, Shard } from "../dispatcher-shard.ts";
-import type { Reading } from "../signal-log/parse-message.ts";
+import type { DispatcherShard, RunName } from "../dispatcher-shard.ts";
+import type { ParsedMessage } from "../signal-log/parse-message.ts";
 import { RunLog } from "../signal-log/run-log.ts";
 import { type DrivenRun, driveRun } from "./drive-run.ts";
 
@@ -14,12 +14,14 @@ const PARK_AFTER_MS = 5_000;
 /** For each shard. As many as the checkpoint store remembers. */
 const REMEMBERED_RUNS = 1_024;
 
+type RunState = "driving" | "waiting" | "no-worker" | "idle";
+
 interface ActiveRun extends DrivenRun {
   key: string;
   /** Its first entry that only the floor would bring back after a crash, and when that was read. */
-  unparked?: { sequence: number; since: number };
+  cursorHold?: { sequence: number; since: number };
   /** The revision of its key among the parked runs. */
-  parked?: number;
+  parkedRevision?: number;
 }
 
 /**
@@ -27,33 +29,33 @@ interface ActiveRun extends DrivenRun {
  * is below its signals or because it is parked. A run with nothing to do is neither driven nor in that list.
  */
 export class ActiveRuns {
-  readonly #shard: Shard;
-  readonly #parked: Records<typeof ParkedRunSchema>;
+  readonly #shard: DispatcherShard;
+  readonly #parkedRuns: Records<typeof ParkedRunSchema>;
   readonly #runs = new Map<string, ActiveRun>();
   /** The heads of runs that left lately. They have had no entry since, so waking one needs no read of the log. */
-  readonly #left = new LRUCache<string, number>({ max: REMEMBERED_RUNS });
+  readonly #headsOfRemovedRuns = new LRUCache<string, number>({ max: REMEMBERED_RUNS });
   readonly #group: TaskGroup;
   /** The last message of the log that was handed to its run. */
   #position: number;
 
-  constructor(shard: Shard, floor: number, signal: AbortSignal) {
+  constructor(shard: DispatcherShard, cursor: number, signal: AbortSignal) {
     this.#shard = shard;
-    this.#parked = new Records(shard.broker, buckets.parkedRuns, ParkedRunSchema);
-    this.#position = floor;
+    this.#parkedRuns = new Records(shard.broker, buckets.parkedRuns, ParkedRunSchema);
+    this.#position = cursor;
     this.#group = new TaskGroup(signal);
   }
 
   /** Lasts until `signal` aborts and every run has stopped. */
   async work(signal: AbortSignal): Promise<void> {
-    const forget = onAbort(signal, () => this.#group.stop());
-    await this.#group.join().finally(forget);
+    const removeListener = onAbort(signal, () => this.#group.stop());
+    await this.#group.join().finally(removeListener);
   }
 
   /** Hands the log's next message to its run, once there is room for that run. */
-  async wake({ run, entry }: Reading): Promise<void> {
+  async wake({ run, entry }: ParsedMessage): Promise<void> {
     if (run) {
       await this.#activate(run, (active) => {
-        active.unparked ??= { sequence: entry.sequence, since: performance.now() };
+        active.cursorHold ??= { sequence: entry.sequence, since: performance.now() };
         active.log.add(entry);
         // Here and not later, so that a run picked up meanwhile is never promised an entry it has missed.
         this.#position = entry.sequence;
@@ -63,13 +65,13 @@ export class ActiveRuns {
   }
 
   /** Takes up the parked runs of one stream, or of all. */
-  async pickUp(only?: string): Promise<void> {
+  async resumeParked(only?: string): Promise<void> {
     for (const { log } of this.#runs.values()) log.changed.notify();
     const prefix = only === undefined ? keyOf(this.#shard.shard) : keyOf(this.#shard.shard, only);
-    for await (const { key, revision } of this.#parked.list(`${prefix}.>`, this.#group.signal)) {
+    for await (const { key, revision } of this.#parkedRuns.list(`${prefix}.>`, this.#group.signal)) {
       const [, stream = "", runId = ""] = partsOfKey(key);
       await this.#activate({ stream, runId }, (active) => {
-        active.parked = Math.max(active.parked ?? 0, revision);
+        active.parkedRevision = Math.max(active.parkedRevision ?? 0, revision);
       });
     }
   }
@@ -77,40 +79,40 @@ export class ActiveRuns {
   /** Parks the runs that have held the floor back for too long, and returns how high it may now be. */
   async parkSlowRuns(): Promise<number> {
     const cutoff = performance.now() - PARK_AFTER_MS;
-    const slow = [...this.#runs.values()].filter(({ unparked }) => unparked && unparked.since < cutoff);
+    const slow = [...this.#runs.values()].filter(({ cursorHold }) => cursorHold && cursorHold.since < cutoff);
     await Promise.all(slow.map((run) => this.#park(run)));
-    let floor = this.#position;
-    for (const { unparked } of this.#runs.values())
-      if (unparked) floor = Math.min(floor, unparked.sequence - 1);
-    return floor;
+    let cursor = this.#position;
+    for (const { cursorHold } of this.#runs.values())
+      if (cursorHold) cursor = Math.min(cursor, cursorHold.sequence - 1);
+    return cursor;
   }
 
   /** The steps of a run whose turns are with a worker. */
   runningSteps({ stream, runId }: RunName): string[] {
-    const standings = this.#runs.get(keyOf(this.#shard.shard, stream, runId))?.standings ?? [];
-    return [...standings].filter(([, { running }]) => running).map(([step]) => step);
+    const retryStates = this.#runs.get(keyOf(this.#shard.shard, stream, runId))?.retryStates ?? [];
+    return [...retryStates].filter(([, { isOffered }]) => isOffered).map(([step]) => step);
   }
 
   /** `tell` runs before the run can leave again. */
-  async #activate(name: RunName, tell: (run: ActiveRun) => void): Promise<void> {
-    const { room, shard } = this.#shard;
+  async #activate(name: RunName, update: (run: ActiveRun) => void): Promise<void> {
+    const { runPermits, shard } = this.#shard;
     const key = keyOf(shard, name.stream, name.runId);
     if (!this.#runs.has(key)) {
-      await room.acquire();
-      if (this.#runs.has(key) || this.#group.signal.aborted) room.release();
+      await runPermits.acquire();
+      if (this.#runs.has(key) || this.#group.signal.aborted) runPermits.release();
     }
     this.#group.signal.throwIfAborted();
     const active = this.#runs.get(key);
-    if (active) return tell(active);
-    const quietAfter = Math.min(this.#left.get(key) ?? this.#position, this.#position);
-    this.#left.delete(key);
-    const run: ActiveRun = { key, log: new RunLog(this.#shard, name, quietAfter), standings: new Map() };
+    if (active) return update(active);
+    const completeAfter = Math.min(this.#headsOfRemovedRuns.get(key) ?? this.#position, this.#position);
+    this.#headsOfRemovedRuns.delete(key);
+    const run: ActiveRun = { key, log: new RunLog(this.#shard, name, completeAfter), retryStates: new Map() };
     this.#runs.set(key, run);
-    tell(run);
+    update(run);
     this.#group.spawn((running) =>
       this.#keepDriving(run, running).finally(() => {
-        for (const standing of run.standings.values()) standing.endWait();
-        room.release();
+        for (const retryState of run.retryStates.values()) retryState.endWait();
+        runPermits.release();
       }),
     );
   }
@@ -132,48 +134,62 @@ export class ActiveRuns {
 
   /** True if the run has left memory. */
   async #driveOnce(run: ActiveRun, signal: AbortSignal): Promise<boolean> {
-    const { log, standings } = run;
+    const { log, retryStates } = run;
     if (log.head === 0) await log.findHead();
     const { head, blocked } = await driveRun(this.#shard, run, signal);
-    const isWaiting = (step: string): boolean => standings.get(step)?.isWaiting ?? false;
     const isBlocked = (step: string): boolean =>
-      isWaiting(step) || this.#shard.missing.has(log.run.stream, step);
-    const mayGoOn = (): boolean => log.head > head || !blocked.every(isBlocked);
-    if (blocked.some((step) => isWaiting(step) || standings.get(step)?.hasRecord)) {
-      await this.#setAside(run, mayGoOn, signal);
+      retryStates.get(step)?.isWaiting || this.#shard.missingWorkers.has(log.run.stream, step);
+    const canContinue = (): boolean => log.head > head || !blocked.every(isBlocked);
+    const state = stateAfterDriving(run, blocked);
+    if (state === "waiting") {
+      await this.#waitWithoutPermit(run, canContinue, signal);
       return false;
     }
-    if (blocked.length === 0) await this.#unpark(run, head);
-    else if (run.unparked) await this.#park(run);
+    if (state === "idle") await this.#unpark(run, head);
+    else if (run.cursorHold) await this.#park(run);
 
     // While that was written, a signal or a worker may have come, whose news would not be repeated.
-    if (mayGoOn() || (blocked.length === 0 && run.parked !== undefined)) return false;
+    if (canContinue() || (state === "idle" && run.parkedRevision !== undefined)) return false;
     this.#runs.delete(run.key);
-    this.#left.set(run.key, head);
+    this.#headsOfRemovedRuns.set(run.key, head);
     return true;
   }
 
   /** A run that only waits keeps its name and its standings in memory, and leaves its place to others. */
-  async #setAside({ log }: ActiveRun, mayGoOn: () => boolean, signal: AbortSignal): Promise<void> {
-    log.forget();
-    this.#shard.room.release();
-    await log.changed.until(mayGoOn, signal);
-    await this.#shard.room.acquire();
+  async #waitWithoutPermit(
+    { log }: ActiveRun,
+    canContinue: () => boolean,
+    signal: AbortSignal,
+  ): Promise<void> {
+    log.dropCache();
+    this.#shard.runPermits.release();
+    await log.changed.until(canContinue, signal);
+    await this.#shard.runPermits.acquire();
   }
 
   async #park(run: ActiveRun): Promise<void> {
-    const revision = await this.#parked.put(run.key, create(ParkedRunSchema));
-    run.parked = Math.max(run.parked ?? 0, revision);
-    run.unparked = undefined;
+    const revision = await this.#parkedRuns.put(run.key, create(ParkedRunSchema));
+    run.parkedRevision = Math.max(run.parkedRevision ?? 0, revision);
+    run.cursorHold = undefined;
   }
 
   /** The key may stand for signals that this replica has not read, so the broker is asked first. */
   async #unpark(run: ActiveRun, doneTo: number): Promise<void> {
-    const { parked } = run;
-    if (parked === undefined) return;
+    const { parkedRevision } = run;
+    if (parkedRevision === undefined) return;
     await run.log.findHead();
     if (run.log.head > doneTo) return;
-    await this.#parked.remove(run.key, parked);
-    if (run.parked === parked) run.parked = undefined;
+    await this.#parkedRuns.remove(run.key, parkedRevision);
+    if (run.parkedRevision === parkedRevision) run.parkedRevision = undefined;
   }
+}
+
+/** `blocked` are the steps that have work left. */
+function stateAfterDriving({ retryStates }: ActiveRun, blocked: string[]): Exclude<RunState, "driving"> {
+  if (blocked.length === 0) return "idle";
+  const needsMemory = blocked.some((step) => {
+    const retryState = retryStates.get(step);
+    return retryState?.isWaiting || retryState?.hasFailures;
+  });
+  return needsMemory ? "waiting" : "no-worker";
 }

@@ -1,18 +1,18 @@
 import { type Broker, call, SignalLog, type StoredMessage, storeDeadLetter } from "@weir/broker";
 import { CheckpointService } from "@weir/proto/weir/v1/checkpoint";
 import { traceIdOf } from "@weir/telemetry/spans";
-import type { Metrics } from "../metrics.ts";
-import { type Reading, readMessage } from "./parse-message.ts";
+import type { DispatcherMetrics } from "../metrics.ts";
+import { type ParsedMessage, parseMessage } from "./parse-message.ts";
 
 /** Reads a new message of the log. One that no step can be given is a dead letter by the time this returns. */
-export async function admit(
+export async function admitMessage(
   broker: Broker,
-  metrics: Metrics,
+  metrics: DispatcherMetrics,
   stored: StoredMessage,
   signal: AbortSignal,
-): Promise<Reading> {
+): Promise<ParsedMessage> {
   const message = await new SignalLog(broker).checked(stored, signal);
-  const reading = readMessage(message);
+  const parsed = parseMessage(message);
   metrics.messageRead();
   if (message.repeat) {
     await call(
@@ -23,14 +23,14 @@ export async function admit(
     );
     metrics.repeatDropped();
   }
-  if (reading.deadLetter) {
-    const { stream, runId, cause, errorMessage, traceparent } = reading.deadLetter;
-    await storeDeadLetter(broker, reading.deadLetter);
+  if (parsed.deadLetter) {
+    const { stream, runId, cause, errorMessage, traceparent } = parsed.deadLetter;
+    await storeDeadLetter(broker, parsed.deadLetter);
     metrics.deadLettered(cause);
     broker.log.warn(
       { stream, run: runId, trace_id: traceIdOf(traceparent), cause: errorMessage },
       "dead-lettered a message",
     );
   }
-  return reading;
+  return parsed;
 }

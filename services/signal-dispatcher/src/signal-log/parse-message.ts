@@ -23,7 +23,7 @@ const SIGNAL_OVERHEAD_BYTES = 128;
 const EMPTY_OBJECT = Buffer.from("{}");
 const utf8 = new TextDecoder("utf-8", { fatal: true });
 
-export interface Reading {
+export interface ParsedMessage {
   /** Undefined if the subject names no run. */
   run: RunName | undefined;
   entry: LogEntry;
@@ -32,7 +32,14 @@ export interface Reading {
 }
 
 /** What a message of the log means. Any NATS client may have published it. */
-export function readMessage({ subject, data, headers, sequence, time, repeat }: LoggedMessage): Reading {
+export function parseMessage({
+  subject,
+  data,
+  headers,
+  sequence,
+  time,
+  repeat,
+}: LoggedMessage): ParsedMessage {
   const address = parseLogSubject(subject);
   const run = address.kind === "stray" ? undefined : { stream: address.stream, runId: address.runId };
   const blank = { run, entry: { sequence, bytes: SIGNAL_OVERHEAD_BYTES } };
@@ -45,7 +52,7 @@ export function readMessage({ subject, data, headers, sequence, time, repeat }: 
   const id = readSignalId(headers) || ownId;
   const traceparent = validTraceparent(headers?.get(signalHeaders.traceparent));
   const type = address.kind === "signal" ? address.type : "";
-  const refuse = (cause: DeadLetterCause, errorMessage: string): Reading => ({
+  const refuse = (cause: DeadLetterCause, errorMessage: string): ParsedMessage => ({
     ...blank,
     deadLetter: create(DeadLetterSchema, {
       ...run,

@@ -1,8 +1,8 @@
 import { type LoggedMessage, SignalLog } from "@weir/broker";
 import { Notifier } from "@weir/tasks";
 import type { LogEntry } from "@weir/turns";
-import type { Replica, RunName } from "../dispatcher-shard.ts";
-import { readMessage } from "./parse-message.ts";
+import type { DispatcherReplica, RunName } from "../dispatcher-shard.ts";
+import { parseMessage } from "./parse-message.ts";
 
 /** Small, because every active run has one. A run that is further behind reads the broker's log. */
 const CACHE_BYTES = 64 * 1024;
@@ -21,7 +21,7 @@ export class RunLog {
   #head = 0;
 
   /** All entries of the run after `position` will be added. */
-  constructor({ broker }: Replica, run: RunName, position: number) {
+  constructor({ broker }: DispatcherReplica, run: RunName, position: number) {
     this.run = run;
     this.#log = new SignalLog(broker);
     this.#cachedAfter = position;
@@ -44,7 +44,7 @@ export class RunLog {
   }
 
   /** Frees the cache, for a run that is set aside. */
-  forget(): void {
+  dropCache(): void {
     this.#cachedAfter = this.#cache.at(-1)?.sequence ?? this.#cachedAfter;
     this.#cache.length = 0;
     this.#cacheBytes = 0;
@@ -76,7 +76,7 @@ export class RunLog {
     }
     // They were removed from the log, and waiting would not bring them back.
     if (messages.length === 0) return [{ sequence: head, bytes: 0 }];
-    return messages.map((message) => readMessage(message).entry);
+    return messages.map((message) => parseMessage(message).entry);
   }
 
   #raiseHead(sequence: number): void {

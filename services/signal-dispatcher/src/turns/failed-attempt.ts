@@ -4,9 +4,15 @@ import type { Signal } from "@weir/proto/weir/v1/stream";
 import { type RetryPolicy, type TurnFailure, TurnFailureSchema } from "@weir/proto/weir/v1/worker";
 import { backoffDelay } from "@weir/tasks";
 import { traceIdOf } from "@weir/telemetry/spans";
-import type { RunName, Shard } from "../dispatcher-shard.ts";
-import { addLoss, isSuspect, judgeFailure, judgeLosses, type Verdict } from "./retry-policy.ts";
-import type { Standing } from "./retry-state.ts";
+import type { DispatcherShard, RunName } from "../dispatcher-shard.ts";
+import {
+  addLoss,
+  decideAfterFailure,
+  decideAfterLosses,
+  isSuspect,
+  type RetryDecision,
+} from "./retry-policy.ts";
+import type { RetryState } from "./retry-state.ts";
 
 const MAX_ERROR_LENGTH = 2_000;
 const MISMATCH_BACKOFF = { baseMs: 10, maxMs: 1_000 };
@@ -14,36 +20,40 @@ const MISMATCH_BACKOFF = { baseMs: 10, maxMs: 1_000 };
 const WARN_AT_MISMATCHES = 10;
 
 /** Why a turn was not committed. */
-export type Setback =
+export type FailedAttempt =
   | { kind: "failed"; failure: TurnFailure }
   | { kind: "refused"; reason: string }
   | { kind: "lost"; blame: Blame }
   | { kind: "not-subscribed" };
 
-export interface StuckTurn extends RunName {
+export interface FailedTurn extends RunName {
   step: string;
   /** Undefined for the first start. */
   signal: Signal | undefined;
   /** It and those behind it in its batch. Any of them may have caused a refusal or a loss. */
-  suspects: number;
+  turnsLeft: number;
   retry: RetryPolicy | undefined;
 }
 
 /** Notes a setback in `standing`, which then waits for the next try. Returns a dead letter if there is to be none. */
-export function onSetback(
-  { broker: { log } }: Shard,
-  standing: Standing,
-  { stream, runId, step, signal, suspects, retry }: StuckTurn,
-  setback: Setback,
+export function recordFailedAttempt(
+  { broker: { log } }: DispatcherShard,
+  retryState: RetryState,
+  { stream, runId, step, signal, turnsLeft, retry }: FailedTurn,
+  failedAttempt: FailedAttempt,
 ): DeadLetter | undefined {
   const about = { stream, run: runId, step, signal: signal?.id, trace_id: traceIdOf(signal?.traceparent) };
-  const follow = (verdict: Verdict, attempts: number, message: string): DeadLetter | undefined => {
-    if ("retryInMs" in verdict) return void standing.waitFor(verdict.retryInMs);
+  const applyDecision = (
+    decision: RetryDecision,
+    attempts: number,
+    message: string,
+  ): DeadLetter | undefined => {
+    if ("retryInMs" in decision) return void retryState.backOff(decision.retryInMs);
     return create(DeadLetterSchema, {
       stream,
       runId,
       step,
-      cause: verdict.deadLetter,
+      cause: decision.deadLetter,
       errorMessage: message,
       attempts,
       sequence: signal?.sequence,
@@ -54,31 +64,33 @@ export function onSetback(
     });
   };
 
-  if (setback.kind === "not-subscribed") {
-    if (++standing.mismatches === WARN_AT_MISMATCHES)
+  if (failedAttempt.kind === "not-subscribed") {
+    if (++retryState.mismatches === WARN_AT_MISMATCHES)
       log.warn({ ...about, type: signal?.type }, "a signal waits for a worker that subscribes to its type");
-    return void standing.waitFor(backoffDelay(standing.mismatches - 1, MISMATCH_BACKOFF));
+    return void retryState.backOff(backoffDelay(retryState.mismatches - 1, MISMATCH_BACKOFF));
   }
-  if (setback.kind === "lost") {
-    standing.losses = addLoss(standing.losses, setback.blame);
-    const losses = standing.losses.possible + standing.losses.likely;
-    if (isSuspect(standing.losses) && setback.blame !== Blame.UNSPECIFIED) {
-      standing.singly = Math.max(standing.singly, suspects);
+  if (failedAttempt.kind === "lost") {
+    retryState.losses = addLoss(retryState.losses, failedAttempt.blame);
+    const losses = retryState.losses.possible + retryState.losses.likely;
+    if (isSuspect(retryState.losses) && failedAttempt.blame !== Blame.UNSPECIFIED) {
+      retryState.unbatchedTurns = Math.max(retryState.unbatchedTurns, turnsLeft);
       log.warn({ ...about, losses }, "a worker was lost again with this turn, which now goes by itself");
     }
     const message = `a worker was lost ${losses} times while it had this turn. The turn may crash its process or block its event loop`;
-    return follow(judgeLosses(standing.losses), losses, message);
+    return applyDecision(decideAfterLosses(retryState.losses), losses, message);
   }
-  if (setback.kind === "refused" && suspects > 1) {
-    standing.singly = suspects;
+  if (failedAttempt.kind === "refused" && turnsLeft > 1) {
+    retryState.unbatchedTurns = turnsLeft;
     return undefined;
   }
   const failure =
-    setback.kind === "failed" ? setback.failure : create(TurnFailureSchema, { message: setback.reason });
-  const attempts = ++standing.attempts;
+    failedAttempt.kind === "failed"
+      ? failedAttempt.failure
+      : create(TurnFailureSchema, { message: failedAttempt.reason });
+  const attempts = ++retryState.attempts;
   const cause = failure.message.slice(0, MAX_ERROR_LENGTH);
-  const verdict = judgeFailure(failure, attempts, retry);
-  if ("retryInMs" in verdict)
+  const decision = decideAfterFailure(failure, attempts, retry);
+  if ("retryInMs" in decision)
     log.warn({ ...about, attempts, cause }, "a turn failed, and will be tried again");
-  return follow(verdict, attempts, cause);
+  return applyDecision(decision, attempts, cause);
 }

@@ -1,23 +1,23 @@
 import { Blame, DeadLetterCause } from "@weir/proto/weir/v1/dispatch";
 import { expect, test } from "vitest";
-import { addLoss, isSuspect, judgeFailure, judgeLosses, NO_LOSSES } from "./retry-policy.ts";
+import { addLoss, decideAfterFailure, decideAfterLosses, isSuspect, NO_LOSSES } from "./retry-policy.ts";
 
 const after = (count, blame) => Array(count).fill(blame).reduce(addLoss, NO_LOSSES);
 
 test("lost gateways only ever slow a turn down", () => {
   const losses = after(2_000, Blame.UNSPECIFIED);
   expect(isSuspect(losses)).toBe(false);
-  expect(judgeLosses(losses).retryInMs).toBeLessThanOrEqual(6_000);
+  expect(decideAfterLosses(losses).retryInMs).toBeLessThanOrEqual(6_000);
 });
 
 test.each([
   [Blame.LIKELY, 5],
   [Blame.POSSIBLE, 20],
 ])("losses with blame %i end in a dead letter at %i", (blame, limit) => {
-  expect(judgeLosses(after(limit - 1, blame))).toHaveProperty("retryInMs");
-  expect(judgeLosses(after(limit, blame))).toEqual({ deadLetter: DeadLetterCause.WORKER_LOST });
+  expect(decideAfterLosses(after(limit - 1, blame))).toHaveProperty("retryInMs");
+  expect(decideAfterLosses(after(limit, blame))).toEqual({ deadLetter: DeadLetterCause.WORKER_LOST });
 });
 
 test("a first delay above the default cap is not cut down to it", () => {
-  expect(judgeFailure({}, 1, { initialDelayMs: 60_000 }).retryInMs).toBeGreaterThanOrEqual(48_000);
+  expect(decideAfterFailure({}, 1, { initialDelayMs: 60_000 }).retryInMs).toBeGreaterThanOrEqual(48_000);
 });

@@ -8,23 +8,27 @@ const LOSS_BACKOFF = { baseMs: 50, maxMs: 5_000 };
 /** One loss is an ordinary kill. After two, the turn goes by itself, where a loss points to it. */
 const SUSPECT_AFTER = 2;
 /** Kills from outside would have to hit the same turn within its first second this often. */
-const MOST_LIKELY_LOSSES = 5;
+const MAX_LIKELY_LOSSES = 5;
 /** For a turn that brings its worker down only after running for a while. */
-const MOST_POSSIBLE_LOSSES = 20;
+const MAX_POSSIBLE_LOSSES = 20;
 
-export type Verdict = { retryInMs: number } | { deadLetter: DeadLetterCause };
+export type RetryDecision = { retryInMs: number } | { deadLetter: DeadLetterCause };
 
 /** How often a turn was given away and never answered: in all, and by blame. */
-export interface Losses {
+export interface WorkerLosses {
   all: number;
   possible: number;
   likely: number;
 }
 
-export const NO_LOSSES: Losses = { all: 0, possible: 0, likely: 0 };
+export const NO_LOSSES: WorkerLosses = { all: 0, possible: 0, likely: 0 };
 
 /** What follows a turn's failure, when it has now been tried `attempts` times. */
-export function judgeFailure(failure: TurnFailure, attempts: number, policy?: RetryPolicy): Verdict {
+export function decideAfterFailure(
+  failure: TurnFailure,
+  attempts: number,
+  policy?: RetryPolicy,
+): RetryDecision {
   if (failure.invalidPayload) return { deadLetter: DeadLetterCause.INVALID_PAYLOAD };
   if (attempts >= (policy?.maxAttempts ?? DEFAULT_RETRY.attempts))
     return { deadLetter: DeadLetterCause.TURN_FAILED };
@@ -34,7 +38,7 @@ export function judgeFailure(failure: TurnFailure, attempts: number, policy?: Re
   return { retryInMs: backoffDelay(Math.min(attempts - 1, 32), { baseMs, maxMs }) };
 }
 
-export function addLoss({ all, possible, likely }: Losses, blame: Blame): Losses {
+export function addLoss({ all, possible, likely }: WorkerLosses, blame: Blame): WorkerLosses {
   return {
     all: all + 1,
     possible: possible + Number(blame === Blame.POSSIBLE),
@@ -42,12 +46,12 @@ export function addLoss({ all, possible, likely }: Losses, blame: Blame): Losses
   };
 }
 
-export function isSuspect({ possible }: Losses): boolean {
+export function isSuspect({ possible }: WorkerLosses): boolean {
   return possible >= SUSPECT_AFTER;
 }
 
-export function judgeLosses({ all, possible, likely }: Losses): Verdict {
-  if (likely >= MOST_LIKELY_LOSSES || possible >= MOST_POSSIBLE_LOSSES)
+export function decideAfterLosses({ all, possible, likely }: WorkerLosses): RetryDecision {
+  if (likely >= MAX_LIKELY_LOSSES || possible >= MAX_POSSIBLE_LOSSES)
     return { deadLetter: DeadLetterCause.WORKER_LOST };
   return { retryInMs: backoffDelay(all - 1, LOSS_BACKOFF) };
 }

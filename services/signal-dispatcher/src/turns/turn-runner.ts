@@ -11,40 +11,40 @@ import {
 } from "@weir/proto/weir/v1/worker";
 import { traceIdOf } from "@weir/telemetry/spans";
 import { isLive, type Plan, planTurns, scannedTo } from "@weir/turns";
-import type { Shard } from "../dispatcher-shard.ts";
+import type { DispatcherShard } from "../dispatcher-shard.ts";
 import type { RunLog } from "../signal-log/run-log.ts";
-import { onSetback, type Setback } from "./failed-attempt.ts";
+import { type FailedAttempt, recordFailedAttempt } from "./failed-attempt.ts";
 import { isSuspect } from "./retry-policy.ts";
-import type { Standing } from "./retry-state.ts";
+import type { RetryState } from "./retry-state.ts";
 
 const BATCH_TURNS = 256;
 /** Room in an assignment for its names. */
 const ENVELOPE_BYTES = 4 * 1024;
 
 /** How an offer ended, after `done` of its turns were committed. */
-interface Outcome {
+interface OfferOutcome {
   done: number;
-  setback?: Setback | { kind: "no-slot" };
+  failedAttempt?: FailedAttempt | { kind: "no-slot" };
 }
 
 /** Takes one subscription through its turns: plan, offer, commit. */
-export class Lane {
+export class TurnRunner {
   readonly step: string;
-  readonly #shard: Shard;
-  readonly #log: RunLog;
-  readonly #standing: Standing;
+  readonly #shard: DispatcherShard;
+  readonly #runLog: RunLog;
+  readonly #retryState: RetryState;
   #subscription: Subscription;
   #steps: readonly StepDefinition[] = [];
   /** Undefined once the step is removed. */
   #definition: StepDefinition | undefined;
 
-  constructor(shard: Shard, log: RunLog, standing: Standing, subscription: Subscription) {
+  constructor(shard: DispatcherShard, log: RunLog, retryState: RetryState, subscription: Subscription) {
     this.step = subscription.step;
     this.#shard = shard;
-    this.#log = log;
-    this.#standing = standing;
+    this.#runLog = log;
+    this.#retryState = retryState;
     this.#subscription = subscription;
-    standing.moveTo(subscription.revision);
+    retryState.resetForRevision(subscription.revision);
   }
 
   /** `steps` are all those of the stream. They count from the next batch on. */
@@ -56,48 +56,46 @@ export class Lane {
   get hasWork(): boolean {
     const subscription = this.#subscription;
     if (!this.#definition || !isLive(subscription)) return false;
-    return !subscription.progress?.started || scannedTo(subscription) < this.#log.head;
+    return !subscription.progress?.started || scannedTo(subscription) < this.#runLog.head;
   }
 
   get isWaiting(): boolean {
-    return this.#standing.isWaiting;
+    return this.#retryState.isWaiting;
   }
 
   get isBlocked(): boolean {
-    return this.isWaiting || this.#shard.missing.has(this.#log.run.stream, this.step);
+    return this.isWaiting || this.#shard.missingWorkers.has(this.#runLog.run.stream, this.step);
   }
 
   /** Works through one batch. It throws if the subscription was committed by someone else. */
   async advance(signal: AbortSignal): Promise<void> {
-    const { roster, missing, metrics, broker } = this.#shard;
-    const { stream, runId } = this.#log.run;
-    const standing = this.#standing;
+    const { workers, missingWorkers, metrics, broker } = this.#shard;
+    const { stream, runId } = this.#runLog.run;
+    const retryState = this.#retryState;
     const plan = await this.#plan(signal);
-    const { called } = standing;
-    standing.called = false;
+    const wasWoken = retryState.consumeWakeUp();
     if (plan.turns.length === 0) return this.#commit(plan, 0, {}, signal);
-    const queue = roster.lineOf(stream, this.step);
-    if (queue && !queue.isEmpty && !called) return standing.waitIn(queue, "behind");
+    const queue = workers.slotQueueOf(stream, this.step);
+    if (queue && !queue.isEmpty && !wasWoken) return retryState.waitForSlot(queue, "back");
 
     const offeredAt = performance.now();
-    standing.running = true;
-    const { done, setback } = await this.#offer(plan, signal).finally(() => {
-      standing.running = false;
-    });
-    if (!setback || done >= plan.turns.length || signal.aborted) return;
-    if (setback.kind === "no-slot") {
-      const line = roster.lineOf(stream, this.step);
-      if (!line) missing.add(stream, this.step);
-      else if (line.claimSpare(offeredAt)) standing.called = true;
-      else standing.waitIn(line, called ? "ahead" : "behind");
+    retryState.beginOffer();
+    const { done, failedAttempt } = await this.#offer(plan, signal).finally(() => retryState.endOffer());
+    if (!failedAttempt || done >= plan.turns.length || signal.aborted) return;
+    if (failedAttempt.kind === "no-slot") {
+      // The step's workers may have come or gone while the offer was out.
+      const queueNow = workers.slotQueueOf(stream, this.step);
+      if (!queueNow) missingWorkers.add(stream, this.step);
+      else if (queueNow.claimSpare(offeredAt)) retryState.markWoken();
+      else retryState.waitForSlot(queueNow, wasWoken ? "front" : "back");
       return;
     }
     const turn = { stream, runId, step: this.step, signal: plan.turns[done], retry: this.#definition?.retry };
-    const deadLetter = onSetback(
+    const deadLetter = recordFailedAttempt(
       this.#shard,
-      standing,
-      { ...turn, suspects: plan.turns.length - done },
-      setback,
+      retryState,
+      { ...turn, turnsLeft: plan.turns.length - done },
+      failedAttempt,
     );
     if (!deadLetter) return;
     await this.#commit(plan, done + 1, { deadLetter }, signal);
@@ -108,44 +106,46 @@ export class Lane {
   }
 
   async #plan(signal: AbortSignal): Promise<Plan> {
-    const { broker, roster } = this.#shard;
+    const { broker, workers } = this.#shard;
     const subscription = this.#subscription;
     const { checkpoint } = subscription;
-    const entries = await this.#log.after(scannedTo(subscription), signal);
+    const entries = await this.#runLog.after(scannedTo(subscription), signal);
     const wanted = new Set(this.#signalTypes());
     // Passing a signal over cannot be undone.
     if (entries.some((entry) => entry.signal && !wanted.has(entry.signal.type)))
-      await roster.untilHeard(this.#log.run.stream, signal);
+      await workers.untilWorkersKnown(this.#runLog.run.stream, signal);
     const checkpointBytes = checkpoint.case === "checkpointJson" ? checkpoint.value.length : 0;
     return planTurns(subscription, this.#signalTypes(), entries, {
-      turns: this.#standing.singly > 0 ? 1 : BATCH_TURNS,
+      turns: this.#retryState.unbatchedTurns > 0 ? 1 : BATCH_TURNS,
       bytes: broker.maxBodyBytes - ENVELOPE_BYTES - checkpointBytes,
     });
   }
 
   #signalTypes(): string[] {
-    return this.#definition ? this.#shard.roster.signalTypesOf(this.#log.run.stream, this.#definition) : [];
+    return this.#definition
+      ? this.#shard.workers.signalTypesOf(this.#runLog.run.stream, this.#definition)
+      : [];
   }
 
-  async #offer(plan: Plan, signal: AbortSignal): Promise<Outcome> {
+  async #offer(plan: Plan, signal: AbortSignal): Promise<OfferOutcome> {
     let done = 0;
-    for await (const answer of this.#shard.offers.offer(this.#assignmentOf(plan), signal)) {
+    for await (const answer of this.#shard.offerSender.offer(this.#assignmentOf(plan), signal)) {
       if (answer.kind === "stale") throw new Error("the checkpoint has been replaced");
-      if (answer.kind !== "report") return { done, setback: answer };
+      if (answer.kind !== "report") return { done, failedAttempt: answer };
       const reason = await this.#commitReport(plan, done, answer.report, signal);
-      if (reason !== undefined) return { done, setback: { kind: "refused", reason } };
+      if (reason !== undefined) return { done, failedAttempt: { kind: "refused", reason } };
       const { turns, failure } = answer.report;
       done += turns;
-      if (failure) return { done, setback: { kind: "failed", failure } };
+      if (failure) return { done, failedAttempt: { kind: "failed", failure } };
     }
     // A worker that is closing gives turns back, and one that always does must not be asked in a tight loop.
-    return done > 0 ? { done } : { done, setback: { kind: "lost", blame: Blame.UNSPECIFIED } };
+    return done > 0 ? { done } : { done, failedAttempt: { kind: "lost", blame: Blame.UNSPECIFIED } };
   }
 
   #assignmentOf({ turns }: Plan): Assignment {
     const { state, checkpoint } = this.#subscription;
     // Not spread: V8 makes a new shape for every object that adds fields to a leading spread.
-    const { stream, runId } = this.#log.run;
+    const { stream, runId } = this.#runLog.run;
     return create(AssignmentSchema, {
       stream,
       runId,
@@ -155,8 +155,8 @@ export class Lane {
       largeCheckpoint: checkpoint.case === "largeCheckpoint" ? checkpoint.value : undefined,
       firstStart: turns[0] === undefined,
       signals: turns.filter((turn) => turn !== undefined),
-      suspect: isSuspect(this.#standing.losses),
-      failedTrial: this.#standing.losses.likely > 0,
+      suspect: isSuspect(this.#retryState.losses),
+      failedTrial: this.#retryState.losses.likely > 0,
     });
   }
 
@@ -188,7 +188,7 @@ export class Lane {
     signal: AbortSignal,
   ): Promise<void> {
     const { broker, shard } = this.#shard;
-    const { stream, runId } = this.#log.run;
+    const { stream, runId } = this.#runLog.run;
     const request = {
       stream,
       runId,
@@ -202,6 +202,6 @@ export class Lane {
     };
     const { subscription } = await call(broker, CheckpointService.method.commit, request, { shard, signal });
     this.#subscription = subscription ?? this.#subscription;
-    this.#standing.moveTo(this.#subscription.revision);
+    this.#retryState.resetForRevision(this.#subscription.revision);
   }
 }

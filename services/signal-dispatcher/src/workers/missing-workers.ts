@@ -1,28 +1,32 @@
 import type { WorkerPresence } from "@weir/proto/weir/v1/dispatch";
 import { Channel, untilAborted } from "@weir/tasks";
 import type { RegisteredSteps } from "./registered-steps.ts";
-import type { Roster } from "./worker-registry.ts";
+import type { WorkerRegistry } from "./worker-registry.ts";
 
 /** In place of a step's name, for a stream that has no steps yet. No step has an empty name. */
 export const ANY_STEP = "";
 
 /** The steps for which a shard found no worker. */
 export class MissingWorkers {
-  readonly #missing = new Map<string, Set<string>>();
+  readonly #stepsByStream = new Map<string, Set<string>>();
   readonly #arrivals = new Channel<string>();
 
   /** Presence is repeated every second, so one that is missed or comes too early only costs a second. */
-  async listen(roster: Roster, registered: RegisteredSteps, signal: AbortSignal): Promise<void> {
+  async listen(
+    workers: WorkerRegistry,
+    registeredSteps: RegisteredSteps,
+    signal: AbortSignal,
+  ): Promise<void> {
     const onPresence = (presence: WorkerPresence): void => this.#onPresence(presence);
     // The step that runs are waiting for may have been removed.
     const onChange = (stream: string): void => {
-      if (this.#missing.delete(stream)) this.#arrivals.push(stream);
+      if (this.#stepsByStream.delete(stream)) this.#arrivals.push(stream);
     };
-    roster.listeners.add(onPresence);
-    registered.listeners.add(onChange);
+    workers.listeners.add(onPresence);
+    registeredSteps.listeners.add(onChange);
     await untilAborted(signal);
-    roster.listeners.delete(onPresence);
-    registered.listeners.delete(onChange);
+    workers.listeners.delete(onPresence);
+    registeredSteps.listeners.delete(onChange);
   }
 
   /** The streams whose parked runs may be able to go on. */
@@ -31,19 +35,19 @@ export class MissingWorkers {
   }
 
   add(stream: string, step: string): void {
-    this.#missing.set(stream, (this.#missing.get(stream) ?? new Set<string>()).add(step));
+    this.#stepsByStream.set(stream, (this.#stepsByStream.get(stream) ?? new Set<string>()).add(step));
   }
 
   has(stream: string, step: string): boolean {
-    return this.#missing.get(stream)?.has(step) ?? false;
+    return this.#stepsByStream.get(stream)?.has(step) ?? false;
   }
 
   #onPresence({ stream, steps }: WorkerPresence): void {
-    const missing = this.#missing.get(stream);
+    const missing = this.#stepsByStream.get(stream);
     if (!missing) return;
     const before = missing.size;
     for (const step of [ANY_STEP, ...steps]) missing.delete(step);
     if (missing.size < before) this.#arrivals.push(stream);
-    if (missing.size === 0) this.#missing.delete(stream);
+    if (missing.size === 0) this.#stepsByStream.delete(stream);
   }
 }

@@ -11,7 +11,7 @@ const SILENT_MS = 4_000;
 const GRACE_MS = 1_500;
 const NO_RESPONDERS = 503;
 
-export type Answer =
+export type OfferAnswer =
   | { kind: "report"; report: Report }
   | { kind: "refused"; reason: string }
   | { kind: "lost"; blame: Blame }
@@ -21,10 +21,10 @@ export type Answer =
   | { kind: "stale" };
 
 /** Hands assignments to workers. The broker picks one among the gateways' subscriptions for the step. */
-export class Offers {
+export class OfferSender {
   readonly #broker: Broker;
   readonly #id = nuid.next();
-  readonly #open = new Map<string, (reply: Msg) => void>();
+  readonly #replyHandlers = new Map<string, (reply: Msg) => void>();
   #count = 0;
 
   constructor(broker: Broker) {
@@ -35,20 +35,20 @@ export class Offers {
     const group = new TaskGroup(signal);
     const subscription = subscribe(this.#broker, subjects.offerReply(this.#id, ANY), {
       onError: (error) => group.fail(error),
-      onMessage: (reply) => this.#open.get(reply.subject)?.(reply),
+      onMessage: (reply) => this.#replyHandlers.get(reply.subject)?.(reply),
     });
     await group.join().finally(() => subscription.unsubscribe());
   }
 
   /** The answers to one assignment. Once the caller stops reading, nothing that the worker reports is heard. */
-  async *offer(assignment: Assignment, signal: AbortSignal): AsyncGenerator<Answer, void, undefined> {
+  async *offer(assignment: Assignment, signal: AbortSignal): AsyncGenerator<OfferAnswer, void, undefined> {
     const reply = subjects.offerReply(this.#id, ++this.#count);
-    const answers = new Channel<Answer>();
+    const answers = new Channel<OfferAnswer>();
     let grace: NodeJS.Timeout | undefined;
     const silence = setTimeout(() => {
       grace = setTimeout(() => answers.push({ kind: "lost", blame: Blame.UNSPECIFIED }), GRACE_MS);
     }, SILENT_MS - GRACE_MS);
-    this.#open.set(reply, (message) => {
+    this.#replyHandlers.set(reply, (message) => {
       clearTimeout(grace);
       silence.refresh();
       const answer = answerOf(message);
@@ -64,7 +64,7 @@ export class Offers {
     } finally {
       clearTimeout(silence);
       clearTimeout(grace);
-      this.#open.delete(reply);
+      this.#replyHandlers.delete(reply);
     }
   }
 
@@ -78,7 +78,7 @@ export class Offers {
 }
 
 /** Undefined for a heartbeat. */
-function answerOf({ headers, data }: Msg): Answer | undefined {
+function answerOf({ headers, data }: Msg): OfferAnswer | undefined {
   if (headers?.code === NO_RESPONDERS) return { kind: "no-slot" };
   const { kind } = fromBinary(OfferReplySchema, data);
   if (kind.case === "report") return { kind: "report", report: kind.value };

@@ -7,7 +7,7 @@ export class RegisteredSteps {
   readonly listeners: Set<(stream: string) => void> = new Set();
   readonly #broker: Broker;
   readonly #known = new Map<string, GetStepsResponse>();
-  readonly #newest = new Map<string, bigint>();
+  readonly #newestRevisions = new Map<string, bigint>();
   readonly #narrowedAt = new Map<string, number>();
 
   constructor(broker: Broker) {
@@ -20,13 +20,13 @@ export class RegisteredSteps {
     for await (const group of follow(this.#broker, range, signal)) {
       for (const { subject, sequence } of group) {
         const [stream = ""] = partsOfKey(subject.slice(prefix.length));
-        this.#note(stream, BigInt(sequence));
+        this.#noteRevision(stream, BigInt(sequence));
       }
     }
   }
 
   isStale(stream: string, revision: bigint): boolean {
-    return revision < (this.#newest.get(stream) ?? 0n);
+    return revision < (this.#newestRevisions.get(stream) ?? 0n);
   }
 
   /** When a step of the stream was last found to have given a signal type up, by `performance.now()`. */
@@ -50,13 +50,13 @@ export class RegisteredSteps {
     const known = this.#known.get(stream);
     if (known && isNarrower(read, known)) this.#narrowedAt.set(stream, performance.now());
     if (read.steps.length > 0) this.#known.set(stream, read);
-    this.#note(stream, read.revision);
+    this.#noteRevision(stream, read.revision);
     return read;
   }
 
-  #note(stream: string, revision: bigint): void {
-    if (revision <= (this.#newest.get(stream) ?? 0n)) return;
-    this.#newest.set(stream, revision);
+  #noteRevision(stream: string, revision: bigint): void {
+    if (revision <= (this.#newestRevisions.get(stream) ?? 0n)) return;
+    this.#newestRevisions.set(stream, revision);
     for (const listener of this.listeners) listener(stream);
   }
 }

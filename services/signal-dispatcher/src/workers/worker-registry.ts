@@ -5,33 +5,33 @@ import { type WorkerPresence, WorkerPresenceSchema } from "@weir/proto/weir/v1/d
 import type { StepDefinition } from "@weir/proto/weir/v1/worker";
 import { every, Notifier, pause, TaskGroup } from "@weir/tasks";
 import { hasOtherTypes, type RegisteredSteps } from "./registered-steps.ts";
-import { Line } from "./slot-queue.ts";
+import { SlotQueue } from "./slot-queue.ts";
 
 const SWEEP_MS = 1_000;
 /** Presence is repeated every second. */
 const ABSENT_MS = 3_000;
 
 interface ServedStep {
-  line: Line;
+  queue: SlotQueue;
   /** By the signal types that they subscribe to: the versions that connected workers have. */
   versions: Map<string, { definition: StepDefinition; silentSweeps: number }>;
   /** The last sweep found its only version to subscribe to more than is registered. */
-  outgrown: boolean;
+  hasUnregisteredTypes: boolean;
 }
 
 /** The steps that connected workers serve. All the shards of a replica share it, so that one free slot calls one turn. */
-export class Roster {
+export class WorkerRegistry {
   readonly listeners: Set<(presence: WorkerPresence) => void> = new Set();
   readonly #broker: Broker;
-  readonly #registered: RegisteredSteps;
+  readonly #registeredSteps: RegisteredSteps;
   readonly #streams = new Map<string, Map<string, ServedStep>>();
   readonly #changed = new Notifier();
   /** From when every connected worker will have been heard. Undefined while the roster is not listening. */
-  #completeAt: number | undefined;
+  #allKnownAt: number | undefined;
 
-  constructor(broker: Broker, registered: RegisteredSteps) {
+  constructor(broker: Broker, registeredSteps: RegisteredSteps) {
     this.#broker = broker;
-    this.#registered = registered;
+    this.#registeredSteps = registeredSteps;
   }
 
   async listen(signal: AbortSignal): Promise<void> {
@@ -41,15 +41,15 @@ export class Roster {
       onMessage: ({ data }) => this.#onPresence(fromBinary(WorkerPresenceSchema, data)),
     });
     group.spawn((running) => every(SWEEP_MS, running, () => this.#dropAbsent()));
-    group.spawn((running) => every(SWEEP_MS, running, () => this.#registerOutgrown(running)));
+    group.spawn((running) => every(SWEEP_MS, running, () => this.#restoreRegistrations(running)));
     group.spawn(async () => {
       // A worker registers before it announces itself, so where nothing is registered, none was missed.
-      const waitMs = (await this.#registered.hasAny()) ? ABSENT_MS : 0;
-      this.#completeAt = performance.now() + waitMs;
+      const waitMs = (await this.#registeredSteps.hasAny()) ? ABSENT_MS : 0;
+      this.#allKnownAt = performance.now() + waitMs;
       this.#changed.notify();
     });
     await group.join().finally(() => {
-      this.#completeAt = undefined;
+      this.#allKnownAt = undefined;
       subscription.unsubscribe();
     });
   }
@@ -58,16 +58,16 @@ export class Roster {
    * Waits until the stream's workers have had time to be heard. Just after a start, or after an older version
    * has registered, a type that seems unwanted may be wanted by a worker that is about to announce itself.
    */
-  async untilHeard(stream: string, signal: AbortSignal): Promise<void> {
-    await this.#changed.until(() => this.#completeAt !== undefined, signal);
-    const heardAt = Math.max(this.#completeAt ?? 0, this.#registered.narrowedAt(stream) + ABSENT_MS);
-    if (heardAt > performance.now()) await pause(heardAt - performance.now(), signal);
+  async untilWorkersKnown(stream: string, signal: AbortSignal): Promise<void> {
+    await this.#changed.until(() => this.#allKnownAt !== undefined, signal);
+    const knownAt = Math.max(this.#allKnownAt ?? 0, this.#registeredSteps.narrowedAt(stream) + ABSENT_MS);
+    if (knownAt > performance.now()) await pause(knownAt - performance.now(), signal);
     signal.throwIfAborted();
   }
 
   /** Undefined if no worker serves the step. */
-  lineOf(stream: string, step: string): Line | undefined {
-    return this.#streams.get(stream)?.get(step)?.line;
+  slotQueueOf(stream: string, step: string): SlotQueue | undefined {
+    return this.#streams.get(stream)?.get(step)?.queue;
   }
 
   /** During a deploy, a signal is passed over only if no version of the step wants it. */
@@ -80,44 +80,48 @@ export class Roster {
     const steps = this.#streams.get(presence.stream) ?? new Map<string, ServedStep>();
     this.#streams.set(presence.stream, steps);
     for (const definition of presence.definitions) {
-      const step = steps.get(definition.name) ?? { line: new Line(), versions: new Map(), outgrown: false };
+      const step = steps.get(definition.name) ?? {
+        queue: new SlotQueue(),
+        versions: new Map(),
+        hasUnregisteredTypes: false,
+      };
       steps.set(definition.name, step);
       step.versions.set(JSON.stringify(definition.signalTypes), { definition, silentSweeps: 0 });
     }
     if (presence.freeSlots > 0)
-      for (const name of presence.steps) steps.get(name)?.line.call(presence.freeSlots);
+      for (const name of presence.steps) steps.get(name)?.queue.wake(presence.freeSlots);
     for (const listener of this.listeners) listener(presence);
   }
 
   /** Sweeps are counted, not time, so that a pause of this process is not taken for the workers' absence. */
   #dropAbsent(): void {
     for (const [stream, steps] of this.#streams) {
-      for (const [name, { line, versions }] of steps) {
+      for (const [name, { queue, versions }] of steps) {
         for (const [key, version] of versions)
           if (++version.silentSweeps > ABSENT_MS / SWEEP_MS) versions.delete(key);
         if (versions.size > 0) continue;
         steps.delete(name);
         // They find no worker, and their runs are parked.
-        line.call(Number.POSITIVE_INFINITY);
+        queue.wake(Number.POSITIVE_INFINITY);
       }
       if (steps.size === 0) this.#streams.delete(stream);
     }
   }
 
   /** An old worker that reconnects during a deploy registers its version last. Once it is gone, that is undone. */
-  async #registerOutgrown(signal: AbortSignal): Promise<void> {
+  async #restoreRegistrations(signal: AbortSignal): Promise<void> {
     for (const [stream, served] of this.#streams) {
-      for (const { name, signalTypes } of (await this.#registered.of(stream, signal)).steps) {
+      for (const { name, signalTypes } of (await this.#registeredSteps.of(stream, signal)).steps) {
         const step = served.get(name);
         if (!step) continue;
         const [only, other] = step.versions.values();
-        const outgrown = !other && hasOtherTypes(only?.definition.signalTypes ?? [], signalTypes);
+        const hasUnregisteredTypes = !other && hasOtherTypes(only?.definition.signalTypes ?? [], signalTypes);
         // Twice in a row, since a new worker registers a moment before it is heard of.
-        if (only && outgrown && step.outgrown) {
+        if (only && hasUnregisteredTypes && step.hasUnregisteredTypes) {
           const request = { stream, steps: [only.definition] };
           await call(this.#broker, CheckpointService.method.registerSteps, request, { signal });
         }
-        step.outgrown = outgrown;
+        step.hasUnregisteredTypes = hasUnregisteredTypes;
       }
     }
   }
