@@ -41,7 +41,8 @@ function applyEffects(before: Subscription, { progress, effects }: CommitRequest
     ...before,
     revision: before.revision + 1n,
     state,
-    // Signals that were held get another look once something else would wake the step.
+    // A suspended step holds the signals that cannot wake it. If what wakes it has changed, scanning goes
+    // back to the cursor, so that those signals are looked at again.
     progress:
       progress && !wakesOnSameSignals(before.state, state)
         ? { ...progress, scanned: progress.cursor }

@@ -49,7 +49,7 @@ export function subscriptionsOf(record: StreamRunRecord, steps: readonly string[
   return cancelReason === undefined ? joined : joined.map((each) => cancelled(each, cancelReason));
 }
 
-/** The new revision refuses the commit of a turn that is under way. */
+/** Raises the revision too, so that the commit of a turn that is under way is refused. */
 function cancelled(subscription: Subscription, reason: string): Subscription {
   if (!isLive(subscription)) return subscription;
   const state = create(StepStateSchema, { status: StepStatus.CANCELLED, reason });

@@ -4,7 +4,10 @@ import { LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
 import type { Outgoing } from "./outbox.ts";
 import { isLive } from "./subscription.ts";
 
-/** The event shares the run's record with the results themselves, and ends up in a hook's request. */
+/**
+ * Bounded because the event is stored in the run's record beside the results themselves, and ends up in a
+ * hook's request.
+ */
 const MAX_RESULTS_BYTES = 32 * 1024;
 
 export interface EventSource {

@@ -9,7 +9,10 @@ import {
 } from "@weir/proto/weir/v1/checkpoint";
 import { type Signal, StepStatus } from "@weir/proto/weir/v1/stream";
 
-/** One message of a run. Without a signal, it is a start mark or a dead letter, and steps pass over it. */
+/**
+ * One message of a run. One without a signal marks the run's start, or is a repeat or a dead letter, and
+ * steps pass over it.
+ */
 export interface LogEntry {
   sequence: number;
   /** Roughly what it adds to an assignment. */
@@ -19,7 +22,7 @@ export interface LogEntry {
   redrive?: { step: string; runSequence: bigint };
 }
 
-/** A plan takes its first turn whatever that weighs. */
+/** Bounds a batch. A plan always takes its first turn, however large, so that no signal is stuck. */
 export interface BatchLimit {
   turns: number;
   bytes: number;
@@ -28,7 +31,7 @@ export interface BatchLimit {
 export interface Plan {
   /** Each turn's signal, in order; undefined for the first start, which only ever comes first. */
   turns: (Signal | undefined)[];
-  /** By the number of turns done, from 0: the progress to commit with them. */
+  /** `progressAfter[n]` is the progress to commit once the first `n` turns are done, from 0 to all of them. */
   progressAfter: Progress[];
 }
 
@@ -60,7 +63,8 @@ export function planTurns(
     if (redrive && redrive.step !== subscription.step) {
       progress = passOver(progress, position);
     } else if (redrive && !signal) {
-      // A first start wakes nothing, so a suspended step holds it.
+      // A redriven first start is not a signal and cannot resume a step, so a suspended step holds it for
+      // later.
       if (suspended) {
         progress = { ...progress, scanned: position };
         continue;
@@ -91,18 +95,22 @@ function positionOf({ sequence, signal, redrive }: LogEntry, previous: LogPositi
   return create(LogPositionSchema, { sequence: BigInt(sequence), runSequence });
 }
 
+/** Whether the step has scanned past a signal that it holds: one that it wants, but that cannot wake it yet. */
 function isHolding({ cursor, scanned }: Progress): boolean {
   return (scanned?.sequence ?? 0n) > (cursor?.sequence ?? 0n);
 }
 
-/** The cursor stays before the first signal that is held. */
+/** Moves past an entry. While a signal is held only `scanned` moves, and the cursor stays before that signal. */
 function passOver(progress: Progress, position: LogPosition): Progress {
   if (isHolding(progress)) return { ...progress, scanned: position };
   const taken = progress.taken.filter(({ sequence }) => sequence > position.sequence);
   return { ...progress, cursor: position, scanned: position, taken };
 }
 
-/** Signals of one type are taken in order, so one sequence for each type stands for any number of them. */
+/**
+ * Notes a signal that was taken ahead of a held one, so that a second scan does not deliver it again. Signals
+ * of one type are taken in order, so the last sequence of each type is enough.
+ */
 function markTaken(progress: Progress, { type, sequence }: Signal): Progress {
   const others = progress.taken.filter((taken) => taken.type !== type);
   return { ...progress, taken: [...others, create(TakenSignalSchema, { type, sequence })] };

@@ -46,7 +46,10 @@ export function describeRun(record: StreamRunRecord, detail: Detail): StreamRun 
   });
 }
 
-/** The run with those of `steps` that are live shown in mid-turn. */
+/**
+ * The run with those of `steps` that are live shown as running. That status is never stored: only the
+ * dispatcher knows it.
+ */
 export function withRunning(run: StreamRun, steps: readonly string[]): StreamRun {
   const shown = run.steps.map((step) =>
     steps.includes(step.name) && isLive(step)

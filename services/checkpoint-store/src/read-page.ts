@@ -2,7 +2,7 @@ import type { DescMessage, MessageShape } from "@bufbuild/protobuf";
 import { toBinary } from "@bufbuild/protobuf";
 import { parsePage, type Records, type Stored } from "@weir/broker";
 
-/** One call ends well inside an attempt's time, however few records match. */
+/** A page ends after this long, so that a call is answered well before it times out, however few records match. */
 const SCAN_MS = 500;
 /** Leaves a reply room for its framing. */
 const PAGE_BYTES = 512 * 1024;

@@ -37,7 +37,12 @@ export interface CheckpointStoreOptions {
   retentionMs?: number;
 }
 
-/** The only writer of stream runs: it commits turns by compare-and-set, then publishes what they sent. */
+/**
+ * The only writer of stream runs: it commits turns by compare-and-set, then publishes what they sent.
+ *
+ * The dispatcher's commit goes to `commitTurns`, which has RunWriter store the run's record with its outbox.
+ * OutboxPublisher sees that write, and passes each entry of the outbox to `publishEntry`.
+ */
 export function checkpointStore({ retentionMs = RETENTION_MS }: CheckpointStoreOptions = {}): Service {
   return {
     name: NAME,

@@ -19,6 +19,7 @@ export interface DispatcherShard extends DispatcherReplica {
   shard: number;
   missingWorkers: MissingWorkers;
   offerSender: OfferSender;
+  /** A run holds a permit while it is driven, which bounds the shard's memory. */
   runPermits: Semaphore;
 }
 

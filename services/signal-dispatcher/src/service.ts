@@ -16,7 +16,13 @@ const SAVE_CURSOR_EVERY_MS = 1_000;
 /** Bounds a shard's memory. Past it, further runs wait in the log. */
 const MAX_DRIVEN_RUNS = 512;
 
-/** Follows the signal log, and gives each subscription its signals in order, on some worker. */
+/**
+ * Follows the signal log, and gives each subscription its signals in order, on some worker.
+ *
+ * A signal goes through `admitMessage` to ActiveRuns, which wakes its run. `driveRun` keeps a TurnRunner for
+ * each of the run's steps. That plans the turns, hands them to a worker through OfferSender, and asks the
+ * checkpoint store to commit what the worker reports.
+ */
 export function signalDispatcher(): Service {
   return {
     name: NAME,
@@ -40,7 +46,8 @@ export function signalDispatcher(): Service {
 
 async function serveShard(replica: DispatcherReplica, shard: number, signal: AbortSignal): Promise<void> {
   const { broker, metrics, registeredSteps, workers } = replica;
-  // Before the parked runs are listed: whoever raised the floor had parked its runs by then.
+  // Load the cursor before listing the parked runs. An owner parks a run before it moves the cursor past that
+  // run's signals, so in this order every run with work is found by one or the other.
   const cursor = await ReplayCursor.load(broker, "signals", shard);
   const missingWorkers = new MissingWorkers();
   const runPermits = new Semaphore(MAX_DRIVEN_RUNS);
@@ -80,7 +87,10 @@ async function serveShard(replica: DispatcherReplica, shard: number, signal: Abo
   ]);
 }
 
-/** A subject with too few tokens is given no shard, and stays as it was published. */
+/**
+ * Makes dead letters of strays: messages whose subject has too few tokens for the broker to map it to a
+ * shard. They keep the subject that they were published with, so no shard's reader sees them.
+ */
 async function deadLetterStrays({ broker, metrics }: DispatcherReplica, signal: AbortSignal): Promise<void> {
   const cursor = await ReplayCursor.load(broker, "strays", 0);
   const range = { stream: streams.signals, filter: subjects.anySignal, from: cursor.sequence + 1 };

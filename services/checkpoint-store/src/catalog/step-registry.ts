@@ -10,10 +10,14 @@ import type { RemoveStepRequest } from "@weir/proto/weir/v1/stream_catalog";
 import type { StepDefinition } from "@weir/proto/weir/v1/worker";
 import { SharedReads } from "@weir/tasks";
 
-/** Every commit names them all, and one record holds their subscriptions. */
+/** Bounded because every commit names all of a stream's steps, and one record holds all their subscriptions. */
 const MAX_STEPS = 100;
 
-/** The steps of each stream, kept so that a run can start and be read while no worker is connected. */
+/**
+ * The steps of each stream, stored so that a run can start and be read while no worker is connected. A stream
+ * has one record, which any replica changes by compare-and-set. Nothing is cached, so an answer is never
+ * older than its question, and a crash loses nothing.
+ */
 export class StepRegistry {
   readonly records: Records<typeof StreamStepsRecordSchema>;
   readonly #names = new SharedReads(async (stream) => (await this.get(stream)).steps.map(({ name }) => name));

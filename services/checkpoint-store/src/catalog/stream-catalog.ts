@@ -16,7 +16,10 @@ import { readPage } from "../read-page.ts";
 import { runFilter, runOfKey } from "../runs/run-records.ts";
 import type { StoreReplica } from "../store-replica.ts";
 
-/** Begins the token of a page among the runs that have no record yet, which only the dispatcher has noted. */
+/**
+ * Runs are listed in two passes: those with a record, then those that are parked and have no record yet. This
+ * begins the page tokens of the second pass.
+ */
 const PARKED = "p";
 
 export async function listStreams(

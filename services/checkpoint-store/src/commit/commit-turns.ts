@@ -18,7 +18,10 @@ import { checkRecordSize } from "./check-record-size.ts";
 /** What all the values in one record may come to, so that a run of many steps still has room to emit. */
 const INLINE_BUDGET_BYTES = 256 * 1024;
 
-/** Commits turns with one write. */
+/**
+ * Commits a batch of turns with one write of the run's record, then removes the large values that they
+ * replaced.
+ */
 export async function commitTurns(
   shard: StoreShard,
   request: CommitRequest,
@@ -35,7 +38,8 @@ export async function commitTurns(
       return prepare(shard, before, request, offered);
     });
   } catch (error) {
-    // After any other failure, the same commit may come again.
+    // Remove the commit's large values only if it is refused for good. After any other failure the dispatcher
+    // may send the same commit again, and that needs them.
     const isFinal = error instanceof ConnectError && error.code !== Code.Unavailable;
     if (isFinal) await removeUnusedValues(shard, request, offered);
     throw error;

@@ -18,11 +18,19 @@ type RecordChange = (
   isNew: boolean,
 ) => Promise<StreamRunRecord | undefined> | StreamRunRecord | undefined;
 
-/** Changes run records by compare-and-set. Each write leaves out what the outbox has published. */
+/**
+ * Changes the records of one shard's runs by compare-and-set, one change at a time for each run. Each write
+ * leaves out the outbox entries that have been published. It caches the records that it wrote last, to spare
+ * a read. A write from a stale copy fails its compare-and-set and is made again from the stored record, so
+ * neither another writer nor a crash can make it lose a commit.
+ */
 export class RunWriter {
   readonly #runs: RunRecords;
   readonly #outbox: OutboxPublisher;
-  /** The last change in line for each run. Without the line, the steps of one run would undo each other's tries. */
+  /**
+   * The last change in each run's wait queue. Without the queue, the steps of one run would keep failing each
+   * other's compare-and-set.
+   */
   readonly #queues = new Map<string, Promise<unknown>>();
   /** Encoded, because a decoded record has views that keep whole network reads alive. */
   readonly #written = new LRUCache<string, { bytes: Uint8Array; revision: number; wasRead?: boolean }>({
@@ -47,7 +55,11 @@ export class RunWriter {
     }
   }
 
-  /** What this writer last wrote for the run. Another may have written since, so whoever asks again gets nothing. */
+  /**
+   * What this writer last wrote for the run, given out once. Another replica may have written since, and a
+   * caller that asks again may be doing so because the copy was stale. It then gets nothing, and reads the
+   * stored record.
+   */
   lastWritten(run: RunName): StreamRunRecord | undefined {
     const key = keyOfRun(run);
     const kept = this.#written.get(key);
@@ -60,7 +72,8 @@ export class RunWriter {
     const remembered = this.#recall(key);
     this.#written.delete(key);
     if (remembered) {
-      // Only a write proves that the memory was current, so a refusal or a pass is asked again of the stored record.
+      // Only a successful write proves that the cached record was current. If `change` throws or writes
+      // nothing, that may be due to a stale copy, so it is tried again on the stored record.
       const after = await this.#apply(remembered, change).catch(() => undefined);
       if (after && (await this.#swap(key, after, remembered.revision))) return after;
     }

@@ -28,7 +28,10 @@ interface CloseRequest {
   requestId: string;
 }
 
-/** The gateway adds the bodies, each of which may fill a message. */
+/**
+ * Lists open letters without their signals' bodies. One body may fill a whole message, so the gateway adds
+ * them.
+ */
 export async function listDeadLetters(
   { broker }: StoreReplica,
   { stream, runId, page }: ListDeadLettersRequest,
@@ -49,7 +52,10 @@ export async function discardDeadLetter(replica: StoreReplica, request: CloseReq
   if (open) await write(replica, open, { closedBy: request.requestId });
 }
 
-/** A lost compare-and-set makes the caller try again, and so find what the winner did. */
+/**
+ * Delivers a dead letter again, and closes it. If another request changes the letter first, the
+ * compare-and-set fails, and the caller's next try finds what that request did.
+ */
 export async function redriveDeadLetter(
   replica: StoreReplica,
   request: CloseRequest,
@@ -59,7 +65,8 @@ export async function redriveDeadLetter(
   const letter = open?.value.letter;
   if (!open || !letter) return;
   if (letter.send) {
-    // The hub remembers few producers for each sender, and redrives must not push the run's own out.
+    // The hub detects repeats by producer, and remembers only a few producers for each sender. Each redrive
+    // is a new producer, so redrives use a sender of their own and cannot evict the run's producer.
     const sender = { stream: `${letter.stream}:redrive`, runId: letter.runId };
     const refusal = await sendToStoryRun(
       replica.broker,
@@ -71,7 +78,8 @@ export async function redriveDeadLetter(
     if (refusal !== undefined) throw cannotRedrive(letter, refusal);
   } else {
     const outgoing = await secondDelivery(replica, letter);
-    // The time is stored first, so that a repeat after a crash is known for one.
+    // Store the time before publishing. A repeat after a crash then carries the time of the first try, by
+    // which the log's readers know to look for an earlier copy.
     const redrivenAt = open.value.redrivenAt ?? timestampNow();
     if (!open.value.redrivenAt) open = await write(replica, open, { redrivenAt });
     await publishSignal(replica.broker, { ...outgoing, issuedAt: timestampMs(redrivenAt) });

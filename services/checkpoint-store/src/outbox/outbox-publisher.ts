@@ -7,9 +7,12 @@ import type { StoreReplica } from "../store-replica.ts";
 import { publishEntry } from "./publish-entry.ts";
 
 const SAVE_CURSOR_EVERY_MS = 1_000;
-/** Runs that publish at once. Those that wait for a Story run are not counted. */
+/** How many runs may publish at once. Stalled ones, such as those that wait for a Story run, are not counted. */
 const MAX_DRAINING = 512;
-/** Holding the floor back only lengthens the replay after a crash, so a run may do so for a while. */
+/**
+ * How long a run may hold the replay cursor back before its record is written again. That costs a write,
+ * while holding the cursor only lengthens the replay after a crash.
+ */
 const REWRITE_AFTER_MS = 30_000;
 
 /** Hears when one run is written, and when its outbox has been published. */
@@ -20,8 +23,11 @@ export interface RunWatch {
 }
 
 /**
- * Publishes what one shard's commits left in their outboxes. The bucket is itself a log of writes,
- * so following it from a floor finds every unpublished entry, whoever wrote it, with no second write.
+ * Publishes what one shard's commits left in their runs' outboxes, each run's entries in order. The bucket of
+ * runs is itself a log of writes, so following it finds every entry, whoever wrote it, and no second write
+ * has to mark one as published. The replay cursor stays below every record that has unpublished entries.
+ * After a crash, the next owner follows the bucket from there and publishes some entries again, under the
+ * same ids, by which they are known for repeats.
  */
 export class OutboxPublisher {
   readonly #replica: StoreReplica;
@@ -94,7 +100,8 @@ export class OutboxPublisher {
 
   keepSavingCursor(signal: AbortSignal): Promise<void> {
     return every(SAVE_CURSOR_EVERY_MS, signal, () => {
-      // Forgetting too soon only repeats a publish, which is dropped by its id.
+      // This bounds `#published`. If a run is dropped too soon, an entry is only published again under the
+      // same id.
       for (const [key, { revision }] of this.#published)
         if (revision <= this.#cursor.sequence && !this.#draining.has(key)) this.#published.delete(key);
       let position = this.#readRevision;
@@ -166,7 +173,7 @@ export class OutboxPublisher {
     });
   }
 
-  /** Writes a waiting run's record again, which lets the floor pass its old place. */
+  /** Writes a waiting run's record again. It gets a new revision, so the replay cursor can pass the old one. */
   async #rewriteRecord(stored: StoredRun): Promise<void> {
     try {
       await this.#replica.runs.swap(

@@ -47,7 +47,8 @@ export async function publishEntry(
       return timers.cancel(kind.value, write);
     case "send": {
       const send = kind.value;
-      // Once it is a dead letter, only a redrive may deliver it. Its event may still have to be raised.
+      // An earlier owner may have made a dead letter of this send, and then only a redrive may deliver it.
+      // The letter is stored again because that owner may have crashed before raising its lifecycle event.
       const refused = inherited ? await findDeadLetter(broker, { stream, runId, id }) : undefined;
       if (refused) return storeDeadLetter(broker, refused);
       const errorMessage = await sendToStoryRun(broker, source, send, { producer: uid, number }, signal);

@@ -20,7 +20,8 @@ export async function removeUnusedValues(
   if (own.length === 0) return 0;
   let removed = 0;
   try {
-    // In the run's line, so that no commit takes a value up between the look and the removal.
+    // This goes through the writer's wait queue for the run, so that no commit can start to use a value
+    // between the check and the removal.
     await writer.update(run, async (record) => {
       const used = largeValuesOf(record).map(({ name }) => name);
       for (const value of own.filter(({ name }) => !used.includes(name))) {
@@ -35,7 +36,10 @@ export async function removeUnusedValues(
   return removed;
 }
 
-/** Removes the large values from before `cutoff` that a crash left without a commit, or behind one. */
+/**
+ * Removes the large values from before `cutoff` that no record names: a crash came before their commit, or
+ * before the clean-up after the commit that replaced them.
+ */
 export async function sweepOrphanedValues(
   shard: StoreShard,
   cutoff: number,

@@ -12,7 +12,11 @@ import { committedMs } from "@weir/turns";
 import { keyOfRun, type RunName, runFilter } from "../runs/run-records.ts";
 import type { StoreReplica } from "../store-replica.ts";
 
-/** Signals that a crash could make the store publish again. Only their first copies in the log would show them to be repeats. */
+/**
+ * Signals that are still in an outbox or among the due timers, so that a crash could make the store publish
+ * them again. A late repeat is recognised only by its first copy in the log, so retention must keep that
+ * copy.
+ */
 export interface PendingPublishes {
   /** When the search began. */
   time: number;

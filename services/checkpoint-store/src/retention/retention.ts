@@ -26,13 +26,18 @@ const FIRST_SWEEP_MS = 60_000;
 const CLOCK_SKEW_MS = 60_000;
 const READ_LIMIT = { messages: 1024, bytes: 1024 * 1024 };
 
-/** Removes what is older than the retention and no longer needed. Every step is safe to repeat. */
+/**
+ * Removes what is older than the retention and no longer needed: completed runs, handled signals, dead
+ * letters and orphaned large values. It leaves alone a run with an unpublished outbox, and a signal that may
+ * still be published again. It holds only the last search for such signals. Every step is safe to repeat, so
+ * the next sweep finishes what a crash cut short.
+ */
 export class Retention {
   readonly #replica: StoreReplica;
   readonly #retentionMs: number;
   readonly #everyMs: number;
   readonly #letters: DeadLetterRecords;
-  /** Shared by this replica's shards, since it is about all of them. */
+  /** One search covers every shard, since any run may emit to any other, so this replica's shards share it. */
   #pending: { found: Promise<PendingPublishes>; askedAt: number } | undefined;
 
   constructor(replica: StoreReplica, retentionMs: number) {
@@ -70,7 +75,10 @@ export class Retention {
     if (shard.shard === 0) await this.#sweepLetters(cutoff, signal);
   }
 
-  /** The record goes last, so that a crash leaves a run that is still completed. */
+  /**
+   * The record goes after the run's timers, log and dead letters. A crash midway then leaves a run that is
+   * still completed, which the next sweep removes.
+   */
   async #removeRun(
     shard: StoreShard,
     { key, value, revision }: StoredRun,
@@ -81,7 +89,8 @@ export class Retention {
     const { broker, log, metrics, runs, values } = shard;
     const run = runOfKey(key);
     const last = await log.lastSequence(run.stream, run.runId);
-    // Counting writes the record again, so this sweep comes back to it.
+    // Signals that came after completion must be counted before they are removed. Counting writes the record
+    // again, which moves it to the end of this sweep's scan, so the sweep comes back to it.
     if (await countSignalsAfterCompletion(shard, run, value, signal)) return;
     await new Timers(broker).removeAll(run.stream, run.runId);
     await log.trim(run.stream, run.runId, last + 1);
@@ -89,7 +98,7 @@ export class Retention {
       await this.#letters.remove(letter.key, letter.revision);
       metrics.removed.inc({ kind: "dead_letter" });
     }
-    // Left behind, it would start the run again when a worker connects.
+    // A parked key that was left behind would start the run again when a worker connects.
     const parkedRuns = new Records(broker, buckets.parkedRuns, ParkedRunSchema);
     const parked = await parkedRuns.get(key);
     if (parked) await parkedRuns.remove(key, parked.revision);
@@ -127,7 +136,10 @@ export class Retention {
     await shard.log.trim(run.stream, run.runId, before);
   }
 
-  /** The dispatcher has those that it reads removed. One that it has yet to read must go before its first copy does. */
+  /**
+   * Removes the late repeats that the dispatcher has not reached yet; it asks for the removal of the others
+   * itself. A repeat is recognised by its first copy, so once that is trimmed it would pass for a new signal.
+   */
   async #removeUnreadRepeats(
     { broker, log, shard }: StoreShard,
     run: RunName,
@@ -141,7 +153,10 @@ export class Retention {
     }
   }
 
-  /** An open letter of a run stays as long as the run does. */
+  /**
+   * Removes old dead letters that are closed or belong to no run. An open letter of a run stays as long as
+   * the run does.
+   */
   async #sweepLetters(cutoff: number, signal: AbortSignal): Promise<void> {
     const { broker, log, metrics } = this.#replica;
     for await (const { key, value, revision } of this.#letters.scan(deadLetterFilter({}))) {

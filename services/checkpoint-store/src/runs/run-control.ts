@@ -12,10 +12,16 @@ import { readPage } from "../read-page.ts";
 import type { StoreShard } from "../store-shard.ts";
 import { keyOfRun, noSuchRun, type RunName, runFilter, runOfKey, type StoredRun } from "./run-records.ts";
 
-/** Shorter than one attempt of a call between services. */
+/**
+ * How long a call waits for a run to change. It is shorter than one attempt of a call between services, so
+ * the answer comes before the caller gives up.
+ */
 export const WAIT_MS = 2_000;
 
-/** The signals go through the outbox of a new record, so that only one of many starts can send them. */
+/**
+ * Starts a run, unless it exists. The first signals go into the outbox of the new record. Only one of many
+ * concurrent starts can create that record, so they are sent once.
+ */
 export async function startRun(
   shard: StoreShard,
   request: StartRunRequest,
@@ -33,7 +39,8 @@ export async function startRun(
     return started;
   });
 
-  // What the caller emits next has to come after them.
+  // Return only once the first signals are in the log, so that whatever the caller emits next comes after
+  // them.
   const watch = outbox.watch(keyOfRun(request));
   try {
     do {

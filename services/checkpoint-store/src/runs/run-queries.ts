@@ -15,11 +15,14 @@ import { countSignalsAfterCompletion } from "./count-signals-after-completion.ts
 import { currentRun, WAIT_MS } from "./run-control.ts";
 import { keyOfRun, noSuchRun, type RunName, type StoredRun } from "./run-records.ts";
 
-/** The start of a turn writes nothing, so this is how soon a watcher hears of it. */
+/**
+ * The start of a turn writes nothing that could wake a watcher, so a describe returns after this long even if
+ * the record is unchanged.
+ */
 const WATCH_MS = 500;
 const DISPATCHER_MS = 500;
 
-/** What the dispatcher goes on from. It asks whenever a signal wakes the run. */
+/** The subscriptions from which the dispatcher plans a run's turns. It asks whenever a signal wakes the run. */
 export async function getSubscriptions(
   shard: StoreShard,
   run: RunName,
@@ -28,14 +31,16 @@ export async function getSubscriptions(
   const record = (await rememberedRun(shard, run)) ?? (await currentRun(shard, run))?.value;
   if (!record) return [];
   if (isCompleted(record)) await countSignalsAfterCompletion(shard, run, record, signal);
-  // Otherwise the dispatcher knows how a step that joins begins.
+  // The dispatcher adds the subscriptions of new steps itself, at the start of the log. That would be wrong
+  // for a run that is cancelled or trimmed, so for those they are added here.
   if (record.cancelReason === undefined && !record.origin) return record.subscriptions;
   return subscriptionsOf(record, await shard.steps.names(run.stream));
 }
 
 /**
- * Spares a read for a run whose steps are all live and registered. If the memory is out of date, the
- * signal that woke the run still leads to a commit, which is refused, and the dispatcher asks again.
+ * The writer's cached record, which spares a read, if the run's steps are all live and registered. If it is
+ * stale, the signal that woke the run still leads to a commit. That is refused, and the dispatcher asks
+ * again.
  */
 async function rememberedRun(
   { steps, writer }: StoreShard,
@@ -68,7 +73,10 @@ export async function describeStoredRun(
   }
 }
 
-/** The run once it is completed or suspended with the signals stored so far behind it; undefined after a while. */
+/**
+ * Waits until the run is completed, or is suspended and has looked at every signal stored so far. Undefined
+ * if that takes longer than WAIT_MS.
+ */
 export async function untilSettled(
   shard: StoreShard,
   run: RunName,

@@ -10,6 +10,7 @@ export interface RunName {
 
 export type StoredRun = Stored<StreamRunRecord>;
 
+/** The bucket of stream runs: one record a run, with its subscriptions and its outbox. */
 export class RunRecords extends Records<typeof StreamRunRecordSchema> {
   constructor(broker: Broker) {
     super(broker, buckets.streamRuns, StreamRunRecordSchema);

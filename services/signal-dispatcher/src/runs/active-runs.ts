@@ -8,31 +8,52 @@ import type { ParsedMessage } from "../signal-log/parse-message.ts";
 import { RunLog } from "../signal-log/run-log.ts";
 import { type DrivenRun, driveRun } from "./drive-run.ts";
 
-/** Holding the floor back only lengthens the replay after a crash, so a run may do so for a while. */
+/**
+ * How long a run may hold the replay cursor back before it is parked. Parking costs a write, while holding
+ * the cursor only lengthens the replay after a crash.
+ */
 const PARK_AFTER_MS = 5_000;
 
-/** For each shard. As many as the checkpoint store remembers. */
+/** How many heads of removed runs a shard keeps: about as many runs as the checkpoint store caches. */
 const REMEMBERED_RUNS = 1_024;
 
+/** Described on ActiveRuns. */
 type RunState = "driving" | "waiting" | "no-worker" | "idle";
 
 interface ActiveRun extends DrivenRun {
   key: string;
-  /** Its first entry that only the floor would bring back after a crash, and when that was read. */
+  /**
+   * The run's first entry since it was last parked, and when that was read. After a crash only a replay would
+   * bring that entry back, so the replay cursor must stay below it.
+   */
   cursorHold?: { sequence: number; since: number };
-  /** The revision of its key among the parked runs. */
+  /**
+   * The revision of its key in the bucket of parked runs. A parked run that gets a signal also holds the
+   * cursor.
+   */
   parkedRevision?: number;
 }
 
 /**
- * The runs of one shard that have work. After a crash each is found again, either because the floor
- * is below its signals or because it is parked. A run with nothing to do is neither driven nor in that list.
+ * The runs of one shard that have work. Each of them either holds the replay cursor below its signals or is
+ * parked, which means that it has a key in the bucket of parked runs. After a crash, the next owner therefore
+ * finds it again, by replaying the log or by listing that bucket.
+ *
+ * A run starts in `driving`, and takes one of the other states when none of its steps can go on:
+ * - `driving`: it has a permit, and `driveRun` runs its turns.
+ * - `waiting`: a step waits for a backoff or a worker's slot, or has failures that must stay counted. The run
+ *   stays in memory without its permit, and is driven again when it can go on.
+ * - `no-worker`: its remaining steps have no worker. It is parked, and removed from memory.
+ * - `idle`: it has no work left. It is unparked, and removed from memory.
  */
 export class ActiveRuns {
   readonly #shard: DispatcherShard;
   readonly #parkedRuns: Records<typeof ParkedRunSchema>;
   readonly #runs = new Map<string, ActiveRun>();
-  /** The heads of runs that left lately. They have had no entry since, so waking one needs no read of the log. */
+  /**
+   * The last sequence of each run that was removed from memory lately. Such a run has had no entry since, so
+   * when a signal wakes it, the log need not be searched for entries in between.
+   */
   readonly #headsOfRemovedRuns = new LRUCache<string, number>({ max: REMEMBERED_RUNS });
   readonly #group: TaskGroup;
   /** The last message of the log that was handed to its run. */
@@ -51,20 +72,22 @@ export class ActiveRuns {
     await this.#group.join().finally(removeListener);
   }
 
-  /** Hands the log's next message to its run, once there is room for that run. */
+  /** Hands the log's next message to its run. If the run is not in memory, this first waits for a permit. */
   async wake({ run, entry }: ParsedMessage): Promise<void> {
     if (run) {
       await this.#activate(run, (active) => {
         active.cursorHold ??= { sequence: entry.sequence, since: performance.now() };
         active.log.add(entry);
-        // Here and not later, so that a run picked up meanwhile is never promised an entry it has missed.
+        // Advance in the same tick as the hand-over. A new RunLog assumes that it will be given every entry
+        // after `#position`. If this run were removed and resumed before the `await` returned, its new RunLog
+        // would otherwise count on this entry, which only the old one got.
         this.#position = entry.sequence;
       });
     }
     this.#position = entry.sequence;
   }
 
-  /** Takes up the parked runs of one stream, or of all. */
+  /** Drives the parked runs of one stream, or of all, and has the runs in memory check whether they can go on. */
   async resumeParked(only?: string): Promise<void> {
     for (const { log } of this.#runs.values()) log.changed.notify();
     const prefix = only === undefined ? keyOf(this.#shard.shard) : keyOf(this.#shard.shard, only);
@@ -76,7 +99,7 @@ export class ActiveRuns {
     }
   }
 
-  /** Parks the runs that have held the floor back for too long, and returns how high it may now be. */
+  /** Parks the runs that have held the replay cursor back for too long, and returns how high it may now be. */
   async parkSlowRuns(): Promise<number> {
     const cutoff = performance.now() - PARK_AFTER_MS;
     const slow = [...this.#runs.values()].filter(({ cursorHold }) => cursorHold && cursorHold.since < cutoff);
@@ -93,7 +116,7 @@ export class ActiveRuns {
     return [...retryStates].filter(([, { isOffered }]) => isOffered).map(([step]) => step);
   }
 
-  /** `tell` runs before the run can leave again. */
+  /** Brings a run into memory if it is not there. `update` is called before the run can be removed again. */
   async #activate(name: RunName, update: (run: ActiveRun) => void): Promise<void> {
     const { runPermits, shard } = this.#shard;
     const key = keyOf(shard, name.stream, name.runId);
@@ -117,7 +140,10 @@ export class ActiveRuns {
     );
   }
 
-  /** A run that fails here starts over from its stored state, and disturbs no other. */
+  /**
+   * Drives a run until it is removed. After an error it starts over from its stored state, and other runs go
+   * on.
+   */
   async #keepDriving(run: ActiveRun, signal: AbortSignal): Promise<void> {
     for (let failures = 0; !signal.aborted; ) {
       try {
@@ -148,14 +174,15 @@ export class ActiveRuns {
     if (state === "idle") await this.#unpark(run, head);
     else if (run.cursorHold) await this.#park(run);
 
-    // While that was written, a signal or a worker may have come, whose news would not be repeated.
+    // A signal or a worker may have come during that write. Neither would wake the run a second time, so
+    // check before removing it.
     if (canContinue() || (state === "idle" && run.parkedRevision !== undefined)) return false;
     this.#runs.delete(run.key);
     this.#headsOfRemovedRuns.set(run.key, head);
     return true;
   }
 
-  /** A run that only waits keeps its name and its standings in memory, and leaves its place to others. */
+  /** Frees the run's cache and its permit until it can go on, so that waiting runs cannot keep the others out. */
   async #waitWithoutPermit(
     { log }: ActiveRun,
     canContinue: () => boolean,
@@ -173,7 +200,10 @@ export class ActiveRuns {
     run.cursorHold = undefined;
   }
 
-  /** The key may stand for signals that this replica has not read, so the broker is asked first. */
+  /**
+   * Removes the run's parked key, unless it has entries after `doneTo`. A former owner may have parked it for
+   * signals that this replica has not read, so the broker is asked for the run's last sequence first.
+   */
   async #unpark(run: ActiveRun, doneTo: number): Promise<void> {
     const { parkedRevision } = run;
     if (parkedRevision === undefined) return;

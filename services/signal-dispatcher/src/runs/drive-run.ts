@@ -8,7 +8,10 @@ import { RetryState } from "../turns/retry-state.ts";
 import { TurnRunner } from "../turns/turn-runner.ts";
 import { ANY_STEP } from "../workers/missing-workers.ts";
 
-/** While there is room, a run keeps its state through a wait this short, to spare reading it again. */
+/**
+ * While permits are plentiful, a run keeps its subscriptions in memory through a wait this short, so that it
+ * need not ask the checkpoint store for them again.
+ */
 const LINGER_MS = 1_000;
 
 export interface DrivenRun {
@@ -17,7 +20,7 @@ export interface DrivenRun {
   retryStates: Map<string, RetryState>;
 }
 
-/** Where a run came to rest. */
+/** How things stood when none of a run's steps could go on. */
 export interface DriveResult {
   /** The head of its log at that moment. */
   head: number;
@@ -74,7 +77,10 @@ export async function driveRun(
   return result;
 }
 
-/** Brings `lanes` in line with the stream's registered steps, and returns the revision of those. */
+/**
+ * Adds a TurnRunner for each subscription that lacks one, and gives every runner its step's current
+ * definition. Returns the revision of the stream's registered steps.
+ */
 async function syncRunners(
   shard: DispatcherShard,
   { log, retryStates }: DrivenRun,
@@ -86,7 +92,8 @@ async function syncRunners(
   const isKnown = (step: string): boolean => known.steps.some(({ name }) => name === step);
   const options = { shard: shard.shard, signal };
   const stored = await call(broker, CheckpointService.method.getSubscriptions, log.run, options);
-  // Such a step was either registered a moment ago, or is being removed.
+  // A live subscription to an unknown step means that the step was registered a moment ago, or is being
+  // removed. A fresh read tells which.
   if (stored.subscriptions.some((each) => isLive(each) && !isKnown(each.step)))
     known = await registeredSteps.readAfresh(log.run.stream, signal);
 

@@ -4,7 +4,10 @@ import { traceIdOf } from "@weir/telemetry/spans";
 import type { DispatcherMetrics } from "../metrics.ts";
 import { type ParsedMessage, parseMessage } from "./parse-message.ts";
 
-/** Reads a new message of the log. One that no step can be given is a dead letter by the time this returns. */
+/**
+ * Parses a message that the log's reader has just reached. If it is a late repeat, the checkpoint store is
+ * asked to remove it. If no step can be given it, it is a dead letter by the time this returns.
+ */
 export async function admitMessage(
   broker: Broker,
   metrics: DispatcherMetrics,

@@ -16,9 +16,12 @@ import { messageOf } from "@weir/tasks";
 import type { LogEntry } from "@weir/turns";
 import type { RunName } from "../dispatcher-shard.ts";
 
-/** Headers may fill a whole message, and these have to fit in an assignment beside a checkpoint. */
+/**
+ * A publisher's headers can be as large as a whole message, but a signal's id has to fit in an assignment
+ * beside a checkpoint.
+ */
 const MAX_HEADER_LENGTH = 1024;
-/** Beside a signal's text: its sequences, its time and its trace. */
+/** What a signal takes beyond its strings and payload: its sequences, its time and its trace. */
 const SIGNAL_OVERHEAD_BYTES = 128;
 const EMPTY_OBJECT = Buffer.from("{}");
 const utf8 = new TextDecoder("utf-8", { fatal: true });

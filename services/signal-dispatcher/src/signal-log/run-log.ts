@@ -8,7 +8,11 @@ import { parseMessage } from "./parse-message.ts";
 const CACHE_BYTES = 64 * 1024;
 const READ_LIMIT = { messages: 256, bytes: 256 * 1024 };
 
-/** One active run's part of the signal log, with its newest entries in memory. */
+/**
+ * One active run's part of the signal log, with its newest entries cached in memory. The cache has no gaps:
+ * it holds every entry after `#cachedAfter` that the shard has read, and anything older is read from the
+ * broker. It is only a copy, so a crash loses nothing.
+ */
 export class RunLog {
   readonly run: RunName;
   /** Notified when there may be more to do. */
@@ -20,7 +24,7 @@ export class RunLog {
   #cacheBytes = 0;
   #head = 0;
 
-  /** All entries of the run after `position` will be added. */
+  /** The caller must `add` every entry of the run that comes after `position`. */
   constructor({ broker }: DispatcherReplica, run: RunName, position: number) {
     this.run = run;
     this.#log = new SignalLog(broker);
@@ -43,14 +47,17 @@ export class RunLog {
     this.#raiseHead(entry.sequence);
   }
 
-  /** Frees the cache, for a run that is set aside. */
+  /** Frees the cache while the run waits. Its entries will be read from the broker again. */
   dropCache(): void {
     this.#cachedAfter = this.#cache.at(-1)?.sequence ?? this.#cachedAfter;
     this.#cache.length = 0;
     this.#cacheBytes = 0;
   }
 
-  /** Asks the broker for the head, which may lie below the shard's floor. */
+  /**
+   * Asks the broker for the head. A parked run needs this, since its entries may lie below the replay cursor
+   * and never be added.
+   */
   async findHead(): Promise<void> {
     this.#raiseHead(await this.#log.lastSequence(this.run.stream, this.run.runId));
   }
@@ -70,11 +77,12 @@ export class RunLog {
       this.#log.after(stream, runId, sequence, READ_LIMIT, signal, head);
     let messages = await read();
     if (messages.length === 0) {
-      // Passing signals over cannot be undone, and a leader that has been cut off may not have heard of them.
+      // An empty read may come from a leader that is cut off and lacks the newest signals. Skipping signals
+      // cannot be undone, so check that the log reaches the head, and read once more.
       if ((await this.#log.end()) < head) throw new Error(`the broker's log ends before signal ${head}`);
       messages = await read();
     }
-    // They were removed from the log, and waiting would not bring them back.
+    // The entries were removed from the log. An entry without a signal lets the subscription move past them.
     if (messages.length === 0) return [{ sequence: head, bytes: 0 }];
     return messages.map((message) => parseMessage(message).entry);
   }

@@ -16,7 +16,10 @@ import type { RetryState } from "./retry-state.ts";
 
 const MAX_ERROR_LENGTH = 2_000;
 const MISMATCH_BACKOFF = { baseMs: 10, maxMs: 1_000 };
-/** About five seconds, which is longer than chance keeps a turn from the worker that wants it. */
+/**
+ * About five seconds of tries. During a deploy, chance alone rarely keeps a turn from the worker that wants
+ * it for so long.
+ */
 const WARN_AT_MISMATCHES = 10;
 
 /** Why a turn was not committed. */
@@ -30,12 +33,18 @@ export interface FailedTurn extends RunName {
   step: string;
   /** Undefined for the first start. */
   signal: Signal | undefined;
-  /** It and those behind it in its batch. Any of them may have caused a refusal or a loss. */
+  /**
+   * The number of turns from this one to the end of its batch. Any of them may have caused a refusal or a
+   * loss.
+   */
   turnsLeft: number;
   retry: RetryPolicy | undefined;
 }
 
-/** Notes a setback in `standing`, which then waits for the next try. Returns a dead letter if there is to be none. */
+/**
+ * Counts a failed attempt in `retryState`, and sets up the next try: after a backoff, or at once and one turn
+ * at a time if a whole batch was refused. Returns a dead letter if there is to be no next try.
+ */
 export function recordFailedAttempt(
   { broker: { log } }: DispatcherShard,
   retryState: RetryState,

@@ -5,16 +5,22 @@ import { backoffDelay } from "@weir/tasks";
 /** About three seconds in all, during which the step's later signals wait. */
 const DEFAULT_RETRY = { attempts: 5, baseMs: 200, maxMs: 5_000 };
 const LOSS_BACKOFF = { baseMs: 50, maxMs: 5_000 };
-/** One loss is an ordinary kill. After two, the turn goes by itself, where a loss points to it. */
+/**
+ * One lost worker may be an ordinary kill. After two, the turn is a suspect: it is offered alone, so that a
+ * further loss can be blamed on it.
+ */
 const SUSPECT_AFTER = 2;
-/** Kills from outside would have to hit the same turn within its first second this often. */
+/**
+ * A loss is likely the turn's fault if the worker dies within a second of getting it. Unrelated kills would
+ * hardly do that five times.
+ */
 const MAX_LIKELY_LOSSES = 5;
 /** For a turn that brings its worker down only after running for a while. */
 const MAX_POSSIBLE_LOSSES = 20;
 
 export type RetryDecision = { retryInMs: number } | { deadLetter: DeadLetterCause };
 
-/** How often a turn was given away and never answered: in all, and by blame. */
+/** How often a turn was offered and its worker never answered: in all, and by how likely the turn is to blame. */
 export interface WorkerLosses {
   all: number;
   possible: number;

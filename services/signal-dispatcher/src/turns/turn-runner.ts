@@ -18,7 +18,7 @@ import { isSuspect } from "./retry-policy.ts";
 import type { RetryState } from "./retry-state.ts";
 
 const BATCH_TURNS = 256;
-/** Room in an assignment for its names. */
+/** Bytes kept free in an assignment for the names of its stream, run and step. */
 const ENVELOPE_BYTES = 4 * 1024;
 
 /** How an offer ended, after `done` of its turns were committed. */
@@ -27,7 +27,12 @@ interface OfferOutcome {
   failedAttempt?: FailedAttempt | { kind: "no-slot" };
 }
 
-/** Takes one subscription through its turns: plan, offer, commit. */
+/**
+ * Takes one subscription through its turns, a batch at a time: it plans them, offers them to a worker, and
+ * has the checkpoint store commit what the worker reports. It holds the subscription as last committed, and
+ * each commit names that revision, so the store refuses it if anyone else has committed since. After a crash
+ * or such a refusal, a new runner starts from the stored subscription, and uncommitted turns run again.
+ */
 export class TurnRunner {
   readonly step: string;
   readonly #shard: DispatcherShard;
@@ -47,7 +52,7 @@ export class TurnRunner {
     retryState.resetForRevision(subscription.revision);
   }
 
-  /** `steps` are all those of the stream. They count from the next batch on. */
+  /** `steps` are all those of the stream. A change takes effect with the next batch. */
   define(steps: readonly StepDefinition[]): void {
     this.#steps = steps;
     this.#definition = steps.find(({ name }) => name === this.step);
@@ -111,7 +116,8 @@ export class TurnRunner {
     const { checkpoint } = subscription;
     const entries = await this.#runLog.after(scannedTo(subscription), signal);
     const wanted = new Set(this.#signalTypes());
-    // Passing a signal over cannot be undone.
+    // Skipping a signal cannot be undone, so first wait for any worker that wants its type to announce
+    // itself.
     if (entries.some((entry) => entry.signal && !wanted.has(entry.signal.type)))
       await workers.untilWorkersKnown(this.#runLog.run.stream, signal);
     const checkpointBytes = checkpoint.case === "checkpointJson" ? checkpoint.value.length : 0;
@@ -138,13 +144,15 @@ export class TurnRunner {
       done += turns;
       if (failure) return { done, failedAttempt: { kind: "failed", failure } };
     }
-    // A worker that is closing gives turns back, and one that always does must not be asked in a tight loop.
+    // A worker that is closing gives its turns back. If it ran none, that counts as a loss without blame, so
+    // that the backoff keeps such a worker from being asked in a tight loop.
     return done > 0 ? { done } : { done, failedAttempt: { kind: "lost", blame: Blame.UNSPECIFIED } };
   }
 
   #assignmentOf({ turns }: Plan): Assignment {
     const { state, checkpoint } = this.#subscription;
-    // Not spread: V8 makes a new shape for every object that adds fields to a leading spread.
+    // The fields are listed because V8 makes a new shape for every object that adds fields to a leading
+    // spread.
     const { stream, runId } = this.#runLog.run;
     return create(AssignmentSchema, {
       stream,

@@ -6,12 +6,19 @@ import type { WorkerRegistry } from "./worker-registry.ts";
 /** In place of a step's name, for a stream that has no steps yet. No step has an empty name. */
 export const ANY_STEP = "";
 
-/** The steps for which a shard found no worker. */
+/**
+ * The steps for which a shard found no worker. Their turns are not offered while they are listed. When a
+ * worker announces such a step, or the stream's steps change, the step is taken off the list and `arrivals`
+ * yields its stream. After a crash the list is empty, and fills again as the parked runs are tried.
+ */
 export class MissingWorkers {
   readonly #stepsByStream = new Map<string, Set<string>>();
   readonly #arrivals = new Channel<string>();
 
-  /** Presence is repeated every second, so one that is missed or comes too early only costs a second. */
+  /**
+   * Workers are announced every second, so an announcement that is missed, or comes before `add`, only costs
+   * a second.
+   */
   async listen(
     workers: WorkerRegistry,
     registeredSteps: RegisteredSteps,

@@ -5,9 +5,15 @@ import { Blame, Declined, OfferReplySchema } from "@weir/proto/weir/v1/dispatch"
 import { type Assignment, AssignmentSchema, type Report } from "@weir/proto/weir/v1/worker";
 import { Channel, TaskGroup } from "@weir/tasks";
 
-/** A gateway vouches for an assignment every second. After this much silence it is taken for dead. */
+/**
+ * A gateway sends a heartbeat every second for each assignment that it has. After this much silence it is
+ * taken for dead.
+ */
 const SILENT_MS = 4_000;
-/** The last part of that is timed apart, so that after a pause of this process the gateway still gets time to be heard. */
+/**
+ * The end of that silence has a timer of its own. After a pause of this process, a single timer would fire
+ * before the heartbeats that came meanwhile were read.
+ */
 const GRACE_MS = 1_500;
 const NO_RESPONDERS = 503;
 
@@ -20,7 +26,12 @@ export type OfferAnswer =
   | { kind: "not-subscribed" }
   | { kind: "stale" };
 
-/** Hands assignments to workers. The broker picks one among the gateways' subscriptions for the step. */
+/**
+ * Offers assignments to workers. The broker picks one among the gateways' subscriptions for the step. This
+ * holds a handler for each open offer, under a reply subject that is never used again, so a late answer
+ * cannot be taken for that of a newer offer. After a crash the answers go unheard and uncommitted, and the
+ * shard's next owner offers the turns again.
+ */
 export class OfferSender {
   readonly #broker: Broker;
   readonly #id = nuid.next();

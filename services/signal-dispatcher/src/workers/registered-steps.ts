@@ -1,7 +1,11 @@
 import { type Broker, buckets, call, follow, partsOfKey, streamOfBucket, subjects } from "@weir/broker";
 import { CheckpointService, type GetStepsResponse } from "@weir/proto/weir/v1/checkpoint";
 
-/** Each stream's steps as the checkpoint store has them, read again after every change. */
+/**
+ * A cache of each stream's steps, as the checkpoint store has them. It follows the bucket of steps to learn
+ * each stream's newest revision, and reads a stream's steps again when its copy is older than that. After a
+ * reconnect it follows the bucket from the start, so no change is missed.
+ */
 export class RegisteredSteps {
   /** Called with a stream whose steps have changed. */
   readonly listeners: Set<(stream: string) => void> = new Set();
@@ -29,7 +33,7 @@ export class RegisteredSteps {
     return revision < (this.#newestRevisions.get(stream) ?? 0n);
   }
 
-  /** When a step of the stream was last found to have given a signal type up, by `performance.now()`. */
+  /** When a step of the stream was last found to have dropped a signal type, by `performance.now()`. */
   narrowedAt(stream: string): number {
     return this.#narrowedAt.get(stream) ?? Number.NEGATIVE_INFINITY;
   }

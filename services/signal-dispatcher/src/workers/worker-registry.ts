@@ -8,25 +8,30 @@ import { hasOtherTypes, type RegisteredSteps } from "./registered-steps.ts";
 import { SlotQueue } from "./slot-queue.ts";
 
 const SWEEP_MS = 1_000;
-/** Presence is repeated every second. */
+/** Workers are announced every second, so one that is silent for this long is gone. */
 const ABSENT_MS = 3_000;
 
 interface ServedStep {
   queue: SlotQueue;
-  /** By the signal types that they subscribe to: the versions that connected workers have. */
+  /** The versions of the step that connected workers have, keyed by the signal types that they subscribe to. */
   versions: Map<string, { definition: StepDefinition; silentSweeps: number }>;
-  /** The last sweep found its only version to subscribe to more than is registered. */
+  /** At the last sweep the step had one version, which subscribed to a type that is not registered. */
   hasUnregisteredTypes: boolean;
 }
 
-/** The steps that connected workers serve. All the shards of a replica share it, so that one free slot calls one turn. */
+/**
+ * The steps that connected workers serve, each with its versions and its SlotQueue. All the shards of a
+ * replica share it, so that a free slot wakes one turn of a step, and not one in every shard. It is built
+ * from the workers' announcements alone, so after a crash or a reconnect it is incomplete until they have all
+ * been repeated. `untilWorkersKnown` waits for that.
+ */
 export class WorkerRegistry {
   readonly listeners: Set<(presence: WorkerPresence) => void> = new Set();
   readonly #broker: Broker;
   readonly #registeredSteps: RegisteredSteps;
   readonly #streams = new Map<string, Map<string, ServedStep>>();
   readonly #changed = new Notifier();
-  /** From when every connected worker will have been heard. Undefined while the roster is not listening. */
+  /** The time by which every connected worker will have announced itself. Undefined while not listening. */
   #allKnownAt: number | undefined;
 
   constructor(broker: Broker, registeredSteps: RegisteredSteps) {
@@ -101,14 +106,17 @@ export class WorkerRegistry {
           if (++version.silentSweeps > ABSENT_MS / SWEEP_MS) versions.delete(key);
         if (versions.size > 0) continue;
         steps.delete(name);
-        // They find no worker, and their runs are parked.
+        // The woken turns find that the step has no worker, and their runs are parked.
         queue.wake(Number.POSITIVE_INFINITY);
       }
       if (steps.size === 0) this.#streams.delete(stream);
     }
   }
 
-  /** An old worker that reconnects during a deploy registers its version last. Once it is gone, that is undone. */
+  /**
+   * An old worker that reconnects during a deploy overwrites the new version's registration. Once only the
+   * new version is connected, this registers it again.
+   */
   async #restoreRegistrations(signal: AbortSignal): Promise<void> {
     for (const [stream, served] of this.#streams) {
       for (const { name, signalTypes } of (await this.#registeredSteps.of(stream, signal)).steps) {
@@ -116,7 +124,8 @@ export class WorkerRegistry {
         if (!step) continue;
         const [only, other] = step.versions.values();
         const hasUnregisteredTypes = !other && hasOtherTypes(only?.definition.signalTypes ?? [], signalTypes);
-        // Twice in a row, since a new worker registers a moment before it is heard of.
+        // Wait for two sweeps in a row. A new worker registers a moment before it announces itself, and in
+        // that moment the old version would seem to be the only one.
         if (only && hasUnregisteredTypes && step.hasUnregisteredTypes) {
           const request = { stream, steps: [only.definition] };
           await call(this.#broker, CheckpointService.method.registerSteps, request, { signal });
