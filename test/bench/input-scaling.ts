@@ -5,8 +5,8 @@ import { readDocuments, type SourceFile } from "@weir/documents";
 import { loadAgentFiles } from "@weir/hooks";
 import { loadDefinitions } from "@weir/story";
 import { compileText } from "@weir/template";
-import { parseCondition } from "../../libs/hooks/src/condition.ts";
-import { expand } from "../../libs/hooks/src/variables.ts";
+import { parseCondition } from "../../libs/hooks/src/variables/condition.ts";
+import { expand } from "../../libs/hooks/src/variables/variables.ts";
 
 /** Prepares an input of `n` parts, and returns the work to measure. */
 type Case = (n: number) => () => unknown;

@@ -1,12 +1,12 @@
-export { type AgentSecret, agentFileSchema, isAgentFile } from "./agent-document.ts";
+export { type AgentSecret, agentFileSchema, isAgentFile } from "./agent-files/agent-document.ts";
 export {
   type AgentConfig,
   type AgentLoadOptions,
   agentIn,
   type LoadedAgent,
   loadAgentFiles,
-} from "./agent-files.ts";
-export { conditionHolds } from "./condition.ts";
+} from "./agent-files/load-agent-files.ts";
+export { conditionHolds } from "./variables/condition.ts";
 export {
   AGENT_EVENTS,
   type AgentEvent,
@@ -23,9 +23,9 @@ export {
   STREAM_EVENTS,
   type StoryEvent,
   type StreamEvent,
-} from "./hook.ts";
-export { hooksFromJson, hooksToJson } from "./hooks-json.ts";
-export { maskedEnv, maskedHooks } from "./masked-hooks.ts";
-export { envSchema, hookSchema, hooksSchema } from "./schema.ts";
-export { variablesUsedBy } from "./used-variables.ts";
-export { canonicalName, responseVariable, type Variables } from "./variables.ts";
+} from "./definition/hook.ts";
+export { hooksFromJson, hooksToJson } from "./definition/hooks-json.ts";
+export { maskedEnv, maskedHooks } from "./masking/masked-hooks.ts";
+export { envSchema, hookSchema, hooksSchema } from "./definition/hook-schema.ts";
+export { variablesUsedBy } from "./variables/used-variables.ts";
+export { canonicalName, responseVariable, type Variables } from "./variables/variables.ts";

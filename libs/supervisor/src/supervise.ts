@@ -1,12 +1,12 @@
 import { messageOf, onAbort, pause, together, untilAborted } from "@weir/tasks";
-import { Child, codeOf } from "./child.ts";
-import { limitsOf } from "./environment.ts";
+import { Child, codeOf } from "./process/agent-process.ts";
+import { limitsOf } from "./process/agent-environment.ts";
 import { Lifecycle } from "./lifecycle/lifecycle.ts";
 import type { AgentState } from "./lifecycle/state.ts";
-import { LocalRunner, type RunnerOptions } from "./local-runner.ts";
-import { openReportSocket } from "./report-socket.ts";
-import { SOCKET_VARIABLE } from "./reporting/send.ts";
-import { Signals } from "./signals.ts";
+import { LocalRunner, type RunnerOptions } from "./local-hooks/local-hook-runner.ts";
+import { openReportSocket } from "./reporting/report-socket.ts";
+import { SOCKET_VARIABLE } from "./reporting/send-report.ts";
+import { Signals } from "./process/process-signals.ts";
 
 /** Scion's exit code for an agent that was stopped at a limit. */
 const LIMIT_EXCEEDED = 10;

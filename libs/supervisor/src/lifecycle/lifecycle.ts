@@ -1,6 +1,6 @@
 import { pause, TaskGroup } from "@weir/tasks";
-import { Dispatcher, type DispatcherOptions } from "./dispatcher.ts";
-import { advance, type Input } from "./machine.ts";
+import { Dispatcher, type DispatcherOptions } from "./agent-hook-queue.ts";
+import { advance, type Input } from "./state-machine.ts";
 import { type AgentEvent, type AgentState, CREATED, type Limits } from "./state.ts";
 
 export interface LifecycleOptions extends Omit<DispatcherOptions, "onFailure"> {

@@ -2,13 +2,13 @@ import { timestampMs } from "@bufbuild/protobuf/wkt";
 import { answerCalls, HOOK_RETENTION_MS, partsOfKey, type Stored } from "@weir/broker";
 import type { AgentRecord } from "@weir/proto/weir/v1/agent_record";
 import { every, TaskGroup } from "@weir/tasks";
-import { drain } from "../drain.ts";
-import type { Executor } from "../executor.ts";
-import { watchLeases } from "./leases.ts";
-import { isThrough, summaryOf } from "./life.ts";
-import { Roster } from "./roster.ts";
-import { agentRoutes } from "./routes.ts";
-import { AgentStore } from "./store.ts";
+import { drain } from "../graceful-stop.ts";
+import type { Executor } from "../executor-context.ts";
+import { watchLeases } from "./watch-leases.ts";
+import { isThrough, summaryOf } from "./record-transitions.ts";
+import { Roster } from "./live-agents.ts";
+import { agentRoutes } from "./agent-routes.ts";
+import { AgentStore } from "./agent-store.ts";
 
 const CLEAN_UP_EVERY_MS = 3_600_000;
 

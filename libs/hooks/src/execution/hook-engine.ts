@@ -1,0 +1,160 @@
+import { pause } from "@weir/tasks";
+import { traceparentOf } from "@weir/telemetry/spans";
+import { renderCommand } from "../script/render-command.ts";
+import { conditionHolds } from "../variables/condition.ts";
+import { authHeader, credential } from "../auth/credentials.ts";
+import { blame, outcomeOfError, unlessAborted, withTimeout } from "./try-failure.ts";
+import { GoogleTokens } from "../auth/google-tokens.ts";
+import type { Hook, RequestAction, ScriptAction, SignalAction } from "../definition/hook.ts";
+import { type HookHost, RefusalError } from "./hook-host.ts";
+import { type Answer, HttpSender } from "../http/http-sender.ts";
+import type { Outcome } from "./outcome.ts";
+import { RateLimit } from "../http/host-rate-limiter.ts";
+import { type Occasion, renderRequest } from "../http/render-request.ts";
+import { retryDelay } from "./retry-delay.ts";
+import { runScript } from "../script/run-script.ts";
+import { maskValues, secretValues } from "../masking/secret-names.ts";
+import { renderSignal } from "../signal/render-signal.ts";
+import { signatureHeaders } from "../auth/webhook-signature.ts";
+import { type Attempt, endHookSpan, startHookSpan } from "./hook-span.ts";
+import { templatesOf } from "../variables/used-variables.ts";
+import { unresolvedNames } from "../variables/variables.ts";
+
+/** Above what ordinary use reaches, so that it only flattens a storm. */
+const DEFAULT_REQUESTS_PER_SECOND = 100;
+
+export interface TryResult {
+  outcome: Outcome;
+  /** The variables that had no value and were left empty. */
+  unresolved: string[];
+  /** A successful request's body, up to 64 KiB. It may be secret. Keep it under `responseVariable(hook.name)`. */
+  response?: string;
+}
+
+/** Makes single tries of hooks. Order, timers and storage are the host's. */
+export class HookEngine {
+  readonly #host: HookHost;
+  readonly #sender: HttpSender;
+  readonly #tokens: GoogleTokens;
+  readonly #limit: RateLimit;
+  readonly #environment: [string, string][];
+
+  constructor(host: HookHost) {
+    this.#host = host;
+    this.#sender = new HttpSender(host.guard, host.network);
+    this.#tokens = new GoogleTokens(this.#sender);
+    this.#limit = new RateLimit(host.requestsPerSecond ?? DEFAULT_REQUESTS_PER_SECOND);
+    this.#environment = Object.entries(host.environment ?? {}).flatMap(([name, value]) =>
+      value === undefined ? [] : [[name, value]],
+    );
+  }
+
+  /** Whether the hook's condition holds, with the host's environment. `try` does not look at the condition. */
+  applies(hook: Hook, occasion: Occasion): boolean {
+    return conditionHolds(hook, this.#withEnvironment(occasion).variables);
+  }
+
+  /**
+   * Never rejects. Undefined if `signal` cut the try off. Given `attempt`, only an execution's last try records a
+   * span, which covers them all. The span's event is the variable `EVENT`.
+   */
+  async try(
+    hook: Hook,
+    given: Occasion,
+    signal: AbortSignal,
+    attempt?: Attempt,
+  ): Promise<TryResult | undefined> {
+    if (signal.aborted) return undefined;
+    const thisTry = attempt ?? { number: 1, firstStartedAt: Date.now() };
+    const span = startHookSpan(hook, given, thisTry);
+    const occasion = this.#withEnvironment({ ...given, traceparent: traceparentOf(span) });
+    const answer = await this.#perform(hook, occasion, signal).catch(
+      (error: unknown): Answer => ({ outcome: outcomeOfError(error) }),
+    );
+    const { outcome, response } = answer;
+    if (signal.aborted && outcome.kind === "transient" && outcome.status === undefined) return undefined;
+    if (!attempt || retryDelay(hook.onError, attempt.number, outcome) === undefined)
+      endHookSpan(span, thisTry, outcome);
+    const unresolved = unresolvedNames(templatesOf(hook.action), occasion.variables);
+    return { outcome, unresolved, response: outcome.kind === "success" ? response : undefined };
+  }
+
+  close(): Promise<void> {
+    return this.#sender.close();
+  }
+
+  #withEnvironment(occasion: Occasion): Occasion {
+    const env = new Map([...this.#environment, ...occasion.variables.env]);
+    return { ...occasion, variables: { ...occasion.variables, env } };
+  }
+
+  #perform(hook: Hook, occasion: Occasion, signal: AbortSignal): Promise<Answer> {
+    const { action, timeoutMs } = hook;
+    if (action.type === "script")
+      return withTimeout(timeoutMs, signal, (limit) => this.#run(hook.name, action, occasion, limit));
+    if (action.type === "signal")
+      return withTimeout(timeoutMs, signal, (limit) => this.#publish(action, occasion, limit));
+    return this.#call(action, occasion, timeoutMs, signal);
+  }
+
+  async #call(
+    action: RequestAction,
+    occasion: Occasion,
+    timeoutMs: number,
+    signal: AbortSignal,
+  ): Promise<Answer> {
+    const rendering = renderRequest(action, occasion);
+    if ("refusal" in rendering) throw new RefusalError(rendering.refusal);
+    const { request } = rendering;
+    // Outside the timeout, so that the limit delays a call and never drops it.
+    const wait = this.#limit.reserve(request.url.host, performance.now());
+    if (wait > 0) await pause(wait, signal);
+    signal.throwIfAborted();
+
+    return withTimeout(timeoutMs, signal, async (limit) => {
+      const headers = new Map(request.headers);
+      const auth = await unlessAborted(
+        authHeader(action, request.url, occasion.variables, this.#host, this.#tokens),
+        limit,
+      ).catch(blame("no Google access token could be fetched"));
+      if (auth) headers.set(...auth);
+      if (action.signingVariable !== undefined) {
+        const secret = credential(action.signingVariable, occasion.variables);
+        for (const header of signatureHeaders(secret, occasion.id, request.body ?? "", Date.now()))
+          headers.set(...header);
+      }
+      const answer = await this.#sender.send({ ...request, headers }, timeoutMs, limit);
+      if (!answer) throw limit.reason;
+      return answer;
+    });
+  }
+
+  async #run(
+    hook: string,
+    action: ScriptAction,
+    { variables }: Occasion,
+    limit: AbortSignal,
+  ): Promise<Answer> {
+    if (!this.#host.scriptOutput) throw new RefusalError("the executor never runs a script");
+    const command = renderCommand(action, variables);
+    const { outcome, output } = await runScript(command, Object.fromEntries(variables.env), limit).catch(
+      () => {
+        throw new RefusalError(
+          "the script could not be started. Its program may be empty, or an argument too long",
+        );
+      },
+    );
+    const secrets = secretValues(action, { ...variables, env: new Map([...variables.env, ...command.env]) });
+    if (output !== "") this.#host.scriptOutput({ hook, text: maskValues(output, secrets) });
+    if (outcome.kind !== "success") limit.throwIfAborted();
+    return { outcome };
+  }
+
+  async #publish(action: SignalAction, occasion: Occasion, limit: AbortSignal): Promise<Answer> {
+    if (!this.#host.publishSignal) throw new RefusalError("a signal needs a server, and there is none");
+    await unlessAborted(this.#host.publishSignal(renderSignal(action, occasion), limit), limit).catch(
+      blame("the signal could not be published"),
+    );
+    return { outcome: { kind: "success" } };
+  }
+}

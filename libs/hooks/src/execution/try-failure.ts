@@ -1,0 +1,48 @@
+import { onAbort } from "@weir/tasks";
+import { RefusalError } from "./hook-host.ts";
+import type { Answer } from "../http/http-sender.ts";
+import type { Outcome } from "./outcome.ts";
+
+/** A failure that another try may mend, in words that are safe to store. */
+class PassingError extends Error {}
+
+export function blame(cause: string): (error: unknown) => never {
+  return (error) => {
+    throw error instanceof RefusalError ? error : new PassingError(cause);
+  };
+}
+
+/** No other error's message is kept, because it may quote a request or a key. */
+export function outcomeOfError(error: unknown): Outcome {
+  if (error instanceof RefusalError) return { kind: "permanent", cause: error.message };
+  return {
+    kind: "transient",
+    cause: error instanceof PassingError ? error.message : "the action failed unexpectedly",
+  };
+}
+
+export async function withTimeout(
+  ms: number,
+  signal: AbortSignal,
+  work: (limit: AbortSignal) => Promise<Answer>,
+): Promise<Answer> {
+  const limit = new AbortController();
+  const timer = setTimeout(() => limit.abort(), ms);
+  const forget = onAbort(signal, () => limit.abort());
+  try {
+    return await work(limit.signal);
+  } catch (error) {
+    throw limit.signal.aborted ? new PassingError(`no answer within ${ms} ms`) : error;
+  } finally {
+    clearTimeout(timer);
+    forget();
+  }
+}
+
+/** Stops waiting for work that may not heed `limit` itself. */
+export function unlessAborted<T>(work: Promise<T>, limit: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const forget = onAbort(limit, () => reject(limit.reason));
+    work.finally(forget).then(resolve, reject);
+  });
+}

@@ -1,0 +1,28 @@
+import { describeEvent, isJson, JSON_TYPE, renderBody } from "../http/render-body.ts";
+import type { SignalAction } from "../definition/hook.ts";
+import { type HookSignal, RefusalError } from "../execution/hook-host.ts";
+import type { Occasion } from "../http/render-request.ts";
+import { expand, join } from "../variables/variables.ts";
+
+export function renderSignal(action: SignalAction, { id, variables, traceparent }: Occasion): HookSignal {
+  const name = (field: string, template: string): string => {
+    const text = join(expand(template, variables));
+    if (text === "")
+      throw new RefusalError(`the action's ${field} is empty once its variables are filled in`);
+    return text;
+  };
+  const payload =
+    action.payload === undefined
+      ? describeEvent(variables)
+      : renderBody(expand(action.payload, variables), JSON_TYPE);
+  if (!isJson(payload))
+    throw new RefusalError("the signal's payload is not JSON. Check its quotes and commas");
+  return {
+    id,
+    stream: name("stream", action.stream),
+    run: action.run === undefined ? (variables.event.get("RUN_ID") ?? "default") : name("run", action.run),
+    type: name("signal", action.signal),
+    payload,
+    traceparent,
+  };
+}

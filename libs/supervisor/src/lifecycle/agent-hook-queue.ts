@@ -1,0 +1,170 @@
+import type { AgentHook } from "@weir/hooks";
+import { SerialQueue, TaskGroup } from "@weir/tasks";
+import { describeFailure, type Execution, type Executor, type Part, type TimedEvent } from "./executor.ts";
+import { planEvent, type Step } from "./plan-event.ts";
+import type { EventName } from "./state.ts";
+
+/** What runs in the agent's own process. */
+export interface LocalHooks {
+  hasScripts(event: EventName): boolean;
+  runScripts(event: EventName, signal: AbortSignal): Promise<void>;
+  /** Whether `hook` reads the response of another. */
+  readsResponses(hook: AgentHook): boolean;
+  /** Undefined if the hook does not apply, or is held back by its debounce: then `later` is given its run. */
+  run(
+    hook: AgentHook,
+    event: TimedEvent,
+    signal: AbortSignal,
+    later: (run: Job) => void,
+  ): Promise<Execution | undefined>;
+  /** Runs what debounces hold back. */
+  flush(signal: AbortSignal): Promise<Execution[]>;
+}
+
+export type Job = (signal: AbortSignal) => Promise<Execution[]>;
+
+export interface DispatcherOptions {
+  hooks: readonly AgentHook[];
+  executor?: Executor;
+  local?: LocalHooks;
+  /** A hook with `on_error: fail` has failed. */
+  onFailure(message: string): void;
+  /** For the executor's hooks that were waited for. */
+  onRemote?(execution: Execution): void;
+}
+
+/** Their hooks clean up, so one failure does not skip the rest. */
+const CLEANING: readonly EventName[] = ["pre-stop", "session-end", "error"];
+
+/** Takes an agent's events through their hooks, in order, in both hosts. */
+export class Dispatcher {
+  readonly #options: DispatcherOptions;
+  readonly #work: TaskGroup;
+  readonly #lane = new SerialQueue();
+  /** Apart from the lane, so that an event which needs nothing from it is not held up by a slow script. */
+  readonly #reports = new SerialQueue();
+  #lastRemote: { number: number; hooks: string[] } | undefined;
+  #jobs = 0;
+
+  /** Once `signal` aborts, hooks are skipped, and events are still handed to the executor. */
+  constructor(options: DispatcherOptions, signal: AbortSignal) {
+    this.#options = options;
+    this.#work = new TaskGroup(signal);
+  }
+
+  /** Resolves when the event's script directories and blocking hooks are through. */
+  dispatch(event: TimedEvent): Promise<void> {
+    const { hooks, executor, local } = this.#options;
+    const own = hooks.filter((hook) => hook.on.includes(event.name));
+    const hasScripts = local?.hasScripts(event.name) ?? false;
+    const steps = planEvent(hooks, event.name, hasScripts);
+    const turn = gate();
+    const reported = gate();
+    const released = gate();
+    if (!own.some((hook) => hook.blocking) && !hasScripts) released.open();
+    const inParts = steps.some(({ type }) => type === "report");
+    /** Where the hooks begin that the executor has still to be given. */
+    let rest = inParts ? 0 : undefined;
+    const inOrder = this.#reports.run(async () => {
+      turn.open();
+      if (inParts) await reported.opened;
+      else executor?.report(event, { from: 0 });
+    });
+    const report = async (part: Part): Promise<number> => {
+      await turn.opened;
+      rest = part.until;
+      const number = executor?.report(event, part) ?? 0;
+      if (rest === undefined) reported.open();
+      return number;
+    };
+    this.#enqueue(async (signal) => {
+      let failed = false;
+      try {
+        failed = await this.#handle(event, steps, report, released.open, signal);
+      } finally {
+        released.open();
+        if (rest !== undefined) await report({ from: failed ? own.length : rest });
+        await inOrder;
+      }
+    });
+    return released.opened;
+  }
+
+  /** Waits for every hook that runs here, those that the wait itself brings about too. */
+  async drain(): Promise<void> {
+    while (this.#jobs > 0) await this.#lane.run(() => Promise.resolve());
+    this.#work.stop();
+    await this.#work.join();
+  }
+
+  #enqueue(job: (signal: AbortSignal) => Promise<void>): void {
+    this.#jobs++;
+    this.#work.spawn((signal) => this.#lane.run(() => job(signal).finally(() => this.#jobs--)));
+  }
+
+  /** Whether a failure cut the event's hooks short. */
+  async #handle(
+    event: TimedEvent,
+    steps: readonly Step[],
+    report: (part: Part) => Promise<number>,
+    release: () => void,
+    signal: AbortSignal,
+  ): Promise<boolean> {
+    const { local } = this.#options;
+    if (local && event.variables.STOP_REASON) this.#conclude(await local.flush(signal));
+    let number = 0;
+    for (const step of steps) {
+      let failed = false;
+      if (step.type === "release") release();
+      else if (step.type === "scripts") await local?.runScripts(event.name, signal);
+      else if (step.type === "run") failed = await this.#run(step.hook, event, signal);
+      else if (step.type === "await") failed = await this.#await(number, step.hooks, event, signal);
+      else {
+        number = await report(step.part);
+        if (step.hooks.length > 0) this.#lastRemote = { number, hooks: step.hooks };
+      }
+      if (failed && !CLEANING.includes(event.name)) return true;
+    }
+    return false;
+  }
+
+  async #run(hook: AgentHook, event: TimedEvent, signal: AbortSignal): Promise<boolean> {
+    const { local, executor } = this.#options;
+    if (this.#lastRemote && local?.readsResponses(hook))
+      await executor?.awaitHooks(this.#lastRemote.number, this.#lastRemote.hooks, signal);
+    const later = (job: Job): void => this.#enqueue(async (due) => void this.#conclude(await job(due)));
+    const execution = await local?.run(hook, event, signal, later);
+    return this.#conclude(execution ? [execution] : []);
+  }
+
+  async #await(number: number, hooks: string[], event: TimedEvent, signal: AbortSignal): Promise<boolean> {
+    const ended = (await this.#options.executor?.awaitHooks(number, hooks, signal)) ?? [];
+    const executions = ended.map((execution) => ({ ...execution, event: event.name }));
+    for (const execution of executions) this.#options.onRemote?.(execution);
+    return this.#judge(executions);
+  }
+
+  #conclude(executions: readonly Execution[]): boolean {
+    for (const execution of executions) this.#options.executor?.record(execution);
+    return this.#judge(executions);
+  }
+
+  /** Whether one of `executions` fails the agent. */
+  #judge(executions: readonly Execution[]): boolean {
+    const { hooks, onFailure } = this.#options;
+    const fatal = executions.find(
+      ({ hook, state }) =>
+        state === "failed" && hooks.some(({ name, onError }) => name === hook && onError === "fail"),
+    );
+    if (fatal) onFailure(describeFailure(fatal.hook, fatal.event, fatal.tries.at(-1)?.cause));
+    return fatal !== undefined;
+  }
+}
+
+function gate(): { opened: Promise<void>; open(): void } {
+  let resolve: (() => void) | undefined;
+  const opened = new Promise<void>((given) => {
+    resolve = given;
+  });
+  return { opened, open: () => resolve?.() };
+}

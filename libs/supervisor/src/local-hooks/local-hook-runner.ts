@@ -1,0 +1,164 @@
+import {
+  type AgentConfig,
+  type AgentHook,
+  isDebounced,
+  responseVariable,
+  variablesUsedBy,
+} from "@weir/hooks";
+import { HookEngine, type HookHost, hookId, type Occasion } from "@weir/hooks/engine";
+import { onAbort, TaskGroup } from "@weir/tasks";
+import type { AgentLog } from "../agent-log.ts";
+import { runDirectoryScript } from "./run-directory-script.ts";
+import { executeHook } from "./execute-hook.ts";
+import type { Job, LocalHooks } from "../lifecycle/agent-hook-queue.ts";
+import type { Execution, Executor, TimedEvent } from "../lifecycle/executor.ts";
+import type { Identity } from "../lifecycle/identity.ts";
+import type { EventName } from "../lifecycle/state.ts";
+import { findScripts } from "./script-directories.ts";
+
+export interface RunnerOptions {
+  config: AgentConfig;
+  identity: Identity;
+  /** The child's environment. */
+  env: NodeJS.ProcessEnv;
+  directories: readonly string[];
+  graceMs: number;
+  log: AgentLog;
+  executor?: Executor;
+  publishSignal?: HookHost["publishSignal"];
+  /** Aborts when the stop can wait no longer for start scripts and state updates. */
+  overdue: AbortSignal;
+}
+
+/** Runs the script directories, and the declared hooks that run in the agent. */
+export class LocalRunner implements LocalHooks {
+  readonly #options: RunnerOptions;
+  readonly #engine: HookEngine;
+  readonly #responses = new Map<string, string>();
+  readonly #held = new Map<AgentHook, { event: TimedEvent; timer: NodeJS.Timeout }>();
+
+  constructor(options: RunnerOptions) {
+    this.#options = options;
+    // The hooks are the user's own, and run on the user's machine with the user's rights.
+    this.#engine = new HookEngine({
+      guard: { allowLoopback: true },
+      environment: options.env,
+      scriptOutput: ({ hook, text }) => options.log.info(text, hook),
+      lendsIdentityTo: () => true,
+      readsKeyFiles: true,
+      publishSignal: options.publishSignal,
+    });
+  }
+
+  hasScripts(event: EventName): boolean {
+    return findScripts(this.#options.directories, event).length > 0;
+  }
+
+  async runScripts(event: EventName, signal: AbortSignal): Promise<void> {
+    const { directories, env, log, graceMs, overdue } = this.#options;
+    for (const { path, executable } of findScripts(directories, event)) {
+      if (!executable) {
+        log.warn(`${path} is skipped, because it is not executable.`);
+        continue;
+      }
+      const limit = event === "pre-start" || event === "post-start" ? overdue : AbortSignal.timeout(graceMs);
+      const { output, failure } = await until(signal, limit, (either) =>
+        runDirectoryScript(path, env, either),
+      );
+      if (output) log.info(output, path);
+      if (failure) return log.warn(`${path} ${failure}. The other ${event} scripts are skipped.`);
+      log.info(`${path} succeeded`);
+    }
+  }
+
+  readsResponses(hook: AgentHook): boolean {
+    return variablesUsedBy(hook).some((name) => /^HOOK_.+_RESPONSE$/.test(name));
+  }
+
+  async run(
+    hook: AgentHook,
+    event: TimedEvent,
+    signal: AbortSignal,
+    later: (run: Job) => void,
+  ): Promise<Execution | undefined> {
+    if (!this.#engine.applies(hook, this.#occasion(hook, event))) return undefined;
+    if (!hook.debounceMs || !isDebounced(event.name) || event.variables.STOP_REASON)
+      return this.#execute(hook, event, signal);
+    // The window is not renewed, or a busy agent would never be heard from.
+    const timer =
+      this.#held.get(hook)?.timer ??
+      setTimeout(() => later((due) => this.#release([hook], due)), hook.debounceMs);
+    this.#held.set(hook, { event, timer });
+    return undefined;
+  }
+
+  flush(signal: AbortSignal): Promise<Execution[]> {
+    return this.#release(this.#options.config.hooks, signal);
+  }
+
+  close(): Promise<void> {
+    for (const { timer } of this.#held.values()) clearTimeout(timer);
+    return this.#engine.close();
+  }
+
+  async #release(hooks: readonly AgentHook[], signal: AbortSignal): Promise<Execution[]> {
+    const executions: Execution[] = [];
+    for (const hook of hooks) {
+      const held = this.#held.get(hook);
+      if (!held) continue;
+      clearTimeout(held.timer);
+      this.#held.delete(hook);
+      executions.push(await this.#execute(hook, held.event, signal));
+    }
+    return executions;
+  }
+
+  async #execute(hook: AgentHook, event: TimedEvent, signal: AbortSignal): Promise<Execution> {
+    const { log, graceMs, overdue } = this.#options;
+    const occasion = this.#occasion(hook, event);
+    const bounded =
+      event.name === "pre-stop" ? { ...hook, timeoutMs: Math.min(hook.timeoutMs, graceMs) } : hook;
+    const limit = event.name === "activity-change" ? overdue : signal;
+    const ending = await until(signal, limit, (either) =>
+      executeHook(this.#engine, bounded, occasion, log, either),
+    );
+    const execution = { hook: hook.name, event: event.name, id: occasion.id, ...ending };
+    log.execution(execution);
+    const wanted = this.#options.config.hooks.flatMap(variablesUsedBy).includes(responseVariable(hook.name));
+    if (!wanted || ending.response === undefined) return { ...execution, response: undefined };
+    this.#responses.set(hook.name, ending.response);
+    return execution;
+  }
+
+  #occasion(hook: AgentHook, event: TimedEvent): Occasion {
+    const { identity, config, executor } = this.#options;
+    const timestamp = new Date(event.time).toISOString();
+    const responses = [...(executor?.responses ?? []), ...this.#responses];
+    return {
+      id: hookId(identity.id, hook.name, event.name, timestamp),
+      variables: {
+        event: new Map(Object.entries({ EVENT: event.name, TIMESTAMP: timestamp, ...event.variables })),
+        agent: new Map(Object.entries(identity.metadata)),
+        responses: new Map(responses.map(([name, text]) => [responseVariable(name), text])),
+        env: new Map(Object.entries(config.env)),
+        secrets: new Set(config.secretNames),
+      },
+    };
+  }
+}
+
+/** Runs `work` with a signal that aborts when either of two does. */
+async function until<T>(
+  first: AbortSignal,
+  second: AbortSignal,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const scope = new TaskGroup(first);
+  const forget = onAbort(second, () => scope.stop());
+  try {
+    return await work(scope.signal);
+  } finally {
+    forget();
+    scope.stop();
+  }
+}

@@ -1,0 +1,92 @@
+import { create } from "@bufbuild/protobuf";
+import { timestampDate } from "@bufbuild/protobuf/wkt";
+import type { Hook } from "@weir/hooks";
+import { type AgentEvent, type HookFailure, HookFailureSchema } from "@weir/proto/weir/v1/agent";
+import type { WaitingEvent } from "@weir/proto/weir/v1/agent_record";
+import type { HookExecution, HookRecord } from "@weir/proto/weir/v1/hook_history";
+import { type LifecycleEvent, LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
+import { pause } from "@weir/tasks";
+import type { Executor, Stopping } from "../executor-context.ts";
+import { executionOf, fatalHook, newRecord } from "../delivery/next-step.ts";
+import { type Job, runDueHooks } from "../delivery/run-due-hooks.ts";
+import type { Agent } from "./live-agent.ts";
+import { summaryOf } from "./record-transitions.ts";
+
+/** Hooks of one event that share a history record. */
+export interface Delivery {
+  event: LifecycleEvent;
+  entry: WaitingEvent;
+  hooks: readonly Hook[];
+  /** Executions that have ended elsewhere, or will never begin. */
+  settled?: HookExecution[];
+  onStored?(record: HookRecord): void;
+}
+
+/** `id` tells its history record from the agent's others. */
+export function lifecycleEventOf(
+  agent: Agent,
+  id: string,
+  { type, time, variables, traceparent }: Partial<AgentEvent> = {},
+): LifecycleEvent {
+  const value = { id: agent.id, name: summaryOf(agent.record).name };
+  const owner = { case: "agent" as const, value };
+  return create(LifecycleEventSchema, { id, type, time, variables, traceparent, run: agent.id, owner });
+}
+
+/**
+ * The entry's event. Undefined, and reported, if it cannot be read. One that is gone because a successor has handled it
+ * is an error, since this replica must let the shard go.
+ */
+export async function eventOf(
+  { reportUnreadable }: Executor,
+  agent: Agent,
+  entry: WaitingEvent,
+): Promise<AgentEvent | undefined> {
+  const event = await agent.store.readEvent(agent.id, entry);
+  if (event) return { ...event, time: event.time ?? entry.receiveTime };
+  if (await agent.isStale()) throw new Error(`another executor has taken agent ${agent.id} over`);
+  reportUnreadable("agent_event", { agent: agent.id, event: entry.name });
+  return undefined;
+}
+
+/** Runs the hooks to their end, and returns their record. Undefined if it was stopped first. */
+export async function deliver(
+  executor: Executor,
+  agent: Agent,
+  { event, entry, hooks, settled = [], onStored }: Delivery,
+  stopping: Stopping,
+): Promise<HookRecord | undefined> {
+  const { broker, history } = executor;
+  const fresh = { ...newRecord(event, 0), executions: settled };
+  if (hooks.length + settled.length === 0) return fresh;
+  while (!stopping.draining.aborted) {
+    const earlier = await history.get(event);
+    if (earlier?.value.handled) return earlier.value;
+    if (earlier) onStored?.(earlier.value);
+    const job: Job = {
+      event,
+      since: entry.receiveTime ? timestampDate(entry.receiveTime) : new Date(0),
+      hooks,
+      setup: agent.setup,
+      keepResponse: (hook, response) => agent.keepResponses({ [hook]: response }),
+    };
+    const before = earlier?.value ?? fresh;
+    const { record, waitMs } = await runDueHooks(executor, job, before, stopping);
+    // No condition held.
+    if (record.handled && record.executions.length === 0) return record;
+    if (record !== before && broker.up) {
+      if ((await history.save(event, record, earlier?.revision ?? 0)) === "conflict") continue;
+      onStored?.(record);
+      if (record.handled) return record;
+    }
+    await pause(waitMs, stopping.draining);
+  }
+  return undefined;
+}
+
+/** What puts the agent in the error phase, if anything in `record` does. */
+export function failureIn(record: HookRecord, hooks: readonly Hook[]): HookFailure | undefined {
+  const hook = fatalHook(record, hooks);
+  const cause = hook && executionOf(record, hook)?.tries.at(-1)?.cause;
+  return hook && create(HookFailureSchema, { hook: hook.name, event: record.event?.type, cause });
+}

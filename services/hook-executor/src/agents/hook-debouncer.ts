@@ -1,0 +1,143 @@
+import type { Hook } from "@weir/hooks";
+import { recordHookSpan } from "@weir/hooks/engine";
+import type { WaitingEvent } from "@weir/proto/weir/v1/agent_record";
+import { LeaseState } from "@weir/proto/weir/v1/hook";
+import { onAbort } from "@weir/tasks";
+import { occasionOf } from "../events/lifecycle-event.ts";
+import type { Executor, Stopping } from "../executor-context.ts";
+import { executionOf, finished, newRecord, skipped } from "../delivery/next-step.ts";
+import type { Agent } from "./live-agent.ts";
+import { type Delivery, deliver, eventOf, failureIn, lifecycleEventOf } from "./deliver-agent-event.ts";
+import { summaryOf } from "./record-transitions.ts";
+import { closed, sent, timeLeft, windowOf } from "./debounce-windows.ts";
+
+/** How long stop hooks wait for the last debounced calls: a healthy receiver's answer, and little of a grace period. */
+const FLUSH_MS = 1_000;
+
+export const TOO_LATE = "the agent's stop hooks had begun";
+
+/** Sends an agent's debounced hooks, each beside the queue and beside the others. */
+export class Debouncer {
+  readonly #executor: Executor;
+  readonly #agent: Agent;
+  readonly #stopping: Stopping;
+  readonly #spawn: (task: () => Promise<void>) => void;
+  /** By hook name: what gives up the deliveries of a hook whose window is open. */
+  readonly #lanes = new Map<string, AbortController>();
+  #flushing = false;
+
+  constructor(
+    executor: Executor,
+    agent: Agent,
+    stopping: Stopping,
+    spawn: (task: () => Promise<void>) => void,
+  ) {
+    this.#executor = executor;
+    this.#agent = agent;
+    this.#stopping = stopping;
+    this.#spawn = spawn;
+  }
+
+  /** Takes up the windows that have opened. */
+  wake(): void {
+    for (const { hook: name } of this.#agent.record.debounced) {
+      if (this.#lanes.has(name)) continue;
+      const hook = this.#agent.setup.hooks.find((each) => each.name === name);
+      const giveUp = new AbortController();
+      this.#lanes.set(name, giveUp);
+      this.#spawn(() => (hook ? this.#run(hook, giveUp.signal) : this.#forget(name)));
+    }
+  }
+
+  /** Sends what is pending now, and gives up what has not ended in time. Then nothing debounced is under way. */
+  async flush(): Promise<void> {
+    const { changed } = this.#agent;
+    const { draining } = this.#stopping;
+    const idle = (): boolean => this.#lanes.size === 0;
+    this.#flushing = true;
+    changed.notify();
+    if (!(await changed.until(idle, draining, FLUSH_MS)) && !draining.aborted) {
+      for (const lane of this.#lanes.values()) lane.abort();
+      await changed.until(idle, draining);
+    }
+    this.#flushing = false;
+  }
+
+  async #run(hook: Hook, givenUp: AbortSignal): Promise<void> {
+    const agent = this.#agent;
+    const { draining } = this.#stopping;
+    const early = (): boolean =>
+      this.#flushing ||
+      (summaryOf(agent.record).lease !== LeaseState.HELD && agent.record.queue.length === 0);
+    for (
+      let window = windowOf(agent.record, hook);
+      window && !draining.aborted;
+      window = windowOf(agent.record, hook)
+    ) {
+      if (window.sending) {
+        await this.#send(hook, window.sending, givenUp);
+      } else {
+        await agent.changed.until(early, draining, Math.max(timeLeft(window, hook, Date.now()), 0));
+        if (!draining.aborted) await agent.change((record) => ({ record: closed(record, hook) }));
+      }
+    }
+    this.#lanes.delete(hook.name);
+    agent.changed.notify();
+  }
+
+  async #send(hook: Hook, entry: WaitingEvent, givenUp: AbortSignal): Promise<void> {
+    const agent = this.#agent;
+    const reported = await eventOf(this.#executor, agent, entry);
+    if (!reported) return agent.change((record) => ({ record: sent(record, hook) }));
+    const event = lifecycleEventOf(agent, `${entry.name}/${hook.name}`, reported);
+    // Its condition held when the event's turn came.
+    const delivery = { event, entry, hooks: [{ ...hook, condition: undefined }] };
+    const draining = either(this.#stopping.draining, givenUp);
+    const cutOff = either(this.#stopping.cutOff, givenUp);
+    const history = await deliver(this.#executor, agent, delivery, {
+      draining: draining.signal,
+      cutOff: cutOff.signal,
+    }).finally(() => {
+      draining.abort();
+      cutOff.abort();
+    });
+    if (!history && !givenUp.aborted) return;
+    if (!history) await this.#recordGivenUp(hook, delivery);
+    const failure = history && failureIn(history, [hook]);
+    await agent.change((record) => ({
+      record: { ...sent(record, hook), failure: record.failure ?? failure },
+    }));
+  }
+
+  async #recordGivenUp(hook: Hook, { event }: Delivery): Promise<void> {
+    const { history } = this.#executor;
+    const earlier = await history.get(event);
+    const record = earlier?.value ?? { ...newRecord(event, 0), executions: [skipped(hook, TOO_LATE)] };
+    const attempt = { number: executionOf(record, hook)?.tries.length || 1, firstStartedAt: Date.now() };
+    recordHookSpan(hook, occasionOf(event, hook.name, this.#agent.setup), attempt, {
+      kind: "permanent",
+      cause: TOO_LATE,
+    });
+    await history.save(event, finished(record, TOO_LATE), earlier?.revision ?? 0);
+  }
+
+  /** An agent that came back may have registered other hooks. */
+  async #forget(name: string): Promise<void> {
+    await this.#agent.change((record) => ({
+      record: { ...record, debounced: record.debounced.filter(({ hook }) => hook !== name) },
+    }));
+    this.#lanes.delete(name);
+    this.#agent.changed.notify();
+  }
+}
+
+/** Aborts with either signal. Abort it after use, to free its listeners. */
+function either(first: AbortSignal, second: AbortSignal): AbortController {
+  const controller = new AbortController();
+  for (const signal of [first, second])
+    onAbort(
+      controller.signal,
+      onAbort(signal, () => controller.abort()),
+    );
+  return controller;
+}

@@ -1,0 +1,139 @@
+import { Code, ConnectError } from "@connectrpc/connect";
+import type { Stored } from "@weir/broker";
+import type { AgentRecord, WaitingEvent } from "@weir/proto/weir/v1/agent_record";
+import type { HookRecord } from "@weir/proto/weir/v1/hook_history";
+import { Notifier, SerialQueue } from "@weir/tasks";
+import type { Texts } from "../delivery/hook-values.ts";
+import { keptResponses } from "../delivery/run-responses.ts";
+import { type Arrival, type Change, isThrough } from "./record-transitions.ts";
+import { type AgentSetup, type AgentStore, keyOfAgent, NO_SETUP } from "./agent-store.ts";
+
+const MAX_QUEUE = 5_000;
+
+/** One agent as the owner of its shard holds it: the stored record, and the only way to change that. */
+export class Agent {
+  readonly id: string;
+  readonly store: AgentStore;
+  readonly changed: Notifier = new Notifier();
+  /** For how long it has made no call, of the time in which it could have. */
+  silentMs = 0;
+  /** The calls under way, during which it stays in memory. */
+  calls = 0;
+  /** The history of the event at the head of the queue, as last stored. */
+  progress: { name: string; record: HookRecord } | undefined;
+  readonly #writes = new SerialQueue();
+  readonly #onDoubt: (error: unknown) => void;
+  #record: AgentRecord;
+  #revision: number;
+  #setup: AgentSetup | undefined;
+
+  /** `onDoubt` hears of a failed write, after which the record held here may not be the stored one. */
+  constructor(id: string, store: AgentStore, stored: Stored<AgentRecord>, onDoubt: (error: unknown) => void) {
+    this.id = id;
+    this.store = store;
+    this.#record = stored.value;
+    this.#revision = stored.revision;
+    this.#setup = store.setupOf(id, stored.value);
+    this.#onDoubt = onDoubt;
+  }
+
+  get record(): AgentRecord {
+    return this.#record;
+  }
+
+  get setup(): AgentSetup {
+    return this.#setup ?? NO_SETUP;
+  }
+
+  /**
+   * False if its hooks were sealed under other secrets. Such an agent is left as it is stored, so that the right secrets
+   * still open it, until it registers again.
+   */
+  get isReadable(): boolean {
+    return this.#setup !== undefined;
+  }
+
+  /** Whether another replica has written the record since this one did. */
+  isStale(): Promise<boolean> {
+    return this.#writes.run(() => this.#isOverwritten());
+  }
+
+  /** Stores what `decide` makes of the record, in one write. The write that ends the work also erases the secrets. */
+  change(decide: (record: AgentRecord) => Change): Promise<void> {
+    return this.#writes.run(async () => {
+      const { record, arrivals = [] } = await this.#decide(decide);
+      if (record === this.#record) return;
+      const queue = [...record.queue, ...(await this.#keep(record, arrivals))];
+      const through = isThrough({ ...record, queue });
+      await this.#write({ ...record, queue, sealed: through ? new Uint8Array() : record.sealed });
+    });
+  }
+
+  async keepResponses(added: Texts): Promise<Texts> {
+    await this.change((record) => {
+      const responses = keptResponses({ ...this.setup.responses, ...added }, this.setup.hooks);
+      return { record: { ...record, sealed: this.store.sealSetup(this.id, { ...this.setup, responses }) } };
+    });
+    return this.setup.responses;
+  }
+
+  async #isOverwritten(): Promise<boolean> {
+    return (await this.store.get(this.id)).revision !== this.#revision;
+  }
+
+  /** A refusal makes no write, which would have shown that a former owner of the shard has changed the record. */
+  async #decide(decide: (record: AgentRecord) => Change): Promise<Change> {
+    try {
+      return decide(this.#record);
+    } catch (refusal) {
+      if (!(await this.#isOverwritten())) throw refusal;
+      const error = new Error(`another replica has written the record of agent ${this.id}`);
+      this.#onDoubt(error);
+      throw error;
+    }
+  }
+
+  /** An event that leads to nothing is not queued, so activity that no hook follows leaves no text behind. */
+  #keep({ summary, queue }: AgentRecord, arrivals: readonly Arrival[]): Promise<WaitingEvent[]> {
+    const wanted = arrivals.filter(
+      ({ event: { type, results, untilHook } }) =>
+        results.length > 0 ||
+        untilHook !== undefined ||
+        type === "post-start" ||
+        summary?.hooks.some(({ on }) => on.includes(type)),
+    );
+    if (wanted.some(({ raised }) => !raised) && queue.length > 0 && queue.length + wanted.length > MAX_QUEUE)
+      throw new ConnectError(
+        `${queue.length} events of this agent wait for their hooks`,
+        Code.ResourceExhausted,
+      );
+    if (wanted.length > MAX_QUEUE)
+      throw new ConnectError(`a report holds at most ${MAX_QUEUE} events`, Code.InvalidArgument);
+    return Promise.all(wanted.map((each, at) => this.store.keepEvent(this.id, each, queue.length + at)));
+  }
+
+  async #write(record: AgentRecord): Promise<void> {
+    const before = this.#record;
+    const lastEvent = isThrough(record) ? await this.store.lastEventApart(this.id) : 0;
+    try {
+      this.#revision = await this.store.records.swap(keyOfAgent(this.id), record, this.#revision);
+    } catch (error) {
+      this.#onDoubt(error);
+      throw error;
+    }
+    if (record.sealed !== before.sealed) this.#setup = this.store.setupOf(this.id, record);
+    this.#record = record;
+    this.changed.notify();
+    if (isThrough(record)) return this.store.eraseEvents(this.id, lastEvent);
+    const remaining = namesApart(record);
+    for (const name of namesApart(before)) {
+      if (!remaining.has(name)) await this.store.eraseEvent(this.id, name);
+    }
+  }
+}
+
+/** The events that a record refers to and does not hold. */
+function namesApart({ queue, debounced }: AgentRecord): Set<string> {
+  const entries = [...queue, ...debounced.flatMap(({ latest, sending }) => [latest, sending])];
+  return new Set(entries.flatMap((entry) => (entry?.sealed.length === 0 ? [entry.name] : [])));
+}

@@ -1,0 +1,160 @@
+// What registering, reporting, losing and ending do to an agent's record. Nothing here acts.
+import { create } from "@bufbuild/protobuf";
+import { timestampFromMs } from "@bufbuild/protobuf/wkt";
+import type { Hook } from "@weir/hooks";
+import { type AgentEvent, AgentEventSchema, type RegisterAgentRequest } from "@weir/proto/weir/v1/agent";
+import type { AgentRecord } from "@weir/proto/weir/v1/agent_record";
+import { type AgentSummary, AgentSummarySchema, LeaseState } from "@weir/proto/weir/v1/hook";
+import { refuse } from "./check-requests.ts";
+
+const DEFAULT_LEASE_MS = 15_000;
+const MAX_STATE_LENGTH = 64;
+const MILESTONES: readonly string[] = ["post-start", "pre-stop", "session-end"];
+
+/** An event on its way into the queue. */
+export interface Arrival {
+  name: string;
+  event: AgentEvent;
+  skipReason?: string;
+  raised?: boolean;
+}
+
+type Content = Pick<AgentEvent, "variables" | "untilHook"> & { fromHook?: number };
+
+export interface Change {
+  record: AgentRecord;
+  arrivals?: Arrival[];
+}
+
+export function summaryOf({ summary }: AgentRecord): AgentSummary {
+  return summary ?? create(AgentSummarySchema);
+}
+
+/** The record keeps what the agent last reported, because it may come back. */
+export function shown(record: AgentRecord): AgentSummary {
+  const summary = summaryOf(record);
+  if (record.failure) return { ...summary, phase: "error", activity: "" };
+  return summary.lease === LeaseState.LOST ? { ...summary, phase: "stopped", activity: "" } : summary;
+}
+
+/** For an agent that is new or lost. */
+export function registered(
+  before: AgentRecord,
+  request: RegisterAgentRequest,
+  hooks: readonly Hook[],
+  now: number,
+): Change {
+  const { phase, activity, startTime = timestampFromMs(now) } = summaryOf(before);
+  const summary = create(AgentSummarySchema, {
+    id: request.agentId,
+    name: request.name,
+    phase: phase || "created",
+    activity,
+    lease: LeaseState.HELD,
+    leaseMs: request.leaseMs || DEFAULT_LEASE_MS,
+    startTime,
+    hooks: hooks.map(({ name, on, action, runIn, blocking, onError, timeoutMs, debounceMs = 0 }) => ({
+      name,
+      on,
+      action: action.type,
+      inAgent: runIn === "agent",
+      blocking,
+      onError,
+      timeoutMs: Math.ceil(timeoutMs),
+      debounceMs: Math.min(Math.ceil(debounceMs), 2 ** 32 - 1),
+    })),
+  });
+  const record = { ...before, summary };
+  if (request.stopping) return { record };
+  const undone = before.firedByLoss.includes("pre-stop") ? ["post-start"] : [];
+  return raise(
+    { ...record, firedByLoss: [] },
+    "back",
+    undone,
+    (type) => ({ variables: { PHASE: phase, ACTIVITY: activity }, untilHook: before.nextHook[type] }),
+    now,
+  );
+}
+
+export function reported(before: AgentRecord, events: readonly AgentEvent[]): Change {
+  let record = before;
+  const arrivals: Arrival[] = [];
+  for (const event of events) {
+    const { number, type, variables, untilHook } = event;
+    if (number <= record.lastNumber) continue;
+    if (summaryOf(record).lease !== LeaseState.HELD) refuse("the agent has ended, and takes no more events");
+    if (record.lastNumber > 0 && number !== record.lastNumber + 1)
+      refuse(`event ${number} came where ${record.lastNumber + 1} was due`);
+    const repeat = record.firedByLoss.includes(type);
+    arrivals.push({
+      name: String(number),
+      event,
+      skipReason: repeat ? "it fired when the agent was lost" : undefined,
+    });
+    const { phase, activity } = summaryOf(record);
+    const next = (variables.PHASE ?? phase).slice(0, MAX_STATE_LENGTH);
+    const doing = next === "running" ? (variables.ACTIVITY ?? activity).slice(0, MAX_STATE_LENGTH) : "";
+    const { [type]: _reached, ...nextHook } = record.nextHook;
+    // A start counts from its first part and a stop from its last, so that a loss in between still cleans up.
+    const counts = type === "post-start" || untilHook === undefined;
+    record = {
+      ...record,
+      lastNumber: number,
+      nextHook: untilHook === undefined ? nextHook : { ...nextHook, [type]: untilHook },
+      summary: { ...summaryOf(record), phase: next, activity: doing },
+      reported: MILESTONES.filter(
+        (each) => (counts && each === type) || (type !== "post-start" && record.reported.includes(each)),
+      ),
+      // A start that is reported late needs a stop of its own.
+      firedByLoss: type === "post-start" ? [] : record.firedByLoss,
+    };
+  }
+  return { record, arrivals };
+}
+
+export function lost(before: AgentRecord, now: number): Change {
+  const summary = summaryOf(before);
+  const owed = (
+    before.reported.includes("post-start") ? ["pre-stop", "session-end"] : ["session-end"]
+  ).filter((type) => !before.reported.includes(type) && !before.firedByLoss.includes(type));
+  const record = {
+    ...before,
+    summary: { ...summary, lease: LeaseState.LOST, endTime: timestampFromMs(now) },
+    firedByLoss: [...before.firedByLoss, ...owed],
+  };
+  const contentOf = (type: string): Content => ({
+    variables: {
+      STOP_REASON: "lost",
+      PHASE: type === "pre-stop" ? "stopping" : "stopped",
+      ACTIVITY: summary.activity,
+    },
+    fromHook: before.nextHook[type],
+  });
+  return raise(record, "lost", owed, contentOf, now);
+}
+
+export function released(record: AgentRecord, now: number): AgentRecord {
+  const summary = summaryOf(record);
+  if (summary.lease !== LeaseState.HELD) return record;
+  return { ...record, summary: { ...summary, lease: LeaseState.RELEASED, endTime: timestampFromMs(now) } };
+}
+
+/** The lease is gone and so is the work, which leaves no use for anything sealed. */
+export function isThrough(record: AgentRecord): boolean {
+  return summaryOf(record).lease !== LeaseState.HELD && record.queue.length + record.debounced.length === 0;
+}
+
+function raise(
+  record: AgentRecord,
+  cause: "lost" | "back",
+  types: readonly string[],
+  contentOf: (type: string) => Content,
+  now: number,
+): Change {
+  const arrivals = types.map((type, at) => ({
+    name: `${cause}-${record.raised + at + 1}`,
+    event: create(AgentEventSchema, { type, time: timestampFromMs(now), ...contentOf(type) }),
+    raised: true,
+  }));
+  return { record: { ...record, raised: record.raised + types.length }, arrivals };
+}

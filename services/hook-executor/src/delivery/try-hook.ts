@@ -1,0 +1,83 @@
+import { timestampMs } from "@bufbuild/protobuf/wkt";
+import { ownerOf } from "@weir/broker";
+import type { Hook } from "@weir/hooks";
+import { type Attempt, HookEngine, type Occasion, type TryResult } from "@weir/hooks/engine";
+import { type HookExecution, type HookRecord, HookState } from "@weir/proto/weir/v1/hook_history";
+import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
+import { traceIdOf } from "@weir/telemetry/spans";
+import { occasionOf } from "../events/lifecycle-event.ts";
+import type { Executor } from "../executor-context.ts";
+import type { Values } from "./hook-values.ts";
+import { afterTry, executionOf } from "./next-step.ts";
+import { publishHookSignal } from "./publish-hook-signal.ts";
+
+export interface DueHook {
+  event: LifecycleEvent;
+  /** No try for this event was made before then. */
+  since: Date;
+  hook: Hook;
+  values: Values;
+  record: HookRecord;
+}
+
+/** Performs a hook's action once and reports it. Undefined if `signal` cut it off, which counts as no try. */
+export async function tryHook(
+  executor: Executor,
+  due: DueHook,
+  signal: AbortSignal,
+): Promise<{ execution: HookExecution; response?: string } | undefined> {
+  const { log, counters } = executor;
+  const { event, hook, values, record } = due;
+  const about = {
+    owner: ownerOf(event),
+    run: event.run,
+    event: event.type,
+    hook: hook.name,
+    trace_id: traceIdOf(event.traceparent),
+  };
+  const occasion = occasionOf(event, hook.name, values);
+  const startedAt = Date.now();
+  const tried = await perform(
+    executor,
+    due,
+    occasion,
+    attemptOf(executionOf(record, hook), startedAt),
+    signal,
+  );
+  if (!tried) return undefined;
+  const { outcome, unresolved, response } = tried;
+  if (unresolved.length > 0)
+    log.warn({ ...about, variables: unresolved }, "left a hook's unknown variables empty");
+
+  const execution = afterTry(record, { hook, id: occasion.id, outcome, startedAt, endedAt: Date.now() });
+  counters.tries.inc({ outcome: outcome.kind });
+  counters.trySeconds.observe((Date.now() - startedAt) / 1_000);
+  const result = { ...about, tries: execution.tries.length, status: outcome.status };
+  if (outcome.kind === "success") log.debug(result, "a hook succeeded");
+  else if (execution.state === HookState.RETRYING)
+    log.warn({ ...result, cause: outcome.cause }, "a hook will be retried");
+  else log.error({ ...result, cause: outcome.cause }, "a hook failed");
+  return { execution, response };
+}
+
+/** A redrive has a span of its own, since that of the failed execution has ended. */
+function attemptOf(earlier: HookExecution | undefined, now: number): Attempt {
+  const first = earlier?.state === HookState.RETRYING ? earlier.tries[0]?.startTime : undefined;
+  return { number: (earlier?.tries.length ?? 0) + 1, firstStartedAt: first ? timestampMs(first) : now };
+}
+
+async function perform(
+  { broker, engine, host }: Executor,
+  { hook, since }: DueHook,
+  occasion: Occasion,
+  attempt: Attempt,
+  signal: AbortSignal,
+): Promise<TryResult | undefined> {
+  if (hook.action.type !== "signal") return engine.try(hook, occasion, signal, attempt);
+  // An engine of its own, because how far back to look for an earlier copy depends on the event.
+  const publisher = new HookEngine({
+    ...host,
+    publishSignal: (outgoing) => publishHookSignal(broker, outgoing, since),
+  });
+  return publisher.try(hook, occasion, signal, attempt).finally(() => publisher.close());
+}

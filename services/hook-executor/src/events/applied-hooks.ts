@@ -1,0 +1,109 @@
+import { isDeepStrictEqual } from "node:util";
+import type { JsonValue } from "@bufbuild/protobuf";
+import {
+  type Broker,
+  type DefinitionName,
+  Definitions,
+  ownerOf,
+  UnreadableDefinitionError,
+} from "@weir/broker";
+import type { Hook } from "@weir/hooks";
+import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
+import { parseStory, parseStream } from "@weir/story";
+import { pause } from "@weir/tasks";
+import type { ReportUnreadable } from "../unreadable.ts";
+
+/** How often events look whether their unreadable definition has been applied again. */
+const LOOK_AGAIN_MS = 2_000;
+
+/** What an owner declares. */
+export interface Declared {
+  hooks: readonly Hook[];
+  env: Readonly<Record<string, string>>;
+}
+
+type Reading = Declared | "invalid" | UnreadableDefinitionError;
+
+interface Reader {
+  /** Settles when the read under way does. */
+  busy: Promise<unknown>;
+  /** A read that has not begun, which everyone who asks until then can share. */
+  next?: Promise<Reading>;
+  /** It has no source while the definition cannot be opened. */
+  parsed?: { source?: JsonValue; reading: Reading };
+}
+
+const NOTHING: Declared = { hooks: [], env: {} };
+
+/** The hooks of events' owners. Every answer comes from a read that began after its question. */
+export class AppliedHooks {
+  readonly #definitions: Definitions;
+  readonly #readers = new Map<string, Reader>();
+  readonly #reportUnreadable: ReportUnreadable;
+
+  constructor(broker: Broker, reportUnreadable: ReportUnreadable) {
+    this.#reportUnreadable = reportUnreadable;
+    this.#definitions = new Definitions(broker);
+  }
+
+  of(event: LifecycleEvent): Promise<Reading> {
+    const owner = ownerOf(event);
+    const reader = this.#readers.get(owner) ?? { busy: Promise.resolve() };
+    this.#readers.set(owner, reader);
+    if (reader.next) return reader.next;
+    const reading = reader.busy.then(() => this.#read(event, reader));
+    reader.next = reading;
+    reader.busy = Promise.allSettled([reading]).then(() => {
+      // A stream needs no definition, so there is no end to the names that have none.
+      if (!reader.parsed && !reader.next) this.#readers.delete(owner);
+    });
+    return reading;
+  }
+
+  /** Waits until the definition of the event's owner can be opened. False if `deadline` passed or `signal` aborted first. */
+  async untilReadable(event: LifecycleEvent, deadline: number, signal: AbortSignal): Promise<boolean> {
+    while (Date.now() < deadline) {
+      // All waiting events look at the same moments, and so share their reads.
+      await pause(LOOK_AGAIN_MS - (Date.now() % LOOK_AGAIN_MS), signal);
+      if (signal.aborted) return false;
+      if (!((await this.of(event)) instanceof UnreadableDefinitionError)) return true;
+    }
+    return false;
+  }
+
+  async #read(event: LifecycleEvent, reader: Reader): Promise<Reading> {
+    reader.next = undefined;
+    const name = definitionOf(event);
+    let source: JsonValue | undefined;
+    try {
+      source = name && (await this.#definitions.get(name));
+    } catch (error) {
+      if (!(error instanceof UnreadableDefinitionError)) throw error;
+      if (!(reader.parsed?.reading instanceof UnreadableDefinitionError))
+        this.#reportUnreadable("definition", { owner: ownerOf(event) });
+      reader.parsed = { reading: error };
+      return error;
+    }
+    if (!name || source === undefined) return NOTHING;
+    if (!reader.parsed || !isDeepStrictEqual(source, reader.parsed.source)) {
+      reader.parsed = { source, reading: parse(name, source) };
+    }
+    return reader.parsed.reading;
+  }
+}
+
+function definitionOf({ owner }: LifecycleEvent): DefinitionName | undefined {
+  if (owner.case === "story")
+    return { kind: "Story", namespace: owner.value.namespace, name: owner.value.name };
+  return owner.case === "stream" ? { kind: "Stream", name: owner.value.name } : undefined;
+}
+
+function parse({ kind }: DefinitionName, source: JsonValue): Reading {
+  try {
+    const { hooks, env } = kind === "Story" ? parseStory(source) : parseStream(source);
+    return { hooks, env };
+  } catch {
+    // The error may quote the definition, secrets and all.
+    return "invalid";
+  }
+}

@@ -1,0 +1,83 @@
+import { timestampDate, timestampMs } from "@bufbuild/protobuf/wkt";
+import { ownerOf, UnreadableDefinitionError } from "@weir/broker";
+import type { Hook } from "@weir/hooks";
+import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
+import { pause } from "@weir/tasks";
+import type { Declared } from "./applied-hooks.ts";
+import { parseEvent } from "./lifecycle-event.ts";
+import type { StoredEvent } from "./event-log.ts";
+import type { Executor, Stopping } from "../executor-context.ts";
+import { newRecord } from "../delivery/next-step.ts";
+import { keptResponses } from "../delivery/run-responses.ts";
+import { type Job, runDueHooks } from "../delivery/run-due-hooks.ts";
+
+/** How long an event waits for its definition to be applied again. Meanwhile its shard's later events cannot be removed. */
+const UNREADABLE_WAIT_MS = 24 * 3_600_000;
+
+/**
+ * Runs the hooks of a Story's or stream's event to their end, unless the shard stops first. Each round starts
+ * from stored state, so a retry is the same whether this replica waited for it or took it over.
+ */
+export async function handleEvent(
+  executor: Executor,
+  stored: StoredEvent,
+  stopping: Stopping,
+): Promise<void> {
+  const { broker, log, applied, history, counters } = executor;
+  const skip = (reason: string): void => counters.skippedEvents.inc({ reason });
+  const event = parseEvent(stored.data);
+  if (!event) {
+    log.error({ sequence: stored.sequence }, "skipped a malformed lifecycle event");
+    return skip("malformed");
+  }
+
+  while (!stopping.draining.aborted) {
+    const [declared, earlier] = await Promise.all([applied.of(event), history.get(event)]);
+    if (earlier?.value.handled) return skip("duplicate");
+    if (declared instanceof UnreadableDefinitionError) {
+      const deadline = Math.min(event.time ? timestampMs(event.time) : 0, Date.now()) + UNREADABLE_WAIT_MS;
+      if ((await applied.untilReadable(event, deadline, stopping.draining)) || stopping.draining.aborted)
+        continue;
+      log.error(
+        { owner: ownerOf(event), run: event.run, event: event.type },
+        `skipped an event: ${declared.message}`,
+      );
+      return skip("unreadable_definition");
+    }
+    if (declared === "invalid") {
+      log.error({ owner: ownerOf(event) }, "skipped an event: its definition is invalid. Apply it again");
+      return skip("invalid_definition");
+    }
+    const hooks = declared.hooks.filter(({ on }) => on.includes(event.type));
+    if (hooks.length === 0 && !earlier) return skip("no_hooks");
+
+    const before = earlier?.value ?? newRecord(event, stored.sequence);
+    const job = await jobOf(executor, event, declared, hooks);
+    const { record, waitMs } = await runDueHooks(executor, job, before, stopping);
+    if (record !== before && broker.up) {
+      if ((await history.save(event, record, earlier?.revision ?? 0)) === "conflict") continue;
+      if (record.handled) return;
+    }
+    await pause(waitMs, stopping.draining);
+  }
+}
+
+async function jobOf(
+  executor: Executor,
+  event: LifecycleEvent,
+  declared: Declared,
+  hooks: readonly Hook[],
+): Promise<Job> {
+  let { responses, revision } = await executor.responses.get(event, declared.hooks);
+  return {
+    event,
+    since: event.time ? timestampDate(event.time) : new Date(0),
+    hooks,
+    setup: { ...declared, metadata: {}, responses },
+    async keepResponse(hook, response) {
+      responses = keptResponses({ ...responses, [hook]: response }, declared.hooks);
+      revision = await executor.responses.swap(event, responses, revision);
+      return responses;
+    },
+  };
+}

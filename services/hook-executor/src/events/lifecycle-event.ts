@@ -1,0 +1,63 @@
+import { createHash } from "node:crypto";
+import { fromBinary, toBinary } from "@bufbuild/protobuf";
+import { timestampDate } from "@bufbuild/protobuf/wkt";
+import { keyOf, ownerOf } from "@weir/broker";
+import { responseVariable } from "@weir/hooks";
+import { hookId, type Occasion } from "@weir/hooks/engine";
+import { type LifecycleEvent, LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
+import type { Values } from "../delivery/hook-values.ts";
+
+/** No owner or run that Weir accepts comes near it, and a history key that is much longer would not fit in a subject. */
+const MAX_KEY_LENGTH = 2_560;
+/** Of the parts of an event that go into its history, which must stay far below the broker's largest message. */
+const MAX_HEADING_BYTES = 16 * 1024;
+
+/** Undefined for bytes that are not a whole event, or that give an event whose history could not be stored. */
+export function parseEvent(data: Uint8Array): LifecycleEvent | undefined {
+  try {
+    const event = fromBinary(LifecycleEventSchema, data);
+    const timely = !event.time || Number.isFinite(timestampDate(event.time).getTime());
+    const { id, run, owner } = event;
+    const named = id && run && owner.value?.name && (owner.case !== "story" || owner.value.namespace);
+    const fits =
+      keyOf(ownerOf(event), run).length <= MAX_KEY_LENGTH &&
+      toBinary(LifecycleEventSchema, { ...event, variables: {} }).length <= MAX_HEADING_BYTES;
+    return named && timely && fits ? event : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** A short name for an event, safe in a key or a header. Unlike its time, it is the same on every repeat. */
+export function digestOf(event: LifecycleEvent): string {
+  return createHash("sha256")
+    .update(`${ownerOf(event)}\n${event.id}`)
+    .digest("hex")
+    .slice(0, 32);
+}
+
+export function occasionOf(event: LifecycleEvent, hook: string, values: Values): Occasion {
+  const responses = Object.entries(values.responses);
+  return {
+    id: hookId(event.run, hook, event.type, digestOf(event)),
+    variables: {
+      event: variablesOf(event),
+      agent: new Map(Object.entries(values.metadata)),
+      responses: new Map(responses.map(([name, text]) => [responseVariable(name), text])),
+      env: new Map(Object.entries(values.env)),
+    },
+    traceparent: event.traceparent,
+  };
+}
+
+function variablesOf({ type, time, run, owner, variables }: LifecycleEvent): Map<string, string> {
+  const all = new Map([["EVENT", type]]);
+  if (time) all.set("TIMESTAMP", timestampDate(time).toISOString());
+  if (owner.case !== "agent") all.set("RUN_ID", run);
+  if (owner.case === "story") all.set("STORY_NAME", owner.value.name).set("NAMESPACE", owner.value.namespace);
+  if (owner.case === "stream") all.set("STREAM_NAME", owner.value.name);
+  for (const [name, value] of Object.entries(variables)) {
+    if (!all.has(name)) all.set(name, value);
+  }
+  return all;
+}

@@ -1,0 +1,50 @@
+import { fromBinary } from "@bufbuild/protobuf";
+import { type Broker, buckets, getRaw, isConflict, keyOf, ownerOf, Records, type Stored } from "@weir/broker";
+import { type HookRecord, HookRecordSchema } from "@weir/proto/weir/v1/hook_history";
+import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
+import { digestOf } from "../events/lifecycle-event.ts";
+import { newRecord } from "../delivery/next-step.ts";
+import { ifReadable, type ReportUnreadable } from "../unreadable.ts";
+
+/** One record for each event that had hooks. Keys are `owner.run.event`, so either can be listed by a filter. */
+export class History {
+  readonly #records: Records<typeof HookRecordSchema>;
+  readonly #broker: Broker;
+  readonly #reportUnreadable: ReportUnreadable;
+
+  constructor(broker: Broker, reportUnreadable: ReportUnreadable) {
+    this.#broker = broker;
+    this.#records = new Records(broker, buckets.hookHistory, HookRecordSchema);
+    this.#reportUnreadable = reportUnreadable;
+  }
+
+  /** A record that cannot be decoded counts as one in which no hook has run yet. */
+  async get(event: LifecycleEvent): Promise<Stored<HookRecord> | undefined> {
+    const stored = await getRaw(this.#broker, buckets.hookHistory, keyOfEvent(event));
+    if (!stored) return undefined;
+    const value = ifReadable(() => fromBinary(HookRecordSchema, stored.value));
+    if (!value) this.#reportUnreadable("history", { owner: ownerOf(event), run: event.run });
+    return { ...stored, value: value ?? newRecord(event, 0) };
+  }
+
+  /** The record of the event that has this digest, whoever owns it. */
+  async find(digest: string): Promise<HookRecord | undefined> {
+    for await (const { value } of this.#records.scan(`*.*.${keyOf(digest)}`)) return value;
+    return undefined;
+  }
+
+  /** Writes over `revision` (0: no record). It writes nothing if another replica got there first. */
+  async save(event: LifecycleEvent, record: HookRecord, revision: number): Promise<"saved" | "conflict"> {
+    try {
+      await this.#records.swap(keyOfEvent(event), record, revision);
+      return "saved";
+    } catch (error) {
+      if (isConflict(error)) return "conflict";
+      throw error;
+    }
+  }
+}
+
+function keyOfEvent(event: LifecycleEvent): string {
+  return keyOf(ownerOf(event), event.run, digestOf(event));
+}

@@ -1,0 +1,76 @@
+import { Code, ConnectError } from "@connectrpc/connect";
+import {
+  AGENT_EVENTS,
+  type AgentHook,
+  type Hook,
+  hooksToJson,
+  responseVariable,
+  variablesUsedBy,
+} from "@weir/hooks";
+import type { HookMaterial, HookRecord } from "@weir/proto/weir/v1/hook_history";
+import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
+import type { Secrets } from "@weir/secrets";
+import { digestOf } from "../events/lifecycle-event.ts";
+import { sealMaterial, type Texts, unsealMaterial, type Values } from "../delivery/hook-values.ts";
+import { ifReadable } from "../unreadable.ts";
+
+/** What one record can keep for all its failures, under the broker's largest message. */
+const MAX_BYTES = 400 * 1024;
+
+/** The name of an execution in lists and in a redrive. */
+export function refOf(event: LifecycleEvent, hook: string): string {
+  return `${digestOf(event)}:${hook}`;
+}
+
+/** Keeps what a redrive of `hook` needs and no more. A Story's or stream's definition is stored already. */
+export function withRedrive(
+  secrets: Secrets,
+  record: HookRecord,
+  event: LifecycleEvent,
+  hook: Hook,
+  values: Values,
+): HookRecord {
+  const used = new Set(variablesUsedBy(hook));
+  const only = (texts: Texts, variableOf: (key: string) => string = String): Texts =>
+    Object.fromEntries(Object.entries(texts).filter(([key]) => used.has(variableOf(key))));
+  const ofAgent =
+    event.owner.case === "agent" && isAgentHook(hook)
+      ? { hooksJson: hooksToJson([hook]), metadata: values.metadata, env: only(values.env) }
+      : {};
+  const material = {
+    ...ofAgent,
+    event: event.variables,
+    responses: only(values.responses, responseVariable),
+  };
+  const sealedRedrives = {
+    ...record.sealedRedrives,
+    [hook.name]: sealMaterial(secrets, material, `redrive ${refOf(event, hook.name)}`),
+  };
+  const bytes = Object.values(sealedRedrives).reduce((sum, { length }) => sum + length, 0);
+  return bytes > MAX_BYTES ? record : { ...record, sealedRedrives };
+}
+
+/** Throws FAILED_PRECONDITION if it is there and cannot be opened. */
+export function readRedrive(
+  secrets: Secrets,
+  { event, sealedRedrives }: HookRecord,
+  hook: string,
+): HookMaterial | undefined {
+  const sealed = Object.hasOwn(sealedRedrives, hook) ? sealedRedrives[hook] : undefined;
+  if (!event || !sealed) return undefined;
+  const material = ifReadable(() => unsealMaterial(secrets, sealed, `redrive ${refOf(event, hook)}`));
+  if (material) return material;
+  throw new ConnectError(
+    "what this redrive needs was stored under other secrets. Restore the secrets.json that belongs to this broker's data",
+    Code.FailedPrecondition,
+  );
+}
+
+export function withoutRedrive(record: HookRecord, hook: string): HookRecord {
+  const others = Object.entries(record.sealedRedrives).filter(([name]) => name !== hook);
+  return { ...record, sealedRedrives: Object.fromEntries(others) };
+}
+
+function isAgentHook(hook: Hook): hook is AgentHook {
+  return hook.on.every((type) => AGENT_EVENTS.some((known) => known === type));
+}

@@ -1,0 +1,98 @@
+import { create, fromBinary } from "@bufbuild/protobuf";
+import {
+  answerCalls,
+  buckets,
+  follow,
+  getRaw,
+  HOOK_RETENTION_MS,
+  keyOf,
+  ownerOfSubject,
+  Records,
+  streams,
+  subjects,
+} from "@weir/broker";
+import { HookCursorSchema } from "@weir/proto/weir/v1/hook_history";
+import { every, TaskGroup } from "@weir/tasks";
+import { serveAgents } from "./agents/serve-agents.ts";
+import { Backlog } from "./events/pending-events.ts";
+import { drain } from "./graceful-stop.ts";
+import { removeOldEvents, type StoredEvent } from "./events/event-log.ts";
+import type { Executor } from "./executor-context.ts";
+import { handleEvent } from "./events/handle-event.ts";
+import { redriveRoute } from "./history/redrive.ts";
+import { ifReadable } from "./unreadable.ts";
+
+/** The cursor only spares a successor from reading handled events, so it is not worth a write for each. */
+const SAVE_CURSOR_EVERY_MS = 2_000;
+const CLEAN_UP_EVERY_MS = 10 * 60_000;
+
+/** Handles one shard's events from its cursor on. It never waits for a hook: each owner has its own backlog. */
+export async function serveShard(executor: Executor, shard: number, signal: AbortSignal): Promise<void> {
+  const { broker } = executor;
+  const cursors = new Records(broker, buckets.hookCursors, HookCursorSchema);
+  let saved = await loadCursor(executor, shard);
+  let unread = saved;
+
+  const group = new TaskGroup(signal);
+  const calls = new AbortController();
+  const backlogs = new Map<string, Backlog>();
+  const handle = (event: StoredEvent): Promise<void> =>
+    handleEvent(executor, event, { draining: group.signal, cutOff: calls.signal });
+
+  const backlogOf = (owner: string): Backlog => {
+    const filter = subjects.event(shard, owner);
+    const backlog = backlogs.get(owner) ?? new Backlog({ broker, filter, group, handle });
+    backlogs.set(owner, backlog);
+    return backlog;
+  };
+
+  const read = async (): Promise<void> => {
+    const range = { stream: streams.events, filter: subjects.event(shard), from: unread };
+    for await (const events of follow(broker, range, group.signal)) {
+      for (const event of events) {
+        const owner = ownerOfSubject(event.subject);
+        if (owner) backlogOf(owner).add(event);
+        else executor.counters.skippedEvents.inc({ reason: "malformed" });
+        unread = event.sequence + 1;
+      }
+    }
+  };
+
+  const saveCursor = async (): Promise<void> => {
+    let sequence = unread;
+    for (const [owner, { oldest }] of backlogs) {
+      if (oldest === undefined) backlogs.delete(owner);
+      else sequence = Math.min(sequence, oldest);
+    }
+    if (sequence === saved) return;
+    // No compare-and-set: a former owner's cursor is older, and just as true.
+    await cursors.put(keyOf(shard), create(HookCursorSchema, { sequence: BigInt(sequence) }));
+    saved = sequence;
+  };
+
+  const cleanUp = (): Promise<void> =>
+    removeOldEvents(
+      broker,
+      shard,
+      { sequence: saved, time: new Date(Date.now() - HOOK_RETENTION_MS) },
+      group.signal,
+    );
+
+  group.spawn(read);
+  group.spawn((running) => serveAgents(executor, shard, running));
+  group.spawn((running) =>
+    answerCalls(broker, [redriveRoute(executor, calls.signal)], { shard, signal: running }),
+  );
+  group.spawn((running) => every(SAVE_CURSOR_EVERY_MS, running, saveCursor));
+  group.spawn((running) => cleanUp().then(() => every(CLEAN_UP_EVERY_MS, running, cleanUp)));
+  await drain(group, calls);
+}
+
+/** Reading from the oldest event is always safe, since the history knows the handled ones. */
+async function loadCursor({ broker, reportUnreadable }: Executor, shard: number): Promise<number> {
+  const stored = await getRaw(broker, buckets.hookCursors, keyOf(shard));
+  if (!stored) return 1;
+  const cursor = ifReadable(() => fromBinary(HookCursorSchema, stored.value));
+  if (!cursor) reportUnreadable("cursor", { shard });
+  return Number(cursor?.sequence ?? 1);
+}
