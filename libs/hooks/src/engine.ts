@@ -1,12 +1,21 @@
 // Apart from index.ts, so that code which only reads definitions does not load an HTTP client.
-export type { GuardOptions } from "./http/address-guard.ts";
+
+export { valuesForExecutor } from "./auth/key-file.ts";
 export { type DryRun, dryRun } from "./execution/dry-run.ts";
 export { HookEngine, type TryResult } from "./execution/hook-engine.ts";
-export { type Environment, type HookHost, type HookSignal, RefusalError, type ScriptOutput } from "./execution/hook-host.ts";
-export { HttpSender } from "./http/http-sender.ts";
-export { valuesForExecutor } from "./auth/key-file.ts";
-export type { Outcome } from "./execution/outcome.ts";
-export { type HookRequest, hookId, type Occasion, type Rendering, renderRequest } from "./http/render-request.ts";
-export { LONGEST_RETRY_DELAY_MS, retryDelay } from "./execution/retry-delay.ts";
+export {
+  type Environment,
+  type HookHost,
+  type HookSignal,
+  RefusalError,
+  type ScriptOutput,
+} from "./execution/hook-host.ts";
 export { type Attempt, recordHookSpan } from "./execution/hook-span.ts";
+export type { Occasion } from "./execution/occasion.ts";
+export { hookId } from "./execution/occasion.ts";
+export type { Outcome } from "./execution/outcome.ts";
+export { LONGEST_RETRY_DELAY_MS, retryDelay } from "./execution/retry-delay.ts";
+export type { GuardOptions } from "./http/address-guard.ts";
+export { HttpSender } from "./http/http-sender.ts";
+export { type HookRequest, type Rendering, renderRequest } from "./http/render-request.ts";
 export type { Variables } from "./variables/variables.ts";

@@ -6,7 +6,6 @@ export {
   type LoadedAgent,
   loadAgentFiles,
 } from "./agent-files/load-agent-files.ts";
-export { conditionHolds } from "./variables/condition.ts";
 export {
   AGENT_EVENTS,
   type AgentEvent,
@@ -24,8 +23,9 @@ export {
   type StoryEvent,
   type StreamEvent,
 } from "./definition/hook.ts";
+export { envSchema, hookSchema, hooksSchema } from "./definition/hook-schema.ts";
 export { hooksFromJson, hooksToJson } from "./definition/hooks-json.ts";
 export { maskedEnv, maskedHooks } from "./masking/masked-hooks.ts";
-export { envSchema, hookSchema, hooksSchema } from "./definition/hook-schema.ts";
+export { conditionHolds } from "./variables/condition.ts";
 export { variablesUsedBy } from "./variables/used-variables.ts";
 export { canonicalName, responseVariable, type Variables } from "./variables/variables.ts";

@@ -1,18 +1,18 @@
 import { messageOf, onAbort, pause, together, untilAborted } from "@weir/tasks";
-import { Child, codeOf } from "./process/agent-process.ts";
-import { limitsOf } from "./process/agent-environment.ts";
 import { Lifecycle } from "./lifecycle/lifecycle.ts";
 import type { AgentState } from "./lifecycle/state.ts";
-import { LocalRunner, type RunnerOptions } from "./local-hooks/local-hook-runner.ts";
+import { LocalHookRunner, type LocalHookRunnerOptions } from "./local-hooks/local-hook-runner.ts";
+import { limitsOf } from "./process/agent-environment.ts";
+import { AgentProcess, exitCodeOfSignal } from "./process/agent-process.ts";
+import { ProcessSignals } from "./process/process-signals.ts";
 import { openReportSocket } from "./reporting/report-socket.ts";
 import { SOCKET_VARIABLE } from "./reporting/send-report.ts";
-import { Signals } from "./process/process-signals.ts";
 
 /** Scion's exit code for an agent that was stopped at a limit. */
 const LIMIT_EXCEEDED = 10;
 const FAILURE = 1;
 
-export interface SuperviseOptions extends Omit<RunnerOptions, "overdue"> {
+export interface SuperviseOptions extends Omit<LocalHookRunnerOptions, "overdue"> {
   command: readonly string[];
   shareTerminal: boolean;
 }
@@ -24,9 +24,9 @@ export function supervise(options: SuperviseOptions): Promise<number> {
 
 class Supervisor {
   readonly #options: SuperviseOptions;
-  readonly #signals: Signals;
+  readonly #signals: ProcessSignals;
   readonly #overdue = new AbortController();
-  readonly #local: LocalRunner;
+  readonly #local: LocalHookRunner;
   readonly #lifecycle: Lifecycle;
   /** `running` is not announced until the blocking post-start hooks have ended. */
   #announced = false;
@@ -34,8 +34,8 @@ class Supervisor {
   constructor(options: SuperviseOptions) {
     const { config, executor, log, env } = options;
     this.#options = options;
-    this.#signals = new Signals(options.shareTerminal);
-    this.#local = new LocalRunner({ ...options, overdue: this.#overdue.signal });
+    this.#signals = new ProcessSignals(options.shareTerminal);
+    this.#local = new LocalHookRunner({ ...options, overdue: this.#overdue.signal });
     this.#lifecycle = new Lifecycle(
       {
         hooks: config.hooks,
@@ -61,7 +61,7 @@ class Supervisor {
     const lifecycle = this.#lifecycle;
     let exitCode = FAILURE;
     try {
-      exitCode = await this.#live();
+      exitCode = await this.#runAgent();
     } catch (error) {
       lifecycle.post({ type: "error", message: messageOf(error) });
     }
@@ -83,28 +83,28 @@ class Supervisor {
   }
 
   /** From pre-start until the child has exited. */
-  async #live(): Promise<number> {
+  async #runAgent(): Promise<number> {
     const { command, env, graceMs, shareTerminal } = this.#options;
     const lifecycle = this.#lifecycle;
     const signals = this.#signals;
     const forget = onAbort(signals.stop, () => this.#overdue.abort());
     await lifecycle.apply({ type: "starting" });
     forget();
-    if (signals.received) return codeOf(signals.received);
+    if (signals.received) return exitCodeOfSignal(signals.received);
     if (lifecycle.ending.aborted) return FAILURE;
 
     const socket = await openReportSocket((report) => lifecycle.apply(report));
     try {
-      const child = await Child.start(command, {
+      const agentProcess = await AgentProcess.start(command, {
         env: { ...env, [SOCKET_VARIABLE]: socket.path },
         graceMs,
         shareTerminal,
       });
-      signals.child = child;
+      signals.agentProcess = agentProcess;
       const started = this.#announce();
-      await Promise.race([child.exited, untilAborted(signals.stop), untilAborted(lifecycle.ending)]);
-      await Promise.all([this.#stop(child), started]);
-      return await child.exited;
+      await Promise.race([agentProcess.exited, untilAborted(signals.stop), untilAborted(lifecycle.ending)]);
+      await Promise.all([this.#stop(agentProcess), started]);
+      return await agentProcess.exited;
     } finally {
       await socket.close();
     }
@@ -118,19 +118,20 @@ class Supervisor {
   }
 
   /** The hooks and the child each have a grace period of their own, so a hanging hook takes none of the child's. */
-  async #stop(child: Child): Promise<void> {
+  async #stop(agentProcess: AgentProcess): Promise<void> {
     const { graceMs, log } = this.#options;
     const { hurry, received } = this.#signals;
     const reason = received ? "signal" : "exit";
-    const preStop = this.#lifecycle.apply({ type: "stopping", reason, exitCode: child.exitCode });
+    const preStop = this.#lifecycle.apply({ type: "stopping", reason, exitCode: agentProcess.exitCode });
     if (!(await endsWithin(preStop, graceMs, hurry))) {
       this.#overdue.abort();
       log.warn("The pre-stop hooks have not ended, and the agent stops without waiting for them.");
     }
-    child.signal("SIGTERM");
-    if (await endsWithin(child.exited, graceMs, hurry)) return;
-    if (child.exitCode === undefined) log.warn("The agent did not end on SIGTERM in time, and is killed.");
-    child.signal("SIGKILL");
+    agentProcess.signal("SIGTERM");
+    if (await endsWithin(agentProcess.exited, graceMs, hurry)) return;
+    if (agentProcess.exitCode === undefined)
+      log.warn("The agent did not end on SIGTERM in time, and is killed.");
+    agentProcess.signal("SIGKILL");
   }
 }
 

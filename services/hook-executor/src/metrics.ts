@@ -1,6 +1,6 @@
 import { Counter, Histogram, type Registry } from "prom-client";
 
-export interface Counters {
+export interface ExecutorMetrics {
   tries: Counter<"outcome">;
   skippedEvents: Counter<"reason">;
   unreadable: Counter<"kind">;
@@ -8,7 +8,7 @@ export interface Counters {
   trySeconds: Histogram;
 }
 
-export function createCounters(registry: Registry): Counters {
+export function createMetrics(registry: Registry): ExecutorMetrics {
   return {
     tries: new Counter({
       name: "weir_hook_tries_total",

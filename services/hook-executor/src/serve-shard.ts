@@ -14,11 +14,11 @@ import {
 import { HookCursorSchema } from "@weir/proto/weir/v1/hook_history";
 import { every, TaskGroup } from "@weir/tasks";
 import { serveAgents } from "./agents/serve-agents.ts";
-import { Backlog } from "./events/pending-events.ts";
-import { drain } from "./graceful-stop.ts";
 import { removeOldEvents, type StoredEvent } from "./events/event-log.ts";
-import type { Executor } from "./executor-context.ts";
 import { handleEvent } from "./events/handle-event.ts";
+import { PendingEvents } from "./events/pending-events.ts";
+import type { ExecutorContext } from "./executor-context.ts";
+import { joinWithGrace } from "./graceful-stop.ts";
 import { redriveRoute } from "./history/redrive.ts";
 import { ifReadable } from "./unreadable.ts";
 
@@ -27,7 +27,11 @@ const SAVE_CURSOR_EVERY_MS = 2_000;
 const CLEAN_UP_EVERY_MS = 10 * 60_000;
 
 /** Handles one shard's events from its cursor on. It never waits for a hook: each owner has its own backlog. */
-export async function serveShard(executor: Executor, shard: number, signal: AbortSignal): Promise<void> {
+export async function serveShard(
+  executor: ExecutorContext,
+  shard: number,
+  signal: AbortSignal,
+): Promise<void> {
   const { broker } = executor;
   const cursors = new Records(broker, buckets.hookCursors, HookCursorSchema);
   let saved = await loadCursor(executor, shard);
@@ -35,15 +39,15 @@ export async function serveShard(executor: Executor, shard: number, signal: Abor
 
   const group = new TaskGroup(signal);
   const calls = new AbortController();
-  const backlogs = new Map<string, Backlog>();
+  const pendingByOwner = new Map<string, PendingEvents>();
   const handle = (event: StoredEvent): Promise<void> =>
     handleEvent(executor, event, { draining: group.signal, cutOff: calls.signal });
 
-  const backlogOf = (owner: string): Backlog => {
+  const pendingOf = (owner: string): PendingEvents => {
     const filter = subjects.event(shard, owner);
-    const backlog = backlogs.get(owner) ?? new Backlog({ broker, filter, group, handle });
-    backlogs.set(owner, backlog);
-    return backlog;
+    const pending = pendingByOwner.get(owner) ?? new PendingEvents({ broker, filter, group, handle });
+    pendingByOwner.set(owner, pending);
+    return pending;
   };
 
   const read = async (): Promise<void> => {
@@ -51,8 +55,8 @@ export async function serveShard(executor: Executor, shard: number, signal: Abor
     for await (const events of follow(broker, range, group.signal)) {
       for (const event of events) {
         const owner = ownerOfSubject(event.subject);
-        if (owner) backlogOf(owner).add(event);
-        else executor.counters.skippedEvents.inc({ reason: "malformed" });
+        if (owner) pendingOf(owner).add(event);
+        else executor.metrics.skippedEvents.inc({ reason: "malformed" });
         unread = event.sequence + 1;
       }
     }
@@ -60,8 +64,8 @@ export async function serveShard(executor: Executor, shard: number, signal: Abor
 
   const saveCursor = async (): Promise<void> => {
     let sequence = unread;
-    for (const [owner, { oldest }] of backlogs) {
-      if (oldest === undefined) backlogs.delete(owner);
+    for (const [owner, { oldest }] of pendingByOwner) {
+      if (oldest === undefined) pendingByOwner.delete(owner);
       else sequence = Math.min(sequence, oldest);
     }
     if (sequence === saved) return;
@@ -85,11 +89,11 @@ export async function serveShard(executor: Executor, shard: number, signal: Abor
   );
   group.spawn((running) => every(SAVE_CURSOR_EVERY_MS, running, saveCursor));
   group.spawn((running) => cleanUp().then(() => every(CLEAN_UP_EVERY_MS, running, cleanUp)));
-  await drain(group, calls);
+  await joinWithGrace(group, calls);
 }
 
 /** Reading from the oldest event is always safe, since the history knows the handled ones. */
-async function loadCursor({ broker, reportUnreadable }: Executor, shard: number): Promise<number> {
+async function loadCursor({ broker, reportUnreadable }: ExecutorContext, shard: number): Promise<number> {
   const stored = await getRaw(broker, buckets.hookCursors, keyOf(shard));
   if (!stored) return 1;
   const cursor = ifReadable(() => fromBinary(HookCursorSchema, stored.value));

@@ -6,8 +6,8 @@ import { LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
 import { pino } from "pino";
 import { afterEach, beforeEach, expect, test } from "vitest";
 import { connectBroker, startBroker, startReceiver, startService } from "#launcher";
-import { MAX_RUNS, MAX_WAITING } from "./events/pending-events.ts";
 import { removeOldEvents } from "./events/event-log.ts";
+import { MAX_RUNS, MAX_WAITING } from "./events/pending-events.ts";
 import { hookExecutor } from "./service.ts";
 
 const { signal } = new AbortController();

@@ -2,13 +2,13 @@ import { answerCalls, serveShards } from "@weir/broker";
 import { HookEngine, type HookHost } from "@weir/hooks/engine";
 import type { Service } from "@weir/service";
 import { together } from "@weir/tasks";
-import { directoryRoutes } from "./agents/list-agents.ts";
-import { AppliedHooks } from "./events/applied-hooks.ts";
-import type { Executor } from "./executor-context.ts";
-import { History } from "./history/hook-history.ts";
-import { executionsRoute } from "./history/list-executions.ts";
-import { createCounters } from "./metrics.ts";
+import { listAgentsRoutes } from "./agents/list-agents.ts";
 import { RunResponses } from "./delivery/run-responses.ts";
+import { AppliedHooks } from "./events/applied-hooks.ts";
+import type { ExecutorContext } from "./executor-context.ts";
+import { HookHistory } from "./history/hook-history.ts";
+import { listExecutionsRoute } from "./history/list-executions.ts";
+import { createMetrics } from "./metrics.ts";
 import { serveShard } from "./serve-shard.ts";
 import { unreadableReporter } from "./unreadable.ts";
 
@@ -29,11 +29,11 @@ export interface HookExecutorOptions {
 export function hookExecutor(options: HookExecutorOptions): Service {
   return {
     name: NAME,
-    async run({ broker, log, metrics, secrets }, signal): Promise<void> {
+    async run({ broker, log, metrics: registry, secrets }, signal): Promise<void> {
       const host = hostOf(options);
-      const counters = createCounters(metrics);
-      const reportUnreadable = unreadableReporter(log, counters);
-      const executor: Executor = {
+      const metrics = createMetrics(registry);
+      const reportUnreadable = unreadableReporter(log, metrics);
+      const executor: ExecutorContext = {
         broker,
         log,
         secrets,
@@ -41,11 +41,11 @@ export function hookExecutor(options: HookExecutorOptions): Service {
         engine: new HookEngine(host),
         applied: new AppliedHooks(broker, reportUnreadable),
         responses: new RunResponses(broker, secrets, reportUnreadable),
-        history: new History(broker, reportUnreadable),
-        counters,
+        history: new HookHistory(broker, reportUnreadable),
+        metrics,
         reportUnreadable,
       };
-      const lists = [executionsRoute(broker, signal), ...directoryRoutes(broker, signal)];
+      const lists = [listExecutionsRoute(broker, signal), ...listAgentsRoutes(broker, signal)];
       try {
         await together(signal, [
           (running) =>

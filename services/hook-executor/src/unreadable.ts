@@ -1,5 +1,5 @@
 import type { Logger } from "@weir/telemetry";
-import type { Counters } from "./metrics.ts";
+import type { ExecutorMetrics } from "./metrics.ts";
 
 /** What each loss means, and what to do about it. The error itself is not logged, since it may quote a secret. */
 const MESSAGES = {
@@ -17,9 +17,9 @@ const MESSAGES = {
 /** Counts and logs something stored that cannot be decoded or unsealed. */
 export type ReportUnreadable = (kind: keyof typeof MESSAGES, about: Record<string, unknown>) => void;
 
-export function unreadableReporter(log: Logger, counters: Counters): ReportUnreadable {
+export function unreadableReporter(log: Logger, metrics: ExecutorMetrics): ReportUnreadable {
   return (kind, about) => {
-    counters.unreadable.inc({ kind });
+    metrics.unreadable.inc({ kind });
     log.error({ kind, ...about }, MESSAGES[kind]);
   };
 }

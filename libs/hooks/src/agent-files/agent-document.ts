@@ -12,8 +12,8 @@ import {
 import { z } from "zod";
 import { variableNameSchema } from "../definition/action-schema.ts";
 import type { AgentHook } from "../definition/hook.ts";
-import { diesWithAgent } from "./stop-hook-warning.ts";
 import { agentHooksSchema } from "../definition/hook-schema.ts";
+import { stopHookWarning } from "./stop-hook-warning.ts";
 
 export interface AgentSecret {
   key: string;
@@ -43,7 +43,7 @@ export interface AgentDocument {
   errors: Problem[];
   warnings: Problem[];
   /** The warning for each hook that would be lost with a killed agent. */
-  mortal?: Map<AgentHook, Problem>;
+  stopHookWarnings?: Map<AgentHook, Problem>;
   problem(finding: Finding): Problem;
 }
 
@@ -77,7 +77,7 @@ export const agentFileSchema = z.object({
 const USED_KEYS = Object.keys(agentFileSchema.shape);
 
 /** Keys that tell an agent file from a Story or Stream that has lost its `kind`. */
-const TELLING_KEYS = [
+const AGENT_FILE_KEYS = [
   ...USED_KEYS.filter((key) => key !== "name"),
   "schema_version",
   "agent_instructions",
@@ -93,7 +93,7 @@ export function isAgentFile(file: ReadFile): boolean {
     isJsonObject(value) ? Object.keys(value).map(underscored) : [],
   );
   if (keys.some((key) => MANIFEST_KEYS.includes(key))) return false;
-  return /scion-agent\.(ya?ml|json)$/.test(file.name) || keys.some((key) => TELLING_KEYS.includes(key));
+  return /scion-agent\.(ya?ml|json)$/.test(file.name) || keys.some((key) => AGENT_FILE_KEYS.includes(key));
 }
 
 export function readAgentDocument(document: Document): AgentDocument {
@@ -139,14 +139,14 @@ export function readAgentDocument(document: Document): AgentDocument {
       message: `max_duration sets no limit: ${duration.error.issues[0]?.message}`,
     });
   const written = value.lifecycle_hooks ?? value["lifecycle-hooks"];
-  const mortal = new Map<AgentHook, Problem>();
+  const stopHookWarnings = new Map<AgentHook, Problem>();
   for (const [index, hook] of checked.value.lifecycle_hooks.entries()) {
-    const finding = diesWithAgent(hook, index, Array.isArray(written) ? written[index] : undefined);
-    if (finding) mortal.set(hook, problem(finding));
+    const finding = stopHookWarning(hook, index, Array.isArray(written) ? written[index] : undefined);
+    if (finding) stopHookWarnings.set(hook, problem(finding));
   }
   return {
     fields: checked.value,
-    mortal,
+    stopHookWarnings,
     maxDurationMs: duration.data,
     errors: [],
     warnings: warnings.map(problem),

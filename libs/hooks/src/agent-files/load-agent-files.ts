@@ -1,13 +1,13 @@
 import { type Batch, firstProblems, type Problem, readBatch, type SourceFile } from "@weir/documents";
+import type { AgentHook } from "../definition/hook.ts";
+import type { Environment } from "../execution/hook-host.ts";
+import { looksSecret } from "../masking/secret-names.ts";
 import {
   type AgentDocument,
   type AgentFields,
   type AgentSecret,
   readAgentDocument,
 } from "./agent-document.ts";
-import type { AgentHook } from "../definition/hook.ts";
-import type { Environment } from "../execution/hook-host.ts";
-import { looksSecret } from "../masking/secret-names.ts";
 
 export interface AgentConfig {
   hooks: AgentHook[];
@@ -71,7 +71,7 @@ export function agentIn(
   const hooks = new Map(layers.flatMap((layer) => layer.lifecycle_hooks).map((hook) => [hook.name, hook]));
   if (withExecutor)
     for (const hook of hooks.values())
-      warnings.push(...documents.flatMap(({ mortal }) => mortal?.get(hook) ?? []));
+      warnings.push(...documents.flatMap(({ stopHookWarnings }) => stopHookWarnings?.get(hook) ?? []));
   const agent: AgentConfig = {
     hooks: [...hooks.values()],
     env,

@@ -5,7 +5,7 @@ import type { AgentHook } from "../definition/hook.ts";
  * For a stop hook that runs in the agent only because of its Google auth: it dies with the agent, which its
  * author has not chosen. `written` is the hook as the file has it.
  */
-export function diesWithAgent(
+export function stopHookWarning(
   hook: AgentHook,
   index: number,
   written: Json | undefined,

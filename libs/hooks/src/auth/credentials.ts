@@ -1,9 +1,9 @@
-import type { GoogleTokens } from "./google-tokens.ts";
 import type { RequestAction } from "../definition/hook.ts";
 import { type HookHost, RefusalError } from "../execution/hook-host.ts";
-import { isInlineKey, parseServiceAccountKey, readKey } from "./key-file.ts";
 import { oneLine } from "../http/render-request.ts";
 import { unresolvedNames, type Variables } from "../variables/variables.ts";
+import type { GoogleTokens } from "./google-tokens.ts";
+import { isInlineKey, parseServiceAccountKey, readKey } from "./key-file.ts";
 
 const DEFAULT_KEY_VARIABLE = "GOOGLE_APPLICATION_CREDENTIALS";
 

@@ -1,7 +1,7 @@
 import { distinctBy, durationSchema, positiveDurationSchema, refusedKey } from "@weir/documents";
 import { z } from "zod";
-import { agentActionSchema, runActionSchema, variableNameSchema } from "./action-schema.ts";
 import { parseCondition } from "../variables/condition.ts";
+import { agentActionSchema, runActionSchema, variableNameSchema } from "./action-schema.ts";
 import {
   AGENT_EVENTS,
   type AgentHook,
@@ -41,7 +41,7 @@ const SHARED_FIELDS = {
   condition: conditionSchema.optional(),
 };
 
-interface Written<Event extends string> {
+interface WrittenHook<Event extends string> {
   name: string;
   on: Event[];
   action: HookAction;
@@ -53,7 +53,7 @@ interface Written<Event extends string> {
   run_in?: Hook["runIn"];
 }
 
-function normalise<Event extends string>(written: Written<Event>): Hook<Event> {
+function normalise<Event extends string>(written: WrittenHook<Event>): Hook<Event> {
   const { name, action, condition } = written;
   const needsAgent = action.type === "script" || ("auth" in action && action.auth.type.startsWith("gcp-"));
   return {

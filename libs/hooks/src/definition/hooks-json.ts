@@ -1,7 +1,7 @@
 import { check, type Json } from "@weir/documents";
 import type { AgentHook, HookAction } from "./hook.ts";
-import { hooksSizeProblem } from "./hooks-size.ts";
 import { agentHooksSchema } from "./hook-schema.ts";
+import { hooksSizeProblem } from "./hooks-size.ts";
 
 /** Hooks as an agent file would spell them, so that whoever receives them applies the same rules. */
 export function hooksToJson(hooks: readonly AgentHook[]): string {

@@ -1,14 +1,22 @@
-import { renderCommand } from "../script/render-command.ts";
-import type { Hook, HookAction, RequestAction } from "../definition/hook.ts";
-import { RefusalError } from "./hook-host.ts";
-import { maskFields, maskWhole, OPAQUE_SEGMENT } from "../masking/literal-secrets.ts";
-import { type Occasion, renderContent, renderRequest } from "../http/render-request.ts";
-import { isCredentialHeader, looksSecret, MASK, maskValues, secretNames, secretValues } from "../masking/secret-names.ts";
-import { renderSignal } from "../signal/render-signal.ts";
 import { messageId } from "../auth/webhook-signature.ts";
+import type { Hook, HookAction, RequestAction } from "../definition/hook.ts";
+import { renderContent, renderRequest } from "../http/render-request.ts";
 import { renderUrl } from "../http/render-url.ts";
+import { maskFields, maskWhole, OPAQUE_SEGMENT } from "../masking/literal-secrets.ts";
+import {
+  isCredentialHeader,
+  looksSecret,
+  MASK,
+  maskValues,
+  secretNames,
+  secretValues,
+} from "../masking/secret-names.ts";
+import { renderCommand } from "../script/render-command.ts";
+import { renderSignal } from "../signal/render-signal.ts";
 import { credentialVariablesOf, templatesOf } from "../variables/used-variables.ts";
 import { expand, join, unresolvedNames, type Variables } from "../variables/variables.ts";
+import { RefusalError } from "./hook-host.ts";
+import type { Occasion } from "./occasion.ts";
 
 export interface DryRun {
   /** What would be sent or run, with secrets masked. Empty if the hook would be refused. */

@@ -10,8 +10,8 @@ import { Webhook } from "standardwebhooks";
 import { beforeEach, expect, onTestFinished, test, vi } from "vitest";
 import { startReceiver } from "#launcher";
 import { HookEngine } from "../engine.ts";
+import { HostRateLimiter } from "../http/host-rate-limiter.ts";
 import { hooksFromJson } from "../index.ts";
-import { RateLimit } from "../http/host-rate-limiter.ts";
 
 const spans = new InMemorySpanExporter();
 trace.setGlobalTracerProvider(new BasicTracerProvider({ spanProcessors: [new SimpleSpanProcessor(spans)] }));
@@ -248,7 +248,7 @@ test("a try that is cut off has no result and no span", async () => {
 });
 
 test("the rate limit spaces one host's requests after a burst, and leaves other hosts alone", () => {
-  const limit = new RateLimit(2);
+  const limit = new HostRateLimiter(2);
   expect(["a", "a", "a", "a", "b"].map((host) => limit.reserve(host, 0))).toEqual([0, 0, 500, 1000, 0]);
   expect(limit.reserve("a", 5000)).toBe(0);
 });

@@ -1,24 +1,25 @@
 import { pause } from "@weir/tasks";
 import { traceparentOf } from "@weir/telemetry/spans";
-import { renderCommand } from "../script/render-command.ts";
-import { conditionHolds } from "../variables/condition.ts";
 import { authHeader, credential } from "../auth/credentials.ts";
-import { blame, outcomeOfError, unlessAborted, withTimeout } from "./try-failure.ts";
 import { GoogleTokens } from "../auth/google-tokens.ts";
-import type { Hook, RequestAction, ScriptAction, SignalAction } from "../definition/hook.ts";
-import { type HookHost, RefusalError } from "./hook-host.ts";
-import { type Answer, HttpSender } from "../http/http-sender.ts";
-import type { Outcome } from "./outcome.ts";
-import { RateLimit } from "../http/host-rate-limiter.ts";
-import { type Occasion, renderRequest } from "../http/render-request.ts";
-import { retryDelay } from "./retry-delay.ts";
-import { runScript } from "../script/run-script.ts";
-import { maskValues, secretValues } from "../masking/secret-names.ts";
-import { renderSignal } from "../signal/render-signal.ts";
 import { signatureHeaders } from "../auth/webhook-signature.ts";
-import { type Attempt, endHookSpan, startHookSpan } from "./hook-span.ts";
+import type { Hook, RequestAction, ScriptAction, SignalAction } from "../definition/hook.ts";
+import { HostRateLimiter } from "../http/host-rate-limiter.ts";
+import { type ActionResult, HttpSender } from "../http/http-sender.ts";
+import { renderRequest } from "../http/render-request.ts";
+import { maskValues, secretValues } from "../masking/secret-names.ts";
+import { renderCommand } from "../script/render-command.ts";
+import { runScript } from "../script/run-script.ts";
+import { renderSignal } from "../signal/render-signal.ts";
+import { conditionHolds } from "../variables/condition.ts";
 import { templatesOf } from "../variables/used-variables.ts";
 import { unresolvedNames } from "../variables/variables.ts";
+import { type HookHost, RefusalError } from "./hook-host.ts";
+import { type Attempt, endHookSpan, startHookSpan } from "./hook-span.ts";
+import type { Occasion } from "./occasion.ts";
+import type { Outcome } from "./outcome.ts";
+import { retryDelay } from "./retry-delay.ts";
+import { outcomeOfError, rethrowAsTransient, unlessAborted, withTimeout } from "./try-failure.ts";
 
 /** Above what ordinary use reaches, so that it only flattens a storm. */
 const DEFAULT_REQUESTS_PER_SECOND = 100;
@@ -36,14 +37,14 @@ export class HookEngine {
   readonly #host: HookHost;
   readonly #sender: HttpSender;
   readonly #tokens: GoogleTokens;
-  readonly #limit: RateLimit;
+  readonly #rateLimiter: HostRateLimiter;
   readonly #environment: [string, string][];
 
   constructor(host: HookHost) {
     this.#host = host;
     this.#sender = new HttpSender(host.guard, host.network);
     this.#tokens = new GoogleTokens(this.#sender);
-    this.#limit = new RateLimit(host.requestsPerSecond ?? DEFAULT_REQUESTS_PER_SECOND);
+    this.#rateLimiter = new HostRateLimiter(host.requestsPerSecond ?? DEFAULT_REQUESTS_PER_SECOND);
     this.#environment = Object.entries(host.environment ?? {}).flatMap(([name, value]) =>
       value === undefined ? [] : [[name, value]],
     );
@@ -68,10 +69,10 @@ export class HookEngine {
     const thisTry = attempt ?? { number: 1, firstStartedAt: Date.now() };
     const span = startHookSpan(hook, given, thisTry);
     const occasion = this.#withEnvironment({ ...given, traceparent: traceparentOf(span) });
-    const answer = await this.#perform(hook, occasion, signal).catch(
-      (error: unknown): Answer => ({ outcome: outcomeOfError(error) }),
+    const result = await this.#perform(hook, occasion, signal).catch(
+      (error: unknown): ActionResult => ({ outcome: outcomeOfError(error) }),
     );
-    const { outcome, response } = answer;
+    const { outcome, response } = result;
     if (signal.aborted && outcome.kind === "transient" && outcome.status === undefined) return undefined;
     if (!attempt || retryDelay(hook.onError, attempt.number, outcome) === undefined)
       endHookSpan(span, thisTry, outcome);
@@ -88,26 +89,26 @@ export class HookEngine {
     return { ...occasion, variables: { ...occasion.variables, env } };
   }
 
-  #perform(hook: Hook, occasion: Occasion, signal: AbortSignal): Promise<Answer> {
+  #perform(hook: Hook, occasion: Occasion, signal: AbortSignal): Promise<ActionResult> {
     const { action, timeoutMs } = hook;
     if (action.type === "script")
-      return withTimeout(timeoutMs, signal, (limit) => this.#run(hook.name, action, occasion, limit));
+      return withTimeout(timeoutMs, signal, (limit) => this.#runScript(hook.name, action, occasion, limit));
     if (action.type === "signal")
-      return withTimeout(timeoutMs, signal, (limit) => this.#publish(action, occasion, limit));
-    return this.#call(action, occasion, timeoutMs, signal);
+      return withTimeout(timeoutMs, signal, (limit) => this.#publishSignal(action, occasion, limit));
+    return this.#sendRequest(action, occasion, timeoutMs, signal);
   }
 
-  async #call(
+  async #sendRequest(
     action: RequestAction,
     occasion: Occasion,
     timeoutMs: number,
     signal: AbortSignal,
-  ): Promise<Answer> {
+  ): Promise<ActionResult> {
     const rendering = renderRequest(action, occasion);
     if ("refusal" in rendering) throw new RefusalError(rendering.refusal);
     const { request } = rendering;
     // Outside the timeout, so that the limit delays a call and never drops it.
-    const wait = this.#limit.reserve(request.url.host, performance.now());
+    const wait = this.#rateLimiter.reserve(request.url.host, performance.now());
     if (wait > 0) await pause(wait, signal);
     signal.throwIfAborted();
 
@@ -116,25 +117,25 @@ export class HookEngine {
       const auth = await unlessAborted(
         authHeader(action, request.url, occasion.variables, this.#host, this.#tokens),
         limit,
-      ).catch(blame("no Google access token could be fetched"));
+      ).catch(rethrowAsTransient("no Google access token could be fetched"));
       if (auth) headers.set(...auth);
       if (action.signingVariable !== undefined) {
         const secret = credential(action.signingVariable, occasion.variables);
         for (const header of signatureHeaders(secret, occasion.id, request.body ?? "", Date.now()))
           headers.set(...header);
       }
-      const answer = await this.#sender.send({ ...request, headers }, timeoutMs, limit);
-      if (!answer) throw limit.reason;
-      return answer;
+      const result = await this.#sender.send({ ...request, headers }, timeoutMs, limit);
+      if (!result) throw limit.reason;
+      return result;
     });
   }
 
-  async #run(
+  async #runScript(
     hook: string,
     action: ScriptAction,
     { variables }: Occasion,
     limit: AbortSignal,
-  ): Promise<Answer> {
+  ): Promise<ActionResult> {
     if (!this.#host.scriptOutput) throw new RefusalError("the executor never runs a script");
     const command = renderCommand(action, variables);
     const { outcome, output } = await runScript(command, Object.fromEntries(variables.env), limit).catch(
@@ -150,10 +151,10 @@ export class HookEngine {
     return { outcome };
   }
 
-  async #publish(action: SignalAction, occasion: Occasion, limit: AbortSignal): Promise<Answer> {
+  async #publishSignal(action: SignalAction, occasion: Occasion, limit: AbortSignal): Promise<ActionResult> {
     if (!this.#host.publishSignal) throw new RefusalError("a signal needs a server, and there is none");
     await unlessAborted(this.#host.publishSignal(renderSignal(action, occasion), limit), limit).catch(
-      blame("the signal could not be published"),
+      rethrowAsTransient("the signal could not be published"),
     );
     return { outcome: { kind: "success" } };
   }

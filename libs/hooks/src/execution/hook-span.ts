@@ -1,8 +1,8 @@
 import { context, type Span, SpanKind, SpanStatusCode } from "@opentelemetry/api";
 import { contextOf, startSpan } from "@weir/telemetry/spans";
 import type { Hook } from "../definition/hook.ts";
+import type { Occasion } from "./occasion.ts";
 import type { Outcome } from "./outcome.ts";
-import type { Occasion } from "../http/render-request.ts";
 
 /** Which try of an execution this is, from 1, and when the first began. */
 export interface Attempt {

@@ -1,14 +1,14 @@
 import { onAbort } from "@weir/tasks";
+import type { ActionResult } from "../http/http-sender.ts";
 import { RefusalError } from "./hook-host.ts";
-import type { Answer } from "../http/http-sender.ts";
 import type { Outcome } from "./outcome.ts";
 
 /** A failure that another try may mend, in words that are safe to store. */
-class PassingError extends Error {}
+class TransientError extends Error {}
 
-export function blame(cause: string): (error: unknown) => never {
+export function rethrowAsTransient(cause: string): (error: unknown) => never {
   return (error) => {
-    throw error instanceof RefusalError ? error : new PassingError(cause);
+    throw error instanceof RefusalError ? error : new TransientError(cause);
   };
 }
 
@@ -17,22 +17,22 @@ export function outcomeOfError(error: unknown): Outcome {
   if (error instanceof RefusalError) return { kind: "permanent", cause: error.message };
   return {
     kind: "transient",
-    cause: error instanceof PassingError ? error.message : "the action failed unexpectedly",
+    cause: error instanceof TransientError ? error.message : "the action failed unexpectedly",
   };
 }
 
 export async function withTimeout(
   ms: number,
   signal: AbortSignal,
-  work: (limit: AbortSignal) => Promise<Answer>,
-): Promise<Answer> {
+  work: (limit: AbortSignal) => Promise<ActionResult>,
+): Promise<ActionResult> {
   const limit = new AbortController();
   const timer = setTimeout(() => limit.abort(), ms);
   const forget = onAbort(signal, () => limit.abort());
   try {
     return await work(limit.signal);
   } catch (error) {
-    throw limit.signal.aborted ? new PassingError(`no answer within ${ms} ms`) : error;
+    throw limit.signal.aborted ? new TransientError(`no answer within ${ms} ms`) : error;
   } finally {
     clearTimeout(timer);
     forget();

@@ -2,10 +2,10 @@
 const MAX_HOSTS = 1024;
 
 /** Spaces the requests to each host evenly, after a burst of one second's worth. */
-export class RateLimit {
+export class HostRateLimiter {
   readonly #intervalMs: number;
   /** By host: when the requests so far would have ended, had they been evenly spaced. */
-  readonly #paidUntil = new Map<string, number>();
+  readonly #reservedUntil = new Map<string, number>();
 
   constructor(perSecond: number) {
     this.#intervalMs = perSecond > 0 ? 1000 / perSecond : 0;
@@ -13,11 +13,11 @@ export class RateLimit {
 
   /** Takes the host's next turn, and gives the milliseconds until it. */
   reserve(host: string, now: number): number {
-    if (this.#paidUntil.size > MAX_HOSTS) {
-      for (const [other, until] of this.#paidUntil) if (until <= now) this.#paidUntil.delete(other);
+    if (this.#reservedUntil.size > MAX_HOSTS) {
+      for (const [other, until] of this.#reservedUntil) if (until <= now) this.#reservedUntil.delete(other);
     }
-    const until = Math.max(this.#paidUntil.get(host) ?? now, now) + this.#intervalMs;
-    this.#paidUntil.set(host, until);
+    const until = Math.max(this.#reservedUntil.get(host) ?? now, now) + this.#intervalMs;
+    this.#reservedUntil.set(host, until);
     return Math.max(0, until - now - Math.max(1000, this.#intervalMs));
   }
 }

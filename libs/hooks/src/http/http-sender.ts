@@ -1,8 +1,8 @@
 import { onAbort } from "@weir/tasks";
 import { Agent, type Dispatcher } from "undici";
+import { type Outcome, outcomeOfAnswer } from "../execution/outcome.ts";
 import type { GuardOptions } from "./address-guard.ts";
 import { guardedConnector, type Network, RefusedAddressError, systemNetwork } from "./guarded-connector.ts";
-import { type Outcome, outcomeOfAnswer } from "../execution/outcome.ts";
 import type { HookRequest } from "./render-request.ts";
 
 /** Room for any resource that a registry returns, and small enough to store with each agent. */
@@ -11,7 +11,7 @@ const MAX_RESPONSE_BYTES = 64 * 1024;
 /** How undici refuses a header that belongs to the connection, such as Transfer-Encoding. */
 const INVALID_REQUEST: ReadonlySet<string> = new Set(["UND_ERR_INVALID_ARG", "UND_ERR_NOT_SUPPORTED"]);
 
-export interface Answer {
+export interface ActionResult {
   outcome: Outcome;
   /** The start of the response's body, which may be secret. */
   response?: string;
@@ -26,7 +26,11 @@ export class HttpSender {
   }
 
   /** One try, from looking up the host to the answer. Undefined if `signal` aborted before its outcome was known. */
-  async send(request: HookRequest, timeoutMs: number, signal: AbortSignal): Promise<Answer | undefined> {
+  async send(
+    request: HookRequest,
+    timeoutMs: number,
+    signal: AbortSignal,
+  ): Promise<ActionResult | undefined> {
     const deadline = new AbortController();
     const timer = setTimeout(() => deadline.abort(), timeoutMs);
     const forget = onAbort(signal, () => deadline.abort());

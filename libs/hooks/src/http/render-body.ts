@@ -1,5 +1,5 @@
+import { join, type TemplatePiece, type Variables } from "../variables/variables.ts";
 import { percentEncode } from "./render-url.ts";
-import { join, type Piece, type Variables } from "../variables/variables.ts";
 
 export const JSON_TYPE = "application/json";
 
@@ -7,12 +7,12 @@ export const JSON_TYPE = "application/json";
 const JSON_VARIABLES: ReadonlySet<string> = new Set(["RESULTS"]);
 
 /** The type of a body whose author named none. It depends on the template alone, never on a value. */
-export function guessContentType(pieces: readonly Piece[]): string {
+export function guessContentType(pieces: readonly TemplatePiece[]): string {
   const outline = join(pieces, () => "null");
   return outline.trimStart().startsWith("{") || isJson(outline) ? JSON_TYPE : "text/plain; charset=utf-8";
 }
 
-export function renderBody(pieces: readonly Piece[], contentType: string): string {
+export function renderBody(pieces: readonly TemplatePiece[], contentType: string): string {
   if (/[/+]json\s*(;|$)/i.test(contentType)) return renderJson(pieces);
   if (/^application\/x-www-form-urlencoded\b/i.test(contentType)) return join(pieces, percentEncode);
   return join(pieces);
@@ -27,30 +27,30 @@ export function describeEvent({ event, agent = new Map() }: Variables): string {
   return `{${members.join(",")}}`;
 }
 
-type Place = "outside" | "string" | "escape";
+type JsonPosition = "outside" | "string" | "escape";
 
-function renderJson(pieces: readonly Piece[]): string {
+function renderJson(pieces: readonly TemplatePiece[]): string {
   let json = "";
-  let place: Place = "outside";
+  let position: JsonPosition = "outside";
   for (const { source, text } of pieces) {
     if (source === "template") {
       json += text;
-      for (const character of text) place = placeAfter(place, character);
-    } else if (place === "outside") {
+      for (const character of text) position = positionAfter(position, character);
+    } else if (position === "outside") {
       json += jsonValue(text);
     } else {
       // A backslash just before the variable would otherwise undo the value's first escape.
-      json += (place === "escape" ? "\\" : "") + JSON.stringify(text).slice(1, -1);
-      place = "string";
+      json += (position === "escape" ? "\\" : "") + JSON.stringify(text).slice(1, -1);
+      position = "string";
     }
   }
   return json;
 }
 
-function placeAfter(place: Place, character: string): Place {
-  if (place === "escape") return "string";
-  if (character === '"') return place === "string" ? "outside" : "string";
-  return place === "string" && character === "\\" ? "escape" : place;
+function positionAfter(position: JsonPosition, character: string): JsonPosition {
+  if (position === "escape") return "string";
+  if (character === '"') return position === "string" ? "outside" : "string";
+  return position === "string" && character === "\\" ? "escape" : position;
 }
 
 /** Exactly one JSON value. Valid JSON is kept as text, so that a large number keeps its digits. */

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { hookId, renderRequest } from "./render-request.ts";
+import { hookId } from "../execution/occasion.ts";
+import { renderRequest } from "./render-request.ts";
 
 function render(action, event = {}, env = {}) {
   const variables = { event: new Map(Object.entries(event)), env: new Map(Object.entries(env)) };

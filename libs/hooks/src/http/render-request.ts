@@ -1,9 +1,10 @@
 import { unescape as percentDecode } from "node:querystring";
-import { describeEvent, guessContentType, JSON_TYPE, renderBody } from "./render-body.ts";
 import type { RequestAction } from "../definition/hook.ts";
-import { percentEncode, renderUrl } from "./render-url.ts";
+import type { Occasion } from "../execution/occasion.ts";
 import { templatesOf } from "../variables/used-variables.ts";
-import { expand, join, unresolvedNames, type Variables } from "../variables/variables.ts";
+import { expand, join, unresolvedNames } from "../variables/variables.ts";
+import { describeEvent, guessContentType, JSON_TYPE, renderBody } from "./render-body.ts";
+import { renderUrl } from "./render-url.ts";
 
 const TRACEPARENT = /^[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$/;
 
@@ -16,23 +17,10 @@ export interface HookRequest {
   body?: string;
 }
 
-/** What one execution of a hook adds to its action. */
-export interface Occasion {
-  /** From `hookId`. */
-  id: string;
-  variables: Variables;
-  traceparent?: string;
-}
-
 export type Rendering = {
   /** The variables that had no value and were left empty. */
   unresolved: string[];
 } & ({ request: HookRequest } | { refusal: string });
-
-/** Scion's four parts. `occurrence` tells this event from the subject's others of the same type. */
-export function hookId(subject: string, hook: string, event: string, occurrence: string): string {
-  return [subject, hook, event, occurrence].map(percentEncode).join(":");
-}
 
 export function renderRequest(action: RequestAction, occasion: Occasion): Rendering {
   const { variables } = occasion;

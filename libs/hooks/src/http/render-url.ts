@@ -1,4 +1,4 @@
-import type { Piece } from "../variables/variables.ts";
+import type { TemplatePiece } from "../variables/variables.ts";
 
 /** A scheme, a host, and the character that ends the host. */
 const PAST_HOST = /^\s*https?:\/\/[^/\\?#\s]+[/?#]/i;
@@ -9,7 +9,7 @@ export function percentEncode(text: string): string {
 }
 
 /** The URL, or why there is none. The reason never quotes it: a webhook's URL is often its secret. */
-export function renderUrl(pieces: readonly Piece[]): URL | string {
+export function renderUrl(pieces: readonly TemplatePiece[]): URL | string {
   const firstOfEvent = pieces.findIndex(({ source }) => source === "event");
   if (firstOfEvent >= 0 && !PAST_HOST.test(write(pieces.slice(0, firstOfEvent), percentEncode))) {
     return "an event's text cannot choose the URL's host. Write the host out, or take it from env";
@@ -27,6 +27,6 @@ export function renderUrl(pieces: readonly Piece[]): URL | string {
   return url;
 }
 
-function write(pieces: readonly Piece[], encode: (eventText: string) => string): string {
+function write(pieces: readonly TemplatePiece[], encode: (eventText: string) => string): string {
   return pieces.map(({ source, text }) => (source === "event" ? encode(text) : text)).join("");
 }

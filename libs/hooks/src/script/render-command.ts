@@ -1,9 +1,9 @@
 import { basename } from "node:path";
 import type { ScriptAction } from "../definition/hook.ts";
 import { RefusalError } from "../execution/hook-host.ts";
-import { expand, join, type Piece, type Variables } from "../variables/variables.ts";
+import { expand, join, type TemplatePiece, type Variables } from "../variables/variables.ts";
 
-export interface Command {
+export interface ScriptCommand {
   argv: string[];
   /** Laid over the host's environment. */
   env: Map<string, string>;
@@ -11,7 +11,7 @@ export interface Command {
 
 const SHELLS: ReadonlySet<string> = new Set(["sh", "bash", "dash", "ash", "ksh", "zsh"]);
 
-export function renderCommand(action: ScriptAction, variables: Variables): Command {
+export function renderCommand(action: ScriptAction, variables: Variables): ScriptCommand {
   const words = action.command.map((word) => expand(word, variables));
   if (words[0]?.some(({ source }) => source === "event"))
     throw new RefusalError("an event's text cannot choose the program. Write it out, or take it from env");
@@ -43,7 +43,7 @@ function shellCodeIndex(words: readonly string[]): number {
 }
 
 /** Event text goes into `env`, and the code gets a quoted reference to it, so the shell never parses the text. */
-function shellCode(pieces: readonly Piece[], env: Map<string, string>): string {
+function shellCode(pieces: readonly TemplatePiece[], env: Map<string, string>): string {
   let code = "";
   for (const { source, text } of pieces) {
     if (source !== "event") {

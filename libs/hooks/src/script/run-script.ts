@@ -1,8 +1,8 @@
 import { spawn } from "node:child_process";
 import { onAbort } from "@weir/tasks";
-import type { Command } from "./render-command.ts";
 import type { Environment } from "../execution/hook-host.ts";
 import type { Outcome } from "../execution/outcome.ts";
+import type { ScriptCommand } from "./render-command.ts";
 
 /** Enough to see why a script failed, without letting one fill the log. */
 const MAX_OUTPUT_BYTES = 64 * 1024;
@@ -17,7 +17,7 @@ export interface ScriptResult {
 
 /** Runs a command in a process group of its own, and kills the whole group when `signal` aborts. */
 export function runScript(
-  { argv: [program = "", ...args], env }: Command,
+  { argv: [program = "", ...args], env }: ScriptCommand,
   inherited: Environment,
   signal: AbortSignal,
 ): Promise<ScriptResult> {

@@ -1,7 +1,7 @@
-import { describeEvent, isJson, JSON_TYPE, renderBody } from "../http/render-body.ts";
 import type { SignalAction } from "../definition/hook.ts";
 import { type HookSignal, RefusalError } from "../execution/hook-host.ts";
-import type { Occasion } from "../http/render-request.ts";
+import type { Occasion } from "../execution/occasion.ts";
+import { describeEvent, isJson, JSON_TYPE, renderBody } from "../http/render-body.ts";
 import { expand, join } from "../variables/variables.ts";
 
 export function renderSignal(action: SignalAction, { id, variables, traceparent }: Occasion): HookSignal {

@@ -16,7 +16,7 @@ export interface Variables {
 }
 
 /** A stretch of a template: what was written there, or a variable's value. `event` is any untrusted text. */
-export interface Piece {
+export interface TemplatePiece {
   source: "template" | "event" | "env" | "unresolved";
   text: string;
 }
@@ -42,7 +42,7 @@ export function canonicalName(reference: string): string {
 }
 
 /** Looks up each variable of `template`, in one pass, so that a value is never expanded in its turn. */
-export function expand(template: string, variables: Variables): Piece[] {
+export function expand(template: string, variables: Variables): TemplatePiece[] {
   // Splitting on a pattern with one group leaves the names at the odd places.
   return template
     .split(VARIABLE)
@@ -64,11 +64,11 @@ export function unresolvedNames(templates: readonly string[], variables: Variabl
 }
 
 /** Joins `pieces`, with every variable's value passed through `encode`. */
-export function join(pieces: readonly Piece[], encode: (value: string) => string = String): string {
+export function join(pieces: readonly TemplatePiece[], encode: (value: string) => string = String): string {
   return pieces.map(({ source, text }) => (source === "template" ? text : encode(text))).join("");
 }
 
-export function lookUp(reference: string, { event, agent, responses, env }: Variables): Piece {
+export function lookUp(reference: string, { event, agent, responses, env }: Variables): TemplatePiece {
   const name = canonicalName(reference);
   const untrusted = event.get(name) ?? agent?.get(name) ?? responses?.get(name);
   const whole = untrusted ?? env.get(name);

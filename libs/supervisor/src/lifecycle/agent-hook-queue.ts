@@ -1,7 +1,7 @@
 import type { AgentHook } from "@weir/hooks";
 import { SerialQueue, TaskGroup } from "@weir/tasks";
 import { describeFailure, type Execution, type Executor, type Part, type TimedEvent } from "./executor.ts";
-import { planEvent, type Step } from "./plan-event.ts";
+import { type EventStep, planEvent } from "./plan-event.ts";
 import type { EventName } from "./state.ts";
 
 /** What runs in the agent's own process. */
@@ -15,15 +15,15 @@ export interface LocalHooks {
     hook: AgentHook,
     event: TimedEvent,
     signal: AbortSignal,
-    later: (run: Job) => void,
+    later: (run: DebouncedRun) => void,
   ): Promise<Execution | undefined>;
   /** Runs what debounces hold back. */
   flush(signal: AbortSignal): Promise<Execution[]>;
 }
 
-export type Job = (signal: AbortSignal) => Promise<Execution[]>;
+export type DebouncedRun = (signal: AbortSignal) => Promise<Execution[]>;
 
-export interface DispatcherOptions {
+export interface AgentHookQueueOptions {
   hooks: readonly AgentHook[];
   executor?: Executor;
   local?: LocalHooks;
@@ -34,31 +34,31 @@ export interface DispatcherOptions {
 }
 
 /** Their hooks clean up, so one failure does not skip the rest. */
-const CLEANING: readonly EventName[] = ["pre-stop", "session-end", "error"];
+const CLEAN_UP_EVENTS: readonly EventName[] = ["pre-stop", "session-end", "error"];
 
 /** Takes an agent's events through their hooks, in order, in both hosts. */
-export class Dispatcher {
-  readonly #options: DispatcherOptions;
+export class AgentHookQueue {
+  readonly #options: AgentHookQueueOptions;
   readonly #work: TaskGroup;
-  readonly #lane = new SerialQueue();
+  readonly #hookJobs = new SerialQueue();
   /** Apart from the lane, so that an event which needs nothing from it is not held up by a slow script. */
   readonly #reports = new SerialQueue();
   #lastRemote: { number: number; hooks: string[] } | undefined;
   #jobs = 0;
 
   /** Once `signal` aborts, hooks are skipped, and events are still handed to the executor. */
-  constructor(options: DispatcherOptions, signal: AbortSignal) {
+  constructor(options: AgentHookQueueOptions, signal: AbortSignal) {
     this.#options = options;
     this.#work = new TaskGroup(signal);
   }
 
   /** Resolves when the event's script directories and blocking hooks are through. */
-  dispatch(event: TimedEvent): Promise<void> {
+  enqueue(event: TimedEvent): Promise<void> {
     const { hooks, executor, local } = this.#options;
     const own = hooks.filter((hook) => hook.on.includes(event.name));
     const hasScripts = local?.hasScripts(event.name) ?? false;
     const steps = planEvent(hooks, event.name, hasScripts);
-    const turn = gate();
+    const reportTurn = gate();
     const reported = gate();
     const released = gate();
     if (!own.some((hook) => hook.blocking) && !hasScripts) released.open();
@@ -66,18 +66,18 @@ export class Dispatcher {
     /** Where the hooks begin that the executor has still to be given. */
     let rest = inParts ? 0 : undefined;
     const inOrder = this.#reports.run(async () => {
-      turn.open();
+      reportTurn.open();
       if (inParts) await reported.opened;
       else executor?.report(event, { from: 0 });
     });
     const report = async (part: Part): Promise<number> => {
-      await turn.opened;
+      await reportTurn.opened;
       rest = part.until;
       const number = executor?.report(event, part) ?? 0;
       if (rest === undefined) reported.open();
       return number;
     };
-    this.#enqueue(async (signal) => {
+    this.#addJob(async (signal) => {
       let failed = false;
       try {
         failed = await this.#handle(event, steps, report, released.open, signal);
@@ -92,26 +92,26 @@ export class Dispatcher {
 
   /** Waits for every hook that runs here, those that the wait itself brings about too. */
   async drain(): Promise<void> {
-    while (this.#jobs > 0) await this.#lane.run(() => Promise.resolve());
+    while (this.#jobs > 0) await this.#hookJobs.run(() => Promise.resolve());
     this.#work.stop();
     await this.#work.join();
   }
 
-  #enqueue(job: (signal: AbortSignal) => Promise<void>): void {
+  #addJob(job: (signal: AbortSignal) => Promise<void>): void {
     this.#jobs++;
-    this.#work.spawn((signal) => this.#lane.run(() => job(signal).finally(() => this.#jobs--)));
+    this.#work.spawn((signal) => this.#hookJobs.run(() => job(signal).finally(() => this.#jobs--)));
   }
 
   /** Whether a failure cut the event's hooks short. */
   async #handle(
     event: TimedEvent,
-    steps: readonly Step[],
+    steps: readonly EventStep[],
     report: (part: Part) => Promise<number>,
     release: () => void,
     signal: AbortSignal,
   ): Promise<boolean> {
     const { local } = this.#options;
-    if (local && event.variables.STOP_REASON) this.#conclude(await local.flush(signal));
+    if (local && event.variables.STOP_REASON) this.#recordResults(await local.flush(signal));
     let number = 0;
     for (const step of steps) {
       let failed = false;
@@ -123,7 +123,7 @@ export class Dispatcher {
         number = await report(step.part);
         if (step.hooks.length > 0) this.#lastRemote = { number, hooks: step.hooks };
       }
-      if (failed && !CLEANING.includes(event.name)) return true;
+      if (failed && !CLEAN_UP_EVENTS.includes(event.name)) return true;
     }
     return false;
   }
@@ -132,25 +132,26 @@ export class Dispatcher {
     const { local, executor } = this.#options;
     if (this.#lastRemote && local?.readsResponses(hook))
       await executor?.awaitHooks(this.#lastRemote.number, this.#lastRemote.hooks, signal);
-    const later = (job: Job): void => this.#enqueue(async (due) => void this.#conclude(await job(due)));
+    const later = (job: DebouncedRun): void =>
+      this.#addJob(async (due) => void this.#recordResults(await job(due)));
     const execution = await local?.run(hook, event, signal, later);
-    return this.#conclude(execution ? [execution] : []);
+    return this.#recordResults(execution ? [execution] : []);
   }
 
   async #await(number: number, hooks: string[], event: TimedEvent, signal: AbortSignal): Promise<boolean> {
     const ended = (await this.#options.executor?.awaitHooks(number, hooks, signal)) ?? [];
     const executions = ended.map((execution) => ({ ...execution, event: event.name }));
     for (const execution of executions) this.#options.onRemote?.(execution);
-    return this.#judge(executions);
+    return this.#reportFatal(executions);
   }
 
-  #conclude(executions: readonly Execution[]): boolean {
+  #recordResults(executions: readonly Execution[]): boolean {
     for (const execution of executions) this.#options.executor?.record(execution);
-    return this.#judge(executions);
+    return this.#reportFatal(executions);
   }
 
   /** Whether one of `executions` fails the agent. */
-  #judge(executions: readonly Execution[]): boolean {
+  #reportFatal(executions: readonly Execution[]): boolean {
     const { hooks, onFailure } = this.#options;
     const fatal = executions.find(
       ({ hook, state }) =>

@@ -1,9 +1,9 @@
 import { pause, TaskGroup } from "@weir/tasks";
-import { Dispatcher, type DispatcherOptions } from "./agent-hook-queue.ts";
-import { advance, type Input } from "./state-machine.ts";
+import { AgentHookQueue, type AgentHookQueueOptions } from "./agent-hook-queue.ts";
 import { type AgentEvent, type AgentState, CREATED, type Limits } from "./state.ts";
+import { advance, type LifecycleInput } from "./state-machine.ts";
 
-export interface LifecycleOptions extends Omit<DispatcherOptions, "onFailure"> {
+export interface LifecycleOptions extends Omit<AgentHookQueueOptions, "onFailure"> {
   limits: Limits;
   onChange?(state: AgentState, events: readonly AgentEvent[]): void;
 }
@@ -11,7 +11,7 @@ export interface LifecycleOptions extends Omit<DispatcherOptions, "onFailure"> {
 /** One agent's state, and the hooks that follow from it. The supervisor and the SDK each drive one. */
 export class Lifecycle {
   readonly #options: LifecycleOptions;
-  readonly #dispatcher: Dispatcher;
+  readonly #hookQueue: AgentHookQueue;
   readonly #background = new TaskGroup();
   readonly #ending = new AbortController();
   #state = CREATED;
@@ -25,7 +25,7 @@ export class Lifecycle {
   constructor(options: LifecycleOptions, abandon: AbortSignal) {
     this.#options = options;
     const onFailure = (message: string): void => this.post({ type: "error", message });
-    this.#dispatcher = new Dispatcher({ ...options, onFailure }, abandon);
+    this.#hookQueue = new AgentHookQueue({ ...options, onFailure }, abandon);
     options.executor?.onFailure(onFailure);
   }
 
@@ -34,18 +34,18 @@ export class Lifecycle {
   }
 
   /** Changes the state at once, and resolves when the blocking hooks of that change have ended. */
-  async apply(input: Input): Promise<void> {
+  async apply(input: LifecycleInput): Promise<void> {
     if (this.#closed) return;
     const { state, events } = advance(this.#state, input, this.#options.limits);
     this.#state = state;
-    const waits = events.map((event) => this.#dispatcher.dispatch({ ...event, time: this.#stamp() }));
+    const waits = events.map((event) => this.#hookQueue.enqueue({ ...event, time: this.#stamp() }));
     this.#options.onChange?.(state, events);
     if (state.stopReason) this.#ending.abort();
     await Promise.all(waits);
   }
 
   /** `apply`, for a caller that has nothing to wait for. */
-  post(input: Input): void {
+  post(input: LifecycleInput): void {
     this.#background.spawn(() => this.apply(input));
   }
 
@@ -62,7 +62,7 @@ export class Lifecycle {
 
   /** Waits for the hooks that run here, blocking or not. */
   async close(): Promise<void> {
-    await this.#dispatcher.drain();
+    await this.#hookQueue.drain();
     this.#closed = true;
     this.#background.stop();
     await this.#background.join();

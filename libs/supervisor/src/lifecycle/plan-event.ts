@@ -2,7 +2,7 @@ import type { AgentHook } from "@weir/hooks";
 import type { Part } from "./executor.ts";
 import type { EventName } from "./state.ts";
 
-export type Step =
+export type EventStep =
   | { type: "run"; hook: AgentHook }
   | { type: "scripts" }
   | { type: "report"; part: Part; hooks: string[] }
@@ -14,12 +14,12 @@ export type Step =
  * One event's hooks as steps in the agent. The executor is told of each unbroken row of its hooks when
  * their turn comes, and waited for only where a later hook or the transition needs it.
  */
-export function planEvent(all: readonly AgentHook[], event: EventName, hasScripts: boolean): Step[] {
+export function planEvent(all: readonly AgentHook[], event: EventName, hasScripts: boolean): EventStep[] {
   const hooks = all.filter((hook) => hook.on.includes(event));
   const lastBlocking = hooks.findLast((hook) => hook.blocking);
   const stopsHere =
     (event === "pre-stop" || event === "session-end") && (hasScripts || hooks[0]?.runIn === "agent");
-  const steps: Step[] = [...(stopsHere ? flush(all) : []), { type: "scripts" }];
+  const steps: EventStep[] = [...(stopsHere ? flush(all) : []), { type: "scripts" }];
   if (!lastBlocking) steps.push({ type: "release" });
   const underWay: string[] = [];
   const catchUp = (): void => {
@@ -45,7 +45,7 @@ function isRemote(hook: AgentHook): boolean {
   return hook.runIn === "executor";
 }
 
-function reportFrom(hooks: readonly AgentHook[], from: number): Step {
+function reportFrom(hooks: readonly AgentHook[], from: number): EventStep {
   const next = hooks.findIndex((hook, at) => at > from && !isRemote(hook));
   const until = next !== -1 && next < hooks.findLastIndex(isRemote) ? next : undefined;
   const names = hooks
@@ -56,7 +56,7 @@ function reportFrom(hooks: readonly AgentHook[], from: number): Step {
 }
 
 /** An empty part of a stop event makes the executor send its debounced calls, which nothing here may overtake. */
-function flush(all: readonly AgentHook[]): Step[] {
+function flush(all: readonly AgentHook[]): EventStep[] {
   const hooks = all.filter((hook) => isRemote(hook) && hook.debounceMs).map(({ name }) => name);
   if (hooks.length === 0) return [];
   return [

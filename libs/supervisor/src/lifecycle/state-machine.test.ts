@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { advance } from "./state-machine.ts";
 import { planEvent } from "./plan-event.ts";
 import { CREATED } from "./state.ts";
+import { advance } from "./state-machine.ts";
 
 const START = [{ type: "starting" }, { type: "started" }];
 const event = (name, toolName?) => ({ type: "event", event: name, toolName });

@@ -10,7 +10,7 @@ import {
   type StopReason,
 } from "./state.ts";
 
-export type Input =
+export type LifecycleInput =
   | Report
   | { type: "starting" }
   | { type: "started" }
@@ -24,7 +24,7 @@ export interface Transition {
 }
 
 /** What `input` does to an agent. An input that comes at the wrong moment, or twice, does nothing. */
-export function advance(state: AgentState, input: Input, limits: Limits = {}): Transition {
+export function advance(state: AgentState, input: LifecycleInput, limits: Limits = {}): Transition {
   const unchanged = { state, events: [] };
   const active = state.phase === "running" && !state.stopReason;
   switch (input.type) {

@@ -4,7 +4,7 @@ import { pause } from "@weir/tasks";
 import type { AgentLog } from "../agent-log.ts";
 import type { Execution, HookTry } from "../lifecycle/executor.ts";
 
-type Ending = Pick<Execution, "state" | "tries" | "response">;
+type ExecutionResult = Pick<Execution, "state" | "tries" | "response">;
 
 /** Tries a hook as often as its `on_error` says. It is `skipped` if `signal` aborts first. */
 export async function executeHook(
@@ -13,7 +13,7 @@ export async function executeHook(
   occasion: Occasion,
   log: AgentLog,
   signal: AbortSignal,
-): Promise<Ending> {
+): Promise<ExecutionResult> {
   const tries: HookTry[] = [];
   const firstStartedAt = Date.now();
   while (!signal.aborted) {

@@ -8,15 +8,15 @@ import {
 import { HookEngine, type HookHost, hookId, type Occasion } from "@weir/hooks/engine";
 import { onAbort, TaskGroup } from "@weir/tasks";
 import type { AgentLog } from "../agent-log.ts";
-import { runDirectoryScript } from "./run-directory-script.ts";
-import { executeHook } from "./execute-hook.ts";
-import type { Job, LocalHooks } from "../lifecycle/agent-hook-queue.ts";
+import type { DebouncedRun, LocalHooks } from "../lifecycle/agent-hook-queue.ts";
 import type { Execution, Executor, TimedEvent } from "../lifecycle/executor.ts";
 import type { Identity } from "../lifecycle/identity.ts";
 import type { EventName } from "../lifecycle/state.ts";
+import { executeHook } from "./execute-hook.ts";
+import { runDirectoryScript } from "./run-directory-script.ts";
 import { findScripts } from "./script-directories.ts";
 
-export interface RunnerOptions {
+export interface LocalHookRunnerOptions {
   config: AgentConfig;
   identity: Identity;
   /** The child's environment. */
@@ -31,13 +31,13 @@ export interface RunnerOptions {
 }
 
 /** Runs the script directories, and the declared hooks that run in the agent. */
-export class LocalRunner implements LocalHooks {
-  readonly #options: RunnerOptions;
+export class LocalHookRunner implements LocalHooks {
+  readonly #options: LocalHookRunnerOptions;
   readonly #engine: HookEngine;
   readonly #responses = new Map<string, string>();
-  readonly #held = new Map<AgentHook, { event: TimedEvent; timer: NodeJS.Timeout }>();
+  readonly #debounced = new Map<AgentHook, { event: TimedEvent; timer: NodeJS.Timeout }>();
 
-  constructor(options: RunnerOptions) {
+  constructor(options: LocalHookRunnerOptions) {
     this.#options = options;
     // The hooks are the user's own, and run on the user's machine with the user's rights.
     this.#engine = new HookEngine({
@@ -62,7 +62,7 @@ export class LocalRunner implements LocalHooks {
         continue;
       }
       const limit = event === "pre-start" || event === "post-start" ? overdue : AbortSignal.timeout(graceMs);
-      const { output, failure } = await until(signal, limit, (either) =>
+      const { output, failure } = await withEitherSignal(signal, limit, (either) =>
         runDirectoryScript(path, env, either),
       );
       if (output) log.info(output, path);
@@ -79,36 +79,36 @@ export class LocalRunner implements LocalHooks {
     hook: AgentHook,
     event: TimedEvent,
     signal: AbortSignal,
-    later: (run: Job) => void,
+    later: (run: DebouncedRun) => void,
   ): Promise<Execution | undefined> {
     if (!this.#engine.applies(hook, this.#occasion(hook, event))) return undefined;
     if (!hook.debounceMs || !isDebounced(event.name) || event.variables.STOP_REASON)
       return this.#execute(hook, event, signal);
     // The window is not renewed, or a busy agent would never be heard from.
     const timer =
-      this.#held.get(hook)?.timer ??
-      setTimeout(() => later((due) => this.#release([hook], due)), hook.debounceMs);
-    this.#held.set(hook, { event, timer });
+      this.#debounced.get(hook)?.timer ??
+      setTimeout(() => later((due) => this.#runDebounced([hook], due)), hook.debounceMs);
+    this.#debounced.set(hook, { event, timer });
     return undefined;
   }
 
   flush(signal: AbortSignal): Promise<Execution[]> {
-    return this.#release(this.#options.config.hooks, signal);
+    return this.#runDebounced(this.#options.config.hooks, signal);
   }
 
   close(): Promise<void> {
-    for (const { timer } of this.#held.values()) clearTimeout(timer);
+    for (const { timer } of this.#debounced.values()) clearTimeout(timer);
     return this.#engine.close();
   }
 
-  async #release(hooks: readonly AgentHook[], signal: AbortSignal): Promise<Execution[]> {
+  async #runDebounced(hooks: readonly AgentHook[], signal: AbortSignal): Promise<Execution[]> {
     const executions: Execution[] = [];
     for (const hook of hooks) {
-      const held = this.#held.get(hook);
-      if (!held) continue;
-      clearTimeout(held.timer);
-      this.#held.delete(hook);
-      executions.push(await this.#execute(hook, held.event, signal));
+      const debounced = this.#debounced.get(hook);
+      if (!debounced) continue;
+      clearTimeout(debounced.timer);
+      this.#debounced.delete(hook);
+      executions.push(await this.#execute(hook, debounced.event, signal));
     }
     return executions;
   }
@@ -119,14 +119,14 @@ export class LocalRunner implements LocalHooks {
     const bounded =
       event.name === "pre-stop" ? { ...hook, timeoutMs: Math.min(hook.timeoutMs, graceMs) } : hook;
     const limit = event.name === "activity-change" ? overdue : signal;
-    const ending = await until(signal, limit, (either) =>
+    const result = await withEitherSignal(signal, limit, (either) =>
       executeHook(this.#engine, bounded, occasion, log, either),
     );
-    const execution = { hook: hook.name, event: event.name, id: occasion.id, ...ending };
+    const execution = { hook: hook.name, event: event.name, id: occasion.id, ...result };
     log.execution(execution);
     const wanted = this.#options.config.hooks.flatMap(variablesUsedBy).includes(responseVariable(hook.name));
-    if (!wanted || ending.response === undefined) return { ...execution, response: undefined };
-    this.#responses.set(hook.name, ending.response);
+    if (!wanted || result.response === undefined) return { ...execution, response: undefined };
+    this.#responses.set(hook.name, result.response);
     return execution;
   }
 
@@ -148,7 +148,7 @@ export class LocalRunner implements LocalHooks {
 }
 
 /** Runs `work` with a signal that aborts when either of two does. */
-async function until<T>(
+async function withEitherSignal<T>(
   first: AbortSignal,
   second: AbortSignal,
   work: (signal: AbortSignal) => Promise<T>,

@@ -6,7 +6,7 @@ const LONGEST_OUTPUT = 64 * 1024;
 /** A daemon that the script left running holds its pipes open, so their end is not waited for. */
 const LAST_OUTPUT_MS = 100;
 
-export interface ScriptEnd {
+export interface DirectoryScriptResult {
   output: string;
   failure?: string;
 }
@@ -16,7 +16,7 @@ export function runDirectoryScript(
   path: string,
   env: NodeJS.ProcessEnv,
   signal: AbortSignal,
-): Promise<ScriptEnd> {
+): Promise<DirectoryScriptResult> {
   return new Promise((resolve) => {
     const script = spawn(path, { env, stdio: ["ignore", "pipe", "pipe"], detached: true });
     const pipes = [script.stdout, script.stderr];

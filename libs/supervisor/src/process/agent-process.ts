@@ -14,7 +14,7 @@ left=$2
 while [ "$left" -gt 0 ]; do sleep 1; kill -s 0 -- "$1" || exit; left=$((left - 1)); done
 kill -s KILL -- "$1"`;
 
-export interface ChildOptions {
+export interface AgentProcessOptions {
   env: NodeJS.ProcessEnv;
   graceMs: number;
   /** Stay in the supervisor's process group, where the terminal's signals arrive directly. */
@@ -22,7 +22,7 @@ export interface ChildOptions {
 }
 
 /** The agent's process, with whatever it starts. */
-export class Child {
+export class AgentProcess {
   /** The exit code, or as in a shell 128 and the number of the signal that killed it. */
   readonly exited: Promise<number>;
   exitCode: number | undefined;
@@ -37,18 +37,22 @@ export class Child {
     watchdog.stdin.on("error", () => watchdog.unref());
     this.exited = new Promise((resolve) => {
       child.once("exit", (code, signal) => {
-        this.exitCode = signal ? codeOf(signal) : (code ?? 1);
+        this.exitCode = signal ? exitCodeOfSignal(signal) : (code ?? 1);
         watchdog.stdin.end("\n");
         resolve(this.exitCode);
       });
     });
   }
 
-  static async start([program = "", ...args]: readonly string[], options: ChildOptions): Promise<Child> {
+  static async start(
+    [program = "", ...args]: readonly string[],
+    options: AgentProcessOptions,
+  ): Promise<AgentProcess> {
     const { env, graceMs, shareTerminal } = options;
     // In a session of its own it still reads and writes the terminal, but a Ctrl-C reaches only the supervisor.
     const child = spawn(program, args, { env, stdio: "inherit", detached: !shareTerminal });
-    if (child.pid !== undefined) return new Child(child, shareTerminal ? child.pid : -child.pid, graceMs);
+    if (child.pid !== undefined)
+      return new AgentProcess(child, shareTerminal ? child.pid : -child.pid, graceMs);
     const [cause]: NodeJS.ErrnoException[] = await once(child, "error");
     const code = cause?.code ?? "";
     throw new Error(`Cannot start ${program} (${code}). ${ADVICE[code] ?? ""}`.trim(), { cause });
@@ -69,6 +73,6 @@ export function signalProcess(target: number, name: NodeJS.Signals): void {
   }
 }
 
-export function codeOf(signal: NodeJS.Signals): number {
+export function exitCodeOfSignal(signal: NodeJS.Signals): number {
   return 128 + constants.signals[signal];
 }

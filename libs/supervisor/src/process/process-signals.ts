@@ -1,4 +1,4 @@
-import type { Child } from "./agent-process.ts";
+import type { AgentProcess } from "./agent-process.ts";
 
 const STOPPING = ["SIGINT", "SIGTERM"] as const;
 const FORWARDED = ["SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGWINCH", "SIGCONT"] as const;
@@ -6,26 +6,26 @@ const FORWARDED = ["SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGWINCH", "SIGCO
 const ECHO_MS = 500;
 
 /** The supervisor's signals: requests to stop, and those that are the child's. */
-export class Signals {
-  child: Child | undefined;
+export class ProcessSignals {
+  agentProcess: AgentProcess | undefined;
   /** The first request to stop. */
   received: NodeJS.Signals | undefined;
   readonly #stop = new AbortController();
   readonly #hurry = new AbortController();
   readonly #listeners = new Map<NodeJS.Signals, (name: NodeJS.Signals) => void>();
-  #askedAt = 0;
+  #requestedAt = 0;
 
   readonly stop: AbortSignal = this.#stop.signal;
   /** Aborts at a second request: the user will wait no longer. */
   readonly hurry: AbortSignal = this.#hurry.signal;
 
   constructor(shareTerminal: boolean) {
-    for (const name of STOPPING) this.#listeners.set(name, () => this.#ask(name));
-    for (const name of FORWARDED) this.#listeners.set(name, () => this.child?.signal(name));
+    for (const name of STOPPING) this.#listeners.set(name, () => this.#requestStop(name));
+    for (const name of FORWARDED) this.#listeners.set(name, () => this.agentProcess?.signal(name));
     if (!shareTerminal) {
       this.#listeners.set("SIGTSTP", () => {
         // The kernel discards a SIGTSTP to a process group with no terminal.
-        this.child?.signal("SIGSTOP");
+        this.agentProcess?.signal("SIGSTOP");
         process.kill(process.pid, "SIGSTOP");
       });
     }
@@ -36,11 +36,11 @@ export class Signals {
     for (const [name, listener] of this.#listeners) process.off(name, listener);
   }
 
-  #ask(name: NodeJS.Signals): void {
+  #requestStop(name: NodeJS.Signals): void {
     if (this.received === undefined) {
       this.received = name;
-      this.#askedAt = performance.now();
+      this.#requestedAt = performance.now();
       this.#stop.abort();
-    } else if (performance.now() - this.#askedAt > ECHO_MS) this.#hurry.abort();
+    } else if (performance.now() - this.#requestedAt > ECHO_MS) this.#hurry.abort();
   }
 }

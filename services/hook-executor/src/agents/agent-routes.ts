@@ -19,60 +19,63 @@ import {
   type TestAgentHooksRequest,
 } from "@weir/proto/weir/v1/hook";
 import { type HookExecution, type HookRecord, HookState } from "@weir/proto/weir/v1/hook_history";
-import { occasionOf } from "../events/lifecycle-event.ts";
-import type { Executor } from "../executor-context.ts";
+import { occasionOf } from "../delivery/occasion.ts";
 import { keptResponses } from "../delivery/run-responses.ts";
-import type { Agent } from "./live-agent.ts";
+import type { ExecutorContext } from "../executor-context.ts";
 import { checkEventType, checkRegistration, checkReport, refuse } from "./check-requests.ts";
 import { lifecycleEventOf } from "./deliver-agent-event.ts";
-import { isThrough, registered, released, reported, summaryOf } from "./record-transitions.ts";
-import type { Roster } from "./live-agents.ts";
+import type { LiveAgent } from "./live-agent.ts";
+import type { LiveAgents } from "./live-agents.ts";
+import { afterRegistration, afterRelease, afterReport, isFinished, summaryOf } from "./record-transitions.ts";
 
 /** Less than one attempt of a call between services. */
 const LONGEST_WAIT_MS = 2_000;
 
 /** The calls that the owner of an agent's shard answers. */
-export function agentRoutes(executor: Executor, roster: Roster, signal: AbortSignal): Route[] {
+export function agentRoutes(executor: ExecutorContext, liveAgents: LiveAgents, signal: AbortSignal): Route[] {
   const { method } = AgentService;
   /** Any call of the agent's own renews its lease. */
-  const from = <T>({ agentId }: { agentId: string }, action: (agent: Agent) => Promise<T>): Promise<T> =>
-    roster.use(agentId, (agent) => {
+  const asAgent = <T>(
+    { agentId }: { agentId: string },
+    action: (agent: LiveAgent) => Promise<T>,
+  ): Promise<T> =>
+    liveAgents.use(agentId, (agent) => {
       agent.silentMs = 0;
       return action(agent);
     });
   return [
-    route(method.registerAgent, (request) => from(request, (agent) => register(agent, request))),
+    route(method.registerAgent, (request) => asAgent(request, (agent) => register(agent, request))),
     route(method.renewLease, (request) =>
-      from(request, async (agent) => ({ failure: known(agent).failure })),
+      asAgent(request, async (agent) => ({ failure: registeredRecord(agent).failure })),
     ),
     route(method.reportEvents, (request) =>
-      from(request, async (agent) => {
+      asAgent(request, async (agent) => {
         checkReport(request);
-        await agent.change(() => reported(known(agent), request.events));
+        await agent.change(() => afterReport(registeredRecord(agent), request.events));
         return { lastNumber: agent.record.lastNumber };
       }),
     ),
     route(method.awaitHooks, (request) =>
-      from(request, (agent) => awaitHooks(executor, agent, request, signal)),
+      asAgent(request, (agent) => awaitHooks(executor, agent, request, signal)),
     ),
     route(method.endAgent, (request) =>
-      from(request, async (agent) => {
-        await agent.change(() => ({ record: released(known(agent), Date.now()) }));
+      asAgent(request, async (agent) => {
+        await agent.change(() => ({ record: afterRelease(registeredRecord(agent), Date.now()) }));
         return {};
       }),
     ),
     route(HookService.method.testAgentHooks, (request) =>
-      roster.use(request.agentId, async (agent) => ({ hooks: testHooks(agent, request) })),
+      liveAgents.use(request.agentId, async (agent) => ({ hooks: testHooks(agent, request) })),
     ),
   ];
 }
 
-function isKnown({ record, isReadable }: Agent): boolean {
+function isRegistered({ record, isReadable }: LiveAgent): boolean {
   return isReadable && [LeaseState.HELD, LeaseState.RELEASED].includes(summaryOf(record).lease);
 }
 
-function known(agent: Agent): AgentRecord {
-  if (isKnown(agent)) return agent.record;
+function registeredRecord(agent: LiveAgent): AgentRecord {
+  if (isRegistered(agent)) return agent.record;
   checkReadable(agent);
   throw new ConnectError(
     "the agent is not registered, or was declared lost. Register it again",
@@ -80,7 +83,7 @@ function known(agent: Agent): AgentRecord {
   );
 }
 
-function checkReadable({ isReadable }: Agent): void {
+function checkReadable({ isReadable }: LiveAgent): void {
   if (isReadable) return;
   throw new ConnectError(
     "the agent's hooks were stored under other secrets. Register it again, or restore the secrets.json that belongs to this broker's data",
@@ -89,28 +92,28 @@ function checkReadable({ isReadable }: Agent): void {
 }
 
 async function register(
-  agent: Agent,
+  agent: LiveAgent,
   request: RegisterAgentRequest,
 ): Promise<{ lastNumber: number; wasLost: boolean }> {
   const hooks = checkRegistration(request);
   let wasLost = false;
   await agent.change((record) => {
-    if (isKnown(agent)) return { record };
+    if (isRegistered(agent)) return { record };
     wasLost = summaryOf(record).lease === LeaseState.LOST;
     const responses = keptResponses({ ...request.responses, ...agent.setup.responses }, hooks);
     const sealed = agent.store.sealSetup(agent.id, { ...request, responses });
-    return registered({ ...record, sealed }, request, hooks, Date.now());
+    return afterRegistration({ ...record, sealed }, request, hooks, Date.now());
   });
   return { lastNumber: agent.record.lastNumber, wasLost };
 }
 
 async function awaitHooks(
-  { history }: Executor,
-  agent: Agent,
+  { history }: ExecutorContext,
+  agent: LiveAgent,
   { eventNumber, hooks }: AwaitHooksRequest,
   signal: AbortSignal,
 ): Promise<MessageInitShape<typeof AwaitHooksResponseSchema>> {
-  if (eventNumber > known(agent).lastNumber) refuse(`event ${eventNumber} has not been reported`);
+  if (eventNumber > registeredRecord(agent).lastNumber) refuse(`event ${eventNumber} has not been reported`);
   const name = String(eventNumber);
   const ended = (record: HookRecord | undefined): HookExecution[] =>
     record?.executions.filter(({ hook, state }) => hooks.includes(hook) && state !== HookState.RETRYING) ??
@@ -128,10 +131,10 @@ async function awaitHooks(
 }
 
 /** Whoever asks is not the agent, so every response and every value from its environment is masked. */
-function testHooks(agent: Agent, { event: type, variables }: TestAgentHooksRequest): HookDryRun[] {
+function testHooks(agent: LiveAgent, { event: type, variables }: TestAgentHooksRequest): HookDryRun[] {
   checkEventType(type);
   checkReadable(agent);
-  if (isThrough(agent.record))
+  if (isFinished(agent.record))
     throw new ConnectError(
       "the agent has ended and its hooks are erased. Test its file instead",
       Code.FailedPrecondition,

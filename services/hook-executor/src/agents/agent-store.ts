@@ -23,15 +23,20 @@ import {
   WaitingEventSchema,
 } from "@weir/proto/weir/v1/agent_record";
 import { type Secrets, seal, unseal } from "@weir/secrets";
-import { type Setup, sealMaterial, unsealMaterial, type Values } from "../delivery/hook-values.ts";
+import {
+  type HookSetup,
+  type HookValues,
+  sealHookValues,
+  unsealHookValues,
+} from "../delivery/hook-values.ts";
 import { ifReadable } from "../unreadable.ts";
-import type { Arrival } from "./record-transitions.ts";
+import type { IncomingEvent } from "./record-transitions.ts";
 
 /** A small event in a short queue rides in its agent's record, so that a report is one write. */
 const MAX_INLINE_BYTES = 1024;
 const MAX_INLINE_EVENTS = 64;
 
-export interface AgentSetup extends Setup {
+export interface AgentSetup extends HookSetup {
   hooksJson: string;
 }
 
@@ -75,15 +80,18 @@ export class AgentStore {
       yield { ...stored, value: decodeAgent(stored) };
   }
 
-  sealSetup(id: string, { hooksJson, metadata, env, responses }: Values & { hooksJson: string }): Uint8Array {
-    return sealMaterial(this.#secrets, { hooksJson, metadata, env, responses }, `agent ${id}`);
+  sealSetup(
+    id: string,
+    { hooksJson, metadata, env, responses }: HookValues & { hooksJson: string },
+  ): Uint8Array {
+    return sealHookValues(this.#secrets, { hooksJson, metadata, env, responses }, `agent ${id}`);
   }
 
   /** Undefined if it cannot be opened. */
   setupOf(id: string, { sealed }: AgentRecord): AgentSetup | undefined {
     if (sealed.length === 0) return NO_SETUP;
     return ifReadable(() => {
-      const { hooksJson, metadata, env, responses } = unsealMaterial(this.#secrets, sealed, `agent ${id}`);
+      const { hooksJson, metadata, env, responses } = unsealHookValues(this.#secrets, sealed, `agent ${id}`);
       return { hooksJson, hooks: hooksJson ? hooksFromJson(hooksJson) : [], metadata, env, responses };
     });
   }
@@ -91,7 +99,7 @@ export class AgentStore {
   /** The queue's entry for an event that has `ahead` others before it. */
   async keepEvent(
     id: string,
-    { name, event, skipReason, raised }: Arrival,
+    { name, event, skipReason, raised }: IncomingEvent,
     ahead: number,
   ): Promise<WaitingEvent> {
     const sealed = seal(this.#secrets, toBinary(AgentEventSchema, event), `event ${name} of agent ${id}`);
@@ -103,12 +111,12 @@ export class AgentStore {
 
   /** Undefined if it is gone or cannot be opened. */
   async readEvent(id: string, entry: WaitingEvent): Promise<AgentEvent | undefined> {
-    const apart =
+    const separate =
       entry.sealed.length > 0
         ? undefined
         : await getRaw(this.#broker, buckets.agentEvents, keyOf(id, entry.name));
     return ifReadable(() => {
-      const { sealed } = apart ? fromBinary(WaitingEventSchema, apart.value) : entry;
+      const { sealed } = separate ? fromBinary(WaitingEventSchema, separate.value) : entry;
       return fromBinary(
         AgentEventSchema,
         unseal(this.#secrets, sealed, `event ${entry.name} of agent ${id}`),
@@ -117,7 +125,7 @@ export class AgentStore {
   }
 
   /** The revision of the newest event that is kept apart from the agent's record, or 0. */
-  async lastEventApart(id: string): Promise<number> {
+  async lastSeparateEvent(id: string): Promise<number> {
     const { stream, filter } = eventsOf(id);
     return (await getMessage(this.#broker, stream, { last_by_subj: filter }))?.sequence ?? 0;
   }

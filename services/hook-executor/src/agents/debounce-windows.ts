@@ -14,7 +14,12 @@ export function windowOf({ debounced }: AgentRecord, { name }: Hook): DebouncedH
 }
 
 /** A later event does not move the end of the window, or a busy agent would never be heard from. */
-export function withLatest(record: AgentRecord, hook: Hook, latest: WaitingEvent, now: number): AgentRecord {
+export function withLatestEvent(
+  record: AgentRecord,
+  hook: Hook,
+  latest: WaitingEvent,
+  now: number,
+): AgentRecord {
   return changeWindow(record, hook, (window) => ({
     ...window,
     latest,
@@ -27,7 +32,7 @@ export function timeLeft({ dueTime }: DebouncedHook, { debounceMs = 0 }: Hook, n
   return dueTime ? Math.min(timestampMs(dueTime) - now, debounceMs) : 0;
 }
 
-export function closed(record: AgentRecord, hook: Hook): AgentRecord {
+export function closeWindow(record: AgentRecord, hook: Hook): AgentRecord {
   return changeWindow(record, hook, (window) => ({
     ...window,
     sending: window.latest,
@@ -36,7 +41,7 @@ export function closed(record: AgentRecord, hook: Hook): AgentRecord {
   }));
 }
 
-export function sent(record: AgentRecord, hook: Hook): AgentRecord {
+export function afterSend(record: AgentRecord, hook: Hook): AgentRecord {
   return changeWindow(record, hook, (window) => ({ ...window, sending: undefined }));
 }
 

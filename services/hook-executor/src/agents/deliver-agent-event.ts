@@ -6,14 +6,15 @@ import type { WaitingEvent } from "@weir/proto/weir/v1/agent_record";
 import type { HookExecution, HookRecord } from "@weir/proto/weir/v1/hook_history";
 import { type LifecycleEvent, LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
 import { pause } from "@weir/tasks";
-import type { Executor, Stopping } from "../executor-context.ts";
 import { executionOf, fatalHook, newRecord } from "../delivery/next-step.ts";
-import { type Job, runDueHooks } from "../delivery/run-due-hooks.ts";
-import type { Agent } from "./live-agent.ts";
+import { type HookJob, runDueHooks } from "../delivery/run-due-hooks.ts";
+import type { ExecutorContext } from "../executor-context.ts";
+import type { StopSignals } from "../graceful-stop.ts";
+import type { LiveAgent } from "./live-agent.ts";
 import { summaryOf } from "./record-transitions.ts";
 
 /** Hooks of one event that share a history record. */
-export interface Delivery {
+export interface AgentDelivery {
   event: LifecycleEvent;
   entry: WaitingEvent;
   hooks: readonly Hook[];
@@ -24,7 +25,7 @@ export interface Delivery {
 
 /** `id` tells its history record from the agent's others. */
 export function lifecycleEventOf(
-  agent: Agent,
+  agent: LiveAgent,
   id: string,
   { type, time, variables, traceparent }: Partial<AgentEvent> = {},
 ): LifecycleEvent {
@@ -37,9 +38,9 @@ export function lifecycleEventOf(
  * The entry's event. Undefined, and reported, if it cannot be read. One that is gone because a successor has handled it
  * is an error, since this replica must let the shard go.
  */
-export async function eventOf(
-  { reportUnreadable }: Executor,
-  agent: Agent,
+export async function readAgentEvent(
+  { reportUnreadable }: ExecutorContext,
+  agent: LiveAgent,
   entry: WaitingEvent,
 ): Promise<AgentEvent | undefined> {
   const event = await agent.store.readEvent(agent.id, entry);
@@ -50,20 +51,20 @@ export async function eventOf(
 }
 
 /** Runs the hooks to their end, and returns their record. Undefined if it was stopped first. */
-export async function deliver(
-  executor: Executor,
-  agent: Agent,
-  { event, entry, hooks, settled = [], onStored }: Delivery,
-  stopping: Stopping,
+export async function deliverAgentEvent(
+  executor: ExecutorContext,
+  agent: LiveAgent,
+  { event, entry, hooks, settled = [], onStored }: AgentDelivery,
+  stopSignals: StopSignals,
 ): Promise<HookRecord | undefined> {
   const { broker, history } = executor;
   const fresh = { ...newRecord(event, 0), executions: settled };
   if (hooks.length + settled.length === 0) return fresh;
-  while (!stopping.draining.aborted) {
+  while (!stopSignals.draining.aborted) {
     const earlier = await history.get(event);
     if (earlier?.value.handled) return earlier.value;
     if (earlier) onStored?.(earlier.value);
-    const job: Job = {
+    const job: HookJob = {
       event,
       since: entry.receiveTime ? timestampDate(entry.receiveTime) : new Date(0),
       hooks,
@@ -71,7 +72,7 @@ export async function deliver(
       keepResponse: (hook, response) => agent.keepResponses({ [hook]: response }),
     };
     const before = earlier?.value ?? fresh;
-    const { record, waitMs } = await runDueHooks(executor, job, before, stopping);
+    const { record, waitMs } = await runDueHooks(executor, job, before, stopSignals);
     // No condition held.
     if (record.handled && record.executions.length === 0) return record;
     if (record !== before && broker.up) {
@@ -79,13 +80,13 @@ export async function deliver(
       onStored?.(record);
       if (record.handled) return record;
     }
-    await pause(waitMs, stopping.draining);
+    await pause(waitMs, stopSignals.draining);
   }
   return undefined;
 }
 
 /** What puts the agent in the error phase, if anything in `record` does. */
-export function failureIn(record: HookRecord, hooks: readonly Hook[]): HookFailure | undefined {
+export function fatalFailureIn(record: HookRecord, hooks: readonly Hook[]): HookFailure | undefined {
   const hook = fatalHook(record, hooks);
   const cause = hook && executionOf(record, hook)?.tries.at(-1)?.cause;
   return hook && create(HookFailureSchema, { hook: hook.name, event: record.event?.type, cause });

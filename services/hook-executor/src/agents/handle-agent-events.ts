@@ -3,40 +3,50 @@ import type { AgentEvent } from "@weir/proto/weir/v1/agent";
 import type { WaitingEvent } from "@weir/proto/weir/v1/agent_record";
 import type { HookExecution, HookRecord } from "@weir/proto/weir/v1/hook_history";
 import { TaskGroup } from "@weir/tasks";
-import { occasionOf } from "../events/lifecycle-event.ts";
-import type { Executor, Stopping } from "../executor-context.ts";
-import { skipped } from "../delivery/next-step.ts";
+import { skippedExecution } from "../delivery/next-step.ts";
+import { occasionOf } from "../delivery/occasion.ts";
 import { isResponseUsed } from "../delivery/run-responses.ts";
-import type { Agent } from "./live-agent.ts";
-import { Debouncer, TOO_LATE } from "./hook-debouncer.ts";
-import { deliver, eventOf, failureIn, lifecycleEventOf } from "./deliver-agent-event.ts";
-import { withLatest } from "./debounce-windows.ts";
+import type { ExecutorContext } from "../executor-context.ts";
+import type { StopSignals } from "../graceful-stop.ts";
+import { withLatestEvent } from "./debounce-windows.ts";
+import {
+  deliverAgentEvent,
+  fatalFailureIn,
+  lifecycleEventOf,
+  readAgentEvent,
+} from "./deliver-agent-event.ts";
+import { HookDebouncer, TOO_LATE } from "./hook-debouncer.ts";
+import type { LiveAgent } from "./live-agent.ts";
 
 /** Runs an agent's hooks, event after event, until it is told to drain. */
-export function work(executor: Executor, agent: Agent, { draining, cutOff }: Stopping): Promise<void> {
+export function handleAgentEvents(
+  executor: ExecutorContext,
+  agent: LiveAgent,
+  { draining, cutOff }: StopSignals,
+): Promise<void> {
   const group = new TaskGroup(draining);
-  const stopping = { draining: group.signal, cutOff };
-  const debouncer = new Debouncer(executor, agent, stopping, (task) => group.spawn(task));
+  const stopSignals = { draining: group.signal, cutOff };
+  const debouncer = new HookDebouncer(executor, agent, stopSignals, (task) => group.spawn(task));
   group.spawn(async (signal) => {
     if (!(await agent.changed.until(() => agent.isReadable, signal))) return;
     do {
-      debouncer.wake();
+      debouncer.startSenders();
       const [entry] = agent.record.queue;
-      if (entry) await handle(executor, agent, entry, debouncer, stopping);
+      if (entry) await handleAgentEvent(executor, agent, entry, debouncer, stopSignals);
       else await agent.changed.until(() => agent.record.queue.length > 0, signal);
     } while (!signal.aborted);
   });
   return group.join();
 }
 
-async function handle(
-  executor: Executor,
-  agent: Agent,
+async function handleAgentEvent(
+  executor: ExecutorContext,
+  agent: LiveAgent,
   entry: WaitingEvent,
-  debouncer: Debouncer,
-  stopping: Stopping,
+  debouncer: HookDebouncer,
+  stopSignals: StopSignals,
 ): Promise<void> {
-  const reported = await eventOf(executor, agent, entry);
+  const reported = await readAgentEvent(executor, agent, entry);
   if (!reported) return agent.change((record) => ({ record: { ...record, queue: record.queue.slice(1) } }));
   const { type, fromHook, untilHook } = reported;
   const attached = agent.setup.hooks.filter(({ on }) => on.includes(type));
@@ -44,12 +54,12 @@ async function handle(
   const hasHooks = attached.length > 0 || untilHook !== undefined;
   const stops = hasHooks && (type === "pre-stop" || type === "session-end");
   if (stops) await debouncer.flush();
-  await takeResults(executor, agent, entry, reported, stopping);
+  await takeResults(executor, agent, entry, reported, stopSignals);
 
   const event = lifecycleEventOf(agent, entry.name, reported);
   const holds = (hook: Hook): boolean =>
     executor.engine.applies(hook, occasionOf(event, hook.name, agent.setup));
-  const { now, later, skips } = sortHooks(
+  const { now, later, skips } = partitionHooks(
     attached.slice(fromHook, untilHook),
     type,
     entry,
@@ -61,23 +71,28 @@ async function handle(
     agent.progress = { name: entry.name, record };
     agent.changed.notify();
   };
-  const history = await deliver(executor, agent, { event, entry, hooks: now, settled, onStored }, stopping);
+  const history = await deliverAgentEvent(
+    executor,
+    agent,
+    { event, entry, hooks: now, settled, onStored },
+    stopSignals,
+  );
   // A flush that the drain cut short has to be made again.
   if (!history || (stops && agent.record.debounced.length > 0)) return;
 
   await agent.change((before) => ({
     record: {
-      ...later.reduce((record, hook) => withLatest(record, hook, entry, Date.now()), before),
+      ...later.reduce((record, hook) => withLatestEvent(record, hook, entry, Date.now()), before),
       queue: before.queue.slice(1),
       quiet: stops || (before.quiet && type !== "post-start"),
-      failure: before.failure ?? (entry.raised && stops ? undefined : failureIn(history, now)),
+      failure: before.failure ?? (entry.raised && stops ? undefined : fatalFailureIn(history, now)),
     },
   }));
   agent.progress = undefined;
 }
 
 /** Which of an event's hooks run now, which at the end of their window, and which never. */
-function sortHooks(
+function partitionHooks(
   attached: readonly Hook[],
   type: string,
   { skipReason, raised }: WaitingEvent,
@@ -85,16 +100,16 @@ function sortHooks(
   holds: (hook: Hook) => boolean,
 ): { now: Hook[]; later: Hook[]; skips: HookExecution[] } {
   const skip = (hooks: readonly Hook[], reason: string): HookExecution[] =>
-    hooks.filter(holds).map((hook) => skipped(hook, reason));
-  const ours = attached.filter(({ runIn }) => runIn === "executor");
-  if (skipReason) return { now: [], later: [], skips: skip(ours, skipReason) };
-  const theirs = raised ? attached.filter(({ runIn }) => runIn === "agent") : [];
-  const debounced = ours.filter(({ debounceMs }) => debounceMs && isDebounced(type));
+    hooks.filter(holds).map((hook) => skippedExecution(hook, reason));
+  const inExecutor = attached.filter(({ runIn }) => runIn === "executor");
+  if (skipReason) return { now: [], later: [], skips: skip(inExecutor, skipReason) };
+  const inAgent = raised ? attached.filter(({ runIn }) => runIn === "agent") : [];
+  const debounced = inExecutor.filter(({ debounceMs }) => debounceMs && isDebounced(type));
   return {
-    now: ours.filter((hook) => !debounced.includes(hook)),
+    now: inExecutor.filter((hook) => !debounced.includes(hook)),
     later: quiet ? [] : debounced.filter(holds),
     skips: [
-      ...skip(theirs, "it runs in the agent, which was lost"),
+      ...skip(inAgent, "it runs in the agent, which was lost"),
       ...skip(quiet ? debounced : [], TOO_LATE),
     ],
   };
@@ -102,11 +117,11 @@ function sortHooks(
 
 /** Keeps the responses of hooks that ran in the agent, and records those that ran for an earlier event. */
 async function takeResults(
-  executor: Executor,
-  agent: Agent,
+  executor: ExecutorContext,
+  agent: LiveAgent,
   entry: WaitingEvent,
   reported: AgentEvent,
-  stopping: Stopping,
+  stopSignals: StopSignals,
 ): Promise<void> {
   const responses = reported.results.flatMap(({ execution, response }): [string, string][] =>
     execution && response !== undefined && isResponseUsed(execution.hook, agent.setup.hooks)
@@ -117,11 +132,11 @@ async function takeResults(
   for (const type of new Set(reported.results.map(({ event }) => event))) {
     if (type === reported.type) continue;
     const event = lifecycleEventOf(agent, `${entry.name}:${type}`, { type, time: reported.time });
-    await deliver(
+    await deliverAgentEvent(
       executor,
       agent,
       { event, entry, hooks: [], settled: resultsFor(reported, type) },
-      stopping,
+      stopSignals,
     );
   }
 }

@@ -3,13 +3,20 @@ import { recordHookSpan } from "@weir/hooks/engine";
 import type { WaitingEvent } from "@weir/proto/weir/v1/agent_record";
 import { LeaseState } from "@weir/proto/weir/v1/hook";
 import { onAbort } from "@weir/tasks";
-import { occasionOf } from "../events/lifecycle-event.ts";
-import type { Executor, Stopping } from "../executor-context.ts";
-import { executionOf, finished, newRecord, skipped } from "../delivery/next-step.ts";
-import type { Agent } from "./live-agent.ts";
-import { type Delivery, deliver, eventOf, failureIn, lifecycleEventOf } from "./deliver-agent-event.ts";
+import { executionOf, finishRecord, newRecord, skippedExecution } from "../delivery/next-step.ts";
+import { occasionOf } from "../delivery/occasion.ts";
+import type { ExecutorContext } from "../executor-context.ts";
+import type { StopSignals } from "../graceful-stop.ts";
+import { afterSend, closeWindow, timeLeft, windowOf } from "./debounce-windows.ts";
+import {
+  type AgentDelivery,
+  deliverAgentEvent,
+  fatalFailureIn,
+  lifecycleEventOf,
+  readAgentEvent,
+} from "./deliver-agent-event.ts";
+import type { LiveAgent } from "./live-agent.ts";
 import { summaryOf } from "./record-transitions.ts";
-import { closed, sent, timeLeft, windowOf } from "./debounce-windows.ts";
 
 /** How long stop hooks wait for the last debounced calls: a healthy receiver's answer, and little of a grace period. */
 const FLUSH_MS = 1_000;
@@ -17,34 +24,34 @@ const FLUSH_MS = 1_000;
 export const TOO_LATE = "the agent's stop hooks had begun";
 
 /** Sends an agent's debounced hooks, each beside the queue and beside the others. */
-export class Debouncer {
-  readonly #executor: Executor;
-  readonly #agent: Agent;
-  readonly #stopping: Stopping;
+export class HookDebouncer {
+  readonly #executor: ExecutorContext;
+  readonly #agent: LiveAgent;
+  readonly #stopping: StopSignals;
   readonly #spawn: (task: () => Promise<void>) => void;
   /** By hook name: what gives up the deliveries of a hook whose window is open. */
-  readonly #lanes = new Map<string, AbortController>();
+  readonly #senders = new Map<string, AbortController>();
   #flushing = false;
 
   constructor(
-    executor: Executor,
-    agent: Agent,
-    stopping: Stopping,
+    executor: ExecutorContext,
+    agent: LiveAgent,
+    stopSignals: StopSignals,
     spawn: (task: () => Promise<void>) => void,
   ) {
     this.#executor = executor;
     this.#agent = agent;
-    this.#stopping = stopping;
+    this.#stopping = stopSignals;
     this.#spawn = spawn;
   }
 
   /** Takes up the windows that have opened. */
-  wake(): void {
+  startSenders(): void {
     for (const { hook: name } of this.#agent.record.debounced) {
-      if (this.#lanes.has(name)) continue;
+      if (this.#senders.has(name)) continue;
       const hook = this.#agent.setup.hooks.find((each) => each.name === name);
       const giveUp = new AbortController();
-      this.#lanes.set(name, giveUp);
+      this.#senders.set(name, giveUp);
       this.#spawn(() => (hook ? this.#run(hook, giveUp.signal) : this.#forget(name)));
     }
   }
@@ -53,11 +60,11 @@ export class Debouncer {
   async flush(): Promise<void> {
     const { changed } = this.#agent;
     const { draining } = this.#stopping;
-    const idle = (): boolean => this.#lanes.size === 0;
+    const idle = (): boolean => this.#senders.size === 0;
     this.#flushing = true;
     changed.notify();
     if (!(await changed.until(idle, draining, FLUSH_MS)) && !draining.aborted) {
-      for (const lane of this.#lanes.values()) lane.abort();
+      for (const sender of this.#senders.values()) sender.abort();
       await changed.until(idle, draining);
     }
     this.#flushing = false;
@@ -78,23 +85,23 @@ export class Debouncer {
         await this.#send(hook, window.sending, givenUp);
       } else {
         await agent.changed.until(early, draining, Math.max(timeLeft(window, hook, Date.now()), 0));
-        if (!draining.aborted) await agent.change((record) => ({ record: closed(record, hook) }));
+        if (!draining.aborted) await agent.change((record) => ({ record: closeWindow(record, hook) }));
       }
     }
-    this.#lanes.delete(hook.name);
+    this.#senders.delete(hook.name);
     agent.changed.notify();
   }
 
   async #send(hook: Hook, entry: WaitingEvent, givenUp: AbortSignal): Promise<void> {
     const agent = this.#agent;
-    const reported = await eventOf(this.#executor, agent, entry);
-    if (!reported) return agent.change((record) => ({ record: sent(record, hook) }));
+    const reported = await readAgentEvent(this.#executor, agent, entry);
+    if (!reported) return agent.change((record) => ({ record: afterSend(record, hook) }));
     const event = lifecycleEventOf(agent, `${entry.name}/${hook.name}`, reported);
     // Its condition held when the event's turn came.
     const delivery = { event, entry, hooks: [{ ...hook, condition: undefined }] };
     const draining = either(this.#stopping.draining, givenUp);
     const cutOff = either(this.#stopping.cutOff, givenUp);
-    const history = await deliver(this.#executor, agent, delivery, {
+    const history = await deliverAgentEvent(this.#executor, agent, delivery, {
       draining: draining.signal,
       cutOff: cutOff.signal,
     }).finally(() => {
@@ -103,22 +110,25 @@ export class Debouncer {
     });
     if (!history && !givenUp.aborted) return;
     if (!history) await this.#recordGivenUp(hook, delivery);
-    const failure = history && failureIn(history, [hook]);
+    const failure = history && fatalFailureIn(history, [hook]);
     await agent.change((record) => ({
-      record: { ...sent(record, hook), failure: record.failure ?? failure },
+      record: { ...afterSend(record, hook), failure: record.failure ?? failure },
     }));
   }
 
-  async #recordGivenUp(hook: Hook, { event }: Delivery): Promise<void> {
+  async #recordGivenUp(hook: Hook, { event }: AgentDelivery): Promise<void> {
     const { history } = this.#executor;
     const earlier = await history.get(event);
-    const record = earlier?.value ?? { ...newRecord(event, 0), executions: [skipped(hook, TOO_LATE)] };
+    const record = earlier?.value ?? {
+      ...newRecord(event, 0),
+      executions: [skippedExecution(hook, TOO_LATE)],
+    };
     const attempt = { number: executionOf(record, hook)?.tries.length || 1, firstStartedAt: Date.now() };
     recordHookSpan(hook, occasionOf(event, hook.name, this.#agent.setup), attempt, {
       kind: "permanent",
       cause: TOO_LATE,
     });
-    await history.save(event, finished(record, TOO_LATE), earlier?.revision ?? 0);
+    await history.save(event, finishRecord(record, TOO_LATE), earlier?.revision ?? 0);
   }
 
   /** An agent that came back may have registered other hooks. */
@@ -126,7 +136,7 @@ export class Debouncer {
     await this.#agent.change((record) => ({
       record: { ...record, debounced: record.debounced.filter(({ hook }) => hook !== name) },
     }));
-    this.#lanes.delete(name);
+    this.#senders.delete(name);
     this.#agent.changed.notify();
   }
 }

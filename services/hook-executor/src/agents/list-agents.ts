@@ -5,16 +5,16 @@ import { type Broker, buckets, checkName, parsePage, type Route, route } from "@
 import { AgentRecordSchema } from "@weir/proto/weir/v1/agent_record";
 import { type AgentSummary, AgentSummarySchema, HookService } from "@weir/proto/weir/v1/hook";
 import { newestFirst } from "../history/newest-first.ts";
-import { shown } from "./record-transitions.ts";
 import { AgentStore } from "./agent-store.ts";
+import { displayedSummary } from "./record-transitions.ts";
 
 /** Any replica can answer these, from the agents' records alone. */
-export function directoryRoutes(broker: Broker, signal: AbortSignal): Route[] {
+export function listAgentsRoutes(broker: Broker, signal: AbortSignal): Route[] {
   const store = new AgentStore(broker, broker.secrets);
   const latestNamed = async (name: string): Promise<AgentSummary | undefined> => {
     let latest: AgentSummary | undefined;
     for await (const { value } of store.list("*.*", signal)) {
-      const agent = value && shown(value);
+      const agent = value && displayedSummary(value);
       if (agent?.name === name && (!latest || startOf(agent) >= startOf(latest))) latest = agent;
     }
     return latest;
@@ -25,7 +25,9 @@ export function directoryRoutes(broker: Broker, signal: AbortSignal): Route[] {
         bucket: buckets.agents,
         filter: "*.*",
         ...parsePage(page),
-        itemsOf: (data: Uint8Array): AgentSummary[] => [shown(fromBinary(AgentRecordSchema, data))],
+        itemsOf: (data: Uint8Array): AgentSummary[] => [
+          displayedSummary(fromBinary(AgentRecordSchema, data)),
+        ],
         bytesOf: (agent: AgentSummary): number => toBinary(AgentSummarySchema, agent).length,
       };
       const { items, nextPageToken } = await newestFirst(broker, query, signal);
@@ -34,7 +36,7 @@ export function directoryRoutes(broker: Broker, signal: AbortSignal): Route[] {
     route(HookService.method.getAgent, async ({ agent: wanted }) => {
       checkName("agent's id or name", wanted);
       const { value } = await store.get(wanted);
-      const agent = value.summary ? shown(value) : await latestNamed(wanted);
+      const agent = value.summary ? displayedSummary(value) : await latestNamed(wanted);
       if (agent) return { agent };
       throw new ConnectError(
         `no agent has the id or name "${wanted}". \`weir hooks list\` shows them`,

@@ -3,15 +3,15 @@ import type { Stored } from "@weir/broker";
 import type { AgentRecord, WaitingEvent } from "@weir/proto/weir/v1/agent_record";
 import type { HookRecord } from "@weir/proto/weir/v1/hook_history";
 import { Notifier, SerialQueue } from "@weir/tasks";
-import type { Texts } from "../delivery/hook-values.ts";
+import type { TextMap } from "../delivery/hook-values.ts";
 import { keptResponses } from "../delivery/run-responses.ts";
-import { type Arrival, type Change, isThrough } from "./record-transitions.ts";
 import { type AgentSetup, type AgentStore, keyOfAgent, NO_SETUP } from "./agent-store.ts";
+import { type IncomingEvent, isFinished, type RecordChange } from "./record-transitions.ts";
 
 const MAX_QUEUE = 5_000;
 
 /** One agent as the owner of its shard holds it: the stored record, and the only way to change that. */
-export class Agent {
+export class LiveAgent {
   readonly id: string;
   readonly store: AgentStore;
   readonly changed: Notifier = new Notifier();
@@ -22,19 +22,24 @@ export class Agent {
   /** The history of the event at the head of the queue, as last stored. */
   progress: { name: string; record: HookRecord } | undefined;
   readonly #writes = new SerialQueue();
-  readonly #onDoubt: (error: unknown) => void;
+  readonly #onUncertain: (error: unknown) => void;
   #record: AgentRecord;
   #revision: number;
   #setup: AgentSetup | undefined;
 
   /** `onDoubt` hears of a failed write, after which the record held here may not be the stored one. */
-  constructor(id: string, store: AgentStore, stored: Stored<AgentRecord>, onDoubt: (error: unknown) => void) {
+  constructor(
+    id: string,
+    store: AgentStore,
+    stored: Stored<AgentRecord>,
+    onUncertain: (error: unknown) => void,
+  ) {
     this.id = id;
     this.store = store;
     this.#record = stored.value;
     this.#revision = stored.revision;
     this.#setup = store.setupOf(id, stored.value);
-    this.#onDoubt = onDoubt;
+    this.#onUncertain = onUncertain;
   }
 
   get record(): AgentRecord {
@@ -59,17 +64,17 @@ export class Agent {
   }
 
   /** Stores what `decide` makes of the record, in one write. The write that ends the work also erases the secrets. */
-  change(decide: (record: AgentRecord) => Change): Promise<void> {
+  change(decide: (record: AgentRecord) => RecordChange): Promise<void> {
     return this.#writes.run(async () => {
-      const { record, arrivals = [] } = await this.#decide(decide);
+      const { record, incoming = [] } = await this.#decide(decide);
       if (record === this.#record) return;
-      const queue = [...record.queue, ...(await this.#keep(record, arrivals))];
-      const through = isThrough({ ...record, queue });
-      await this.#write({ ...record, queue, sealed: through ? new Uint8Array() : record.sealed });
+      const queue = [...record.queue, ...(await this.#queueEntries(record, incoming))];
+      const finished = isFinished({ ...record, queue });
+      await this.#write({ ...record, queue, sealed: finished ? new Uint8Array() : record.sealed });
     });
   }
 
-  async keepResponses(added: Texts): Promise<Texts> {
+  async keepResponses(added: TextMap): Promise<TextMap> {
     await this.change((record) => {
       const responses = keptResponses({ ...this.setup.responses, ...added }, this.setup.hooks);
       return { record: { ...record, sealed: this.store.sealSetup(this.id, { ...this.setup, responses }) } };
@@ -82,20 +87,23 @@ export class Agent {
   }
 
   /** A refusal makes no write, which would have shown that a former owner of the shard has changed the record. */
-  async #decide(decide: (record: AgentRecord) => Change): Promise<Change> {
+  async #decide(decide: (record: AgentRecord) => RecordChange): Promise<RecordChange> {
     try {
       return decide(this.#record);
     } catch (refusal) {
       if (!(await this.#isOverwritten())) throw refusal;
       const error = new Error(`another replica has written the record of agent ${this.id}`);
-      this.#onDoubt(error);
+      this.#onUncertain(error);
       throw error;
     }
   }
 
   /** An event that leads to nothing is not queued, so activity that no hook follows leaves no text behind. */
-  #keep({ summary, queue }: AgentRecord, arrivals: readonly Arrival[]): Promise<WaitingEvent[]> {
-    const wanted = arrivals.filter(
+  #queueEntries(
+    { summary, queue }: AgentRecord,
+    incoming: readonly IncomingEvent[],
+  ): Promise<WaitingEvent[]> {
+    const wanted = incoming.filter(
       ({ event: { type, results, untilHook } }) =>
         results.length > 0 ||
         untilHook !== undefined ||
@@ -114,26 +122,26 @@ export class Agent {
 
   async #write(record: AgentRecord): Promise<void> {
     const before = this.#record;
-    const lastEvent = isThrough(record) ? await this.store.lastEventApart(this.id) : 0;
+    const lastEvent = isFinished(record) ? await this.store.lastSeparateEvent(this.id) : 0;
     try {
       this.#revision = await this.store.records.swap(keyOfAgent(this.id), record, this.#revision);
     } catch (error) {
-      this.#onDoubt(error);
+      this.#onUncertain(error);
       throw error;
     }
     if (record.sealed !== before.sealed) this.#setup = this.store.setupOf(this.id, record);
     this.#record = record;
     this.changed.notify();
-    if (isThrough(record)) return this.store.eraseEvents(this.id, lastEvent);
-    const remaining = namesApart(record);
-    for (const name of namesApart(before)) {
+    if (isFinished(record)) return this.store.eraseEvents(this.id, lastEvent);
+    const remaining = separateEventNames(record);
+    for (const name of separateEventNames(before)) {
       if (!remaining.has(name)) await this.store.eraseEvent(this.id, name);
     }
   }
 }
 
 /** The events that a record refers to and does not hold. */
-function namesApart({ queue, debounced }: AgentRecord): Set<string> {
+function separateEventNames({ queue, debounced }: AgentRecord): Set<string> {
   const entries = [...queue, ...debounced.flatMap(({ latest, sending }) => [latest, sending])];
   return new Set(entries.flatMap((entry) => (entry?.sealed.length === 0 ? [entry.name] : [])));
 }

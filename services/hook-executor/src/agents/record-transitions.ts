@@ -12,18 +12,18 @@ const MAX_STATE_LENGTH = 64;
 const MILESTONES: readonly string[] = ["post-start", "pre-stop", "session-end"];
 
 /** An event on its way into the queue. */
-export interface Arrival {
+export interface IncomingEvent {
   name: string;
   event: AgentEvent;
   skipReason?: string;
   raised?: boolean;
 }
 
-type Content = Pick<AgentEvent, "variables" | "untilHook"> & { fromHook?: number };
+type EventContent = Pick<AgentEvent, "variables" | "untilHook"> & { fromHook?: number };
 
-export interface Change {
+export interface RecordChange {
   record: AgentRecord;
-  arrivals?: Arrival[];
+  incoming?: IncomingEvent[];
 }
 
 export function summaryOf({ summary }: AgentRecord): AgentSummary {
@@ -31,19 +31,19 @@ export function summaryOf({ summary }: AgentRecord): AgentSummary {
 }
 
 /** The record keeps what the agent last reported, because it may come back. */
-export function shown(record: AgentRecord): AgentSummary {
+export function displayedSummary(record: AgentRecord): AgentSummary {
   const summary = summaryOf(record);
   if (record.failure) return { ...summary, phase: "error", activity: "" };
   return summary.lease === LeaseState.LOST ? { ...summary, phase: "stopped", activity: "" } : summary;
 }
 
 /** For an agent that is new or lost. */
-export function registered(
+export function afterRegistration(
   before: AgentRecord,
   request: RegisterAgentRequest,
   hooks: readonly Hook[],
   now: number,
-): Change {
+): RecordChange {
   const { phase, activity, startTime = timestampFromMs(now) } = summaryOf(before);
   const summary = create(AgentSummarySchema, {
     id: request.agentId,
@@ -67,7 +67,7 @@ export function registered(
   const record = { ...before, summary };
   if (request.stopping) return { record };
   const undone = before.firedByLoss.includes("pre-stop") ? ["post-start"] : [];
-  return raise(
+  return raiseEvents(
     { ...record, firedByLoss: [] },
     "back",
     undone,
@@ -76,9 +76,9 @@ export function registered(
   );
 }
 
-export function reported(before: AgentRecord, events: readonly AgentEvent[]): Change {
+export function afterReport(before: AgentRecord, events: readonly AgentEvent[]): RecordChange {
   let record = before;
-  const arrivals: Arrival[] = [];
+  const incoming: IncomingEvent[] = [];
   for (const event of events) {
     const { number, type, variables, untilHook } = event;
     if (number <= record.lastNumber) continue;
@@ -86,7 +86,7 @@ export function reported(before: AgentRecord, events: readonly AgentEvent[]): Ch
     if (record.lastNumber > 0 && number !== record.lastNumber + 1)
       refuse(`event ${number} came where ${record.lastNumber + 1} was due`);
     const repeat = record.firedByLoss.includes(type);
-    arrivals.push({
+    incoming.push({
       name: String(number),
       event,
       skipReason: repeat ? "it fired when the agent was lost" : undefined,
@@ -109,10 +109,10 @@ export function reported(before: AgentRecord, events: readonly AgentEvent[]): Ch
       firedByLoss: type === "post-start" ? [] : record.firedByLoss,
     };
   }
-  return { record, arrivals };
+  return { record, incoming };
 }
 
-export function lost(before: AgentRecord, now: number): Change {
+export function afterLoss(before: AgentRecord, now: number): RecordChange {
   const summary = summaryOf(before);
   const owed = (
     before.reported.includes("post-start") ? ["pre-stop", "session-end"] : ["session-end"]
@@ -122,7 +122,7 @@ export function lost(before: AgentRecord, now: number): Change {
     summary: { ...summary, lease: LeaseState.LOST, endTime: timestampFromMs(now) },
     firedByLoss: [...before.firedByLoss, ...owed],
   };
-  const contentOf = (type: string): Content => ({
+  const contentOf = (type: string): EventContent => ({
     variables: {
       STOP_REASON: "lost",
       PHASE: type === "pre-stop" ? "stopping" : "stopped",
@@ -130,31 +130,31 @@ export function lost(before: AgentRecord, now: number): Change {
     },
     fromHook: before.nextHook[type],
   });
-  return raise(record, "lost", owed, contentOf, now);
+  return raiseEvents(record, "lost", owed, contentOf, now);
 }
 
-export function released(record: AgentRecord, now: number): AgentRecord {
+export function afterRelease(record: AgentRecord, now: number): AgentRecord {
   const summary = summaryOf(record);
   if (summary.lease !== LeaseState.HELD) return record;
   return { ...record, summary: { ...summary, lease: LeaseState.RELEASED, endTime: timestampFromMs(now) } };
 }
 
 /** The lease is gone and so is the work, which leaves no use for anything sealed. */
-export function isThrough(record: AgentRecord): boolean {
+export function isFinished(record: AgentRecord): boolean {
   return summaryOf(record).lease !== LeaseState.HELD && record.queue.length + record.debounced.length === 0;
 }
 
-function raise(
+function raiseEvents(
   record: AgentRecord,
   cause: "lost" | "back",
   types: readonly string[],
-  contentOf: (type: string) => Content,
+  contentOf: (type: string) => EventContent,
   now: number,
-): Change {
-  const arrivals = types.map((type, at) => ({
+): RecordChange {
+  const incoming = types.map((type, at) => ({
     name: `${cause}-${record.raised + at + 1}`,
     event: create(AgentEventSchema, { type, time: timestampFromMs(now), ...contentOf(type) }),
     raised: true,
   }));
-  return { record: { ...record, raised: record.raised + types.length }, arrivals };
+  return { record: { ...record, raised: record.raised + types.length }, incoming };
 }

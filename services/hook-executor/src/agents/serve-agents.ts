@@ -2,36 +2,40 @@ import { timestampMs } from "@bufbuild/protobuf/wkt";
 import { answerCalls, HOOK_RETENTION_MS, partsOfKey, type Stored } from "@weir/broker";
 import type { AgentRecord } from "@weir/proto/weir/v1/agent_record";
 import { every, TaskGroup } from "@weir/tasks";
-import { drain } from "../graceful-stop.ts";
-import type { Executor } from "../executor-context.ts";
-import { watchLeases } from "./watch-leases.ts";
-import { isThrough, summaryOf } from "./record-transitions.ts";
-import { Roster } from "./live-agents.ts";
+import type { ExecutorContext } from "../executor-context.ts";
+import { joinWithGrace } from "../graceful-stop.ts";
 import { agentRoutes } from "./agent-routes.ts";
 import { AgentStore } from "./agent-store.ts";
+import { LiveAgents } from "./live-agents.ts";
+import { isFinished, summaryOf } from "./record-transitions.ts";
+import { watchLeases } from "./watch-leases.ts";
 
 const CLEAN_UP_EVERY_MS = 3_600_000;
 
 /** Takes over the agents of one shard from their records: answers their calls, runs their hooks, watches their leases. */
-export async function serveAgents(executor: Executor, shard: number, signal: AbortSignal): Promise<void> {
+export async function serveAgents(
+  executor: ExecutorContext,
+  shard: number,
+  signal: AbortSignal,
+): Promise<void> {
   const store = new AgentStore(executor.broker, executor.secrets);
   const unfinished = await sweep(executor, store, shard, signal);
 
   const group = new TaskGroup(signal);
   const calls = new AbortController();
-  const roster = new Roster(executor, store, group, calls.signal);
-  for (const stored of unfinished) roster.admit(summaryOf(stored.value).id, stored);
+  const liveAgents = new LiveAgents(executor, store, group, calls.signal);
+  for (const stored of unfinished) liveAgents.admit(summaryOf(stored.value).id, stored);
   group.spawn((running) =>
-    answerCalls(executor.broker, agentRoutes(executor, roster, running), { shard, signal: running }),
+    answerCalls(executor.broker, agentRoutes(executor, liveAgents, running), { shard, signal: running }),
   );
-  group.spawn((running) => watchLeases(executor, roster, running));
+  group.spawn((running) => watchLeases(executor, liveAgents, running));
   group.spawn((running) => every(CLEAN_UP_EVERY_MS, running, () => sweep(executor, store, shard, running)));
-  await drain(group, calls);
+  await joinWithGrace(group, calls);
 }
 
 /** Removes the agents that ended before the history begins, and returns the readable ones that have a lease or work left. */
 async function sweep(
-  { reportUnreadable }: Executor,
+  { reportUnreadable }: ExecutorContext,
   store: AgentStore,
   shard: number,
   signal: AbortSignal,
@@ -44,9 +48,9 @@ async function sweep(
       continue;
     }
     const { id, endTime } = summaryOf(value);
-    if (!isThrough(value)) unfinished.set(key, { key, value, revision });
+    if (!isFinished(value)) unfinished.set(key, { key, value, revision });
     else if (endTime && timestampMs(endTime) < Date.now() - HOOK_RETENTION_MS) {
-      await store.eraseEvents(id, await store.lastEventApart(id));
+      await store.eraseEvents(id, await store.lastSeparateEvent(id));
       await store.records.remove(key, revision);
     }
   }

@@ -1,10 +1,10 @@
 import { subjects } from "@weir/broker";
 import { LeaseState } from "@weir/proto/weir/v1/hook";
 import { every, pause } from "@weir/tasks";
-import type { Executor } from "../executor-context.ts";
-import type { Agent } from "./live-agent.ts";
-import { lost, summaryOf } from "./record-transitions.ts";
-import type { Roster } from "./live-agents.ts";
+import type { ExecutorContext } from "../executor-context.ts";
+import type { LiveAgent } from "./live-agent.ts";
+import type { LiveAgents } from "./live-agents.ts";
+import { afterLoss, summaryOf } from "./record-transitions.ts";
 
 const TICK_MS = 200;
 /** A shard without agents looks less often, since sixteen of them ticking were most of an idle server's work. */
@@ -15,11 +15,15 @@ const GATEWAY_TIMEOUT_MS = 1_000;
  * Declares silent agents lost. Leases are in memory alone, so a new owner of the shard starts each afresh and
  * waits for no expiry event. Silence is counted in ticks, so that time in which this process stood still is not.
  */
-export function watchLeases(executor: Executor, roster: Roster, signal: AbortSignal): Promise<void> {
+export function watchLeases(
+  executor: ExecutorContext,
+  liveAgents: LiveAgents,
+  signal: AbortSignal,
+): Promise<void> {
   return every(TICK_MS, signal, async () => {
-    roster.dismissFinished();
-    if (roster.agents.length === 0) await pause(IDLE_MS, signal);
-    const held = roster.agents.filter(
+    liveAgents.removeFinished();
+    if (liveAgents.agents.length === 0) await pause(IDLE_MS, signal);
+    const held = liveAgents.agents.filter(
       ({ record, isReadable }) => isReadable && summaryOf(record).lease === LeaseState.HELD,
     );
     for (const agent of held) agent.silentMs += TICK_MS;
@@ -32,26 +36,26 @@ export function watchLeases(executor: Executor, roster: Roster, signal: AbortSig
   });
 }
 
-function leaseOf({ record }: Agent): number {
+function leaseOf({ record }: LiveAgent): number {
   return summaryOf(record).leaseMs;
 }
 
 /** The first tick may come right after a renewal, so it does not count. */
-function isOverdue(agent: Agent): boolean {
+function isOverdue(agent: LiveAgent): boolean {
   return summaryOf(agent.record).lease === LeaseState.HELD && agent.silentMs - TICK_MS >= leaseOf(agent);
 }
 
 /** 0 if no gateway answers. */
-function gatewayUptime({ broker }: Executor): Promise<number> {
+function gatewayUptime({ broker }: ExecutorContext): Promise<number> {
   return broker.nats.request(subjects.gatewayUptime, undefined, { timeout: GATEWAY_TIMEOUT_MS }).then(
     (answer) => Number(answer.string()) || 0,
     () => 0,
   );
 }
 
-async function declareLost({ log, counters }: Executor, agent: Agent): Promise<void> {
-  await agent.change((record) => (isOverdue(agent) ? lost(record, Date.now()) : { record }));
+async function declareLost({ log, metrics }: ExecutorContext, agent: LiveAgent): Promise<void> {
+  await agent.change((record) => (isOverdue(agent) ? afterLoss(record, Date.now()) : { record }));
   if (summaryOf(agent.record).lease !== LeaseState.LOST) return;
   log.warn({ agent: agent.id, leaseMs: leaseOf(agent) }, "an agent's lease ran out");
-  counters.lostAgents.inc();
+  metrics.lostAgents.inc();
 }

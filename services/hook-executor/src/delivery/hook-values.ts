@@ -3,29 +3,29 @@ import type { Hook } from "@weir/hooks";
 import { type HookMaterial, HookMaterialSchema } from "@weir/proto/weir/v1/hook_history";
 import { type Secrets, seal, unseal } from "@weir/secrets";
 
-export type Texts = Readonly<Record<string, string>>;
+export type TextMap = Readonly<Record<string, string>>;
 
 /** What hooks can read beside their event. Any of it may be a secret. */
-export interface Values {
-  metadata: Texts;
-  env: Texts;
+export interface HookValues {
+  metadata: TextMap;
+  env: TextMap;
   /** By hook name. */
-  responses: Texts;
+  responses: TextMap;
 }
 
 /** All of an owner's hooks, and what they can read. */
-export interface Setup extends Values {
+export interface HookSetup extends HookValues {
   hooks: readonly Hook[];
 }
 
-export function sealMaterial(
+export function sealHookValues(
   secrets: Secrets,
-  material: MessageInitShape<typeof HookMaterialSchema>,
+  values: MessageInitShape<typeof HookMaterialSchema>,
   context: string,
 ): Uint8Array {
-  return seal(secrets, toBinary(HookMaterialSchema, create(HookMaterialSchema, material)), context);
+  return seal(secrets, toBinary(HookMaterialSchema, create(HookMaterialSchema, values)), context);
 }
 
-export function unsealMaterial(secrets: Secrets, sealed: Uint8Array, context: string): HookMaterial {
+export function unsealHookValues(secrets: Secrets, sealed: Uint8Array, context: string): HookMaterial {
   return fromBinary(HookMaterialSchema, unseal(secrets, sealed, context));
 }

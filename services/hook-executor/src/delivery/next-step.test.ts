@@ -2,7 +2,7 @@ import { create } from "@bufbuild/protobuf";
 import { HookState } from "@weir/proto/weir/v1/hook_history";
 import { LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
 import { expect, test } from "vitest";
-import { afterTry, finished, newRecord, nextStep, withExecution } from "./next-step.ts";
+import { afterTry, finishRecord, newRecord, nextStep, withExecution } from "./next-step.ts";
 
 const [first, second] = ["first", "second"].map((name) => ({ name, onError: "retry" }));
 const fresh = newRecord(create(LifecycleEventSchema, { id: "e", variables: { RESULTS: "{}" } }), 1);
@@ -38,7 +38,7 @@ test("a retry stored by a clock far ahead is due at once", () => {
 
 test("the retry of a hook that was removed is skipped", () => {
   expect(nextStep(failed(fresh), [], NOW)).toEqual({ kind: "finish" });
-  expect(finished(failed(fresh))).toMatchObject({
+  expect(finishRecord(failed(fresh))).toMatchObject({
     handled: true,
     executions: [{ state: HookState.SKIPPED }],
   });

@@ -15,10 +15,10 @@ import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 /** Each of their hooks gets its turn, since there is no transition left to abort. */
 const CLEAN_UP_EVENTS: ReadonlySet<string> = new Set(["pre-stop", "session-end", "error"]);
 
-export type Step = { kind: "try"; hook: Hook } | { kind: "wait"; ms: number } | { kind: "finish" };
+export type NextStep = { kind: "try"; hook: Hook } | { kind: "wait"; ms: number } | { kind: "finish" };
 
 /** One try that has ended. Times are in Unix milliseconds. */
-export interface Tried {
+export interface EndedTry {
   hook: Hook;
   id: string;
   outcome: Outcome;
@@ -34,7 +34,7 @@ export function newRecord(event: LifecycleEvent, sequence: number): HookRecord {
  * What comes next for an event: the first of its `hooks` that has not ended, once that is due.
  * Hooks are matched by name, since the definition may have been applied again between tries.
  */
-export function nextStep(record: HookRecord, hooks: readonly Hook[], now: number): Step {
+export function nextStep(record: HookRecord, hooks: readonly Hook[], now: number): NextStep {
   for (const hook of hooks) {
     const execution = executionOf(record, hook);
     if (execution && execution.state !== HookState.RETRYING) continue;
@@ -48,7 +48,7 @@ export function nextStep(record: HookRecord, hooks: readonly Hook[], now: number
 /** The hook's execution with one more try. */
 export function afterTry(
   record: HookRecord,
-  { hook, id, outcome, startedAt, endedAt }: Tried,
+  { hook, id, outcome, startedAt, endedAt }: EndedTry,
 ): HookExecution {
   const latest = create(HookTrySchema, {
     startTime: timestampFromMs(startedAt),
@@ -72,7 +72,7 @@ export function withExecution(record: HookRecord, execution: HookExecution): Hoo
 }
 
 /** Closes a record whose next step is to finish. A retry still in it is given up. */
-export function finished(record: HookRecord, skipReason: string = "the hook was removed"): HookRecord {
+export function finishRecord(record: HookRecord, skipReason: string = "the hook was removed"): HookRecord {
   const executions = record.executions.map((each) =>
     each.state === HookState.RETRYING
       ? { ...each, state: HookState.SKIPPED, retryTime: undefined, skipReason }
@@ -81,13 +81,13 @@ export function finished(record: HookRecord, skipReason: string = "the hook was 
   return { ...record, executions, handled: true };
 }
 
-export function skipped(hook: Hook, skipReason: string): HookExecution {
+export function skippedExecution(hook: Hook, skipReason: string): HookExecution {
   const inAgent = hook.runIn === "agent";
   return create(HookExecutionSchema, { hook: hook.name, state: HookState.SKIPPED, skipReason, inAgent });
 }
 
 /** `hooks` without those whose condition is false, or was when their turn came. */
-export function applicable(
+export function applicableHooks(
   record: HookRecord,
   hooks: readonly Hook[],
   holds: (hook: Hook) => boolean,
@@ -110,7 +110,7 @@ export function afterFailure(record: HookRecord, hooks: readonly Hook[]): HookRe
   const fatal = fatalHook(record, hooks);
   if (!fatal || CLEAN_UP_EVENTS.has(record.event?.type ?? "")) return record;
   const rest = hooks.filter((hook) => !executionOf(record, hook));
-  const skips = rest.map((hook) => skipped(hook, `${fatal.name} failed before it`));
+  const skips = rest.map((hook) => skippedExecution(hook, `${fatal.name} failed before it`));
   return { ...record, executions: [...record.executions, ...skips] };
 }
 

@@ -1,27 +1,28 @@
 import type { Hook } from "@weir/hooks";
 import { type HookRecord, HookState } from "@weir/proto/weir/v1/hook_history";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
-import { occasionOf } from "../events/lifecycle-event.ts";
-import type { Executor, Stopping } from "../executor-context.ts";
-import type { Setup, Texts } from "./hook-values.ts";
-import { afterFailure, applicable, finished, nextStep, withExecution } from "./next-step.ts";
-import { withRedrive } from "../history/redrive-inputs.ts";
+import type { ExecutorContext } from "../executor-context.ts";
+import type { StopSignals } from "../graceful-stop.ts";
+import { withRedriveInputs } from "../history/redrive-inputs.ts";
+import type { HookSetup, TextMap } from "./hook-values.ts";
+import { afterFailure, applicableHooks, finishRecord, nextStep, withExecution } from "./next-step.ts";
+import { occasionOf } from "./occasion.ts";
 import { isResponseUsed } from "./run-responses.ts";
 import { tryHook } from "./try-hook.ts";
 
 /** Hooks to run for one event, whoever owns it. */
-export interface Job {
+export interface HookJob {
   event: LifecycleEvent;
   /** No try for this event was made before then. */
   since: Date;
   hooks: readonly Hook[];
-  setup: Setup;
+  setup: HookSetup;
   /** Stores a response that a later hook reads, and returns all that there now are. */
-  keepResponse(hook: string, response: string): Promise<Texts>;
+  keepResponse(hook: string, response: string): Promise<TextMap>;
 }
 
 /** The record to store, and how long to wait before the next round. */
-export interface Round {
+export interface RoundResult {
   record: HookRecord;
   waitMs: number;
 }
@@ -32,20 +33,20 @@ export interface Round {
  * hooks need no retry costs one write to the history, however many they are.
  */
 export async function runDueHooks(
-  executor: Executor,
-  job: Job,
+  executor: ExecutorContext,
+  job: HookJob,
   before: HookRecord,
-  { draining, cutOff }: Stopping,
-): Promise<Round> {
+  { draining, cutOff }: StopSignals,
+): Promise<RoundResult> {
   const { event, since } = job;
   let values = job.setup;
   let record = before;
   let awaited = false;
   const holds = (hook: Hook): boolean => executor.engine.applies(hook, occasionOf(event, hook.name, values));
   for (;;) {
-    const hooks = applicable(record, job.hooks, holds);
+    const hooks = applicableHooks(record, job.hooks, holds);
     const step = nextStep(record, hooks, Date.now());
-    if (step.kind === "finish") return { record: finished(record), waitMs: 0 };
+    if (step.kind === "finish") return { record: finishRecord(record), waitMs: 0 };
     if (step.kind === "wait") return { record, waitMs: step.ms };
     const { hook } = step;
     const tried =
@@ -56,7 +57,7 @@ export async function runDueHooks(
 
     record = afterFailure(withExecution(record, tried.execution), hooks);
     if (tried.execution.state === HookState.FAILED)
-      record = withRedrive(executor.secrets, record, event, hook, values);
+      record = withRedriveInputs(executor.secrets, record, event, hook, values);
     if (tried.response !== undefined && isResponseUsed(hook.name, values.hooks)) {
       values = { ...values, responses: await job.keepResponse(hook.name, tried.response) };
     }

@@ -4,8 +4,8 @@ import { type Hook, responseVariable, variablesUsedBy } from "@weir/hooks";
 import { RunResponsesSchema } from "@weir/proto/weir/v1/hook_history";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import type { Secrets } from "@weir/secrets";
-import { sealMaterial, type Texts, unsealMaterial } from "./hook-values.ts";
 import { ifReadable, type ReportUnreadable } from "../unreadable.ts";
+import { sealHookValues, type TextMap, unsealHookValues } from "./hook-values.ts";
 
 /** Four responses of the largest size. They share a record with their agent's other state. */
 const MAX_BYTES = 256 * 1024;
@@ -16,7 +16,7 @@ export function isResponseUsed(name: string, hooks: readonly Hook[]): boolean {
 }
 
 /** The responses that one of `hooks` reads. One that does not fit is left out, and so reads as unresolved. */
-export function keptResponses(responses: Texts, hooks: readonly Hook[]): Texts {
+export function keptResponses(responses: TextMap, hooks: readonly Hook[]): TextMap {
   let room = MAX_BYTES;
   const kept = Object.entries(responses).filter(([name, text]) => {
     const bytes = Buffer.byteLength(name + text);
@@ -42,26 +42,29 @@ export class RunResponses {
   }
 
   /** It reads nothing unless one of `hooks` uses a response. Responses that cannot be opened count as none. */
-  async get(event: LifecycleEvent, hooks: readonly Hook[]): Promise<{ responses: Texts; revision: number }> {
+  async get(
+    event: LifecycleEvent,
+    hooks: readonly Hook[],
+  ): Promise<{ responses: TextMap; revision: number }> {
     const key = keyOf(ownerOf(event), event.run);
     const used = hooks.flatMap(variablesUsedBy).some((name) => name.endsWith("_RESPONSE"));
     const stored = used && (await getRaw(this.#broker, buckets.hookResponses, key));
     if (!stored) return { responses: {}, revision: 0 };
-    const material = ifReadable(() =>
-      unsealMaterial(
+    const values = ifReadable(() =>
+      unsealHookValues(
         this.#secrets,
         fromBinary(RunResponsesSchema, stored.value).sealed,
         `responses of ${key}`,
       ),
     );
-    if (!material) this.#reportUnreadable("responses", { owner: ownerOf(event), run: event.run });
-    return { responses: material?.responses ?? {}, revision: stored.revision };
+    if (!values) this.#reportUnreadable("responses", { owner: ownerOf(event), run: event.run });
+    return { responses: values?.responses ?? {}, revision: stored.revision };
   }
 
   /** Writes over `revision`, so that a write that was held up cannot undo a later one. Returns the new revision. */
-  swap(event: LifecycleEvent, responses: Texts, revision: number): Promise<number> {
+  swap(event: LifecycleEvent, responses: TextMap, revision: number): Promise<number> {
     const key = keyOf(ownerOf(event), event.run);
-    const sealed = sealMaterial(this.#secrets, { responses }, `responses of ${key}`);
+    const sealed = sealHookValues(this.#secrets, { responses }, `responses of ${key}`);
     return this.#records.swap(key, create(RunResponsesSchema, { sealed }), revision);
   }
 }

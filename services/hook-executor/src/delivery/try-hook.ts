@@ -5,10 +5,10 @@ import { type Attempt, HookEngine, type Occasion, type TryResult } from "@weir/h
 import { type HookExecution, type HookRecord, HookState } from "@weir/proto/weir/v1/hook_history";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import { traceIdOf } from "@weir/telemetry/spans";
-import { occasionOf } from "../events/lifecycle-event.ts";
-import type { Executor } from "../executor-context.ts";
-import type { Values } from "./hook-values.ts";
+import type { ExecutorContext } from "../executor-context.ts";
+import type { HookValues } from "./hook-values.ts";
 import { afterTry, executionOf } from "./next-step.ts";
+import { occasionOf } from "./occasion.ts";
 import { publishHookSignal } from "./publish-hook-signal.ts";
 
 export interface DueHook {
@@ -16,17 +16,17 @@ export interface DueHook {
   /** No try for this event was made before then. */
   since: Date;
   hook: Hook;
-  values: Values;
+  values: HookValues;
   record: HookRecord;
 }
 
 /** Performs a hook's action once and reports it. Undefined if `signal` cut it off, which counts as no try. */
 export async function tryHook(
-  executor: Executor,
+  executor: ExecutorContext,
   due: DueHook,
   signal: AbortSignal,
 ): Promise<{ execution: HookExecution; response?: string } | undefined> {
-  const { log, counters } = executor;
+  const { log, metrics } = executor;
   const { event, hook, values, record } = due;
   const about = {
     owner: ownerOf(event),
@@ -50,8 +50,8 @@ export async function tryHook(
     log.warn({ ...about, variables: unresolved }, "left a hook's unknown variables empty");
 
   const execution = afterTry(record, { hook, id: occasion.id, outcome, startedAt, endedAt: Date.now() });
-  counters.tries.inc({ outcome: outcome.kind });
-  counters.trySeconds.observe((Date.now() - startedAt) / 1_000);
+  metrics.tries.inc({ outcome: outcome.kind });
+  metrics.trySeconds.observe((Date.now() - startedAt) / 1_000);
   const result = { ...about, tries: execution.tries.length, status: outcome.status };
   if (outcome.kind === "success") log.debug(result, "a hook succeeded");
   else if (execution.state === HookState.RETRYING)
@@ -67,7 +67,7 @@ function attemptOf(earlier: HookExecution | undefined, now: number): Attempt {
 }
 
 async function perform(
-  { broker, engine, host }: Executor,
+  { broker, engine, host }: ExecutorContext,
   { hook, since }: DueHook,
   occasion: Occasion,
   attempt: Attempt,

@@ -17,28 +17,28 @@ import type { ReportUnreadable } from "../unreadable.ts";
 const LOOK_AGAIN_MS = 2_000;
 
 /** What an owner declares. */
-export interface Declared {
+export interface DeclaredHooks {
   hooks: readonly Hook[];
   env: Readonly<Record<string, string>>;
 }
 
-type Reading = Declared | "invalid" | UnreadableDefinitionError;
+type HookLookup = DeclaredHooks | "invalid" | UnreadableDefinitionError;
 
-interface Reader {
+interface DefinitionReader {
   /** Settles when the read under way does. */
   busy: Promise<unknown>;
   /** A read that has not begun, which everyone who asks until then can share. */
-  next?: Promise<Reading>;
+  next?: Promise<HookLookup>;
   /** It has no source while the definition cannot be opened. */
-  parsed?: { source?: JsonValue; reading: Reading };
+  parsed?: { source?: JsonValue; lookup: HookLookup };
 }
 
-const NOTHING: Declared = { hooks: [], env: {} };
+const NOTHING: DeclaredHooks = { hooks: [], env: {} };
 
 /** The hooks of events' owners. Every answer comes from a read that began after its question. */
 export class AppliedHooks {
   readonly #definitions: Definitions;
-  readonly #readers = new Map<string, Reader>();
+  readonly #readers = new Map<string, DefinitionReader>();
   readonly #reportUnreadable: ReportUnreadable;
 
   constructor(broker: Broker, reportUnreadable: ReportUnreadable) {
@@ -46,18 +46,18 @@ export class AppliedHooks {
     this.#definitions = new Definitions(broker);
   }
 
-  of(event: LifecycleEvent): Promise<Reading> {
+  of(event: LifecycleEvent): Promise<HookLookup> {
     const owner = ownerOf(event);
     const reader = this.#readers.get(owner) ?? { busy: Promise.resolve() };
     this.#readers.set(owner, reader);
     if (reader.next) return reader.next;
-    const reading = reader.busy.then(() => this.#read(event, reader));
-    reader.next = reading;
-    reader.busy = Promise.allSettled([reading]).then(() => {
+    const lookup = reader.busy.then(() => this.#read(event, reader));
+    reader.next = lookup;
+    reader.busy = Promise.allSettled([lookup]).then(() => {
       // A stream needs no definition, so there is no end to the names that have none.
       if (!reader.parsed && !reader.next) this.#readers.delete(owner);
     });
-    return reading;
+    return lookup;
   }
 
   /** Waits until the definition of the event's owner can be opened. False if `deadline` passed or `signal` aborted first. */
@@ -71,7 +71,7 @@ export class AppliedHooks {
     return false;
   }
 
-  async #read(event: LifecycleEvent, reader: Reader): Promise<Reading> {
+  async #read(event: LifecycleEvent, reader: DefinitionReader): Promise<HookLookup> {
     reader.next = undefined;
     const name = definitionOf(event);
     let source: JsonValue | undefined;
@@ -79,16 +79,16 @@ export class AppliedHooks {
       source = name && (await this.#definitions.get(name));
     } catch (error) {
       if (!(error instanceof UnreadableDefinitionError)) throw error;
-      if (!(reader.parsed?.reading instanceof UnreadableDefinitionError))
+      if (!(reader.parsed?.lookup instanceof UnreadableDefinitionError))
         this.#reportUnreadable("definition", { owner: ownerOf(event) });
-      reader.parsed = { reading: error };
+      reader.parsed = { lookup: error };
       return error;
     }
     if (!name || source === undefined) return NOTHING;
     if (!reader.parsed || !isDeepStrictEqual(source, reader.parsed.source)) {
-      reader.parsed = { source, reading: parse(name, source) };
+      reader.parsed = { source, lookup: parse(name, source) };
     }
-    return reader.parsed.reading;
+    return reader.parsed.lookup;
   }
 }
 
@@ -98,7 +98,7 @@ function definitionOf({ owner }: LifecycleEvent): DefinitionName | undefined {
   return owner.case === "stream" ? { kind: "Stream", name: owner.value.name } : undefined;
 }
 
-function parse({ kind }: DefinitionName, source: JsonValue): Reading {
+function parse({ kind }: DefinitionName, source: JsonValue): HookLookup {
   try {
     const { hooks, env } = kind === "Story" ? parseStory(source) : parseStream(source);
     return { hooks, env };

@@ -3,13 +3,14 @@ import { ownerOf, UnreadableDefinitionError } from "@weir/broker";
 import type { Hook } from "@weir/hooks";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import { pause } from "@weir/tasks";
-import type { Declared } from "./applied-hooks.ts";
-import { parseEvent } from "./lifecycle-event.ts";
-import type { StoredEvent } from "./event-log.ts";
-import type { Executor, Stopping } from "../executor-context.ts";
 import { newRecord } from "../delivery/next-step.ts";
+import { type HookJob, runDueHooks } from "../delivery/run-due-hooks.ts";
 import { keptResponses } from "../delivery/run-responses.ts";
-import { type Job, runDueHooks } from "../delivery/run-due-hooks.ts";
+import type { ExecutorContext } from "../executor-context.ts";
+import type { StopSignals } from "../graceful-stop.ts";
+import type { DeclaredHooks } from "./applied-hooks.ts";
+import type { StoredEvent } from "./event-log.ts";
+import { parseEvent } from "./lifecycle-event.ts";
 
 /** How long an event waits for its definition to be applied again. Meanwhile its shard's later events cannot be removed. */
 const UNREADABLE_WAIT_MS = 24 * 3_600_000;
@@ -19,24 +20,27 @@ const UNREADABLE_WAIT_MS = 24 * 3_600_000;
  * from stored state, so a retry is the same whether this replica waited for it or took it over.
  */
 export async function handleEvent(
-  executor: Executor,
+  executor: ExecutorContext,
   stored: StoredEvent,
-  stopping: Stopping,
+  stopSignals: StopSignals,
 ): Promise<void> {
-  const { broker, log, applied, history, counters } = executor;
-  const skip = (reason: string): void => counters.skippedEvents.inc({ reason });
+  const { broker, log, applied, history, metrics } = executor;
+  const skip = (reason: string): void => metrics.skippedEvents.inc({ reason });
   const event = parseEvent(stored.data);
   if (!event) {
     log.error({ sequence: stored.sequence }, "skipped a malformed lifecycle event");
     return skip("malformed");
   }
 
-  while (!stopping.draining.aborted) {
+  while (!stopSignals.draining.aborted) {
     const [declared, earlier] = await Promise.all([applied.of(event), history.get(event)]);
     if (earlier?.value.handled) return skip("duplicate");
     if (declared instanceof UnreadableDefinitionError) {
       const deadline = Math.min(event.time ? timestampMs(event.time) : 0, Date.now()) + UNREADABLE_WAIT_MS;
-      if ((await applied.untilReadable(event, deadline, stopping.draining)) || stopping.draining.aborted)
+      if (
+        (await applied.untilReadable(event, deadline, stopSignals.draining)) ||
+        stopSignals.draining.aborted
+      )
         continue;
       log.error(
         { owner: ownerOf(event), run: event.run, event: event.type },
@@ -53,21 +57,21 @@ export async function handleEvent(
 
     const before = earlier?.value ?? newRecord(event, stored.sequence);
     const job = await jobOf(executor, event, declared, hooks);
-    const { record, waitMs } = await runDueHooks(executor, job, before, stopping);
+    const { record, waitMs } = await runDueHooks(executor, job, before, stopSignals);
     if (record !== before && broker.up) {
       if ((await history.save(event, record, earlier?.revision ?? 0)) === "conflict") continue;
       if (record.handled) return;
     }
-    await pause(waitMs, stopping.draining);
+    await pause(waitMs, stopSignals.draining);
   }
 }
 
 async function jobOf(
-  executor: Executor,
+  executor: ExecutorContext,
   event: LifecycleEvent,
-  declared: Declared,
+  declared: DeclaredHooks,
   hooks: readonly Hook[],
-): Promise<Job> {
+): Promise<HookJob> {
   let { responses, revision } = await executor.responses.get(event, declared.hooks);
   return {
     event,

@@ -2,15 +2,12 @@ import { createHash } from "node:crypto";
 import { fromBinary, toBinary } from "@bufbuild/protobuf";
 import { timestampDate } from "@bufbuild/protobuf/wkt";
 import { keyOf, ownerOf } from "@weir/broker";
-import { responseVariable } from "@weir/hooks";
-import { hookId, type Occasion } from "@weir/hooks/engine";
 import { type LifecycleEvent, LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
-import type { Values } from "../delivery/hook-values.ts";
 
 /** No owner or run that Weir accepts comes near it, and a history key that is much longer would not fit in a subject. */
 const MAX_KEY_LENGTH = 2_560;
 /** Of the parts of an event that go into its history, which must stay far below the broker's largest message. */
-const MAX_HEADING_BYTES = 16 * 1024;
+const MAX_RECORDED_BYTES = 16 * 1024;
 
 /** Undefined for bytes that are not a whole event, or that give an event whose history could not be stored. */
 export function parseEvent(data: Uint8Array): LifecycleEvent | undefined {
@@ -21,7 +18,7 @@ export function parseEvent(data: Uint8Array): LifecycleEvent | undefined {
     const named = id && run && owner.value?.name && (owner.case !== "story" || owner.value.namespace);
     const fits =
       keyOf(ownerOf(event), run).length <= MAX_KEY_LENGTH &&
-      toBinary(LifecycleEventSchema, { ...event, variables: {} }).length <= MAX_HEADING_BYTES;
+      toBinary(LifecycleEventSchema, { ...event, variables: {} }).length <= MAX_RECORDED_BYTES;
     return named && timely && fits ? event : undefined;
   } catch {
     return undefined;
@@ -34,30 +31,4 @@ export function digestOf(event: LifecycleEvent): string {
     .update(`${ownerOf(event)}\n${event.id}`)
     .digest("hex")
     .slice(0, 32);
-}
-
-export function occasionOf(event: LifecycleEvent, hook: string, values: Values): Occasion {
-  const responses = Object.entries(values.responses);
-  return {
-    id: hookId(event.run, hook, event.type, digestOf(event)),
-    variables: {
-      event: variablesOf(event),
-      agent: new Map(Object.entries(values.metadata)),
-      responses: new Map(responses.map(([name, text]) => [responseVariable(name), text])),
-      env: new Map(Object.entries(values.env)),
-    },
-    traceparent: event.traceparent,
-  };
-}
-
-function variablesOf({ type, time, run, owner, variables }: LifecycleEvent): Map<string, string> {
-  const all = new Map([["EVENT", type]]);
-  if (time) all.set("TIMESTAMP", timestampDate(time).toISOString());
-  if (owner.case !== "agent") all.set("RUN_ID", run);
-  if (owner.case === "story") all.set("STORY_NAME", owner.value.name).set("NAMESPACE", owner.value.namespace);
-  if (owner.case === "stream") all.set("STREAM_NAME", owner.value.name);
-  for (const [name, value] of Object.entries(variables)) {
-    if (!all.has(name)) all.set(name, value);
-  }
-  return all;
 }

@@ -8,7 +8,7 @@ export const MAX_RUNS = 32;
 export const MAX_WAITING = 512;
 const MAX_WAITING_BYTES = 1024 * 1024;
 
-export interface BacklogOptions {
+export interface PendingEventsOptions {
   broker: Broker;
   /** Matches the owner's events in this shard. */
   filter: string;
@@ -18,26 +18,31 @@ export interface BacklogOptions {
 }
 
 /** The sequences of a run's event under way and of its newest. Those between are read when their turn comes. */
-interface Run {
+interface ActiveRun {
   current: number;
   newest: number;
+}
+
+/** The sequences, both included, of events that did not fit in memory and have to be read from the broker again. */
+interface Overflow {
+  from: number;
+  to: number;
+  state: "waiting" | "rereading";
 }
 
 /**
  * One owner's unhandled events in one shard. Runs go side by side, and each run's events in order.
  * It takes any number of events in bounded memory, by forgetting what it can read again.
  */
-export class Backlog {
-  readonly #options: BacklogOptions;
+export class PendingEvents {
+  readonly #options: PendingEventsOptions;
   /** By subject. */
-  readonly #runs = new Map<string, Run>();
+  readonly #runs = new Map<string, ActiveRun>();
   readonly #waiting: StoredEvent[] = [];
   #waitingBytes = 0;
-  /** The sequences, both included, of the events that there was no room for. */
-  #forgotten: { from: number; to: number } | undefined;
-  #rereading = false;
+  #overflow: Overflow | undefined;
 
-  constructor(options: BacklogOptions) {
+  constructor(options: PendingEventsOptions) {
     this.#options = options;
   }
 
@@ -45,15 +50,15 @@ export class Backlog {
   get oldest(): number | undefined {
     const underWay = [...this.#runs.values()].map(({ current }) => current);
     // A run under way may have gone past events of other runs that still wait.
-    const waiting = this.#waiting[0]?.sequence ?? this.#forgotten?.from;
+    const waiting = this.#waiting[0]?.sequence ?? this.#overflow?.from;
     if (waiting === undefined) return underWay.length > 0 ? Math.min(...underWay) : undefined;
     return Math.min(waiting, ...underWay);
   }
 
   /** Takes the owner's next event. */
   add(event: StoredEvent): void {
-    if (this.#forgotten) this.#forgotten.to = event.sequence;
-    else if (this.#isFull()) this.#forgotten = { from: event.sequence, to: event.sequence };
+    if (this.#overflow) this.#overflow.to = event.sequence;
+    else if (this.#isFull()) this.#overflow = { from: event.sequence, to: event.sequence, state: "waiting" };
     else this.#keep(event);
     this.#advance();
   }
@@ -74,10 +79,10 @@ export class Backlog {
     while (this.#waiting[0] && this.#admit(this.#waiting[0])) {
       this.#waitingBytes -= this.#waiting.shift()?.data.length ?? 0;
     }
-    const forgotten = this.#forgotten;
-    if (forgotten && this.#waiting.length === 0 && !this.#rereading) {
-      this.#rereading = true;
-      group.spawn((signal) => this.#reread(forgotten, signal));
+    const overflow = this.#overflow;
+    if (overflow?.state === "waiting" && this.#waiting.length === 0) {
+      overflow.state = "rereading";
+      group.spawn((signal) => this.#reread(overflow, signal));
     }
   }
 
@@ -91,11 +96,11 @@ export class Backlog {
     if (this.#runs.size >= MAX_RUNS) return false;
     const run = { current: event.sequence, newest: event.sequence };
     this.#runs.set(event.subject, run);
-    this.#options.group.spawn((signal) => this.#work(run, event, signal));
+    this.#options.group.spawn((signal) => this.#handleRun(run, event, signal));
     return true;
   }
 
-  async #work(run: Run, first: StoredEvent, signal: AbortSignal): Promise<void> {
+  async #handleRun(run: ActiveRun, first: StoredEvent, signal: AbortSignal): Promise<void> {
     const { broker, handle } = this.#options;
     let event = first;
     await handle(event);
@@ -109,18 +114,18 @@ export class Backlog {
     this.#advance();
   }
 
-  async #reread(forgotten: { from: number; to: number }, signal: AbortSignal): Promise<void> {
+  async #reread(overflow: Overflow, signal: AbortSignal): Promise<void> {
     const { broker, filter } = this.#options;
-    const { from } = forgotten;
+    const { from } = overflow;
     for await (const event of replay(broker, { stream: streams.events, filter, from }, signal)) {
       // One past the end has yet to come through `add`.
-      if (event.sequence > forgotten.to || this.#isFull()) break;
+      if (event.sequence > overflow.to || this.#isFull()) break;
       this.#keep(event);
-      forgotten.from = event.sequence + 1;
+      overflow.from = event.sequence + 1;
     }
-    if (forgotten.from === from) throw new Error(`event ${from} on ${filter} is gone`);
-    if (forgotten.from > forgotten.to) this.#forgotten = undefined;
-    this.#rereading = false;
+    if (overflow.from === from) throw new Error(`event ${from} on ${filter} is gone`);
+    if (overflow.from > overflow.to) this.#overflow = undefined;
+    else overflow.state = "waiting";
     this.#advance();
   }
 }

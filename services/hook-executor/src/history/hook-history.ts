@@ -2,12 +2,12 @@ import { fromBinary } from "@bufbuild/protobuf";
 import { type Broker, buckets, getRaw, isConflict, keyOf, ownerOf, Records, type Stored } from "@weir/broker";
 import { type HookRecord, HookRecordSchema } from "@weir/proto/weir/v1/hook_history";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
-import { digestOf } from "../events/lifecycle-event.ts";
 import { newRecord } from "../delivery/next-step.ts";
+import { digestOf } from "../events/lifecycle-event.ts";
 import { ifReadable, type ReportUnreadable } from "../unreadable.ts";
 
 /** One record for each event that had hooks. Keys are `owner.run.event`, so either can be listed by a filter. */
-export class History {
+export class HookHistory {
   readonly #records: Records<typeof HookRecordSchema>;
   readonly #broker: Broker;
   readonly #reportUnreadable: ReportUnreadable;

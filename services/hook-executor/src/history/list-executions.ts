@@ -16,21 +16,24 @@ import { AgentOwnerSchema } from "@weir/proto/weir/v1/lifecycle_event";
 import { newestFirst } from "./newest-first.ts";
 import { refOf } from "./redrive-inputs.ts";
 
-export function listed({ event, sealedRedrives }: HookRecord, execution: HookExecution): ListedExecution {
+export function listedExecution(
+  { event, sealedRedrives }: HookRecord,
+  execution: HookExecution,
+): ListedExecution {
   const ref = event && refOf(event, execution.hook);
   const redrivable = Object.hasOwn(sealedRedrives, execution.hook);
   return create(ListedExecutionSchema, { ref, event, execution, redrivable });
 }
 
 /** Any replica can answer it, from the history alone. */
-export function executionsRoute(broker: Broker, signal: AbortSignal): Route {
+export function listExecutionsRoute(broker: Broker, signal: AbortSignal): Route {
   return route(HookService.method.listHookExecutions, async (request) => {
     const itemsOf = (data: Uint8Array): ListedExecution[] => {
       const record = fromBinary(HookRecordSchema, data);
       const wanted = record.executions.filter(
         ({ state }) => !request.failedOnly || state === HookState.FAILED,
       );
-      return wanted.map((each) => listed(record, each));
+      return wanted.map((each) => listedExecution(record, each));
     };
     const bytesOf = (item: ListedExecution): number => toBinary(ListedExecutionSchema, item).length;
     const query = {

@@ -9,7 +9,7 @@ const ITEMS_PER_RECORD = 1_000;
 /** Leaves room in one reply. */
 const MAX_BYTES = 512 * 1024;
 
-export interface Query<Item> {
+export interface PageQuery<Item> {
   bucket: string;
   filter: string;
   size: number;
@@ -22,7 +22,7 @@ export interface Query<Item> {
 /** One page of a bucket, latest write first. The broker only reads forwards, so this steps back in widening windows. */
 export async function newestFirst<Item>(
   broker: Broker,
-  { bucket, filter, size, after, itemsOf, bytesOf }: Query<Item>,
+  { bucket, filter, size, after, itemsOf, bytesOf }: PageQuery<Item>,
   signal: AbortSignal,
 ): Promise<{ items: Item[]; nextPageToken: string }> {
   const range = { stream: streamOfBucket(bucket), filter: subjects.bucketKey(bucket, filter) };

@@ -10,8 +10,8 @@ import {
 import type { HookMaterial, HookRecord } from "@weir/proto/weir/v1/hook_history";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import type { Secrets } from "@weir/secrets";
+import { type HookValues, sealHookValues, type TextMap, unsealHookValues } from "../delivery/hook-values.ts";
 import { digestOf } from "../events/lifecycle-event.ts";
-import { sealMaterial, type Texts, unsealMaterial, type Values } from "../delivery/hook-values.ts";
 import { ifReadable } from "../unreadable.ts";
 
 /** What one record can keep for all its failures, under the broker's largest message. */
@@ -23,50 +23,50 @@ export function refOf(event: LifecycleEvent, hook: string): string {
 }
 
 /** Keeps what a redrive of `hook` needs and no more. A Story's or stream's definition is stored already. */
-export function withRedrive(
+export function withRedriveInputs(
   secrets: Secrets,
   record: HookRecord,
   event: LifecycleEvent,
   hook: Hook,
-  values: Values,
+  values: HookValues,
 ): HookRecord {
   const used = new Set(variablesUsedBy(hook));
-  const only = (texts: Texts, variableOf: (key: string) => string = String): Texts =>
+  const only = (texts: TextMap, variableOf: (key: string) => string = String): TextMap =>
     Object.fromEntries(Object.entries(texts).filter(([key]) => used.has(variableOf(key))));
   const ofAgent =
     event.owner.case === "agent" && isAgentHook(hook)
       ? { hooksJson: hooksToJson([hook]), metadata: values.metadata, env: only(values.env) }
       : {};
-  const material = {
+  const inputs = {
     ...ofAgent,
     event: event.variables,
     responses: only(values.responses, responseVariable),
   };
   const sealedRedrives = {
     ...record.sealedRedrives,
-    [hook.name]: sealMaterial(secrets, material, `redrive ${refOf(event, hook.name)}`),
+    [hook.name]: sealHookValues(secrets, inputs, `redrive ${refOf(event, hook.name)}`),
   };
   const bytes = Object.values(sealedRedrives).reduce((sum, { length }) => sum + length, 0);
   return bytes > MAX_BYTES ? record : { ...record, sealedRedrives };
 }
 
 /** Throws FAILED_PRECONDITION if it is there and cannot be opened. */
-export function readRedrive(
+export function readRedriveInputs(
   secrets: Secrets,
   { event, sealedRedrives }: HookRecord,
   hook: string,
 ): HookMaterial | undefined {
   const sealed = Object.hasOwn(sealedRedrives, hook) ? sealedRedrives[hook] : undefined;
   if (!event || !sealed) return undefined;
-  const material = ifReadable(() => unsealMaterial(secrets, sealed, `redrive ${refOf(event, hook)}`));
-  if (material) return material;
+  const inputs = ifReadable(() => unsealHookValues(secrets, sealed, `redrive ${refOf(event, hook)}`));
+  if (inputs) return inputs;
   throw new ConnectError(
     "what this redrive needs was stored under other secrets. Restore the secrets.json that belongs to this broker's data",
     Code.FailedPrecondition,
   );
 }
 
-export function withoutRedrive(record: HookRecord, hook: string): HookRecord {
+export function withoutRedriveInputs(record: HookRecord, hook: string): HookRecord {
   const others = Object.entries(record.sealedRedrives).filter(([name]) => name !== hook);
   return { ...record, sealedRedrives: Object.fromEntries(others) };
 }

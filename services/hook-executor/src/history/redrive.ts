@@ -10,17 +10,17 @@ import {
   HookState,
 } from "@weir/proto/weir/v1/hook_history";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
-import type { Executor } from "../executor-context.ts";
-import { listed } from "./list-executions.ts";
 import { executionOf, withExecution } from "../delivery/next-step.ts";
-import { readRedrive, withoutRedrive } from "./redrive-inputs.ts";
 import { type DueHook, tryHook } from "../delivery/try-hook.ts";
+import type { ExecutorContext } from "../executor-context.ts";
+import { listedExecution } from "./list-executions.ts";
+import { readRedriveInputs, withoutRedriveInputs } from "./redrive-inputs.ts";
 
 /** Beyond it, the oldest redrives make way, so that a record stays small. */
 const MAX_TRIES = 16;
 
 /** A try may outlast a call, whose repeat then joins it. */
-export function redriveRoute(executor: Executor, cutOff: AbortSignal): Route {
+export function redriveRoute(executor: ExecutorContext, cutOff: AbortSignal): Route {
   const underWay = new Map<string, Promise<ListedExecution>>();
   return route(HookService.method.redriveHook, async (request) => {
     const { ref } = request;
@@ -31,7 +31,7 @@ export function redriveRoute(executor: Executor, cutOff: AbortSignal): Route {
 }
 
 async function redrive(
-  executor: Executor,
+  executor: ExecutorContext,
   { ref, requestId }: RedriveHookRequest,
   cutOff: AbortSignal,
 ): Promise<ListedExecution> {
@@ -43,27 +43,23 @@ async function redrive(
       "there is no such execution. `weir hooks list --failed` shows them",
       Code.NotFound,
     );
-  if (before.tries.some(({ redriveId }) => redriveId === requestId)) return listed(record, before);
+  if (before.tries.some(({ redriveId }) => redriveId === requestId)) return listedExecution(record, before);
 
-  const material = readRedrive(executor.secrets, record, name);
-  if (!material) throw new ConnectError(whyNot(before), Code.FailedPrecondition);
+  const inputs = readRedriveInputs(executor.secrets, record, name);
+  if (!inputs) throw new ConnectError(whyNot(before), Code.FailedPrecondition);
   if (!record.handled)
     throw new ConnectError(
       "other hooks of its event are still running. Try again after them",
       Code.FailedPrecondition,
     );
 
-  const tried = await tryHook(
-    executor,
-    await dueHook(executor, record, record.event, name, material),
-    cutOff,
-  );
+  const tried = await tryHook(executor, await dueHook(executor, record, record.event, name, inputs), cutOff);
   if (!tried) throw new ConnectError("the executor is stopping", Code.Unavailable);
   const tries = tried.execution.tries.map((each, at) =>
     at < before.tries.length ? each : { ...each, redriveId: requestId },
   );
   const execution = { ...tried.execution, tries: tries.length > MAX_TRIES ? tries.toSpliced(4, 1) : tries };
-  return listed(await store(executor, record.event, execution), execution);
+  return listedExecution(await storeExecution(executor, record.event, execution), execution);
 }
 
 function whyNot({ state, inAgent }: HookExecution): string {
@@ -75,14 +71,14 @@ function whyNot({ state, inAgent }: HookExecution): string {
 }
 
 async function dueHook(
-  { applied }: Executor,
+  { applied }: ExecutorContext,
   record: HookRecord,
   event: LifecycleEvent,
   name: string,
-  material: HookMaterial,
+  inputs: HookMaterial,
 ): Promise<DueHook> {
-  const declared = material.hooksJson
-    ? { hooks: hooksFromJson(material.hooksJson), env: material.env }
+  const declared = inputs.hooksJson
+    ? { hooks: hooksFromJson(inputs.hooksJson), env: inputs.env }
     : await applied.of(event);
   if (declared instanceof UnreadableDefinitionError) throw declared.refusal;
   const hook = declared === "invalid" ? undefined : declared.hooks.find((each) => each.name === name);
@@ -93,17 +89,17 @@ async function dueHook(
     );
   const firstTry = executionOf(record, hook)?.tries[0]?.startTime;
   return {
-    event: { ...event, variables: material.event },
+    event: { ...event, variables: inputs.event },
     since: firstTry ? timestampDate(firstTry) : new Date(0),
     hook: { ...hook, onError: "log" },
-    values: { metadata: material.metadata, responses: material.responses, env: declared.env },
+    values: { metadata: inputs.metadata, responses: inputs.responses, env: declared.env },
     record,
   };
 }
 
 /** It reads afresh, since another hook of the same event may have been redriven meanwhile. */
-async function store(
-  { history }: Executor,
+async function storeExecution(
+  { history }: ExecutorContext,
   event: LifecycleEvent,
   execution: HookExecution,
 ): Promise<HookRecord> {
@@ -111,7 +107,8 @@ async function store(
     const stored = await history.get(event);
     if (!stored) throw new ConnectError("the execution has left the history", Code.NotFound);
     const tried = withExecution(stored.value, execution);
-    const record = execution.state === HookState.SUCCEEDED ? withoutRedrive(tried, execution.hook) : tried;
+    const record =
+      execution.state === HookState.SUCCEEDED ? withoutRedriveInputs(tried, execution.hook) : tried;
     if ((await history.save(event, record, stored.revision)) === "saved") return record;
   }
 }
