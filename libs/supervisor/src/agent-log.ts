@@ -5,7 +5,11 @@ import { describeFailure, type Execution } from "./lifecycle/executor.ts";
 import type { Identity } from "./lifecycle/identity.ts";
 import type { AgentState } from "./lifecycle/state.ts";
 
-/** `agent.log` and `agent-info.json`. Written synchronously, so that a kill loses no line. */
+/**
+ * Writes the agent's log, `agent.log`, and its current state, `agent-info.json`. Writes are synchronous, so a kill
+ * loses no line, and the state file is replaced by a rename, so a reader never sees half of it. A failure to write
+ * is reported once, and does not stop the agent.
+ */
 export class AgentLog {
   readonly #directory: string;
   readonly #identity: Identity;
@@ -29,7 +33,7 @@ export class AgentLog {
     this.#write(() => appendFileSync(join(this.#directory, "agent.log"), lines.join(""), { mode: 0o600 }));
   }
 
-  /** Only these reach standard error, which the child may be drawing on. */
+  /** Only warnings also go to standard error, because the agent may be drawing its interface on the same terminal. */
   warn(text: string): void {
     this.info(`warning: ${text}`);
     this.#notice(text);

@@ -22,13 +22,20 @@ export function supervise(options: SuperviseOptions): Promise<number> {
   return new Supervisor(options).run();
 }
 
+/**
+ * Runs one agent's process from pre-start to its last hook. It feeds the process's start, reports and exit, and the
+ * operating system's signals, into the `Lifecycle`, which holds the agent's phase. The stop is in a fixed order:
+ * the pre-stop hooks, SIGTERM, SIGKILL if need be, and then session-end. Nothing is resumed if the supervisor is
+ * killed: the watchdog of `AgentProcess` ends the agent, and an executor, if there is one, runs its stop hooks when
+ * the lease runs out.
+ */
 class Supervisor {
   readonly #options: SuperviseOptions;
   readonly #signals: ProcessSignals;
   readonly #overdue = new AbortController();
   readonly #local: LocalHookRunner;
   readonly #lifecycle: Lifecycle;
-  /** `running` is not announced until the blocking post-start hooks have ended. */
+  /** `agent-info.json` does not show the phase `running` until the blocking post-start hooks have ended. */
   #announced = false;
 
   constructor(options: SuperviseOptions) {
@@ -82,7 +89,7 @@ class Supervisor {
     return exitCodeOf(lifecycle.state, exitCode);
   }
 
-  /** From pre-start until the child has exited. */
+  /** From pre-start until the agent's process has exited. */
   async #runAgent(): Promise<number> {
     const { command, env, graceMs, shareTerminal } = this.#options;
     const lifecycle = this.#lifecycle;
@@ -117,7 +124,10 @@ class Supervisor {
     this.#lifecycle.limitDuration();
   }
 
-  /** The hooks and the child each have a grace period of their own, so a hanging hook takes none of the child's. */
+  /**
+   * The pre-stop hooks and the process each have a grace period, so a hanging hook takes none of the process's
+   * time.
+   */
   async #stop(agentProcess: AgentProcess): Promise<void> {
     const { graceMs, log } = this.#options;
     const { hurry, received } = this.#signals;

@@ -8,7 +8,7 @@ import type { HookHistory } from "./history/hook-history.ts";
 import type { ExecutorMetrics } from "./metrics.ts";
 import type { ReportUnreadable } from "./unreadable.ts";
 
-/** What the shards of one replica share. */
+/** The connections, stores and hook engine that all shards of one replica share. */
 export interface ExecutorContext {
   broker: Broker;
   log: Logger;

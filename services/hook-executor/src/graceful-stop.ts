@@ -5,9 +5,9 @@ const GRACE_MS = 2_000;
 
 /** A shard stops in two stages, so that a call under way can end and be recorded instead of repeated. */
 export interface StopSignals {
-  /** Begin nothing more. */
+  /** Aborts first: begin no further call. */
   draining: AbortSignal;
-  /** Abandon the calls under way. */
+  /** Aborts when the grace period is over: abandon the calls under way. */
   cutOff: AbortSignal;
 }
 

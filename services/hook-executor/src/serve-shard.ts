@@ -22,11 +22,17 @@ import { joinWithGrace } from "./graceful-stop.ts";
 import { redriveRoute } from "./history/redrive.ts";
 import { ifReadable } from "./unreadable.ts";
 
-/** The cursor only spares a successor from reading handled events, so it is not worth a write for each. */
+/**
+ * The cursor is saved on a timer and not after each event. If it lags, the shard's next owner reads some handled
+ * events again, and skips those that the history shows as handled.
+ */
 const SAVE_CURSOR_EVERY_MS = 2_000;
 const CLEAN_UP_EVERY_MS = 10 * 60_000;
 
-/** Handles one shard's events from its cursor on. It never waits for a hook: each owner has its own backlog. */
+/**
+ * Reads one shard's lifecycle events from its stored cursor on, and serves its agents and redrives. The reader only
+ * hands each event to the `PendingEvents` of its Story or stream, so a slow hook never holds it up.
+ */
 export async function serveShard(
   executor: ExecutorContext,
   shard: number,
@@ -69,7 +75,8 @@ export async function serveShard(
       else sequence = Math.min(sequence, oldest);
     }
     if (sequence === saved) return;
-    // No compare-and-set: a former owner's cursor is older, and just as true.
+    // This needs no compare-and-set. A late write by the shard's former owner may move the cursor back, but every
+    // event before it has still been handled.
     await cursors.put(keyOf(shard), create(HookCursorSchema, { sequence: BigInt(sequence) }));
     saved = sequence;
   };

@@ -25,7 +25,13 @@ export interface HookExecutorOptions {
   requestsPerSecond?: number;
 }
 
-/** Takes the events of agents, Stories and streams, runs their hooks, and records what each did. */
+/**
+ * Takes the lifecycle events of agents, Stories and streams, runs their hooks, and records what each did.
+ *
+ * An event of a Story or stream goes from `serveShard` through `PendingEvents` to `handleEvent`. An agent's goes
+ * from `agentRoutes` through its `LiveAgent` to `handleAgentEvents`. Both end in `runDueHooks`, where `tryHook` has
+ * the `HookEngine` make the call, and the result is saved in `HookHistory`.
+ */
 export function hookExecutor(options: HookExecutorOptions): Service {
   return {
     name: NAME,

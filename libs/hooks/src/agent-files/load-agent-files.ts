@@ -30,7 +30,10 @@ export interface LoadedAgent {
 export interface AgentLoadOptions {
   /** The agent may run on another host, so a variable that this one lacks is only a warning. */
   checkOnly?: boolean;
-  /** An executor could outlive the agent, so stop hooks that miss out on that by default draw a warning. */
+  /**
+   * An executor is in use, so warn of stop hooks that run in the agent by default and would be lost if it is
+   * killed.
+   */
   withExecutor?: boolean;
 }
 

@@ -2,8 +2,8 @@ import { type Finding, isJsonObject, type Json } from "@weir/documents";
 import type { AgentHook } from "../definition/hook.ts";
 
 /**
- * For a stop hook that runs in the agent only because of its Google auth: it dies with the agent, which its
- * author has not chosen. `written` is the hook as the file has it.
+ * Warns of a stop hook that runs in the agent only because its Google auth makes that the default. Such a hook does
+ * not fire if the agent is killed, and its author may not know. `written` is the hook as the file has it.
  */
 export function stopHookWarning(
   hook: AgentHook,

@@ -7,7 +7,7 @@ import { isInlineKey, parseServiceAccountKey, readKey } from "./key-file.ts";
 
 const DEFAULT_KEY_VARIABLE = "GOOGLE_APPLICATION_CREDENTIALS";
 
-/** Only from `env`, so that an event cannot stand in for a credential. */
+/** Reads a credential from `env` only, so that an event's variable of the same name cannot replace it. */
 export function credential(name: string, { env }: Variables): string {
   const value = env.get(name)?.trim();
   if (!value) throw new RefusalError(`the credential ${name} is not set. Give it a value in env`);

@@ -15,7 +15,11 @@ const MAX_CLIENTS = 256;
 
 type Library = typeof import("google-auth-library");
 
-/** Google access tokens. Each client caches its own, and the library is loaded only when one is needed. */
+/**
+ * Fetches Google access tokens. It keeps a client for each of the most recently used pairs of credential and
+ * scopes, and each client caches its token in memory. A client that fails is dropped, so the next try starts
+ * afresh, as it does after a restart. Google's library is loaded only when the first token is needed.
+ */
 export class GoogleTokens {
   readonly #clients = new Map<string, Promise<AuthClient>>();
   readonly #sender: HttpSender;

@@ -10,7 +10,10 @@ export interface ServiceAccountKey {
   token_uri: string;
 }
 
-/** Every other field is dropped: other kinds of credential file name files, URLs and programs to use. */
+/**
+ * Every other field is dropped, because other kinds of Google credential can name files, URLs and programs, which
+ * Google's library would then use.
+ */
 const keySchema = z.object({
   type: z.literal("service_account").optional(),
   client_email: z.string().min(1),

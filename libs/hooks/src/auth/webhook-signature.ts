@@ -25,7 +25,7 @@ export function signatureHeaders(
   ];
 }
 
-/** A digest, because a hook's id may hold the dot that separates the signed parts. */
+/** The `webhook-id`. It is a digest, because a hook's id may hold a dot, and dots separate the signed parts. */
 export function messageId(hookId: string): string {
   return `msg_${createHash("sha256").update(hookId).digest("hex").slice(0, 32)}`;
 }

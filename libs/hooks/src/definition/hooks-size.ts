@@ -1,6 +1,6 @@
 import { scanJson } from "@weir/documents/json-scan";
 
-/** As deep as a file may nest, and more values than fit in the bytes that the executor takes. */
+/** The depth is that which a file may have. No hooks within the executor's size limit can have this many values. */
 const LIMITS = { depth: 100, values: 100_000 };
 
 /** Why an agent's hooks are too costly to parse. */

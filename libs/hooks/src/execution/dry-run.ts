@@ -39,7 +39,9 @@ export function dryRun({ action }: Hook, occasion: Occasion): DryRun {
   }
 }
 
-/** Values are masked before they are encoded, since encoding would hide them from a search. */
+/**
+ * Masks secrets before the request is rendered. Once a value is URL- or JSON-encoded, a search for it may miss it.
+ */
 function masked(action: HookAction, variables: Variables): Variables {
   const names = secretNames(action, variables);
   const values = secretValues(action, variables);

@@ -21,7 +21,7 @@ import type { Outcome } from "./outcome.ts";
 import { retryDelay } from "./retry-delay.ts";
 import { outcomeOfError, rethrowAsTransient, unlessAborted, withTimeout } from "./try-failure.ts";
 
-/** Above what ordinary use reaches, so that it only flattens a storm. */
+/** Higher than ordinary use reaches, so that it slows only a flood of calls to one host. */
 const DEFAULT_REQUESTS_PER_SECOND = 100;
 
 export interface TryResult {
@@ -32,7 +32,11 @@ export interface TryResult {
   response?: string;
 }
 
-/** Makes single tries of hooks. Order, timers and storage are the host's. */
+/**
+ * Makes one try of a hook: sends its HTTP request, runs its script or publishes its signal. It holds only open
+ * connections, cached Google tokens and the rate limiter, so a crash loses nothing that matters. Its host (the
+ * executor or the supervisor) decides the order of hooks, waits between retries, and stores the results.
+ */
 export class HookEngine {
   readonly #host: HookHost;
   readonly #sender: HttpSender;

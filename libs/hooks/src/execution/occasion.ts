@@ -1,7 +1,7 @@
 import { percentEncode } from "../http/render-url.ts";
 import type { Variables } from "../variables/variables.ts";
 
-/** What one execution of a hook adds to its action. */
+/** The inputs of one execution of a hook, that is, of one hook for one event: its id, its variables and its trace. */
 export interface Occasion {
   /** From `hookId`. */
   id: string;
@@ -9,7 +9,10 @@ export interface Occasion {
   traceparent?: string;
 }
 
-/** Scion's four parts. `occurrence` tells this event from the subject's others of the same type. */
+/**
+ * The value of `X-Scion-Hook-ID`, in Scion's four parts. `subject` is the agent or run, and `occurrence` tells this
+ * event from its others of the same type.
+ */
 export function hookId(subject: string, hook: string, event: string, occurrence: string): string {
   return [subject, hook, event, occurrence].map(percentEncode).join(":");
 }

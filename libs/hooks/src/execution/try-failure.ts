@@ -6,6 +6,9 @@ import type { Outcome } from "./outcome.ts";
 /** A failure that another try may mend, in words that are safe to store. */
 class TransientError extends Error {}
 
+/**
+ * A `catch` handler that lets a refusal through, and replaces any other error by a transient one that says `cause`.
+ */
 export function rethrowAsTransient(cause: string): (error: unknown) => never {
   return (error) => {
     throw error instanceof RefusalError ? error : new TransientError(cause);

@@ -30,7 +30,10 @@ export function systemNetwork(): Network {
   };
 }
 
-/** Resolves a name once and dials only addresses that passed the guard, so a second answer cannot differ. */
+/**
+ * Resolves a name once, and dials by IP address only those that pass the guard. So a DNS server cannot give one
+ * address for the check and another for the connection.
+ */
 export function guardedConnector(guard: GuardOptions, network: Network): buildConnector.connector {
   return (target, callback) => {
     connect(target, guard, network).then(

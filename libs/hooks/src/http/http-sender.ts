@@ -17,7 +17,11 @@ export interface ActionResult {
   response?: string;
 }
 
-/** Sends hooks' requests through the address guard, on connections that it keeps. It follows no redirect. */
+/**
+ * Sends hooks' HTTP requests over a pool of connections. Every connection is made to an address that has passed the
+ * address guard, and no redirect is followed. A broken connection is a transient outcome: whether to try again is
+ * the caller's decision.
+ */
 export class HttpSender {
   readonly #agent: Agent;
 

@@ -19,7 +19,8 @@ export function renderUrl(pieces: readonly TemplatePiece[]): URL | string {
   if (url?.protocol !== "http:" && url?.protocol !== "https:") {
     return "the URL is not an HTTP URL once its variables are filled in. Check url and env";
   }
-  // No encoding hides a "." or ".." segment from a URL parser. If it dropped one, the path is shorter.
+  // A URL parser resolves "." and ".." segments even if they are percent-encoded. To detect one in an event's text,
+  // the URL is built again with those dots replaced: the paths differ in length if a segment was resolved.
   const dotless = new URL(write(pieces, (value) => percentEncode(value).replaceAll(".", "_")));
   if (dotless.pathname.length !== url.pathname.length) {
     return `an event's text cannot be "." or ".." in the URL's path. Move the variable to the query`;

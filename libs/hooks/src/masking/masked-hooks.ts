@@ -2,7 +2,10 @@ import type { Hook, HookAction } from "../definition/hook.ts";
 import { maskFields, maskWhole, OPAQUE_SEGMENT } from "./literal-secrets.ts";
 import { isCredentialHeader, looksSecret, MASK, secretNames } from "./secret-names.ts";
 
-/** Only references, with at most an authorization scheme before them: that says where a secret is, not what. */
+/**
+ * A value made only of `${VAR}` references, perhaps after an authorization scheme. It reveals no secret, so it is
+ * shown.
+ */
 const REFERENCES = /^(?:(?:Bearer|Basic) )?(?:\$\{[\w.-]+\})+$/i;
 
 /** Hooks as they were written, fit to print: without the credentials that are spelled out in them. */

@@ -3,11 +3,11 @@ import { scanJson } from "@weir/documents/json-scan";
 
 /** What `${NAME}` can read, highest priority first. */
 export interface Variables {
-  /** Text that anyone may have written, which must stay text wherever it goes. */
+  /** The event's variables. Anyone may have written them, so they are escaped for wherever they are put. */
   event: ReadonlyMap<string, string>;
-  /** The agent's metadata, such as `AGENT_NAME`. It stays text too. */
+  /** The agent's metadata, such as `AGENT_NAME`. It is untrusted too. */
   agent?: ReadonlyMap<string, string>;
-  /** Earlier hooks' responses, each under `responseVariable(hook.name)`. They stay text too. */
+  /** Earlier hooks' responses, each under `responseVariable(hook.name)`. They are untrusted too. */
   responses?: ReadonlyMap<string, string>;
   /** The values of the hook's author. */
   env: ReadonlyMap<string, string>;
@@ -79,7 +79,8 @@ export function lookUp(reference: string, { event, agent, responses, env }: Vari
 }
 
 function pickField(json: string, path: readonly string[]): string | undefined {
-  // On a string that was cut off, the pattern below would start again at every quote.
+  // A response may have been cut off inside a string. The pattern below would then scan to the end again from every
+  // quote, which takes quadratic time, so such text is refused first.
   if (scanJson(Buffer.from(json), RESPONSE_LIMITS)) return undefined;
   let value: Json | undefined;
   try {

@@ -10,14 +10,17 @@ export interface LocalHooks {
   runScripts(event: EventName, signal: AbortSignal): Promise<void>;
   /** Whether `hook` reads the response of another. */
   readsResponses(hook: AgentHook): boolean;
-  /** Undefined if the hook does not apply, or is held back by its debounce: then `later` is given its run. */
+  /**
+   * Undefined if the hook's condition is false, or if it is debounced. A debounced hook's run is passed to `later`
+   * when its window ends.
+   */
   run(
     hook: AgentHook,
     event: TimedEvent,
     signal: AbortSignal,
     later: (run: DebouncedRun) => void,
   ): Promise<Execution | undefined>;
-  /** Runs what debounces hold back. */
+  /** Runs at once the debounced hooks that are waiting. */
   flush(signal: AbortSignal): Promise<Execution[]>;
 }
 
@@ -36,12 +39,20 @@ export interface AgentHookQueueOptions {
 /** Their hooks clean up, so one failure does not skip the rest. */
 const CLEAN_UP_EVENTS: readonly EventName[] = ["pre-stop", "session-end", "error"];
 
-/** Takes an agent's events through their hooks, in order, in both hosts. */
+/**
+ * Takes an agent's events through their hooks. It runs those that belong in the agent one at a time, reports each
+ * event to the executor for the rest, and waits for the executor where the order of declaration requires it. Events
+ * reach the executor in the order in which they happened. The queue is in memory: if the process is killed, only
+ * the events that the executor has stored still get their hooks, and only those that run there.
+ */
 export class AgentHookQueue {
   readonly #options: AgentHookQueueOptions;
   readonly #work: TaskGroup;
   readonly #hookJobs = new SerialQueue();
-  /** Apart from the lane, so that an event which needs nothing from it is not held up by a slow script. */
+  /**
+   * Keeps reports to the executor in order. It is separate from `#hookJobs`, so that an event with no hook to run
+   * in the executor is reported without waiting for a slow script of an earlier event.
+   */
   readonly #reports = new SerialQueue();
   #lastRemote: { number: number; hooks: string[] } | undefined;
   #jobs = 0;
@@ -90,7 +101,7 @@ export class AgentHookQueue {
     return released.opened;
   }
 
-  /** Waits for every hook that runs here, those that the wait itself brings about too. */
+  /** Waits for every hook that runs here, including those that are queued during the wait. */
   async drain(): Promise<void> {
     while (this.#jobs > 0) await this.#hookJobs.run(() => Promise.resolve());
     this.#work.stop();
@@ -150,7 +161,7 @@ export class AgentHookQueue {
     return this.#reportFatal(executions);
   }
 
-  /** Whether one of `executions` fails the agent. */
+  /** Calls `onFailure` and returns true if one of `executions` failed under `on_error: fail`. */
   #reportFatal(executions: readonly Execution[]): boolean {
     const { hooks, onFailure } = this.#options;
     const fatal = executions.find(

@@ -5,7 +5,10 @@ export interface TimedEvent extends AgentEvent {
   time: number;
 }
 
-/** Some of an event's hooks, by their places in declaration order. The last part has no `until`. */
+/**
+ * A range of an event's hooks, by their positions in declaration order. An event is reported in several parts when
+ * a hook in the agent comes between two of the executor's. The last part has no `until`.
+ */
 export interface Part {
   from: number;
   until?: number;

@@ -8,7 +8,14 @@ export interface LifecycleOptions extends Omit<AgentHookQueueOptions, "onFailure
   onChange?(state: AgentState, events: readonly AgentEvent[]): void;
 }
 
-/** One agent's state, and the hooks that follow from it. The supervisor and the SDK each drive one. */
+/**
+ * One agent's state, and the hooks that follow from it. The supervisor and the SDK each drive one. Only `apply`
+ * changes the state, by the pure function `advance`, and it queues the resulting events in that order. The state is
+ * in memory and is not resumed after a crash.
+ *
+ * The phases are `created`, `starting`, `running`, `stopping` and `stopped`. An agent can enter `error` from any of
+ * them, and then stays in it while its stop events still fire.
+ */
 export class Lifecycle {
   readonly #options: LifecycleOptions;
   readonly #hookQueue: AgentHookQueue;

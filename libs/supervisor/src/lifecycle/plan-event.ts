@@ -7,12 +7,13 @@ export type EventStep =
   | { type: "scripts" }
   | { type: "report"; part: Part; hooks: string[] }
   | { type: "await"; hooks: string[] }
-  /** The transition that raised the event may go on. */
+  /** The blocking hooks have ended, so the caller that raised the event may go on. */
   | { type: "release" };
 
 /**
- * One event's hooks as steps in the agent. The executor is told of each unbroken row of its hooks when
- * their turn comes, and waited for only where a later hook or the transition needs it.
+ * Plans one event's hooks as steps for the agent. Consecutive hooks that run in the executor are reported to it as
+ * one part, when the hooks before them have ended. The agent waits for them only if a later hook runs in the agent,
+ * or if one is blocking.
  */
 export function planEvent(all: readonly AgentHook[], event: EventName, hasScripts: boolean): EventStep[] {
   const hooks = all.filter((hook) => hook.on.includes(event));
@@ -55,7 +56,10 @@ function reportFrom(hooks: readonly AgentHook[], from: number): EventStep {
   return { type: "report", part: { from, until }, hooks: names };
 }
 
-/** An empty part of a stop event makes the executor send its debounced calls, which nothing here may overtake. */
+/**
+ * Reports an empty part of a stop event, which makes the executor send its debounced calls, and waits for them.
+ * Otherwise a stop script or hook in the agent could run before an older state update.
+ */
 function flush(all: readonly AgentHook[]): EventStep[] {
   const hooks = all.filter((hook) => isRemote(hook) && hook.debounceMs).map(({ name }) => name);
   if (hooks.length === 0) return [];

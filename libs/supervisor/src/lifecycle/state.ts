@@ -54,7 +54,10 @@ export const CREATED: AgentState = {
   modelCalls: 0,
 };
 
-/** Every event has every variable, so that one hook can serve several events and none reads a stray from the environment. */
+/**
+ * Every event sets every variable, if only to an empty text. So one hook can serve several events, and a variable
+ * that an event has no value for is not looked up in the environment instead.
+ */
 export function eventOf(name: EventName, state: AgentState, own: Record<string, string> = {}): AgentEvent {
   return {
     name,

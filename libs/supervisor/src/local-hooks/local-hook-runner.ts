@@ -19,18 +19,22 @@ import { findScripts } from "./script-directories.ts";
 export interface LocalHookRunnerOptions {
   config: AgentConfig;
   identity: Identity;
-  /** The child's environment. */
+  /** The environment of the agent's process. */
   env: NodeJS.ProcessEnv;
   directories: readonly string[];
   graceMs: number;
   log: AgentLog;
   executor?: Executor;
   publishSignal?: HookHost["publishSignal"];
-  /** Aborts when the stop can wait no longer for start scripts and state updates. */
+  /** Aborts when a stop can wait no longer. It cuts off start scripts and activity-change hooks. */
   overdue: AbortSignal;
 }
 
-/** Runs the script directories, and the declared hooks that run in the agent. */
+/**
+ * Runs the script directories, and the declared hooks that run in the agent. It holds the responses that later
+ * hooks read, and for each debounced hook its latest event and one timer. All of that is in memory, so a hook that
+ * is waiting or running here is lost if the supervisor is killed.
+ */
 export class LocalHookRunner implements LocalHooks {
   readonly #options: LocalHookRunnerOptions;
   readonly #engine: HookEngine;
@@ -84,7 +88,8 @@ export class LocalHookRunner implements LocalHooks {
     if (!this.#engine.applies(hook, this.#occasion(hook, event))) return undefined;
     if (!hook.debounceMs || !isDebounced(event.name) || event.variables.STOP_REASON)
       return this.#execute(hook, event, signal);
-    // The window is not renewed, or a busy agent would never be heard from.
+    // A later event replaces the waiting one but does not restart the timer, or a busy agent's hook would never
+    // run.
     const timer =
       this.#debounced.get(hook)?.timer ??
       setTimeout(() => later((due) => this.#runDebounced([hook], due)), hook.debounceMs);

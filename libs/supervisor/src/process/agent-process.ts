@@ -7,7 +7,11 @@ const ADVICE: Record<string, string> = {
   EACCES: "It is not executable.",
 };
 
-/** Its input ends without a line only if the supervisor was killed. An agent that is reported lost must not work on. */
+/**
+ * A shell script that ends the agent if the supervisor is killed, since an agent that is reported lost must not go
+ * on working. The supervisor writes it a line when the agent exits. If its input closes without one, the supervisor
+ * has died, and it sends SIGTERM, then SIGKILL after the grace period.
+ */
 const WATCHDOG = `read line && exit
 kill -s TERM -- "$1" || exit
 left=$2
@@ -21,7 +25,11 @@ export interface AgentProcessOptions {
   shareTerminal: boolean;
 }
 
-/** The agent's process, with whatever it starts. */
+/**
+ * The agent's operating-system process. Unless it shares the terminal, it has a process group of its own, so that a
+ * signal also reaches whatever it has started. It is running until `exitCode` is set, and is never signalled after
+ * that. If the supervisor is killed, a watchdog process ends the agent.
+ */
 export class AgentProcess {
   /** The exit code, or as in a shell 128 and the number of the signal that killed it. */
   readonly exited: Promise<number>;
@@ -32,7 +40,7 @@ export class AgentProcess {
     this.#target = target;
     const args = ["-c", WATCHDOG, "weir-agent-watchdog", String(target), String(Math.ceil(graceMs / 1000))];
     const watchdog = spawn("/bin/sh", args, { stdio: ["pipe", "ignore", "ignore"], detached: true });
-    // An image with no shell goes without one.
+    // In an image that has no shell, the agent runs without a watchdog.
     watchdog.on("error", () => watchdog.unref());
     watchdog.stdin.on("error", () => watchdog.unref());
     this.exited = new Promise((resolve) => {
@@ -49,7 +57,7 @@ export class AgentProcess {
     options: AgentProcessOptions,
   ): Promise<AgentProcess> {
     const { env, graceMs, shareTerminal } = options;
-    // In a session of its own it still reads and writes the terminal, but a Ctrl-C reaches only the supervisor.
+    // Detached, it still reads and writes the terminal, but a Ctrl-C reaches only the supervisor.
     const child = spawn(program, args, { env, stdio: "inherit", detached: !shareTerminal });
     if (child.pid !== undefined)
       return new AgentProcess(child, shareTerminal ? child.pid : -child.pid, graceMs);

@@ -2,10 +2,17 @@ import type { AgentProcess } from "./agent-process.ts";
 
 const STOPPING = ["SIGINT", "SIGTERM"] as const;
 const FORWARDED = ["SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGWINCH", "SIGCONT"] as const;
-/** A launcher such as npx passes on the Ctrl-C that the terminal has sent already. */
+/**
+ * A launcher such as npx passes on the Ctrl-C that the terminal has sent already. A second signal within this time
+ * is taken for that copy, and not for a second request.
+ */
 const ECHO_MS = 500;
 
-/** The supervisor's signals: requests to stop, and those that are the child's. */
+/**
+ * Handles the operating system's signals to the supervisor until `close`. The first SIGINT or SIGTERM aborts
+ * `stop`, which begins an orderly stop, and a later one aborts `hurry`, which ends the waiting. Neither is undone.
+ * Other signals, such as SIGHUP, are forwarded to the agent's process once there is one.
+ */
 export class ProcessSignals {
   agentProcess: AgentProcess | undefined;
   /** The first request to stop. */

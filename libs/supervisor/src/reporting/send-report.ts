@@ -1,7 +1,7 @@
 import { connect } from "node:net";
 import type { Report } from "./report.ts";
 
-/** Names the supervisor's socket in the child's environment. */
+/** Names the supervisor's socket in the agent's environment. */
 export const SOCKET_VARIABLE = "WEIR_AGENT_SOCKET";
 /** The whole answer to a report that was taken. Any other is the reason why it was not. */
 export const TAKEN = "ok";

@@ -28,7 +28,9 @@ import type { LiveAgent } from "./live-agent.ts";
 import type { LiveAgents } from "./live-agents.ts";
 import { afterRegistration, afterRelease, afterReport, isFinished, summaryOf } from "./record-transitions.ts";
 
-/** Less than one attempt of a call between services. */
+/**
+ * Shorter than the timeout of one try of a call between services, so that the caller gets an answer and asks again.
+ */
 const LONGEST_WAIT_MS = 2_000;
 
 /** The calls that the owner of an agent's shard answers. */

@@ -32,7 +32,10 @@ import {
 import { ifReadable } from "../unreadable.ts";
 import type { IncomingEvent } from "./record-transitions.ts";
 
-/** A small event in a short queue rides in its agent's record, so that a report is one write. */
+/**
+ * A small event in a short queue is stored inside its agent's record, so that a report costs one write. Any other
+ * is stored separately, to keep the record small.
+ */
 const MAX_INLINE_BYTES = 1024;
 const MAX_INLINE_EVENTS = 64;
 
@@ -52,7 +55,11 @@ export function decodeAgent({ key, value }: Stored<Uint8Array>): AgentRecord | u
   return record?.summary?.id && keyOfAgent(record.summary.id) === key ? record : undefined;
 }
 
-/** Where agents are kept, and the one place that seals and unseals what they hand over. */
+/**
+ * Reads and writes agents' records, and the events that are stored separately from them. It is the one place that
+ * seals and unseals an agent's hooks, variables and queued events. It holds no state of its own. A separate event
+ * is written before the record that refers to it, so a crash in between leaves no entry without its event.
+ */
 export class AgentStore {
   readonly records: Records<typeof AgentRecordSchema>;
   readonly #events: Records<typeof WaitingEventSchema>;
@@ -96,7 +103,9 @@ export class AgentStore {
     });
   }
 
-  /** The queue's entry for an event that has `ahead` others before it. */
+  /**
+   * Seals an event that has `ahead` others before it, stores it separately if need be, and returns its queue entry.
+   */
   async keepEvent(
     id: string,
     { name, event, skipReason, raised }: IncomingEvent,
@@ -124,19 +133,25 @@ export class AgentStore {
     });
   }
 
-  /** The revision of the newest event that is kept apart from the agent's record, or 0. */
+  /** The revision of the agent's newest separately stored event, or 0. */
   async lastSeparateEvent(id: string): Promise<number> {
     const { stream, filter } = eventsOf(id);
     return (await getMessage(this.#broker, stream, { last_by_subj: filter }))?.sequence ?? 0;
   }
 
-  /** Removes one event that is kept apart from its record. No later event has its name. */
+  /**
+   * Removes one separately stored event. Names are not reused, so a purge that is held up cannot remove a later
+   * event.
+   */
   async eraseEvent(id: string, name: string): Promise<void> {
     const filter = subjects.bucketKey(buckets.agentEvents, keyOf(id, name));
     await this.#broker.jsm.streams.purge(streamOfBucket(buckets.agentEvents), { filter });
   }
 
-  /** Removes all up to a revision. Without that bound, a purge that was held up would take those of an agent that came back. */
+  /**
+   * Removes the agent's separately stored events up to revision `through`. Without that bound, a purge that was
+   * held up could remove the new events of a lost agent that has registered again.
+   */
   eraseEvents(id: string, through: number): Promise<void> {
     return trim(this.#broker, eventsOf(id), through + 1);
   }

@@ -22,7 +22,7 @@ const MAX_RESULTS = 500;
 const LAST_SECOND = 253_402_300_799n;
 const FINAL_STATES: readonly HookState[] = [HookState.SUCCEEDED, HookState.FAILED, HookState.SKIPPED];
 
-/** The hooks of a registration that is in order. */
+/** Returns the registration's hooks. Throws INVALID_ARGUMENT if it breaks a rule or a limit. */
 export function checkRegistration(request: RegisterAgentRequest): AgentHook[] {
   const { name, leaseMs, hooksJson } = request;
   checkName("agent's name", name);

@@ -1,4 +1,4 @@
-// How the windows of debounced hooks open and close. Nothing here acts.
+// Pure functions that open and close the windows of debounced hooks in an agent's record.
 import { create } from "@bufbuild/protobuf";
 import { timestampFromMs, timestampMs } from "@bufbuild/protobuf/wkt";
 import type { Hook } from "@weir/hooks";
@@ -27,7 +27,7 @@ export function withLatestEvent(
   }));
 }
 
-/** It is never longer than the hook's debounce, whatever the clock that stored it. */
+/** The time until the window ends, capped at the hook's debounce in case a replica with a wrong clock stored it. */
 export function timeLeft({ dueTime }: DebouncedHook, { debounceMs = 0 }: Hook, now: number): number {
   return dueTime ? Math.min(timestampMs(dueTime) - now, debounceMs) : 0;
 }

@@ -35,8 +35,9 @@ export function lifecycleEventOf(
 }
 
 /**
- * The entry's event. Undefined, and reported, if it cannot be read. One that is gone because a successor has handled it
- * is an error, since this replica must let the shard go.
+ * Reads the event of a queue entry. Undefined, and reported, if it cannot be read. But if another replica has
+ * written the agent's record, it may have handled and erased the event: then this throws, so that the shard's work
+ * here stops.
  */
 export async function readAgentEvent(
   { reportUnreadable }: ExecutorContext,
@@ -73,7 +74,7 @@ export async function deliverAgentEvent(
     };
     const before = earlier?.value ?? fresh;
     const { record, waitMs } = await runDueHooks(executor, job, before, stopSignals);
-    // No condition held.
+    // No hook's condition held, so there is nothing to record.
     if (record.handled && record.executions.length === 0) return record;
     if (record !== before && broker.up) {
       if ((await history.save(event, record, earlier?.revision ?? 0)) === "conflict") continue;

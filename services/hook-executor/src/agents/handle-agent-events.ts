@@ -50,7 +50,8 @@ async function handleAgentEvent(
   if (!reported) return agent.change((record) => ({ record: { ...record, queue: record.queue.slice(1) } }));
   const { type, fromHook, untilHook } = reported;
   const attached = agent.setup.hooks.filter(({ on }) => on.includes(type));
-  // A part that leaves all hooks to the next comes before the agent's script directories.
+  // An agent may send an empty first part of a stop event before it runs its own scripts or hooks. That part asks
+  // for the debounced calls to be sent first, so it counts even if the event has no hooks.
   const hasHooks = attached.length > 0 || untilHook !== undefined;
   const stops = hasHooks && (type === "pre-stop" || type === "session-end");
   if (stops) await debouncer.flush();
@@ -77,7 +78,7 @@ async function handleAgentEvent(
     { event, entry, hooks: now, settled, onStored },
     stopSignals,
   );
-  // A flush that the drain cut short has to be made again.
+  // If the shard's stop interrupted the hooks or the flush, the event stays queued for the shard's next owner.
   if (!history || (stops && agent.record.debounced.length > 0)) return;
 
   await agent.change((before) => ({

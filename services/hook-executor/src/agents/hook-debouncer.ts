@@ -18,18 +18,26 @@ import {
 import type { LiveAgent } from "./live-agent.ts";
 import { summaryOf } from "./record-transitions.ts";
 
-/** How long stop hooks wait for the last debounced calls: a healthy receiver's answer, and little of a grace period. */
+/**
+ * How long stop hooks wait for the last debounced calls. It is enough for a healthy receiver to answer, and takes
+ * little of the agent's grace period.
+ */
 const FLUSH_MS = 1_000;
 
 export const TOO_LATE = "the agent's stop hooks had begun";
 
-/** Sends an agent's debounced hooks, each beside the queue and beside the others. */
+/**
+ * Sends one agent's debounced hooks. Each hook with an open window has one sender task, which waits for the window
+ * to end and then delivers its latest event. So a hook's calls stay in order, and delay neither other hooks nor the
+ * agent's event queue, except that stop hooks wait for `flush`. The windows are in the agent's stored record, so
+ * after a crash the shard's next owner goes on with them.
+ */
 export class HookDebouncer {
   readonly #executor: ExecutorContext;
   readonly #agent: LiveAgent;
   readonly #stopping: StopSignals;
   readonly #spawn: (task: () => Promise<void>) => void;
-  /** By hook name: what gives up the deliveries of a hook whose window is open. */
+  /** The running senders, by hook name. Aborting one gives up its deliveries. */
   readonly #senders = new Map<string, AbortController>();
   #flushing = false;
 
@@ -45,7 +53,7 @@ export class HookDebouncer {
     this.#spawn = spawn;
   }
 
-  /** Takes up the windows that have opened. */
+  /** Starts a sender for each open window that has none. */
   startSenders(): void {
     for (const { hook: name } of this.#agent.record.debounced) {
       if (this.#senders.has(name)) continue;
@@ -97,7 +105,7 @@ export class HookDebouncer {
     const reported = await readAgentEvent(this.#executor, agent, entry);
     if (!reported) return agent.change((record) => ({ record: afterSend(record, hook) }));
     const event = lifecycleEventOf(agent, `${entry.name}/${hook.name}`, reported);
-    // Its condition held when the event's turn came.
+    // The condition is left out, because it was checked when the event entered the window.
     const delivery = { event, entry, hooks: [{ ...hook, condition: undefined }] };
     const draining = either(this.#stopping.draining, givenUp);
     const cutOff = either(this.#stopping.cutOff, givenUp);
@@ -131,7 +139,7 @@ export class HookDebouncer {
     await history.save(event, finishRecord(record, TOO_LATE), earlier?.revision ?? 0);
   }
 
-  /** An agent that came back may have registered other hooks. */
+  /** Drops the window of a hook that no longer exists: a lost agent may register again with other hooks. */
   async #forget(name: string): Promise<void> {
     await this.#agent.change((record) => ({
       record: { ...record, debounced: record.debounced.filter(({ hook }) => hook !== name) },

@@ -8,7 +8,7 @@ import { newestFirst } from "../history/newest-first.ts";
 import { AgentStore } from "./agent-store.ts";
 import { displayedSummary } from "./record-transitions.ts";
 
-/** Any replica can answer these, from the agents' records alone. */
+/** Lists agents, and finds one by id or name. These read only the stored records, so any replica can answer. */
 export function listAgentsRoutes(broker: Broker, signal: AbortSignal): Route[] {
   const store = new AgentStore(broker, broker.secrets);
   const latestNamed = async (name: string): Promise<AgentSummary | undefined> => {

@@ -10,14 +10,25 @@ import { type IncomingEvent, isFinished, type RecordChange } from "./record-tran
 
 const MAX_QUEUE = 5_000;
 
-/** One agent as the owner of its shard holds it: the stored record, and the only way to change that. */
+/**
+ * One agent in the memory of the replica that owns its shard: a copy of its stored record, and its unsealed hooks.
+ * Every change goes through `change`, one at a time and by compare-and-set, and the copy changes only after the
+ * write. If a write fails, the shard's work stops and starts again from the stored records, as it does after a
+ * crash.
+ *
+ * The record's lease is its state: none before it registers, then `HELD`, and `RELEASED` at its end or `LOST` after
+ * a silence. A lost agent may register again. It is finished once it holds no lease and has no event left.
+ */
 export class LiveAgent {
   readonly id: string;
   readonly store: AgentStore;
   readonly changed: Notifier = new Notifier();
-  /** For how long it has made no call, of the time in which it could have. */
+  /**
+   * How long the agent has made no call, counting only time in which this replica and a gateway could have taken
+   * one.
+   */
   silentMs = 0;
-  /** The calls under way, during which it stays in memory. */
+  /** How many calls for this agent are under way. It is not removed from memory while there are any. */
   calls = 0;
   /** The history of the event at the head of the queue, as last stored. */
   progress: { name: string; record: HookRecord } | undefined;
@@ -27,7 +38,7 @@ export class LiveAgent {
   #revision: number;
   #setup: AgentSetup | undefined;
 
-  /** `onDoubt` hears of a failed write, after which the record held here may not be the stored one. */
+  /** `onUncertain` is called when the record held here may differ from the stored one, as after a failed write. */
   constructor(
     id: string,
     store: AgentStore,
@@ -86,7 +97,10 @@ export class LiveAgent {
     return (await this.store.get(this.id)).revision !== this.#revision;
   }
 
-  /** A refusal makes no write, which would have shown that a former owner of the shard has changed the record. */
+  /**
+   * Runs `decide`. If that refuses the request, nothing is written, so no compare-and-set would reveal that the
+   * refusal rests on an outdated copy. The stored revision is therefore checked before the refusal is passed on.
+   */
   async #decide(decide: (record: AgentRecord) => RecordChange): Promise<RecordChange> {
     try {
       return decide(this.#record);
@@ -98,7 +112,10 @@ export class LiveAgent {
     }
   }
 
-  /** An event that leads to nothing is not queued, so activity that no hook follows leaves no text behind. */
+  /**
+   * Makes the queue entries for new events. An event that gives the executor nothing to do is left out, so the text
+   * of activity that no hook listens to is never stored.
+   */
   #queueEntries(
     { summary, queue }: AgentRecord,
     incoming: readonly IncomingEvent[],
@@ -140,7 +157,7 @@ export class LiveAgent {
   }
 }
 
-/** The events that a record refers to and does not hold. */
+/** The names of the events that a record refers to, but that are stored separately in the bucket of agent events. */
 function separateEventNames({ queue, debounced }: AgentRecord): Set<string> {
   const entries = [...queue, ...debounced.flatMap(({ latest, sending }) => [latest, sending])];
   return new Set(entries.flatMap((entry) => (entry?.sealed.length === 0 ? [entry.name] : [])));

@@ -7,7 +7,11 @@ import { handleAgentEvents } from "./handle-agent-events.ts";
 import { LiveAgent } from "./live-agent.ts";
 import { isFinished } from "./record-transitions.ts";
 
-/** The agents of one shard that have a lease or work left. The others are in the broker alone. */
+/**
+ * The agents of one shard that are in memory: those with a lease, events left to handle, or a call under way. Each
+ * id has at most one `LiveAgent`, and one task that runs its hooks. Other agents are loaded from the broker when a
+ * call names them. After a crash, the shard's next owner fills a new set from the stored records.
+ */
 export class LiveAgents {
   readonly #executor: ExecutorContext;
   readonly #store: AgentStore;
@@ -26,7 +30,7 @@ export class LiveAgents {
     return [...this.#entries.values()].map(({ agent }) => agent);
   }
 
-  /** Takes an agent in and starts on its hooks, unless it is here already. */
+  /** Adds an agent and starts the task that runs its hooks, unless it is here already. */
   admit(id: string, stored: Stored<AgentRecord>): LiveAgent {
     const entry = this.#entries.get(id);
     if (entry) return entry.agent;

@@ -1,4 +1,4 @@
-// What registering, reporting, losing and ending do to an agent's record. Nothing here acts.
+// Pure functions that say how a registration, a report, a lost lease and a release change an agent's record.
 import { create } from "@bufbuild/protobuf";
 import { timestampFromMs } from "@bufbuild/protobuf/wkt";
 import type { Hook } from "@weir/hooks";
@@ -30,14 +30,20 @@ export function summaryOf({ summary }: AgentRecord): AgentSummary {
   return summary ?? create(AgentSummarySchema);
 }
 
-/** The record keeps what the agent last reported, because it may come back. */
+/**
+ * The summary that users see. A failed agent shows as `error` and a lost one as `stopped`, but the record keeps the
+ * phase that the agent last reported, because a lost agent may come back.
+ */
 export function displayedSummary(record: AgentRecord): AgentSummary {
   const summary = summaryOf(record);
   if (record.failure) return { ...summary, phase: "error", activity: "" };
   return summary.lease === LeaseState.LOST ? { ...summary, phase: "stopped", activity: "" } : summary;
 }
 
-/** For an agent that is new or lost. */
+/**
+ * Registers an agent that is new or was lost. If its loss fired pre-stop and it is not stopping, post-start is
+ * raised again to undo what those hooks did.
+ */
 export function afterRegistration(
   before: AgentRecord,
   request: RegisterAgentRequest,
@@ -95,7 +101,8 @@ export function afterReport(before: AgentRecord, events: readonly AgentEvent[]):
     const next = (variables.PHASE ?? phase).slice(0, MAX_STATE_LENGTH);
     const doing = next === "running" ? (variables.ACTIVITY ?? activity).slice(0, MAX_STATE_LENGTH) : "";
     const { [type]: _reached, ...nextHook } = record.nextHook;
-    // A start counts from its first part and a stop from its last, so that a loss in between still cleans up.
+    // An event may be reported in parts. A start counts as reported from its first part, and a stop only from its
+    // last, so that an agent that is lost between two parts still gets its stop hooks.
     const counts = type === "post-start" || untilHook === undefined;
     record = {
       ...record,
@@ -105,13 +112,17 @@ export function afterReport(before: AgentRecord, events: readonly AgentEvent[]):
       reported: MILESTONES.filter(
         (each) => (counts && each === type) || (type !== "post-start" && record.reported.includes(each)),
       ),
-      // A start that is reported late needs a stop of its own.
+      // If post-start arrives after a loss has fired the stop hooks, they must fire again at the real end.
       firedByLoss: type === "post-start" ? [] : record.firedByLoss,
     };
   }
   return { record, incoming };
 }
 
+/**
+ * Marks the lease as lost, and raises the stop events that the agent has not reported and no earlier loss has
+ * fired.
+ */
 export function afterLoss(before: AgentRecord, now: number): RecordChange {
   const summary = summaryOf(before);
   const owed = (
@@ -139,7 +150,7 @@ export function afterRelease(record: AgentRecord, now: number): AgentRecord {
   return { ...record, summary: { ...summary, lease: LeaseState.RELEASED, endTime: timestampFromMs(now) } };
 }
 
-/** The lease is gone and so is the work, which leaves no use for anything sealed. */
+/** Whether the agent holds no lease and has no event left to handle, so that its sealed values can be erased. */
 export function isFinished(record: AgentRecord): boolean {
   return summaryOf(record).lease !== LeaseState.HELD && record.queue.length + record.debounced.length === 0;
 }

@@ -7,13 +7,17 @@ import type { LiveAgents } from "./live-agents.ts";
 import { afterLoss, summaryOf } from "./record-transitions.ts";
 
 const TICK_MS = 200;
-/** A shard without agents looks less often, since sixteen of them ticking were most of an idle server's work. */
+/**
+ * A shard without agents checks less often. Otherwise the ticks of sixteen shards are most of an idle server's
+ * work.
+ */
 const IDLE_MS = 1_000;
 const GATEWAY_TIMEOUT_MS = 1_000;
 
 /**
- * Declares silent agents lost. Leases are in memory alone, so a new owner of the shard starts each afresh and
- * waits for no expiry event. Silence is counted in ticks, so that time in which this process stood still is not.
+ * Declares an agent lost once it has been silent for its whole lease. Silence is kept only in memory, so when a
+ * shard moves, each of its agents gets a full lease again. It is counted in ticks and not by the clock, so that
+ * time in which this process was frozen does not count against an agent.
  */
 export function watchLeases(
   executor: ExecutorContext,
@@ -27,7 +31,8 @@ export function watchLeases(
       ({ record, isReadable }) => isReadable && summaryOf(record).lease === LeaseState.HELD,
     );
     for (const agent of held) agent.silentMs += TICK_MS;
-    // Half a lease means a missed renewal. From then on a gateway has to answer at every tick.
+    // Silence for half a lease means a missed renewal, which may be the fault of the gateways. So from then on,
+    // each tick caps the silence at the time for which a gateway has been up.
     if (!held.some((agent) => agent.silentMs > leaseOf(agent) / 2)) return;
     const uptimeMs = await gatewayUptime(executor);
     for (const agent of held) agent.silentMs = Math.min(agent.silentMs, uptimeMs);

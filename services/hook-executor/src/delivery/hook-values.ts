@@ -5,7 +5,7 @@ import { type Secrets, seal, unseal } from "@weir/secrets";
 
 export type TextMap = Readonly<Record<string, string>>;
 
-/** What hooks can read beside their event. Any of it may be a secret. */
+/** The values that hooks can read beside their event's variables. Any of them may be a secret. */
 export interface HookValues {
   metadata: TextMap;
   env: TextMap;
@@ -18,6 +18,7 @@ export interface HookSetup extends HookValues {
   hooks: readonly Hook[];
 }
 
+/** Encrypts values for storage. They can be unsealed only with the same `context`. */
 export function sealHookValues(
   secrets: Secrets,
   values: MessageInitShape<typeof HookMaterialSchema>,

@@ -12,7 +12,7 @@ import {
 } from "@weir/proto/weir/v1/hook_history";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 
-/** Each of their hooks gets its turn, since there is no transition left to abort. */
+/** The hooks of these events clean up, so the rest still run after one with `on_error: fail` has failed. */
 const CLEAN_UP_EVENTS: ReadonlySet<string> = new Set(["pre-stop", "session-end", "error"]);
 
 export type NextStep = { kind: "try"; hook: Hook } | { kind: "wait"; ms: number } | { kind: "finish" };
@@ -39,7 +39,7 @@ export function nextStep(record: HookRecord, hooks: readonly Hook[], now: number
     const execution = executionOf(record, hook);
     if (execution && execution.state !== HookState.RETRYING) continue;
     const ms = execution?.retryTime ? timestampMs(execution.retryTime) - now : 0;
-    // A wait longer than any that is ever planned was stored by a clock that is wrong.
+    // No retry is planned this far ahead, so a longer wait was stored by a replica with a wrong clock. Try now.
     return ms > 0 && ms <= 2 * LONGEST_RETRY_DELAY_MS ? { kind: "wait", ms } : { kind: "try", hook };
   }
   return { kind: "finish" };
@@ -86,7 +86,10 @@ export function skippedExecution(hook: Hook, skipReason: string): HookExecution 
   return create(HookExecutionSchema, { hook: hook.name, state: HookState.SKIPPED, skipReason, inAgent });
 }
 
-/** `hooks` without those whose condition is false, or was when their turn came. */
+/**
+ * `hooks` without those whose condition is false. A condition is not judged again once the record has reached its
+ * hook: a hook that has begun stays in, and one that was passed over stays out.
+ */
 export function applicableHooks(
   record: HookRecord,
   hooks: readonly Hook[],
@@ -105,7 +108,10 @@ export function fatalHook(record: HookRecord, hooks: readonly Hook[]): Hook | un
   );
 }
 
-/** Skips the hooks that a fatal failure leaves behind. */
+/**
+ * After a hook with `on_error: fail` has failed, marks those that have not begun as skipped, except on a clean-up
+ * event.
+ */
 export function afterFailure(record: HookRecord, hooks: readonly Hook[]): HookRecord {
   const fatal = fatalHook(record, hooks);
   if (!fatal || CLEAN_UP_EVENTS.has(record.event?.type ?? "")) return record;

@@ -5,6 +5,7 @@ import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import { digestOf } from "../events/lifecycle-event.ts";
 import type { HookValues } from "./hook-values.ts";
 
+/** What the engine needs to run `hook` for `event`: the variables, and a hook id that is the same on every repeat. */
 export function occasionOf(event: LifecycleEvent, hook: string, values: HookValues): Occasion {
   const responses = Object.entries(values.responses);
   return {

@@ -28,9 +28,12 @@ export interface RoundResult {
 }
 
 /**
- * Tries hooks in order until all have ended, one has to wait, one that an agent waits for has ended, or the
- * shard stops. Nothing is written before a call: the stored event already promises it. So an event whose
- * hooks need no retry costs one write to the history, however many they are.
+ * Tries an event's hooks in order, and returns the record for the caller to save. It returns when all have ended,
+ * when one has to wait for its retry, or when the shard stops. It also returns after a hook that an agent may be
+ * waiting for, so that the result is saved and reaches the agent before the next hook begins.
+ *
+ * Nothing is written before a call, because the event is stored already and is handled again after a crash. So a
+ * Story's or stream's event whose hooks need no retry costs one write to the history, however many they are.
  */
 export async function runDueHooks(
   executor: ExecutorContext,

@@ -7,7 +7,9 @@ import type { Secrets } from "@weir/secrets";
 import { ifReadable, type ReportUnreadable } from "../unreadable.ts";
 import { sealHookValues, type TextMap, unsealHookValues } from "./hook-values.ts";
 
-/** Four responses of the largest size. They share a record with their agent's other state. */
+/**
+ * Space for four responses of the largest size. An agent's responses must fit in its record beside its other state.
+ */
 const MAX_BYTES = 256 * 1024;
 
 export function isResponseUsed(name: string, hooks: readonly Hook[]): boolean {
@@ -27,7 +29,11 @@ export function keptResponses(responses: TextMap, hooks: readonly Hook[]): TextM
   return Object.fromEntries(kept);
 }
 
-/** The responses of each Story run and stream run, for the hooks of its later events. */
+/**
+ * The HTTP responses that hooks of each Story run and stream run have captured, for the hooks of its later events
+ * to read. They are sealed in one record for each run, which is written by compare-and-set. Nothing is kept in
+ * memory, so a crash loses no response that was saved.
+ */
 export class RunResponses {
   readonly #records: Records<typeof RunResponsesSchema>;
   readonly #broker: Broker;

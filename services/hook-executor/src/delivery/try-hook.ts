@@ -20,7 +20,10 @@ export interface DueHook {
   record: HookRecord;
 }
 
-/** Performs a hook's action once and reports it. Undefined if `signal` cut it off, which counts as no try. */
+/**
+ * Performs a hook's action once, logs and counts the try, and returns the execution with that try added. Undefined
+ * if `signal` cut it off, which counts as no try.
+ */
 export async function tryHook(
   executor: ExecutorContext,
   due: DueHook,
@@ -60,7 +63,10 @@ export async function tryHook(
   return { execution, response };
 }
 
-/** A redrive has a span of its own, since that of the failed execution has ended. */
+/**
+ * A retry continues the span that began with the first try. A redrive starts a new one, because the span of the
+ * failed execution has ended.
+ */
 function attemptOf(earlier: HookExecution | undefined, now: number): Attempt {
   const first = earlier?.state === HookState.RETRYING ? earlier.tries[0]?.startTime : undefined;
   return { number: (earlier?.tries.length ?? 0) + 1, firstStartedAt: first ? timestampMs(first) : now };
@@ -74,7 +80,8 @@ async function perform(
   signal: AbortSignal,
 ): Promise<TryResult | undefined> {
   if (hook.action.type !== "signal") return engine.try(hook, occasion, signal, attempt);
-  // An engine of its own, because how far back to look for an earlier copy depends on the event.
+  // Publishing needs this event's `since` to recognise a repeat, and the shared engine's host cannot know that. So
+  // a signal action gets an engine of its own.
   const publisher = new HookEngine({
     ...host,
     publishSignal: (outgoing) => publishHookSignal(broker, outgoing, since),

@@ -16,7 +16,7 @@ import type { ReportUnreadable } from "../unreadable.ts";
 /** How often events look whether their unreadable definition has been applied again. */
 const LOOK_AGAIN_MS = 2_000;
 
-/** What an owner declares. */
+/** The hooks and `env` in the definition of a Story or a stream. */
 export interface DeclaredHooks {
   hooks: readonly Hook[];
   env: Readonly<Record<string, string>>;
@@ -29,13 +29,19 @@ interface DefinitionReader {
   busy: Promise<unknown>;
   /** A read that has not begun, which everyone who asks until then can share. */
   next?: Promise<HookLookup>;
-  /** It has no source while the definition cannot be opened. */
+  /** The last definition read and its parsed form. There is no `source` while the definition cannot be unsealed. */
   parsed?: { source?: JsonValue; lookup: HookLookup };
 }
 
 const NOTHING: DeclaredHooks = { hooks: [], env: {} };
 
-/** The hooks of events' owners. Every answer comes from a read that began after its question. */
+/**
+ * Looks up the hooks that an event's Story or stream declares in its applied definition. Every answer comes from a
+ * read of the broker that began after the question, so an event never misses a definition applied before it. An
+ * owner has one read in flight, and all who ask meanwhile share the next.
+ *
+ * It keeps each owner's last parsed definition only to avoid parsing it again, so a crash loses nothing.
+ */
 export class AppliedHooks {
   readonly #definitions: Definitions;
   readonly #readers = new Map<string, DefinitionReader>();
@@ -54,7 +60,7 @@ export class AppliedHooks {
     const lookup = reader.busy.then(() => this.#read(event, reader));
     reader.next = lookup;
     reader.busy = Promise.allSettled([lookup]).then(() => {
-      // A stream needs no definition, so there is no end to the names that have none.
+      // A stream can be used without a definition, under any name. Keeping a reader for each would leak memory.
       if (!reader.parsed && !reader.next) this.#readers.delete(owner);
     });
     return lookup;
@@ -103,7 +109,7 @@ function parse({ kind }: DefinitionName, source: JsonValue): HookLookup {
     const { hooks, env } = kind === "Story" ? parseStory(source) : parseStream(source);
     return { hooks, env };
   } catch {
-    // The error may quote the definition, secrets and all.
+    // The error is dropped, because it may quote secrets from the definition.
     return "invalid";
   }
 }

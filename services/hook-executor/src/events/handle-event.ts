@@ -12,12 +12,16 @@ import type { DeclaredHooks } from "./applied-hooks.ts";
 import type { StoredEvent } from "./event-log.ts";
 import { parseEvent } from "./lifecycle-event.ts";
 
-/** How long an event waits for its definition to be applied again. Meanwhile its shard's later events cannot be removed. */
+/**
+ * How long an event whose definition cannot be unsealed waits for it to be applied again. The wait is bounded
+ * because it holds the shard's cursor back, and so keeps later events from being removed.
+ */
 const UNREADABLE_WAIT_MS = 24 * 3_600_000;
 
 /**
- * Runs the hooks of a Story's or stream's event to their end, unless the shard stops first. Each round starts
- * from stored state, so a retry is the same whether this replica waited for it or took it over.
+ * Runs the hooks of a Story's or stream's event to their end and saves the history record, unless the shard stops
+ * first. Each round reads the definition and the record again, so a retry goes the same way whether this replica
+ * waited for it or took the shard over meanwhile.
  */
 export async function handleEvent(
   executor: ExecutorContext,

@@ -4,9 +4,12 @@ import { timestampDate } from "@bufbuild/protobuf/wkt";
 import { keyOf, ownerOf } from "@weir/broker";
 import { type LifecycleEvent, LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
 
-/** No owner or run that Weir accepts comes near it, and a history key that is much longer would not fit in a subject. */
+/** A much longer history key would not fit in a NATS subject. No owner and run that Weir accepts come near this. */
 const MAX_KEY_LENGTH = 2_560;
-/** Of the parts of an event that go into its history, which must stay far below the broker's largest message. */
+/**
+ * Bounds the event without its variables, which is copied into a history record that must fit in one broker
+ * message.
+ */
 const MAX_RECORDED_BYTES = 16 * 1024;
 
 /** Undefined for bytes that are not a whole event, or that give an event whose history could not be stored. */

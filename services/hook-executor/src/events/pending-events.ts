@@ -2,9 +2,14 @@ import { type Broker, replay, streams } from "@weir/broker";
 import type { TaskGroup } from "@weir/tasks";
 import { nextOfRun, type StoredEvent } from "./event-log.ts";
 
-/** Runs under way at once. Over all shards, this makes at most 512 calls for one owner. */
+/**
+ * How many of an owner's runs are handled at once in one shard. Over 16 shards, that is at most 512 calls at once.
+ */
 export const MAX_RUNS = 32;
-/** How much waits in memory for one of those places. The rest waits in the broker alone. */
+/**
+ * How many events wait in memory for a run to finish. Later ones are read from the broker again when there is
+ * space.
+ */
 export const MAX_WAITING = 512;
 const MAX_WAITING_BYTES = 1024 * 1024;
 
@@ -17,7 +22,10 @@ export interface PendingEventsOptions {
   handle(event: StoredEvent): Promise<void>;
 }
 
-/** The sequences of a run's event under way and of its newest. Those between are read when their turn comes. */
+/**
+ * A run that is being handled: the sequences of its current event and of the newest one seen. Its events after the
+ * current one are not kept in memory, and are read from the broker one by one.
+ */
 interface ActiveRun {
   current: number;
   newest: number;
@@ -31,8 +39,12 @@ interface Overflow {
 }
 
 /**
- * One owner's unhandled events in one shard. Runs go side by side, and each run's events in order.
- * It takes any number of events in bounded memory, by forgetting what it can read again.
+ * The unhandled events of one owner (a Story or a stream) in one shard. Up to `MAX_RUNS` runs are handled at once,
+ * and each run's events in order. Memory stays bounded: once the wait queue is full, only the range of the later
+ * events is noted, and they are read from the broker again when the queue has emptied.
+ *
+ * Nothing here is stored. The shard's cursor never passes `oldest`, so after a crash every unhandled event is read
+ * again.
  */
 export class PendingEvents {
   readonly #options: PendingEventsOptions;
@@ -86,7 +98,7 @@ export class PendingEvents {
     }
   }
 
-  /** Hands `event` to its run. False if that run has no place yet. */
+  /** Hands `event` to its run, and starts that run if need be. False if `MAX_RUNS` other runs are under way. */
   #admit(event: StoredEvent): boolean {
     const underWay = this.#runs.get(event.subject);
     if (underWay) {
@@ -118,7 +130,7 @@ export class PendingEvents {
     const { broker, filter } = this.#options;
     const { from } = overflow;
     for await (const event of replay(broker, { stream: streams.events, filter, from }, signal)) {
-      // One past the end has yet to come through `add`.
+      // An event beyond the range has not reached `add` yet. Keeping it here too would queue it twice.
       if (event.sequence > overflow.to || this.#isFull()) break;
       this.#keep(event);
       overflow.from = event.sequence + 1;

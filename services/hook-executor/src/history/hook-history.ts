@@ -6,7 +6,13 @@ import { newRecord } from "../delivery/next-step.ts";
 import { digestOf } from "../events/lifecycle-event.ts";
 import { ifReadable, type ReportUnreadable } from "../unreadable.ts";
 
-/** One record for each event that had hooks. Keys are `owner.run.event`, so either can be listed by a filter. */
+/**
+ * The stored history: one record for each event that had hooks, with every try and the time of the next retry. Keys
+ * are `owner.run.digest`, so a filter lists an owner's or a run's records. Writes are by compare-and-set.
+ *
+ * A record marked `handled` also keeps its event's hooks from running again. After a crash between a call and its
+ * save, the call is repeated with the same hook id.
+ */
 export class HookHistory {
   readonly #records: Records<typeof HookRecordSchema>;
   readonly #broker: Broker;

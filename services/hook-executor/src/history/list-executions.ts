@@ -25,7 +25,7 @@ export function listedExecution(
   return create(ListedExecutionSchema, { ref, event, execution, redrivable });
 }
 
-/** Any replica can answer it, from the history alone. */
+/** Lists hook executions, newest first. It reads only the stored history, so any replica can answer. */
 export function listExecutionsRoute(broker: Broker, signal: AbortSignal): Route {
   return route(HookService.method.listHookExecutions, async (request) => {
     const itemsOf = (data: Uint8Array): ListedExecution[] => {

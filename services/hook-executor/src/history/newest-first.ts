@@ -6,7 +6,7 @@ const MAX_READ = 10_000;
 const FIRST_WINDOW = 256;
 /** An item's position is its record's revision times this, plus its place in the record. */
 const ITEMS_PER_RECORD = 1_000;
-/** Leaves room in one reply. */
+/** Keeps a page well within the broker's largest message. */
 const MAX_BYTES = 512 * 1024;
 
 export interface PageQuery<Item> {

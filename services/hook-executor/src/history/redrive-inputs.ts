@@ -22,7 +22,11 @@ export function refOf(event: LifecycleEvent, hook: string): string {
   return `${digestOf(event)}:${hook}`;
 }
 
-/** Keeps what a redrive of `hook` needs and no more. A Story's or stream's definition is stored already. */
+/**
+ * Seals into the record the values that a redrive of `hook` needs, unless they would make it too large. An agent's
+ * hook and `env` are included, because they are erased when the agent ends. A Story's or stream's are read from its
+ * definition at the redrive.
+ */
 export function withRedriveInputs(
   secrets: Secrets,
   record: HookRecord,
@@ -50,7 +54,7 @@ export function withRedriveInputs(
   return bytes > MAX_BYTES ? record : { ...record, sealedRedrives };
 }
 
-/** Throws FAILED_PRECONDITION if it is there and cannot be opened. */
+/** Undefined if no inputs were kept for `hook`. Throws FAILED_PRECONDITION if they cannot be unsealed. */
 export function readRedriveInputs(
   secrets: Secrets,
   { event, sealedRedrives }: HookRecord,

@@ -16,10 +16,16 @@ import type { ExecutorContext } from "../executor-context.ts";
 import { listedExecution } from "./list-executions.ts";
 import { readRedriveInputs, withoutRedriveInputs } from "./redrive-inputs.ts";
 
-/** Beyond it, the oldest redrives make way, so that a record stays small. */
+/**
+ * Keeps a record small. Beyond this many tries the fifth is dropped each time, so the first four and the latest
+ * remain.
+ */
 const MAX_TRIES = 16;
 
-/** A try may outlast a call, whose repeat then joins it. */
+/**
+ * Tries a failed hook once more on request. The try may take longer than the caller waits before it repeats its
+ * request, so a request for an execution that is being redriven joins that try and starts no second one.
+ */
 export function redriveRoute(executor: ExecutorContext, cutOff: AbortSignal): Route {
   const underWay = new Map<string, Promise<ListedExecution>>();
   return route(HookService.method.redriveHook, async (request) => {
@@ -97,7 +103,7 @@ async function dueHook(
   };
 }
 
-/** It reads afresh, since another hook of the same event may have been redriven meanwhile. */
+/** Reads the record again before it writes, since another hook of the same event may have been redriven meanwhile. */
 async function storeExecution(
   { history }: ExecutorContext,
   event: LifecycleEvent,
