@@ -1,7 +1,7 @@
 import { Weir, type WeirOptions } from "@weir/sdk";
 import { readServerFile } from "@weir/sdk/find-server";
 import { Option } from "commander";
-import { parseName } from "./arguments.ts";
+import { parseName } from "./usage/argument-parsers.ts";
 
 export interface ClientOptions {
   data?: string;

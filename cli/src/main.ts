@@ -1,5 +1,5 @@
 import { messageOf } from "@weir/tasks";
-import { printable } from "./table.ts";
+import { printable } from "./output/printable.ts";
 
 const FAILURE = 1;
 
@@ -11,7 +11,7 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
 try {
   const args = process.argv.slice(2);
   const reported =
-    args[0] === "agent" && (await (await import("./agent-report.ts")).reportQuickly(args.slice(1)));
+    args[0] === "agent" && (await (await import("./agent/agent-report.ts")).reportQuickly(args.slice(1)));
   if (!reported) await (await import("./program.ts")).runProgram(args);
 } catch (error) {
   // A message may quote a name that someone else chose.

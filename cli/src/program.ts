@@ -1,13 +1,13 @@
 import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
-import { addExamples } from "./examples.ts";
+import { addExamples } from "./usage/help-examples.ts";
 
-interface Entry {
+interface CommandEntry {
   summary: string;
   load(): Promise<{ define(command: Command): void }>;
 }
 
-export const COMMANDS: Record<string, Entry> = {
+export const COMMANDS: Record<string, CommandEntry> = {
   init: { summary: "write a small working project", load: () => import("./commands/init.ts") },
   dev: { summary: "run the broker and all five services here", load: () => import("./commands/dev.ts") },
   demo: { summary: "take a recorded support call through Weir", load: () => import("./commands/demo.ts") },

@@ -1,11 +1,11 @@
 import { durationSchema } from "@weir/documents";
 import { DIALECTS, readStatus, STATUS_WORDS } from "@weir/supervisor/reporting";
 import { Argument, type Command, InvalidArgumentError, Option } from "commander";
-import { reportHook, reportStatus } from "../agent-report.ts";
-import type { RunOptions } from "../agent-run.ts";
-import { parseName } from "../arguments.ts";
+import { reportHook, reportStatus } from "../agent/agent-report.ts";
+import type { RunOptions } from "../agent/run-agent.ts";
 import { serverOption } from "../client.ts";
-import { addExamples } from "../examples.ts";
+import { parseName } from "../usage/argument-parsers.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 export function define(command: Command): void {
   command
@@ -54,7 +54,7 @@ export function define(command: Command): void {
     .addOption(serverOption())
     .passThroughOptions()
     .action(async (words: string[], options: RunOptions) => {
-      const { runAgent } = await import("../agent-run.ts");
+      const { runAgent } = await import("../agent/run-agent.ts");
       process.exitCode = await runAgent(words, options);
     });
   addExamples(run, [

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { type ClientOptions, serverOf, serverOption, withClient } from "../client.ts";
-import { titleOf } from "../definition-title.ts";
-import { addExamples } from "../examples.ts";
-import { readSourceFiles } from "../read-files.ts";
+import { titleOf } from "../definitions/definition-title.ts";
+import { readSourceFiles } from "../definitions/read-files.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 export function define(command: Command): void {
   command

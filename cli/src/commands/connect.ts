@@ -2,11 +2,11 @@ import { findServer } from "@weir/sdk/find-server";
 import { type ListenAddress, parseListenAddress, runCommand, Sidecar, serveUntil } from "@weir/sidecar";
 import { messageOf } from "@weir/tasks";
 import { type Command, InvalidArgumentError } from "commander";
-import { parseName } from "../arguments.ts";
 import { type ClientOptions, serverOf, serverOption } from "../client.ts";
-import { addExamples } from "../examples.ts";
-import { shellLine } from "../shell-line.ts";
+import { shellLine } from "../output/shell-line.ts";
 import { shutdownSignal } from "../shutdown.ts";
+import { parseName } from "../usage/argument-parsers.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 interface Options extends ClientOptions {
   run: string;

@@ -1,11 +1,11 @@
 import { type Weir, WeirError } from "@weir/sdk";
 import type { Command } from "commander";
-import { parseName } from "../arguments.ts";
 import { type ClientOptions, serverOf, serverOption, withClient } from "../client.ts";
-import { addExamples } from "../examples.ts";
-import { addPaging, type PagingOptions, printPage } from "../paging.ts";
-import { deadLettersTable } from "../stream-report.ts";
-import { printable, printableJson } from "../table.ts";
+import { addPaging, type PagingOptions, printPage } from "../output/paging.ts";
+import { printable, printableJson } from "../output/printable.ts";
+import { deadLettersTable } from "../output/stream-report.ts";
+import { parseName } from "../usage/argument-parsers.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 type Options = ClientOptions & PagingOptions;
 type Close = (weir: Weir, id: string) => Promise<void>;

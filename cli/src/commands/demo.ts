@@ -12,18 +12,18 @@ import { realTime } from "../../../examples/support-line/caller.ts";
 import { type Recording, readRecording } from "../../../examples/support-line/recording.ts";
 import { Terminal } from "../../../examples/support-line/terminal.ts";
 import { withClient } from "../client.ts";
-import { consoleLink } from "../console-link.ts";
-import { addExamples } from "../examples.ts";
-import { addLocalOptions, type LocalOptions, settingsOf } from "../local-options.ts";
-import { type LocalSettings, withLocalServer } from "../local-server.ts";
-import { shellLine } from "../shell-line.ts";
+import { consoleLink } from "../dev/console-link.ts";
+import { addLocalOptions, type LocalOptions, settingsOf } from "../dev/local-options.ts";
+import { type LocalSettings, withLocalServer } from "../dev/local-server.ts";
+import { shellLine } from "../output/shell-line.ts";
 import { shutdownSignal } from "../shutdown.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 // Both are relative to the bundle in dist/.
 const EXAMPLE = fileURLToPath(new URL("../examples/support-line/", import.meta.url));
 const BIN = fileURLToPath(new URL("weir.js", import.meta.url));
 /** Longer than all the retries of a hook take. */
-const HOOK_PATIENCE_MS = 60_000;
+const HOOK_TIMEOUT_MS = 60_000;
 
 export function define(command: Command): void {
   addLocalOptions(command)
@@ -78,9 +78,8 @@ async function playOnce(recording: Recording, settings: LocalSettings, stop: Abo
 }
 
 async function failWhenOverdue(signal: AbortSignal): Promise<void> {
-  await pause(HOOK_PATIENCE_MS, signal);
-  if (!signal.aborted)
-    throw new Error(`No webhook came within ${HOOK_PATIENCE_MS / 1000} s of the approval.`);
+  await pause(HOOK_TIMEOUT_MS, signal);
+  if (!signal.aborted) throw new Error(`No webhook came within ${HOOK_TIMEOUT_MS / 1000} s of the approval.`);
 }
 
 async function playLive(recording: Recording, settings: LocalSettings, stop: AbortSignal): Promise<void> {

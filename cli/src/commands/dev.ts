@@ -1,12 +1,12 @@
 import { untilAborted } from "@weir/tasks";
 import { createLogger } from "@weir/telemetry";
 import type { Command } from "commander";
-import { consoleLink } from "../console-link.ts";
-import { DevFiles } from "../dev-files.ts";
-import { addExamples } from "../examples.ts";
-import { addLocalOptions, type LocalOptions, settingsOf } from "../local-options.ts";
-import { withLocalServer } from "../local-server.ts";
+import { consoleLink } from "../dev/console-link.ts";
+import { DevFiles } from "../dev/dev-files.ts";
+import { addLocalOptions, type LocalOptions, settingsOf } from "../dev/local-options.ts";
+import { withLocalServer } from "../dev/local-server.ts";
 import { exitSoon, shutdownSignal } from "../shutdown.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 export function define(command: Command): void {
   addLocalOptions(command)

@@ -1,8 +1,8 @@
 import { formatProblem, isJsonObject, readDocuments } from "@weir/documents";
 import { compileText, type Scope } from "@weir/template";
 import type { Command } from "commander";
-import { addExamples } from "../examples.ts";
-import { readSourceFile } from "../read-files.ts";
+import { readSourceFile } from "../definitions/read-files.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 export function define(command: Command): void {
   command

@@ -2,9 +2,9 @@ import { statSync } from "node:fs";
 import { canonicalName } from "@weir/hooks";
 import { type Command, InvalidArgumentError } from "commander";
 import { type ClientOptions, serverOption } from "../client.ts";
-import { addExamples } from "../examples.ts";
-import { defineHistory, dryRunAgent } from "../hook-history.ts";
-import { dryRunFiles } from "../hooks-dry-run.ts";
+import { dryRunFiles } from "../hooks/dry-run.ts";
+import { defineHistory, dryRunAgent } from "../hooks/hook-history.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 interface TestOptions extends ClientOptions {
   var?: Map<string, string>;

@@ -2,12 +2,12 @@ import { mkdir, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Command } from "commander";
-import { parseName } from "../arguments.ts";
-import { addExamples } from "../examples.ts";
-import { shellLine } from "../shell-line.ts";
+import { printable } from "../output/printable.ts";
+import { shellLine } from "../output/shell-line.ts";
 import { starterFiles } from "../starter/files.ts";
-import { sourceOfWeir } from "../starter/own-source.ts";
-import { printable } from "../table.ts";
+import { sourceOfWeir } from "../starter/source-of-weir.ts";
+import { parseName } from "../usage/argument-parsers.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 export function define(command: Command): void {
   command

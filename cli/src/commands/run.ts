@@ -1,8 +1,8 @@
 import type { JsonObject } from "@weir/documents";
 import type { Command } from "commander";
-import { parseJsonObject, parseName } from "../arguments.ts";
 import { type ClientOptions, serverOf, serverOption, withClient } from "../client.ts";
-import { addExamples } from "../examples.ts";
+import { parseJsonObject, parseName } from "../usage/argument-parsers.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 interface Options extends ClientOptions {
   name?: string;

@@ -1,11 +1,11 @@
 import type { ListStoryRunsOptions, StoryRun } from "@weir/sdk";
 import { type Command, InvalidArgumentError } from "commander";
-import { parseName } from "../arguments.ts";
 import { type ClientOptions, serverOf, serverOption, withClient } from "../client.ts";
-import { addExamples } from "../examples.ts";
-import { printLine } from "../print-line.ts";
-import { runReport, runsTable } from "../run-report.ts";
-import { printable, printableJson } from "../table.ts";
+import { printLine } from "../output/print-line.ts";
+import { printable, printableJson } from "../output/printable.ts";
+import { runReport, runsTable } from "../output/story-run-report.ts";
+import { parseName } from "../usage/argument-parsers.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 interface Options extends ClientOptions {
   namespace?: string;

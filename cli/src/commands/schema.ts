@@ -1,6 +1,6 @@
 import { Argument, type Command } from "commander";
-import { addExamples } from "../examples.ts";
-import { SCHEMA_KINDS, type SchemaKind, schemaText } from "../file-schemas.ts";
+import { SCHEMA_KINDS, type SchemaKind, schemaText } from "../definitions/file-schemas.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 export function define(command: Command): void {
   command

@@ -11,10 +11,10 @@ import {
   writeShares,
 } from "@weir/secrets";
 import { type Command, InvalidArgumentError } from "commander";
-import { parseName } from "../arguments.ts";
-import { addExamples } from "../examples.ts";
-import { findSecrets, findSecretsDirectory, secretsOption } from "../find-secrets.ts";
-import { serviceUsers } from "../nats-users.ts";
+import { findSecrets, findSecretsDirectory, secretsOption } from "../credentials/find-secrets.ts";
+import { serviceUsers } from "../credentials/nats-users.ts";
+import { parseName } from "../usage/argument-parsers.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 export function define(command: Command): void {
   command.description("Create, read and rotate the secrets of a deployment.");

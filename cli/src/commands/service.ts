@@ -3,13 +3,13 @@ import { type Address, type Certificate, parseAddress, type Service } from "@wei
 import { messageOf } from "@weir/tasks";
 import { createLogger } from "@weir/telemetry";
 import { Argument, type Command, InvalidArgumentError, Option } from "commander";
-import { parseName, parseRate } from "../arguments.ts";
-import { addExamples } from "../examples.ts";
-import { certificateFor, type ListenOptions } from "../listen-security.ts";
-import { readServiceEnvironment, type ServiceEnvironment } from "../service-environment.ts";
-import { hostService } from "../service-host.ts";
+import { hostService } from "../service/host-service.ts";
+import { certificateFor, type ListenOptions } from "../service/listen-security.ts";
+import { readServiceEnvironment, type ServiceEnvironment } from "../service/service-environment.ts";
+import { readStreamRetention } from "../service/stream-retention.ts";
 import { exitSoon, shutdownSignal } from "../shutdown.ts";
-import { readStreamRetention } from "../stream-retention.ts";
+import { parseName, parseRate } from "../usage/argument-parsers.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 interface Options extends ListenOptions {
   listen?: Address;

@@ -1,10 +1,10 @@
 import type { Json } from "@weir/documents";
 import { measure } from "@weir/documents/go-duration";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { parseJson, parseName } from "../arguments.ts";
 import { type ClientOptions, serverOf, serverOption, withClient } from "../client.ts";
-import { addExamples } from "../examples.ts";
-import { printable, printableJson } from "../table.ts";
+import { printable, printableJson } from "../output/printable.ts";
+import { parseJson, parseName } from "../usage/argument-parsers.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 interface Options extends ClientOptions {
   delay?: number;

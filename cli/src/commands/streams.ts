@@ -1,11 +1,11 @@
 import type { StreamRunStatus } from "@weir/sdk";
 import { type Command, Option } from "commander";
-import { parseName } from "../arguments.ts";
 import { type ClientOptions, serverOf, serverOption, withClient } from "../client.ts";
-import { addExamples } from "../examples.ts";
-import { addPaging, type PagingOptions, printPage } from "../paging.ts";
-import { signalsTable, stepsTable, streamRunReport, streamRunsTable } from "../stream-report.ts";
-import { printable, printableJson } from "../table.ts";
+import { addPaging, type PagingOptions, printPage } from "../output/paging.ts";
+import { printable, printableJson } from "../output/printable.ts";
+import { signalsTable, stepsTable, streamRunReport, streamRunsTable } from "../output/stream-report.ts";
+import { parseName } from "../usage/argument-parsers.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 type Options = ClientOptions & PagingOptions;
 

@@ -1,9 +1,9 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { parseName } from "../arguments.ts";
 import { type ClientOptions, serverOf, serverOption, withClient } from "../client.ts";
-import { addExamples } from "../examples.ts";
 import { shutdownSignal } from "../shutdown.ts";
 import { follow, type TailRequest } from "../tail/follow.ts";
+import { parseName } from "../usage/argument-parsers.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 const MAX_RATE = 200;
 

@@ -1,9 +1,9 @@
 import { parseDuration } from "@weir/documents";
 import { type Grant, signToken } from "@weir/secrets";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { parseName } from "../arguments.ts";
-import { addExamples } from "../examples.ts";
-import { findSecrets, secretsOption } from "../find-secrets.ts";
+import { findSecrets, secretsOption } from "../credentials/find-secrets.ts";
+import { parseName } from "../usage/argument-parsers.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 const DEFAULT_LIFETIME_MS = 30 * 24 * 3_600_000;
 

@@ -2,9 +2,9 @@ import { formatProblem, readBatch } from "@weir/documents";
 import { agentIn, isAgentFile, maskedEnv, maskedHooks } from "@weir/hooks";
 import { definitionsIn } from "@weir/story";
 import type { Command } from "commander";
-import { titleOf } from "../definition-title.ts";
-import { addExamples } from "../examples.ts";
-import { readSourceFiles } from "../read-files.ts";
+import { titleOf } from "../definitions/definition-title.ts";
+import { readSourceFiles } from "../definitions/read-files.ts";
+import { addExamples } from "../usage/help-examples.ts";
 
 export function define(command: Command): void {
   command

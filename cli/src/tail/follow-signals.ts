@@ -1,7 +1,7 @@
 import type { Weir } from "@weir/sdk";
 import { pause } from "@weir/tasks";
-import type { TailLine } from "./line.ts";
 import { SignalFeed } from "./signal-feed.ts";
+import type { TailLine } from "./tail-line.ts";
 
 const READ_EVERY_MS = 250;
 /** Most streams never get a run of this name, so they are asked less often. */

@@ -1,10 +1,10 @@
 import { type StoryRunState, type Weir, WeirError } from "@weir/sdk";
 import { TaskGroup } from "@weir/tasks";
-import { printLine } from "../print-line.ts";
-import { printable } from "../table.ts";
+import { printLine } from "../output/print-line.ts";
+import { printable } from "../output/printable.ts";
 import { followSignals, type SignalSearch } from "./follow-signals.ts";
-import { formatLine, type TailLine } from "./line.ts";
 import { unlessMissing } from "./signal-feed.ts";
+import { formatLine, type TailLine } from "./tail-line.ts";
 
 export interface TailRequest {
   run: string;

@@ -9,7 +9,7 @@ import { ServerClock } from "./server-clock.ts";
 import { isPermanent, toWeirError, WeirError } from "./weir-error.ts";
 
 /** Long enough for a gateway to restart. A server that was never reached is reported at once. */
-const PATIENCE_MS = 30_000;
+const RETRY_WINDOW_MS = 30_000;
 /** The gateway gives a call up after 15 s. A try that took longer did so because a process was frozen. */
 const LONGEST_TRY_MS = 20_000;
 
@@ -73,10 +73,10 @@ export class Connection {
           return answer;
         } catch (thrown) {
           const error = toWeirError(thrown, this.url);
-          const hopeless = isPermanent(error) || error.code === "resource_exhausted" || !this.#reached;
+          const givesUp = isPermanent(error) || error.code === "resource_exhausted" || !this.#reached;
           waitedMs += Math.min(performance.now() - countedTo, LONGEST_TRY_MS);
           countedTo = performance.now();
-          if (hopeless || running.aborted || waitedMs > PATIENCE_MS) throw error;
+          if (givesUp || running.aborted || waitedMs > RETRY_WINDOW_MS) throw error;
         }
         await pause(backoffDelay(tries, { baseMs: 50, maxMs: 1_000 }), running);
       }

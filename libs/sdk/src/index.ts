@@ -1,7 +1,7 @@
 export type { Activity, HarnessEvent, ReportDetails } from "@weir/supervisor/reporting";
 export type { Agent, AgentOptions, AgentReporter } from "./agents/agent.ts";
 export { supervisedAgent } from "./agents/reporter.ts";
-export type { ControlCommand, Directive, DirectiveHandler } from "./engram/directive.ts";
+export type { ControlCommand, Directive, DirectiveHandler } from "./engram/control/directive.ts";
 export type {
   AudioFrame,
   BinaryFrame,
@@ -13,9 +13,9 @@ export type {
   Message,
   TransportDescriptor,
   VideoFrame,
-} from "./engram/message.ts";
+} from "./engram/messages/message.ts";
+export type { StructuredError } from "./engram/messages/structured-error.ts";
 export type { EngramSettings } from "./engram/settings.ts";
-export type { StructuredError } from "./engram/structured-error.ts";
 export type {
   AgentSummary,
   ConfiguredHook,
@@ -25,6 +25,7 @@ export type {
   HookOwner,
   ListHookExecutionsOptions,
 } from "./hooks/history.ts";
+export type { Page, PageOptions } from "./paging/page.ts";
 export type { StepRunState, StoryRunPhase, StoryRunState, StoryRunSummary } from "./stories/state.ts";
 export type {
   Applied,
@@ -37,21 +38,8 @@ export type {
   TailedPacket,
   TailOptions,
 } from "./stories/story-run.ts";
-export type { ListStreamRunsOptions, StreamSummary } from "./streams/catalog.ts";
-export type { DeadLetter, DeadLetterCause, ListDeadLettersOptions } from "./streams/dead-letter.ts";
-export type { Page, PageOptions } from "./streams/page.ts";
-export {
-  cancelSignal,
-  emit,
-  getCheckpoint,
-  getCurrentSignal,
-  saveCheckpoint,
-  send,
-  setResult,
-  suspend,
-  terminate,
-} from "./streams/primitives.ts";
-export type { Signal, SignalOf, Signals } from "./streams/signal.ts";
+export type { ListStreamRunsOptions, StreamSummary } from "./streams/client/catalog.ts";
+export type { DeadLetter, DeadLetterCause, ListDeadLettersOptions } from "./streams/client/dead-letter.ts";
 export type {
   CancelSignalOptions,
   EmitOptions,
@@ -66,20 +54,34 @@ export type {
   StreamRunSummary,
   WaitOptions,
   Worker,
-} from "./streams/stream-run.ts";
+} from "./streams/client/stream-run.ts";
+export type { Signal, SignalOf, Signals } from "./streams/signal.ts";
+export type {
+  RetryOptions,
+  SendOptions,
+  ServeOptions,
+  StepCancelOptions,
+  StepEmitOptions,
+  StepStatus,
+  SuspendOptions,
+} from "./streams/stream-step.ts";
 export {
-  type RetryOptions,
-  type SendOptions,
-  type ServeOptions,
   type SignalContext,
-  type StepCancelOptions,
   type StepContext,
-  type StepEmitOptions,
-  type StepStatus,
   type StreamStep,
   type StreamStepOptions,
-  type SuspendOptions,
   streamStep,
 } from "./streams/stream-step.ts";
+export {
+  cancelSignal,
+  emit,
+  getCheckpoint,
+  getCurrentSignal,
+  saveCheckpoint,
+  send,
+  setResult,
+  suspend,
+  terminate,
+} from "./streams/turn/primitives.ts";
 export { Weir, type WeirOptions } from "./weir.ts";
 export { WeirError } from "./weir-error.ts";

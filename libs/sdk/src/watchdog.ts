@@ -1,10 +1,10 @@
 import { pause, TaskGroup } from "@weir/tasks";
 import { WeirError } from "./weir-error.ts";
 
-const LOOKS_PER_LIMIT = 4;
+const CHECKS_PER_LIMIT = 4;
 
 /**
- * Throws once `isStuck` has held for `limitMs`; 0 is no limit. It counts looks and not time, so a handler
+ * Throws once `isStuck` has held for `limitMs`; 0 is no limit. It counts checks and not time, so a handler
  * that blocks the event loop does not make the gateway seem silent, and a packet costs no timer.
  */
 export async function watch(
@@ -14,8 +14,8 @@ export async function watch(
   signal: AbortSignal,
 ): Promise<void> {
   if (limitMs === 0) return;
-  for (let looks = 0; looks < LOOKS_PER_LIMIT; looks = isStuck() ? looks + 1 : 0) {
-    await pause(limitMs / LOOKS_PER_LIMIT, signal);
+  for (let checks = 0; checks < CHECKS_PER_LIMIT; checks = isStuck() ? checks + 1 : 0) {
+    await pause(limitMs / CHECKS_PER_LIMIT, signal);
     if (signal.aborted) return;
   }
   throw new WeirError("deadline_exceeded", `${problem} for ${limitMs} ms.`);
@@ -23,7 +23,7 @@ export async function watch(
 
 /** Like `pause`, but one stretch in which this process is frozen or busy uses up only a part of the time. */
 export async function pauseWhileRunning(ms: number, signal: AbortSignal): Promise<void> {
-  for (let looks = 0; looks < LOOKS_PER_LIMIT; looks++) await pause(ms / LOOKS_PER_LIMIT, signal);
+  for (let checks = 0; checks < CHECKS_PER_LIMIT; checks++) await pause(ms / CHECKS_PER_LIMIT, signal);
 }
 
 /**

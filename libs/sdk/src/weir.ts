@@ -1,10 +1,11 @@
 import type { Agent, AgentOptions } from "./agents/agent.ts";
 import { Connection } from "./connection.ts";
-import { runEngram } from "./engram/engram.ts";
-import type { EngramHandler, EngramOptions } from "./engram/message.ts";
+import type { EngramHandler, EngramOptions } from "./engram/messages/message.ts";
+import { runEngram } from "./engram/run-engram.ts";
 import { findServer } from "./find-server.ts";
 import { getAgent, listAgents, listHookExecutions, redriveHook, testAgentHooks } from "./hooks/client.ts";
 import type { AgentSummary, HookDryRun, HookExecution, ListHookExecutionsOptions } from "./hooks/history.ts";
+import type { Page, PageOptions } from "./paging/page.ts";
 import { apply, runStory } from "./stories/client.ts";
 import { listStoryRuns, StoryRunHandle } from "./stories/handle.ts";
 import type { StoryRunSummary } from "./stories/state.ts";
@@ -15,13 +16,16 @@ import type {
   RunStoryOptions,
   StoryRun,
 } from "./stories/story-run.ts";
-import type { ListStreamRunsOptions, StreamSummary } from "./streams/catalog.ts";
-import { listStreamRuns, listStreams, removeStep } from "./streams/catalog-client.ts";
-import { cancelSignal, emit, startStream } from "./streams/client.ts";
-import type { DeadLetter, ListDeadLettersOptions } from "./streams/dead-letter.ts";
-import { discardDeadLetter, listDeadLetters, redriveDeadLetter } from "./streams/dead-letter-client.ts";
-import type { Page, PageOptions } from "./streams/page.ts";
-import { streamRun } from "./streams/run-handle.ts";
+import type { ListStreamRunsOptions, StreamSummary } from "./streams/client/catalog.ts";
+import { listStreamRuns, listStreams, removeStep } from "./streams/client/catalog-client.ts";
+import type { DeadLetter, ListDeadLettersOptions } from "./streams/client/dead-letter.ts";
+import {
+  discardDeadLetter,
+  listDeadLetters,
+  redriveDeadLetter,
+} from "./streams/client/dead-letter-client.ts";
+import { streamRun } from "./streams/client/run-handle.ts";
+import { cancelSignal, emit, startStream } from "./streams/client/signal-client.ts";
 import type {
   CancelSignalOptions,
   EmitOptions,
@@ -30,9 +34,9 @@ import type {
   StreamRun,
   StreamRunSummary,
   Worker,
-} from "./streams/stream-run.ts";
+} from "./streams/client/stream-run.ts";
 import type { ServeOptions, StreamStep } from "./streams/stream-step.ts";
-import { serve } from "./streams/worker.ts";
+import { serve } from "./streams/worker/serve.ts";
 
 export interface WeirOptions {
   /** The gateway. By default `WEIR_URL`, else the server that `weir dev` runs here. */
@@ -170,7 +174,7 @@ export class Weir {
   /** Makes this process an agent whose hooks the executor runs. Resolves after the blocking post-start hooks. */
   async agent(options: AgentOptions): Promise<Agent> {
     // Reading agent files takes a YAML parser and a schema library, which other users of the SDK do without.
-    const { startAgent } = await import("./agents/own-agent.ts");
+    const { startAgent } = await import("./agents/start-agent.ts");
     return startAgent(this.#connection, options);
   }
 

@@ -2,7 +2,7 @@ import { create, toJson } from "@bufbuild/protobuf";
 import { PROTOCOL_VERSION, type StepAddress } from "@weir/packet";
 import { BindingInfoSchema } from "@weir/proto/transport/v1/control";
 import type { GetStepBindingResponse } from "@weir/proto/weir/v1/story_run";
-import { MAX_MESSAGE_BYTES } from "./door.ts";
+import { MAX_MESSAGE_BYTES } from "./engram-listener.ts";
 
 /** BindingInfo's bound on a name. */
 const MAX_NAME = 128;
@@ -39,7 +39,7 @@ export function engramVariables(
   };
 }
 
-export function childEnvironment(variables: Record<string, string>): NodeJS.ProcessEnv {
+export function engramEnvironment(variables: Record<string, string>): NodeJS.ProcessEnv {
   const inherited = Object.entries(process.env).filter(([name]) => !WITHHELD.includes(name));
   return { ...Object.fromEntries(inherited), ...variables };
 }

@@ -1,3 +1,3 @@
-export { type ListenAddress, parseListenAddress } from "./address.ts";
-export { runCommand, serveUntil } from "./lifetime.ts";
+export { type ListenAddress, parseListenAddress } from "./listen-address.ts";
+export { runCommand, serveUntil } from "./run-sidecar.ts";
 export { Sidecar, type SidecarOptions } from "./sidecar.ts";

@@ -6,12 +6,12 @@ import { Connection } from "@weir/sdk/connection";
 import type { ServerAddress } from "@weir/sdk/find-server";
 import { isPermanent, toWeirError } from "@weir/sdk/weir-error";
 import { backoffDelay, pause, TaskGroup } from "@weir/tasks";
-import type { ListenAddress } from "./address.ts";
-import { type Door, openDoor } from "./door.ts";
-import { addEngramRoutes } from "./engram-calls.ts";
+import { type EngramListener, openEngramListener } from "./engram-listener.ts";
+import { addEngramRoutes } from "./engram-routes.ts";
 import { engramVariables } from "./environment.ts";
-import { Relay, type Visit } from "./relay.ts";
-import { Session } from "./session.ts";
+import type { ListenAddress } from "./listen-address.ts";
+import { type EngramDataCall, RelayState } from "./relay-state.ts";
+import { SidecarConnection } from "./sidecar-connection.ts";
 
 /** In the metadata of the error with which a run's end closes a call. */
 const RUN_PHASE = "weir-run-phase";
@@ -28,7 +28,7 @@ export interface SidecarOptions extends StepAddress {
 }
 
 /** Why Weir takes no more calls from this step. */
-export interface Refusal {
+export interface StepRefusal {
   error: ConnectError;
   /** Set if it is because the run has ended. */
   phase?: string;
@@ -38,12 +38,12 @@ export interface Refusal {
 export class Sidecar {
   /** What the engram needs in its environment. */
   variables: Record<string, string> = {};
-  refusal: Refusal | undefined;
+  refusal: StepRefusal | undefined;
   readonly options: SidecarOptions;
   readonly #connection: Connection;
-  readonly #relay = new Relay();
+  readonly #relay = new RelayState();
   readonly #tasks = new TaskGroup();
-  #door: Door | undefined;
+  #listener: EngramListener | undefined;
 
   private constructor(options: SidecarOptions) {
     this.options = options;
@@ -62,10 +62,10 @@ export class Sidecar {
 
   /** How many of the engram's packets Weir has yet to store. */
   get unstored(): number {
-    return this.#relay.outbox.unstored;
+    return this.#relay.resendBuffer.unstored;
   }
 
-  setProcess(state: Relay["process"]): void {
+  setProcess(state: RelayState["process"]): void {
     this.#relay.process = state;
     this.#relay.changed.notify();
   }
@@ -77,23 +77,23 @@ export class Sidecar {
   /** Waits until the engram has gone and all it sent is stored, or can never be. */
   untilSettled(signal: AbortSignal, timeoutMs?: number): Promise<boolean> {
     return this.#relay.changed.until(
-      () => !this.#relay.visit || this.refusal !== undefined,
+      () => !this.#relay.dataCall || this.refusal !== undefined,
       signal,
       timeoutMs,
     );
   }
 
   /** Ends the engram's calls and removes the socket. What it has sent is still passed on. */
-  async dismiss(error?: ConnectError): Promise<void> {
-    this.#relay.visit?.responses.close(error);
+  async closeEngramCalls(error?: ConnectError): Promise<void> {
+    this.#relay.dataCall?.responses.close(error);
     this.#relay.control?.close(error);
-    const door = this.#door;
-    this.#door = undefined;
-    await door?.close();
+    const listener = this.#listener;
+    this.#listener = undefined;
+    await listener?.close();
   }
 
   async close(): Promise<void> {
-    await this.dismiss(this.refusal?.error);
+    await this.closeEngramCalls(this.refusal?.error);
     this.#tasks.stop();
     await this.#tasks.join().finally(() => this.#connection.close());
   }
@@ -103,36 +103,39 @@ export class Sidecar {
     const binding = await this.#connection.request((call) =>
       this.#connection.client(StoryRunService).getStepBinding({ run: { namespace, name: run }, step }, call),
     );
-    this.#door = await openDoor((router) => addEngramRoutes(router, this.#relay, this.#tasks), listen);
-    this.variables = engramVariables(this.options, binding, this.#door.endpoint);
-    this.#tasks.spawn((signal) => this.#serveVisits(signal));
+    this.#listener = await openEngramListener(
+      (router) => addEngramRoutes(router, this.#relay, this.#tasks),
+      listen,
+    );
+    this.variables = engramVariables(this.options, binding, this.#listener.endpoint);
+    this.#tasks.spawn((signal) => this.#serveDataCalls(signal));
   }
 
-  /** Each visit gets a session of its own, so that the gateway delivers again what the last left unfinished. */
-  async #serveVisits(signal: AbortSignal): Promise<void> {
+  /** Each dataCall gets a session of its own, so that the gateway delivers again what the last left unfinished. */
+  async #serveDataCalls(signal: AbortSignal): Promise<void> {
     const relay = this.#relay;
-    while (!this.refusal && (await relay.changed.until(() => relay.visit !== undefined, signal))) {
-      const { visit } = relay;
-      if (visit) await this.#serve(visit, signal);
-      if (relay.visit === visit && !this.refusal) {
-        relay.visit = undefined;
+    while (!this.refusal && (await relay.changed.until(() => relay.dataCall !== undefined, signal))) {
+      const { dataCall } = relay;
+      if (dataCall) await this.#serve(dataCall, signal);
+      if (relay.dataCall === dataCall && !this.refusal) {
+        relay.dataCall = undefined;
         relay.handoff = undefined;
       }
       relay.changed.notify();
     }
   }
 
-  async #serve(visit: Visit, signal: AbortSignal): Promise<void> {
+  async #serve(dataCall: EngramDataCall, signal: AbortSignal): Promise<void> {
     const client = this.#connection.client(TransportConnectorService);
     let overLimit = 0;
     for (let failures = 0; !signal.aborted; failures++) {
-      const { stored } = this.#relay.outbox;
-      const session = new Session(client, this.options, this.#relay, visit);
+      const { stored } = this.#relay.resendBuffer;
+      const attempt = new SidecarConnection(client, this.options, this.#relay, dataCall);
       try {
-        return await session.run(signal);
+        return await attempt.run(signal);
       } catch (thrown) {
         const error = toWeirError(thrown, this.#connection.url);
-        if (this.#relay.outbox.stored > stored) overLimit = 0;
+        if (this.#relay.resendBuffer.stored > stored) overLimit = 0;
         if (error.code === "resource_exhausted") overLimit++;
         if (isPermanent(error) || overLimit > MAX_OVER_LIMIT) {
           const { rawMessage, code, metadata } = ConnectError.from(thrown);
@@ -142,8 +145,8 @@ export class Sidecar {
           };
           return;
         }
-        if (visit.ended && this.unstored === 0) return;
-        if (session.accepted) failures = 0;
+        if (dataCall.ended && this.unstored === 0) return;
+        if (attempt.accepted) failures = 0;
         if (failures === 0) this.options.notice(`Lost the gateway, and reconnecting: ${error.message}`);
       }
       this.#relay.loseGateway();

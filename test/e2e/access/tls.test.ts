@@ -9,8 +9,8 @@ import { ensureSecrets, readSecrets, readToken, signToken } from "@weir/secrets"
 import { expect, onTestFinished, test } from "vitest";
 import { Weir } from "weir";
 import { openWorkplace, reservePort, startBroker, WEIR } from "#launcher";
-import { certificateFor } from "../../../cli/src/listen-security.ts";
-import { readNatsLogin } from "../../../cli/src/nats-login.ts";
+import { certificateFor } from "../../../cli/src/service/listen-security.ts";
+import { readNatsLogin } from "../../../cli/src/service/nats-login.ts";
 
 async function freeAddress() {
   const { port, release } = await reservePort();

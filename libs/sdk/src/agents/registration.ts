@@ -7,11 +7,11 @@ import { valuesForExecutor } from "@weir/hooks/engine";
 import { type Identity, identify } from "@weir/supervisor/lifecycle";
 import type { Connection } from "../connection.ts";
 import { WeirError } from "../weir-error.ts";
-import { ExecutorLink } from "./link.ts";
+import { ExecutorLink } from "./executor-link.ts";
 
 export const DEFAULT_LEASE_MS = 15_000;
 
-export interface Definition {
+export interface AgentDefinition {
   config: AgentConfig;
   identity: Identity;
 }
@@ -22,7 +22,7 @@ export function defineAgent(
   name: string | undefined,
   warn: (line: string) => void,
   options: AgentLoadOptions = {},
-): Definition {
+): AgentDefinition {
   const { agent: config, errors, warnings } = loadAgentFiles(files, process.env, options);
   for (const warning of warnings) warn(formatProblem(warning));
   if (!config) throw new WeirError("invalid_argument", errors.map(formatProblem).join("\n"));
@@ -41,7 +41,7 @@ export function defineAgent(
 /** Hands the executor the agent's hooks, and of `env` only what they read. */
 export async function registerAgent(
   connection: Connection,
-  { config, identity }: Definition,
+  { config, identity }: AgentDefinition,
   options: { env: NodeJS.ProcessEnv; leaseMs: number; notice(line: string): void },
 ): Promise<ExecutorLink> {
   const env = await valuesForExecutor(config.hooks, options.env);

@@ -1,16 +1,16 @@
 import type { Packet } from "@weir/packet";
 import { Channel, Notifier } from "@weir/tasks";
-import { Commands } from "./commands.ts";
-import type { ControlMessage } from "./control-wire.ts";
-import { decodeMessage } from "./decode.ts";
-import type { Directive } from "./directive.ts";
-import type { InboundMessage } from "./message.ts";
-import { Outbox } from "./outbox.ts";
-import { Progress } from "./progress.ts";
-import type { Settings } from "./settings.ts";
+import { ActiveCommands } from "./control/active-commands.ts";
+import type { ControlMessage } from "./control/control-wire.ts";
+import type { Directive } from "./control/directive.ts";
+import { ReceiptQueue } from "./delivery/receipt-queue.ts";
+import { ResendBuffer } from "./delivery/resend-buffer.ts";
+import { decodeMessage } from "./messages/decode.ts";
+import type { InboundMessage } from "./messages/message.ts";
+import type { ResolvedSettings } from "./settings.ts";
 
 /** A directive, and the way back to the connection that brought it. */
-export interface Received {
+export interface ReceivedDirective {
   directive: Directive;
   /** Whether that connection was accepted by then. */
   accepted: boolean;
@@ -19,43 +19,43 @@ export interface Received {
 
 /** What an engram's handler and its successive connections share. */
 export class EngramState {
-  readonly settings: Settings;
+  readonly settings: ResolvedSettings;
   readonly changed: Notifier = new Notifier();
-  readonly outbox: Outbox = new Outbox(this.changed);
-  readonly progress: Progress = new Progress();
-  readonly commands: Commands = new Commands();
+  readonly resendBuffer: ResendBuffer = new ResendBuffer(this.changed);
+  readonly receipts: ReceiptQueue = new ReceiptQueue();
+  readonly commands: ActiveCommands = new ActiveCommands();
   readonly input: Channel<InboundMessage>;
   /** Queued, so that a slow directive handler holds up no acknowledgement of packets. */
-  readonly directives: Channel<Received> = new Channel();
+  readonly directives: Channel<ReceivedDirective> = new Channel();
   /** Whether a connection has ever been accepted, and the directives up to then handled. */
   connected = false;
   returned = false;
   /** The run's phase, once it has ended. */
   endedAs: string | undefined;
   /** How often the handler has asked its input for a message. */
-  asked = 0;
+  inputReads = 0;
   #queued = 0;
 
-  constructor(settings: Settings) {
+  constructor(settings: ResolvedSettings) {
     this.settings = settings;
     this.input = new Channel(settings.bufferSize);
   }
 
   /** The handler has returned, and the gateway has everything that it sent and finished. */
   get settled(): boolean {
-    const { stored, sent } = this.outbox;
-    return this.returned && stored === sent && !this.progress.hasNews(stored);
+    const { stored, sent } = this.resendBuffer;
+    return this.returned && stored === sent && !this.receipts.hasUnsent(stored);
   }
 
   /** Hands a packet to the handler unless it is a replay. Until `signal` aborts, it waits while the handler is behind. */
   async receive(packet: Packet, signal: AbortSignal): Promise<void> {
     const { partition = "", sequence = 0n } = packet.envelope ?? {};
-    const pending = sequence > 0n ? this.progress.admit({ partition, sequence }) : undefined;
+    const pending = sequence > 0n ? this.receipts.admit({ partition, sequence }) : undefined;
     if (sequence > 0n && !pending) return this.changed.notify();
     this.#queued++;
     if (pending) pending.place = this.#queued;
     const message = decodeMessage(packet, () => {
-      if (pending) pending.sentWhenDone ??= this.outbox.sent;
+      if (pending) pending.sentWhenDone ??= this.resendBuffer.sent;
       this.changed.notify();
     });
     // It is admitted, so its replay would be dropped: it must be queued even if the connection ends first.

@@ -26,12 +26,12 @@ export interface EngramSettings {
   doneWarningMs: number;
 }
 
-export interface Settings extends EngramSettings {
+export interface ResolvedSettings extends EngramSettings {
   /** Whether the user gave either backoff setting. */
   backoffIsSet: boolean;
 }
 
-interface Kind {
+interface SettingKind {
   parse(text: string): number;
   allows(value: number): boolean;
   expected: string;
@@ -40,22 +40,22 @@ interface Kind {
 /** The longest delay that a timer honours. */
 const LONGEST_MS = 2 ** 31 - 1;
 
-const TIMEOUT: Kind = {
+const TIMEOUT: SettingKind = {
   parse: parseDuration,
   allows: (ms) => ms >= 0 && ms <= LONGEST_MS,
   expected: "a duration from 0 (off) to 596h",
 };
-const BACKOFF: Kind = {
+const BACKOFF: SettingKind = {
   parse: parseDuration,
   allows: (ms) => ms > 0 && ms <= LONGEST_MS,
   expected: "a duration above 0, up to 596h",
 };
-const SIZE: Kind = {
+const SIZE: SettingKind = {
   parse: Number,
   allows: (size) => Number.isInteger(size) && size >= 1,
   expected: "a whole number from 1 up",
 };
-const RETRIES: Kind = {
+const RETRIES: SettingKind = {
   parse: Number,
   allows: Number.isInteger,
   expected: "a whole number, negative for no limit",
@@ -64,9 +64,14 @@ const RETRIES: Kind = {
 export function readSettings(
   options: Partial<EngramSettings>,
   env: Record<string, string | undefined>,
-): Settings {
+): ResolvedSettings {
   const chosen = new Set<keyof EngramSettings>();
-  const read = (option: keyof EngramSettings, kind: Kind, fallback: number, variable?: string): number => {
+  const read = (
+    option: keyof EngramSettings,
+    kind: SettingKind,
+    fallback: number,
+    variable?: string,
+  ): number => {
     const given = options[option];
     const text = variable && env[variable]?.trim();
     if (given !== undefined || text) chosen.add(option);
@@ -89,7 +94,7 @@ export function readSettings(
   return { ...settings, backoffIsSet };
 }
 
-function parsed(variable: string, text: string, kind: Kind): number {
+function parsed(variable: string, text: string, kind: SettingKind): number {
   try {
     return kind.parse(text);
   } catch (error) {
@@ -97,7 +102,7 @@ function parsed(variable: string, text: string, kind: Kind): number {
   }
 }
 
-function checked(subject: string, value: number, { allows, expected }: Kind): number {
+function checked(subject: string, value: number, { allows, expected }: SettingKind): number {
   if (typeof value === "number" && allows(value)) return value;
   throw new WeirError("invalid_argument", `${subject}; it must be ${expected}.`);
 }

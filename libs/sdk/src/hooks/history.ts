@@ -1,4 +1,4 @@
-import type { PageOptions } from "../streams/page.ts";
+import type { PageOptions } from "../paging/page.ts";
 
 export interface AgentSummary {
   id: string;

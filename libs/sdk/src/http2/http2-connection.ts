@@ -4,7 +4,7 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import { NO_BROKER_PING } from "@weir/packet";
 import { Notifier } from "@weir/tasks";
 import { dial } from "./dial.ts";
-import { KeepAlive, LOOK_MS, PING_INTERVAL_MS } from "./keep-alive.ts";
+import { CHECK_INTERVAL_MS, KeepAlive, PING_INTERVAL_MS } from "./keep-alive.ts";
 
 /** In MB. Node's default of 10 would reset a connection that carries one largest frame. */
 const SESSION_MEMORY = 256;
@@ -21,7 +21,7 @@ export class Http2Connection {
   readonly #keepAlive = new KeepAlive();
   readonly #changed = new Notifier();
   readonly #ended = new AbortController();
-  #looking: NodeJS.Timeout | undefined;
+  #checkTimer: NodeJS.Timeout | undefined;
   /** By `Date.now()`, which goes on while a machine sleeps. Undefined until the server has greeted. */
   #aliveAt: number | undefined;
   #verifying = true;
@@ -32,7 +32,7 @@ export class Http2Connection {
   constructor(url: URL, ca: string | undefined, onOutage: () => void) {
     // The resolver has time limits of its own, so the count starts with its answer.
     this.#socket = dial(url, ca, () => {
-      if (!this.#failure) this.#looking ??= setInterval(() => this.#look(), LOOK_MS).unref();
+      if (!this.#failure) this.#checkTimer ??= setInterval(() => this.#check(), CHECK_INTERVAL_MS).unref();
     });
     // Before the session adds its listeners, which would report a lost socket as calls that were cancelled.
     this.#socket.on("error", (error) => this.#lose(error));
@@ -130,7 +130,7 @@ export class Http2Connection {
   close(failure: ConnectError): void {
     if (this.#failure) return;
     this.#failure = failure;
-    clearInterval(this.#looking);
+    clearInterval(this.#checkTimer);
     this.#session.destroy(failure, http2.constants.NGHTTP2_CANCEL);
     // The session would wait until all that was written has been sent, which on a dead link is never.
     this.#socket.destroy();
@@ -143,10 +143,10 @@ export class Http2Connection {
     this.close(new ConnectError(message, Code.Unavailable, undefined, undefined, cause));
   }
 
-  #look(): void {
-    const verdict = this.#keepAlive.look(this.#socket.bytesRead, this.#streams.size > 0);
-    if (verdict.action === "close") this.#lose(new Error(verdict.cause));
-    else if (verdict.action === "ping") this.#ping();
+  #check(): void {
+    const decision = this.#keepAlive.check(this.#socket.bytesRead, this.#streams.size > 0);
+    if (decision.action === "close") this.#lose(new Error(decision.cause));
+    else if (decision.action === "ping") this.#ping();
   }
 
   #ping(): void {

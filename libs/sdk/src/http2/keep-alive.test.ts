@@ -1,13 +1,13 @@
 import { expect, test } from "vitest";
-import { KeepAlive, LOOK_MS } from "./keep-alive.ts";
+import { CHECK_INTERVAL_MS, KeepAlive } from "./keep-alive.ts";
 
 /** When a greeted connection is pinged and closed, if no ping is answered. */
 function timeline(bytesAt, hasCalls) {
   const keepAlive = new KeepAlive();
   keepAlive.onAnswer();
   const events = [];
-  for (let ms = LOOK_MS; events.at(-1)?.[0] !== "close"; ms += LOOK_MS) {
-    const { action } = keepAlive.look(bytesAt(ms), hasCalls);
+  for (let ms = CHECK_INTERVAL_MS; events.at(-1)?.[0] !== "close"; ms += CHECK_INTERVAL_MS) {
+    const { action } = keepAlive.check(bytesAt(ms), hasCalls);
     if (action === "ping") keepAlive.onPing();
     if (action !== "wait") events.push([action, ms]);
   }

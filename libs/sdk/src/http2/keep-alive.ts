@@ -1,5 +1,5 @@
 /** How often a connection is looked at. Limits are counted in looks, so a frozen or busy process uses none up. */
-export const LOOK_MS = 250;
+export const CHECK_INTERVAL_MS = 250;
 export const PING_INTERVAL_MS = 2_000;
 /** A frozen gateway keeps its connections open, and only its silence moves its clients to another. */
 const SILENT_MS = 7_000;
@@ -7,7 +7,7 @@ const SILENT_MS = 7_000;
 const UNANSWERED_MS = 15_000;
 const IDLE_MS = 15 * 60_000;
 
-export type Verdict = { action: "wait" | "ping" } | { action: "close"; cause: string };
+export type KeepAliveDecision = { action: "wait" | "ping" } | { action: "close"; cause: string };
 
 /** Decides when to ping a connection and when to give it up. A new one waits for the server's greeting as for a ping's answer. */
 export class KeepAlive {
@@ -31,12 +31,12 @@ export class KeepAlive {
     this.#awaitingAnswer = false;
   }
 
-  /** Called every `LOOK_MS`. A connection without calls is not pinged. */
-  look(bytesRead: number, hasCalls: boolean): Verdict {
+  /** Called every `CHECK_INTERVAL_MS`. A connection without calls is not pinged. */
+  check(bytesRead: number, hasCalls: boolean): KeepAliveDecision {
     const watched = hasCalls || this.#awaitingAnswer;
-    this.#silentMs = watched && bytesRead === this.#bytesRead ? this.#silentMs + LOOK_MS : 0;
-    this.#idleMs = watched ? 0 : this.#idleMs + LOOK_MS;
-    this.#pingAgeMs += LOOK_MS;
+    this.#silentMs = watched && bytesRead === this.#bytesRead ? this.#silentMs + CHECK_INTERVAL_MS : 0;
+    this.#idleMs = watched ? 0 : this.#idleMs + CHECK_INTERVAL_MS;
+    this.#pingAgeMs += CHECK_INTERVAL_MS;
     this.#bytesRead = bytesRead;
     if (this.#silentMs >= SILENT_MS) return { action: "close", cause: `no answer for ${SILENT_MS} ms` };
     if (this.#idleMs >= IDLE_MS) return { action: "close", cause: "the connection was idle" };

@@ -68,7 +68,7 @@ export class SessionManager {
     const connection = new Http2Connection(
       new URL(this.authority),
       this.#ca,
-      () => void this.#leave(connection),
+      () => void this.#moveToReadyGateway(connection),
     );
     this.#open.add(connection);
     onAbort(connection.ended, () => this.#open.delete(connection));
@@ -76,18 +76,18 @@ export class SessionManager {
   }
 
   /**
-   * Replaces `stranded` if a new connection reaches a ready gateway. Its calls then fail, and are repeated on the new one.
+   * Replaces `current` if a new connection reaches a ready gateway. Its calls then fail, and are repeated on the new one.
    * A ready answer may come from the same gateway, just recovered, so the old connection must still report the outage.
    */
-  async #leave(stranded: Http2Connection): Promise<void> {
-    if (stranded !== this.#newest || !stranded.hasCalls || performance.now() < this.#nextSearchAt) return;
+  async #moveToReadyGateway(current: Http2Connection): Promise<void> {
+    if (current !== this.#newest || !current.hasCalls || performance.now() < this.#nextSearchAt) return;
     this.#nextSearchAt = Number.POSITIVE_INFINITY;
     const candidate = this.#dial();
-    const isBetter = (await candidate.isReady()) && (await stranded.outageGoesOn(NOTICE_TIMEOUT_MS));
+    const isBetter = (await candidate.isReady()) && (await current.outageGoesOn(NOTICE_TIMEOUT_MS));
     this.#nextSearchAt = performance.now() + SEARCH_INTERVAL_MS;
-    const moves = isBetter && stranded === this.#newest;
+    const moves = isBetter && current === this.#newest;
     if (moves) this.#newest = candidate;
-    (moves ? stranded : candidate).close(
+    (moves ? current : candidate).close(
       new ConnectError("the gateway has lost the broker", Code.Unavailable),
     );
   }

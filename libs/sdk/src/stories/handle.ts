@@ -1,7 +1,7 @@
 import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { TaskGroup } from "@weir/tasks";
 import type { Connection } from "../connection.ts";
-import type { WaitOptions } from "../streams/stream-run.ts";
+import type { WaitOptions } from "../streams/client/stream-run.ts";
 import { toWeirError } from "../weir-error.ts";
 import { type StoryRunState, type StoryRunSummary, stateOf, summaryOf } from "./state.ts";
 import type {

@@ -1,4 +1,4 @@
-import type { WaitOptions } from "../streams/stream-run.ts";
+import type { WaitOptions } from "../streams/client/stream-run.ts";
 import type { StoryRunState } from "./state.ts";
 
 /** A path, a `file:` URL, or a file's YAML or JSON with the name to use in messages. */

@@ -30,8 +30,8 @@ export async function* tailPackets(
         return;
       } catch (thrown) {
         const error = toWeirError(thrown, connection.url);
-        const hopeless = isPermanent(error) || error.code === "canceled" || call.signal.aborted;
-        if (hopeless || retries === undefined || retries >= MAX_RETRIES) throw error;
+        const givesUp = isPermanent(error) || error.code === "canceled" || call.signal.aborted;
+        if (givesUp || retries === undefined || retries >= MAX_RETRIES) throw error;
         await pause(backoffDelay(retries++, { baseMs: 50, maxMs: 1_000 }), call.signal);
       }
     }

@@ -4,7 +4,7 @@ import { encodeJson } from "./json.ts";
 /** The most that a checkpoint or a result may take. */
 const MAX_VALUE_BYTES: number = 16 * 1024 * 1024;
 
-interface Flaw {
+interface NonJsonValue {
   path: string;
   found: string;
 }
@@ -19,39 +19,39 @@ export function encodeExactly(what: string, value: unknown): Uint8Array {
       `The ${what} is ${json.length} bytes of JSON, and the limit is ${MAX_VALUE_BYTES}. Store the data elsewhere and keep its address.`,
     );
   }
-  const flaw = findFlaw(value ?? null);
-  if (!flaw) return json;
+  const nonJson = findNonJson(value ?? null);
+  if (!nonJson) return json;
   throw new WeirError(
     "invalid_argument",
-    `The ${what} is not JSON: ${what}${flaw.path} is ${flaw.found}. Use plain objects, arrays, strings, finite numbers, booleans and null.`,
+    `The ${what} is not JSON: ${what}${nonJson.path} is ${nonJson.found}. Use plain objects, arrays, strings, finite numbers, booleans and null.`,
   );
 }
 
-function findFlaw(value: unknown): Flaw | undefined {
+function findNonJson(value: unknown): NonJsonValue | undefined {
   if (typeof value === "string" || typeof value === "boolean" || value === null) return undefined;
-  if (typeof value === "number") return Number.isFinite(value) ? undefined : flawOf(String(value));
-  if (typeof value !== "object") return flawOf(value === undefined ? "undefined" : `a ${typeof value}`);
+  if (typeof value === "number") return Number.isFinite(value) ? undefined : nonJsonOf(String(value));
+  if (typeof value !== "object") return nonJsonOf(value === undefined ? "undefined" : `a ${typeof value}`);
   if (Array.isArray(value)) {
     for (let index = 0; index < value.length; index++) {
-      const flaw = findFlaw(value[index]);
-      if (flaw) return { ...flaw, path: `[${index}]${flaw.path}` };
+      const nonJson = findNonJson(value[index]);
+      if (nonJson) return { ...nonJson, path: `[${index}]${nonJson.path}` };
     }
     return undefined;
   }
-  if (value instanceof Date && Number.isNaN(value.getTime())) return flawOf("an invalid Date");
+  if (value instanceof Date && Number.isNaN(value.getTime())) return nonJsonOf("an invalid Date");
   // An object with toJSON, such as a Date, has said how it wants to be written. A Buffer would not come back.
   if ("toJSON" in value && typeof value.toJSON === "function" && !ArrayBuffer.isView(value))
-    return findFlaw(value.toJSON());
+    return findNonJson(value.toJSON());
   const tag = Object.prototype.toString.call(value);
-  if (tag !== "[object Object]") return flawOf(`of type ${tag.slice("[object ".length, -1)}`);
+  if (tag !== "[object Object]") return nonJsonOf(`of type ${tag.slice("[object ".length, -1)}`);
   for (const [key, member] of Object.entries(value)) {
     // A property that is left out reads as undefined again.
-    const flaw = member === undefined ? undefined : findFlaw(member);
-    if (flaw) return { ...flaw, path: `.${key}${flaw.path}` };
+    const nonJson = member === undefined ? undefined : findNonJson(member);
+    if (nonJson) return { ...nonJson, path: `.${key}${nonJson.path}` };
   }
   return undefined;
 }
 
-function flawOf(found: string): Flaw {
+function nonJsonOf(found: string): NonJsonValue {
   return { path: "", found };
 }

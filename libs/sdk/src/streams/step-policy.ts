@@ -1,10 +1,17 @@
 import { WeirError } from "../weir-error.ts";
 import { millisecondsOf } from "./milliseconds.ts";
-import type { StreamStep } from "./stream-step.ts";
+import type { RetryOptions } from "./step-types.ts";
 
 const DEFAULT_ATTEMPTS = 5;
 /** The longest delay that a timer honours, and the largest count that we send. */
-const MOST = 2 ** 31 - 1;
+const MAX_INT32 = 2 ** 31 - 1;
+
+/** The fields of a step that its policy is read from. */
+interface PolicyFields {
+  name: string;
+  timeout?: number | string;
+  retry?: RetryOptions;
+}
 
 export interface StepPolicy {
   /** 0 is no limit. */
@@ -13,9 +20,9 @@ export interface StepPolicy {
 }
 
 /** A step's `timeout` and `retry` as numbers. Throws for one that makes no sense. */
-export function policyOf({ name, timeout, retry = {} }: StreamStep): StepPolicy {
+export function policyOf({ name, timeout, retry = {} }: PolicyFields): StepPolicy {
   const read = (field: string, value: number | string | undefined): number | undefined =>
-    value === undefined ? undefined : millisecondsOf(`Step "${name}": \`${field}\``, value, MOST);
+    value === undefined ? undefined : millisecondsOf(`Step "${name}": \`${field}\``, value, MAX_INT32);
   if (typeof retry !== "object" || !retry)
     throw new WeirError(
       "invalid_argument",
@@ -34,6 +41,6 @@ export function policyOf({ name, timeout, retry = {} }: StreamStep): StepPolicy 
 /** Infinity becomes a number that is never reached. */
 export function countOf(what: string, value: number): number {
   if (value >= 1 && (Number.isInteger(value) || value === Number.POSITIVE_INFINITY))
-    return Math.min(value, MOST);
+    return Math.min(value, MAX_INT32);
   throw new WeirError("invalid_argument", `${what} is ${value}; it must be a whole number from 1 up.`);
 }

@@ -1,50 +1,17 @@
-import type { Message } from "../engram/message.ts";
+import type { Message } from "../engram/messages/message.ts";
 import { WeirError } from "../weir-error.ts";
 import type { Signal, SignalOf, Signals } from "./signal.ts";
 import { policyOf } from "./step-policy.ts";
+import type {
+  RetryOptions,
+  SendOptions,
+  StepCancelOptions,
+  StepEmitOptions,
+  StepStatus,
+  SuspendOptions,
+} from "./step-types.ts";
 
-export type StepStatus = "waiting" | "running" | "suspended" | "terminated" | "cancelled";
-
-export interface SuspendOptions<Type extends string = string> {
-  /** What wakes the step; other signals are held until then. By default, any that it subscribes to. */
-  resumeSignals?: readonly Type[];
-}
-
-export interface StepEmitOptions {
-  /** By default, the id of the run that emits. */
-  runId?: string;
-  /** How long after the commit the signal is sent: milliseconds, or text such as `"90s"` or `"1h30m"`. */
-  delay?: number | string;
-  /** Up to 256 printable ASCII characters. By default one is made, the same on every try of the turn. */
-  id?: string;
-  metadata?: Signal["metadata"];
-}
-
-/** Whom the signal was for: by default this stream and run. An id that `emit` made needs neither. */
-export interface StepCancelOptions {
-  stream?: string;
-  runId?: string;
-}
-
-export interface SendOptions {
-  /** Of the Story run. By default, `default`. */
-  namespace?: string;
-}
-
-/** Durations are milliseconds, or text such as `"250ms"` or `"1m"`. */
-export interface RetryOptions {
-  /** Tries in all, before the signal becomes a dead letter. By default 5. */
-  attempts?: number;
-  /** The wait after the first failure, which doubles with each. By default 200 ms. */
-  delay?: number | string;
-  /** The longest wait. By default 5 s, or `delay` if that is longer. */
-  maxDelay?: number | string;
-}
-
-export interface ServeOptions {
-  /** How many turns this worker runs at once, over all its steps. By default 100. */
-  concurrency?: number;
-}
+export type * from "./step-types.ts";
 
 /** What `run` works with. Its changes commit together once `run` returns, and not at all if it throws. */
 export interface StepContext<S extends Signal = Signal> {

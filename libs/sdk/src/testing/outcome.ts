@@ -1,4 +1,4 @@
-import type { Message } from "../engram/message.ts";
+import type { Message } from "../engram/messages/message.ts";
 import type { StepStatus } from "../streams/stream-step.ts";
 
 export interface TestSignal {

@@ -3,7 +3,7 @@ import { DataRequestSchema } from "@weir/proto/transport/v1/connector";
 import type { Subscription } from "@weir/proto/weir/v1/checkpoint";
 import type { Send } from "@weir/proto/weir/v1/stream";
 import type { Action } from "@weir/proto/weir/v1/worker";
-import { decodeMessage } from "../engram/decode.ts";
+import { decodeMessage } from "../engram/messages/decode.ts";
 import { decodeJson } from "../streams/json.ts";
 import { stepStatusOf } from "../streams/status.ts";
 import type { StepOutcome, TestDeadLetter, TestSend } from "./outcome.ts";

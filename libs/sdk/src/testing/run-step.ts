@@ -9,18 +9,18 @@ import {
 import { type Signal, SignalSchema, StepStatus } from "@weir/proto/weir/v1/stream";
 import type { Action, Effects } from "@weir/proto/weir/v1/worker";
 import { applyCommit, isLive, type LogEntry, planTurns, scannedTo } from "@weir/turns";
-import type { TurnStart } from "../streams/context.ts";
 import { encodeExactly } from "../streams/exact-json.ts";
 import { encodeJson } from "../streams/json.ts";
 import { policyOf } from "../streams/step-policy.ts";
 import { type StreamStep, signalTypesOf } from "../streams/stream-step.ts";
-import { runTurn } from "../streams/turn.ts";
+import { runTurn } from "../streams/turn/run-turn.ts";
+import type { TurnStart } from "../streams/turn/turn-context.ts";
 import type { RunStepOptions, StepOutcome, TestDeadLetter, TestSignal } from "./outcome.ts";
 import { readOutcome } from "./read-outcome.ts";
 
 const ONE_TURN = { turns: 1, bytes: Number.POSITIVE_INFINITY };
 /** Retries do not wait here, so a step that retries without end would hang its test. */
-const MOST_ATTEMPTS = 100;
+const MAX_ATTEMPTS = 100;
 
 /**
  * Gives `step` its first start and then `signals`, by the rules of a real run but with no server.
@@ -62,13 +62,13 @@ async function tryTurn(
   start: TurnStart,
   signal: Signal | undefined,
 ): Promise<{ effects?: Effects; deadLetter?: TestDeadLetter }> {
-  const most = Math.min(policyOf(start.step).retry.maxAttempts, MOST_ATTEMPTS);
+  const maxAttempts = Math.min(policyOf(start.step).retry.maxAttempts, MAX_ATTEMPTS);
   const neverLost = new AbortController().signal;
   for (let attempts = 1; ; attempts++) {
     const outcome = await runTurn(start, signal, neverLost);
     if ("effects" in outcome) return outcome;
     const { invalidPayload, message } = outcome.failure;
-    if (!invalidPayload && attempts < most) continue;
+    if (!invalidPayload && attempts < maxAttempts) continue;
     const cause = invalidPayload ? "invalid_payload" : "turn_failed";
     return {
       deadLetter: { cause, error: message, attempts, signalId: signal?.id, signalType: signal?.type },

@@ -1,0 +1,69 @@
+import { Lifecycle } from "@weir/supervisor/lifecycle";
+import type { Connection } from "../connection.ts";
+import { yieldIfBusy } from "../event-loop.ts";
+import { readSource } from "../stories/client.ts";
+import { WeirError } from "../weir-error.ts";
+import type { Agent, AgentOptions } from "./agent.ts";
+import { DEFAULT_LEASE_MS, defineAgent, registerAgent } from "./registration.ts";
+import { reporterOf } from "./reporter.ts";
+
+/** How long `stop` waits for a server that is away: the supervisor's default grace period. */
+const STOP_TIMEOUT_MS = 10_000;
+
+/** Fires pre-start and post-start for this process, and keeps its lease until `stop`. */
+export async function startAgent(connection: Connection, options: AgentOptions): Promise<Agent> {
+  const notice = (line: string): void => process.emitWarning(line, "WeirWarning");
+  const definition = defineAgent(
+    await Promise.all([options.files].flat().map(readSource)),
+    options.name,
+    notice,
+  );
+  const { hooks, limits, env } = definition.config;
+  const local = hooks.find((hook) => hook.runIn === "agent");
+  if (local) {
+    const advice = "Start this program with `weir agent run`, or give the hook `run_in: executor`.";
+    throw new WeirError(
+      "invalid_argument",
+      `Hook "${local.name}" runs in the agent, which needs a supervisor. ${advice}`,
+    );
+  }
+  const leaseMs = options.leaseMs ?? DEFAULT_LEASE_MS;
+  const executor = await registerAgent(connection, definition, {
+    env: { ...process.env, ...env },
+    leaseMs,
+    notice,
+  });
+  const never = new AbortController().signal;
+  const lifecycle = new Lifecycle({ hooks, limits, executor }, never);
+
+  const end = async (exitCode: number): Promise<void> => {
+    await lifecycle.apply({ type: "stopping", reason: "exit", exitCode });
+    await lifecycle.apply({ type: "stopped", exitCode });
+    await lifecycle.close();
+    const left = await executor.end(STOP_TIMEOUT_MS, never);
+    if (left.length > 0)
+      throw new WeirError(
+        "unavailable",
+        `${left.length} events never reached the executor: ${[...new Set(left)].join(", ")}`,
+      );
+  };
+
+  await lifecycle.apply({ type: "starting" });
+  await lifecycle.apply({ type: "started" });
+  if (lifecycle.state.phase === "error") {
+    await end(1);
+    throw new WeirError("aborted", lifecycle.state.errorMessage ?? "");
+  }
+  lifecycle.limitDuration();
+  let ended: Promise<void> | undefined;
+  return {
+    // A report may need no I/O, and an agent that is busy between reports must still renew its lease.
+    ...reporterOf((report) => lifecycle.apply(report).then(yieldIfBusy)),
+    id: definition.identity.id,
+    signal: lifecycle.ending,
+    stop({ exitCode = 0 } = {}): Promise<void> {
+      ended ??= end(exitCode);
+      return ended;
+    },
+  };
+}

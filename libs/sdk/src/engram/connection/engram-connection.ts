@@ -1,0 +1,164 @@
+import { ChunkAssembler, ChunkError, isHeartbeat, type StepAddress, sessionHeaders } from "@weir/packet";
+import { type DataRequest, TransportConnectorService } from "@weir/proto/transport/v1/connector";
+import { ControlAction } from "@weir/proto/transport/v1/control";
+import { every, TaskGroup } from "@weir/tasks";
+import type { Connection } from "../../connection.ts";
+import { unchanged, watch } from "../../watchdog.ts";
+import { WeirError } from "../../weir-error.ts";
+import { type ControlMessage, directiveOf, heartbeat } from "../control/control-wire.ts";
+import type { EngramState } from "../engram-state.ts";
+import { EngramHandshake } from "./engram-handshake.ts";
+import { endedPhase } from "./run-end.ts";
+
+/** One connection of an engram: a Data call and a Control call. */
+export class EngramConnection {
+  readonly handshake: EngramHandshake = new EngramHandshake();
+  readonly #connection: Connection;
+  readonly #state: EngramState;
+  readonly #headers: Record<string, string>;
+  readonly #storedBefore: number;
+  readonly #replies: ControlMessage[] = [];
+  #heartbeatDue = false;
+  #received = 0;
+  #writes = 0;
+  #writing = false;
+  #controlClosing = false;
+  #controlClosed = false;
+
+  constructor(connection: Connection, address: StepAddress, state: EngramState) {
+    this.#connection = connection;
+    this.#state = state;
+    this.#storedBefore = state.resendBuffer.stored;
+    this.#headers = sessionHeaders(address, state.resendBuffer);
+  }
+
+  /** Resolves when the engram has settled and both calls have ended in order. Rejects if either breaks. */
+  run(signal: AbortSignal): Promise<void> {
+    const state = this.#state;
+    state.resendBuffer.rewind();
+    state.commands.rewind();
+    const calls = new TaskGroup(signal);
+    const backpressure = new TaskGroup(calls.signal);
+    calls.spawn((running) => this.#data(running, backpressure.signal).then(() => calls.stop()));
+    calls.spawn((running) =>
+      this.#control(running).catch((error: unknown) => {
+        state.endedAs = endedPhase(error);
+        if (state.endedAs === undefined) throw error;
+        // The run's last packets may still be on their way, so Data is read to its end, however slow the handler.
+        backpressure.stop();
+      }),
+    );
+    this.#startWatchdogs(calls);
+    return calls.join();
+  }
+
+  #startWatchdogs(calls: TaskGroup): void {
+    const { dialTimeoutMs, messageTimeoutMs, hangTimeoutMs, sendTimeoutMs, heartbeatIntervalMs } =
+      this.#state.settings;
+    const limit = (ms: number, problem: string, isStuck: () => boolean): void =>
+      calls.spawn((running) => watch(ms, problem, isStuck, running));
+    const beat = (): void => {
+      this.#heartbeatDue = true;
+      this.#state.changed.notify();
+    };
+    for (const ms of [messageTimeoutMs, hangTimeoutMs]) {
+      const silent = unchanged(() => this.#received);
+      limit(ms, "The gateway was silent", () => {
+        if (!silent()) return false;
+        // A healthy gateway answers, so an idle stream survives a limit shorter than the gateway's own heartbeat.
+        beat();
+        return true;
+      });
+    }
+    const sameWrite = unchanged(() => this.#writes);
+    limit(sendTimeoutMs, "A send was blocked", () => sameWrite() && this.#writing);
+    limit(dialTimeoutMs, "The gateway did not answer", () => this.#received === 0);
+    limit(messageTimeoutMs, "The gateway did not complete the handshake", () => !this.handshake.complete);
+    if (heartbeatIntervalMs > 0) calls.spawn((running) => every(heartbeatIntervalMs, running, beat));
+  }
+
+  async #data(signal: AbortSignal, backpressure: AbortSignal): Promise<void> {
+    const client = this.#connection.client(TransportConnectorService);
+    const chunks = new ChunkAssembler();
+    try {
+      for await (const packet of client.data(this.#packets(signal), { headers: this.#headers, signal })) {
+        this.#received++;
+        if (isHeartbeat(packet)) continue;
+        // The chunks of a message share its sequence, so only a whole one can be told from a replay.
+        const whole = packet.envelope?.chunkCount ? chunks.add(packet, performance.now()) : packet;
+        if (whole) await this.#state.receive(whole, backpressure);
+      }
+    } catch (error) {
+      if (!(error instanceof ChunkError)) throw error;
+      throw new WeirError("invalid_argument", `Received a bad chunk: ${error.message}`, { cause: error });
+    }
+    if (!this.#controlClosed) throw closedEarly();
+  }
+
+  async #control(signal: AbortSignal): Promise<void> {
+    const state = this.#state;
+    const client = this.#connection.client(TransportConnectorService);
+    const reply = (message: ControlMessage): void => {
+      this.#replies.push(message);
+      state.changed.notify();
+    };
+    for await (const response of client.control(this.#requests(signal), { headers: this.#headers, signal })) {
+      this.#received++;
+      if (response.flow) state.resendBuffer.markStored(this.#storedBefore + Number(response.flow.ack));
+      const directive = directiveOf(response);
+      if (!directive) continue;
+      this.handshake.take(directive);
+      state.directives.push({ directive, accepted: this.handshake.accepted, reply });
+      state.changed.notify();
+    }
+    if (!this.#controlClosing) throw closedEarly();
+    this.#controlClosed = true;
+    state.changed.notify();
+  }
+
+  /** Data closes after Control, because the gateway takes no receipt once the step has left. */
+  async *#packets(signal: AbortSignal): AsyncGenerator<DataRequest> {
+    const { resendBuffer, changed } = this.#state;
+    const canProceed = (): boolean =>
+      (resendBuffer.unwritten > 0 && this.handshake.maySend) || this.#controlClosed;
+    while ((await changed.until(canProceed, signal)) && !this.#controlClosed) {
+      this.#writing = true;
+      while (this.handshake.maySend && !signal.aborted) {
+        const packet = resendBuffer.takeNext();
+        if (!packet) break;
+        this.#writes++;
+        yield packet;
+      }
+      this.#writing = false;
+    }
+  }
+
+  async *#requests(signal: AbortSignal): AsyncGenerator<ControlMessage> {
+    const state = this.#state;
+    const { commands, receipts, resendBuffer } = state;
+    const hasUnsent = (): boolean =>
+      this.#heartbeatDue ||
+      commands.hasUnsent ||
+      this.#replies.length > 0 ||
+      receipts.hasUnsent(resendBuffer.stored);
+    const canProceed = (): boolean => hasUnsent() || (state.settled && this.handshake.accepted);
+    while ((await state.changed.until(canProceed, signal)) && !signal.aborted) {
+      const next = commands.takeNext() ?? this.#replies.shift();
+      if (next) {
+        yield next;
+      } else if (this.#heartbeatDue) {
+        this.#heartbeatDue = false;
+        yield heartbeat();
+      } else if (receipts.hasUnsent(resendBuffer.stored)) {
+        yield { action: ControlAction.ACK, flow: receipts.takeAcks(resendBuffer.stored) };
+      } else {
+        this.#controlClosing = true;
+        return;
+      }
+    }
+  }
+}
+
+function closedEarly(): WeirError {
+  return new WeirError("unavailable", "The server closed the stream.");
+}

@@ -1,0 +1,90 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import type { FlowControlSchema } from "@weir/proto/transport/v1/control";
+
+/** Partitions remembered for spotting a replay, beyond those that have unfinished packets. */
+const REMEMBERED_PARTITIONS = 4_096;
+/** The most that one FlowControl message may list. */
+const ACKS_PER_MESSAGE = 256;
+
+interface PacketPosition {
+  partition: string;
+  sequence: bigint;
+}
+
+export interface PendingPacket extends PacketPosition {
+  /** Its place in the handler's input, from 1. */
+  place?: number;
+  /** Once it is done: how many packets the engram had sent by then. */
+  sentWhenDone?: number;
+}
+
+/** Which of its packets an engram has seen and finished, across reconnects. */
+export class ReceiptQueue {
+  readonly #partitions = new Map<string, { seen: bigint; finished: bigint }>();
+  readonly #pending: PendingPacket[] = [];
+  readonly #unsent = new Map<string, bigint>();
+
+  /** The packet that every later receipt waits for, if the handler has yet to call it done. */
+  get blocker(): PendingPacket | undefined {
+    const [first] = this.#pending;
+    return first?.sentWhenDone === undefined ? first : undefined;
+  }
+
+  /** Undefined for a replay. If that one is finished already, its receipt was lost and is due again. */
+  admit({ partition, sequence }: PacketPosition): PendingPacket | undefined {
+    const state = this.#partitions.get(partition) ?? { seen: 0n, finished: 0n };
+    if (sequence <= state.seen) {
+      if (sequence <= state.finished) this.#unsent.set(partition, state.finished);
+      return undefined;
+    }
+    this.#partitions.delete(partition);
+    state.seen = sequence;
+    this.#partitions.set(partition, state);
+    if (this.#partitions.size > REMEMBERED_PARTITIONS) this.#forgetOldest();
+    const pending = { partition, sequence };
+    this.#pending.push(pending);
+    return pending;
+  }
+
+  /** Whether `takeAcks` would have something to tell. */
+  hasUnsent(stored: number): boolean {
+    return this.#unsent.size > 0 || isFinished(this.#pending[0], stored);
+  }
+
+  /**
+   * Cumulative acknowledgements of the packets that are finished with none unfinished before them.
+   * A packet is finished when it is done and what the engram made of it is stored.
+   */
+  takeAcks(stored: number): MessageInitShape<typeof FlowControlSchema> {
+    const unfinished = this.#pending.findIndex((pending) => !isFinished(pending, stored));
+    for (const { partition, sequence } of this.#pending.splice(
+      0,
+      unfinished < 0 ? this.#pending.length : unfinished,
+    )) {
+      const state = this.#partitions.get(partition);
+      if (state) state.finished = sequence;
+      this.#unsent.set(partition, sequence);
+    }
+    const partitionAcks = [...this.#unsent]
+      .slice(0, ACKS_PER_MESSAGE)
+      .map(([partition, ack]) => ({ partition, ack }));
+    let highest = 0n;
+    for (const { partition, ack } of partitionAcks) {
+      this.#unsent.delete(partition);
+      if (ack > highest) highest = ack;
+    }
+    // The gateway reads `ack` if the stream has one numbering, and `partitionAcks` if each partition has its own.
+    return { ack: highest, partitionAcks };
+  }
+
+  #forgetOldest(): void {
+    for (const [partition, { seen, finished }] of this.#partitions) {
+      if (this.#partitions.size <= REMEMBERED_PARTITIONS || finished < seen) return;
+      this.#partitions.delete(partition);
+    }
+  }
+}
+
+function isFinished(pending: PendingPacket | undefined, stored: number): boolean {
+  return pending?.sentWhenDone !== undefined && pending.sentWhenDone <= stored;
+}

@@ -1,0 +1,54 @@
+import { randomUUID } from "node:crypto";
+import type { DataRequest } from "@weir/proto/transport/v1/connector";
+import type { Notifier } from "@weir/tasks";
+
+/** What an engram has sent, kept until the gateway says that it is stored. */
+export class ResendBuffer {
+  /** Lets the hub recognise what is sent a second time. */
+  readonly producer: string = randomUUID();
+  /** How many packets are stored, over all connections. */
+  stored = 0;
+  readonly #changed: Notifier;
+  readonly #unstored: DataRequest[] = [];
+  /** How many of `#unstored` the current connection has written. */
+  #written = 0;
+
+  constructor(changed: Notifier) {
+    this.#changed = changed;
+  }
+
+  get sent(): number {
+    return this.stored + this.#unstored.length;
+  }
+
+  get unwritten(): number {
+    return this.#unstored.length - this.#written;
+  }
+
+  add(packet: DataRequest): void {
+    this.#unstored.push(packet);
+    this.#changed.notify();
+  }
+
+  /** A new connection starts from the first packet that is not stored. */
+  rewind(): void {
+    this.#written = 0;
+  }
+
+  takeNext(): DataRequest | undefined {
+    const next = this.#unstored[this.#written];
+    if (!next) return undefined;
+    this.#written++;
+    this.#changed.notify();
+    return next;
+  }
+
+  markStored(total: number): void {
+    const count = Math.min(total - this.stored, this.#written);
+    if (count <= 0) return;
+    this.#unstored.splice(0, count);
+    this.#written -= count;
+    this.stored += count;
+    this.#changed.notify();
+  }
+}

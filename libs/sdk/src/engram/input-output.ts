@@ -1,0 +1,54 @@
+import { yieldIfBusy } from "../event-loop.ts";
+import { WeirError } from "../weir-error.ts";
+import type { EngramState } from "./engram-state.ts";
+import { encodeMessage } from "./messages/encode.ts";
+import type { EngramOutput, InboundMessage } from "./messages/message.ts";
+import { type Sender, traceSend } from "./messages/trace.ts";
+
+/** Each loop over it goes on where the last one left off. */
+export function inputOf(state: EngramState, signal: AbortSignal): AsyncIterable<InboundMessage> {
+  return {
+    [Symbol.asyncIterator](): AsyncIterator<InboundMessage> {
+      const messages = state.input.read(signal);
+      return {
+        async next(): Promise<IteratorResult<InboundMessage>> {
+          state.inputReads++;
+          const next = await messages.next();
+          // After the wait, so that engrams whose packets came in one read also let receipts out in between.
+          await yieldIfBusy();
+          return next;
+        },
+      };
+    },
+  };
+}
+
+export function outputOf(state: EngramState, sender: Sender, linked: AbortSignal): EngramOutput {
+  const { resendBuffer, changed, settings } = state;
+  const hasRoom = (): boolean => resendBuffer.unwritten <= settings.bufferSize;
+  const disconnected = (): WeirError =>
+    new WeirError(
+      "canceled",
+      state.endedAs === undefined
+        ? "The engram is no longer connected."
+        : `The run has ended (${state.endedAs}).`,
+    );
+  return {
+    async send(message): Promise<void> {
+      if (state.returned)
+        throw new WeirError("failed_precondition", "The engram has returned, so its output is closed.");
+      if (linked.aborted) throw disconnected();
+      const traceparent = traceSend(sender, message);
+      // Queued before the wait, so that the order is that of the calls, and `done` counts this message.
+      for (const packet of encodeMessage(message, resendBuffer.producer, traceparent))
+        resendBuffer.add(packet);
+      if (!(await changed.until(hasRoom, linked))) throw disconnected();
+      await yieldIfBusy();
+    },
+    async flush(): Promise<void> {
+      const { sent } = resendBuffer;
+      if (resendBuffer.stored < sent && !(await changed.until(() => resendBuffer.stored >= sent, linked)))
+        throw disconnected();
+    },
+  };
+}

@@ -1,0 +1,168 @@
+import { create, type JsonObject, type MessageInitShape } from "@bufbuild/protobuf";
+import {
+  encodePacket,
+  envelopeFrame,
+  MAX_FRAME_BYTES,
+  MAX_MESSAGE_BYTES,
+  MAX_METADATA_PAIRS,
+  metadataKeys,
+  nestingProblem,
+  packetProblem,
+  packetSizeProblem,
+  splitPacket,
+  structuredErrorProblem,
+} from "@weir/packet";
+import { type DataRequest, DataRequestSchema } from "@weir/proto/transport/v1/connector";
+import { messageOf } from "@weir/tasks";
+import { WeirError } from "../../weir-error.ts";
+import type { Message } from "./message.ts";
+import { schemaProblem } from "./structured-error.ts";
+
+type FrameInit = MessageInitShape<typeof DataRequestSchema>["frame"];
+
+/** A copy of a payload or of inputs, with the length of its JSON text. */
+interface Json {
+  value?: JsonObject;
+  length: number;
+}
+
+interface Body {
+  kind?: string;
+  json: Json;
+}
+
+/** With less JSON text than this in its payload and in its inputs, a packet cannot pass the gateway's limits on values or text. */
+const SMALL_JSON = 256 * 1024;
+
+/** The packets of a message: one, or its chunks. They share nothing with `message`, which the caller may reuse. */
+export function encodeMessage(message: Message, streamId: string, traceparent?: string): DataRequest[] {
+  const { messageId, partition } = message;
+  const { kind, json } = message.error ? errorBodyOf(message) : bodyOf(message);
+  const timestampMs = message.timestampMs === undefined ? undefined : Number(millis(message.timestampMs));
+  const payload = json.value;
+  const { value: inputs, length } = jsonObject("inputs", message.inputs);
+  const oversized = Math.max(json.length, length) > SMALL_JSON && packetSizeProblem({ payload, inputs });
+  if (oversized) throw refuse(oversized);
+  const metadata = { ...message.metadata };
+  if (kind) metadata[metadataKeys.kind] = kind;
+  if (messageId) metadata[metadataKeys.messageId] = messageId;
+  if (timestampMs !== undefined) metadata[metadataKeys.timestampMs] = String(timestampMs);
+  // Being traced must not get a message refused.
+  if (traceparent && Object.keys(metadata).length < MAX_METADATA_PAIRS) metadata.traceparent = traceparent;
+  for (const [key, value] of Object.entries(metadata)) {
+    if (typeof value !== "string") throw refuse(`metadata "${key}" must be a string`);
+  }
+
+  const request = create(DataRequestSchema, {
+    frame: frameOf(message),
+    metadata,
+    payload,
+    inputs,
+    transports: message.transports?.map((each) => ({ ...each })),
+    envelope: partition ? { partition } : undefined,
+  });
+  if (message.binary) return chunksOf(request, streamId).map((chunk) => check(chunk));
+  check(request);
+  if (request.frame.case) return [request];
+  const { transports } = message;
+  request.frame = envelopeFrame({
+    kind,
+    messageId,
+    timestampMs,
+    metadata: message.metadata,
+    // The Go SDK refuses an error whose envelope holds a payload, so that travels in the Struct alone.
+    payload: kind === "error" ? undefined : payload,
+    inputs,
+    transports,
+  });
+  return [check(request)];
+}
+
+function bodyOf(message: Message): Body {
+  const { kind } = message;
+  const json = jsonObject("payload", message.payload);
+  if (kind !== "error") return { kind, json };
+  const problem =
+    message.audio || message.video || message.binary
+      ? "an error cannot have audio, video or binary"
+      : structuredErrorProblem(json.value);
+  if (problem) throw refuse(problem);
+  return { kind, json };
+}
+
+/** A received error has one object as both `error` and `payload`, and may be passed on as it is. */
+function errorBodyOf(message: Message): Body {
+  const { error, kind = "error", payload = error } = message;
+  if (kind !== "error" || payload !== error)
+    throw refuse("error takes the place of kind and payload; put more data in error.details");
+  const fields = { ...error, version: error?.version ?? "v1" };
+  const problem = schemaProblem(fields);
+  if (problem) throw refuse(problem);
+  return bodyOf({ ...message, kind, payload: fields });
+}
+
+function chunksOf(request: DataRequest, streamId: string): DataRequest[] {
+  return splitPacket(request, streamId).map((chunk) => create(DataRequestSchema, chunk));
+}
+
+function frameOf({ audio, video, binary }: Message): FrameInit {
+  if ([audio, video, binary].filter(Boolean).length > 1)
+    throw refuse("a message has at most one of audio, video and binary");
+  if (audio) {
+    return {
+      case: "audio",
+      value: { ...audio, pcm: copy("audio.pcm", audio.pcm), timestampMs: millis(audio.timestampMs) },
+    };
+  }
+  if (video) {
+    const payload = copy("video.payload", video.payload);
+    return { case: "video", value: { ...video, payload, timestampMs: millis(video.timestampMs) } };
+  }
+  if (!binary) return undefined;
+  const { mimeType = "application/octet-stream" } = binary;
+  if (binary.payload?.length > MAX_MESSAGE_BYTES)
+    throw refuse(`binary.payload has ${binary.payload.length} bytes; the most is ${MAX_MESSAGE_BYTES}`);
+  const payload = copy("binary.payload", binary.payload);
+  return { case: "binary", value: { mimeType, payload, timestampMs: millis(binary.timestampMs) } };
+}
+
+/** A packet is kept until it is acknowledged, and a caller that captures audio refills one buffer. */
+function copy(field: string, bytes: Uint8Array): Uint8Array {
+  if (bytes instanceof Uint8Array) return Buffer.from(bytes);
+  throw refuse(`${field} must be a Uint8Array`);
+}
+
+function millis(value: number = 0): bigint {
+  if (Number.isSafeInteger(Math.round(value)) && value >= 0) return BigInt(Math.round(value));
+  throw refuse(`timestampMs is ${value}; it must be a number from 0 up`);
+}
+
+function jsonObject(field: string, value: unknown): Json {
+  if (value === undefined) return { length: 0 };
+  let text: string | undefined;
+  try {
+    text = JSON.stringify(value);
+  } catch (error) {
+    throw refuse(`${field} cannot be written as JSON: ${messageOf(error)}`);
+  }
+  if (!text?.startsWith("{")) throw refuse(`${field} must be a JSON object`);
+  const payload: JsonObject = JSON.parse(text);
+  const problem = nestingProblem(field, payload);
+  if (problem) throw refuse(problem);
+  // As a Struct it can be several times larger, and the gateway would hang up on it at every resend.
+  const bytes = text.length > MAX_FRAME_BYTES / 16 ? encodePacket({ payload }).length : 0;
+  if (bytes <= MAX_FRAME_BYTES) return { value: payload, length: text.length };
+  throw refuse(
+    `${field} takes ${bytes} bytes on the wire; the most is ${MAX_FRAME_BYTES}. Send large data as binary`,
+  );
+}
+
+function check(request: DataRequest): DataRequest {
+  const problem = packetProblem(request);
+  if (problem) throw refuse(problem);
+  return request;
+}
+
+function refuse(problem: string): WeirError {
+  return new WeirError("invalid_argument", `Cannot send this message: ${problem}.`);
+}

@@ -1,0 +1,105 @@
+import { StoryRunService } from "@weir/proto/weir/v1/story_run";
+import { onAbort, TaskGroup, untilAborted } from "@weir/tasks";
+import type { Connection } from "../connection.ts";
+import { callWithin, pauseWhileRunning } from "../watchdog.ts";
+import { WeirError } from "../weir-error.ts";
+import { stayConnected } from "./connection/reconnect.ts";
+import { acknowledgement, isSignOfLife } from "./control/control-wire.ts";
+import type { ControlCommand, DirectiveHandler } from "./control/directive.ts";
+import { warnOfUndone } from "./delivery/done-warning.ts";
+import { EngramState } from "./engram-state.ts";
+import { inputOf, outputOf } from "./input-output.ts";
+import type { EngramContext, EngramHandler, EngramOptions } from "./messages/message.ts";
+import { readSettings } from "./settings.ts";
+
+/** How long the output of an engram that was stopped, or that threw, has to be stored. */
+const FINAL_FLUSH_MS = 5_000;
+
+interface Engram {
+  context: Omit<EngramContext, "signal" | "control">;
+  state: EngramState;
+  handler: EngramHandler;
+  onDirective?: DirectiveHandler;
+}
+
+/** Connects `handler` to a step, and resolves when it has returned and all it sent is stored. */
+export async function runEngram(
+  connection: Connection,
+  options: EngramOptions,
+  handler: EngramHandler,
+): Promise<void> {
+  const { run, step, namespace = "default", onDirective } = options;
+  const state = new EngramState(readSettings(options, process.env));
+  const client = connection.client(StoryRunService);
+  const { configJson, inputsJson } = await connection.request(
+    ({ signal }) =>
+      callWithin(state.settings.dialTimeoutMs, signal, (call) =>
+        client.getStepBinding({ run: { namespace, name: run }, step }, call),
+      ),
+    options.signal,
+  );
+  const context = { namespace, run, step, config: JSON.parse(configJson), inputs: JSON.parse(inputsJson) };
+  const engram = { context, state, handler, onDirective };
+  await connection.run((stopped) => supervise(connection, engram, stopped), options.signal);
+}
+
+/** The link outlives the handler, to carry its last output. If the link ends first, the handler is stopped. */
+async function supervise(connection: Connection, engram: Engram, stopped: AbortSignal): Promise<void> {
+  const { context, state, handler } = engram;
+  const link = new TaskGroup();
+  const work = new TaskGroup(stopped);
+  const reading = new TaskGroup(stopped);
+  const { signal } = work;
+  onAbort(link.signal, () => {
+    // What has arrived of an ended run will not come again, so the handler may read it all.
+    if (state.endedAs === undefined) reading.stop();
+    else state.input.close();
+    work.stop();
+  });
+  link.spawn((linked) => stayConnected(connection, context, state, linked).then(() => link.stop()));
+  link.spawn((linked) => answerDirectives(engram, linked));
+  link.spawn((linked) => warnOfUndone(context.step, state, linked));
+  link.spawn(async (linked) => {
+    await untilAborted(signal);
+    await pauseWhileRunning(FINAL_FLUSH_MS, linked);
+    link.stop();
+  });
+  const control = (command: ControlCommand): void => {
+    state.commands.add(command);
+    state.changed.notify();
+  };
+
+  let failure: { error: unknown } | undefined;
+  try {
+    if (await state.changed.until(() => state.connected, signal))
+      await handler(inputOf(state, reading.signal), outputOf(state, context, link.signal), {
+        ...context,
+        signal,
+        control,
+      });
+  } catch (error) {
+    if (!(signal.aborted && isInterruption(error, state))) failure = { error };
+    work.stop();
+  }
+  state.markReturned();
+  await link.join();
+  if (failure) throw failure.error;
+  const lost = state.resendBuffer.sent - state.resendBuffer.stored;
+  if (lost > 0 && state.endedAs === undefined)
+    throw new WeirError("canceled", `The engram was stopped before its last ${lost} messages were stored.`);
+}
+
+/** A handler that is stopped in mid-wait throws the abort, or the end of the run. Neither is a failure. */
+function isInterruption(error: unknown, { endedAs }: EngramState): boolean {
+  if (error instanceof WeirError) return error.code === "canceled" && endedAs !== undefined;
+  return error instanceof Error && error.name === "AbortError";
+}
+
+async function answerDirectives({ state, onDirective }: Engram, signal: AbortSignal): Promise<void> {
+  for await (const { directive, accepted, reply } of state.directives.read(signal)) {
+    const asked = onDirective && !isSignOfLife(directive.type);
+    reply(acknowledgement(directive, asked ? (await onDirective(directive)) !== false : undefined));
+    state.connected ||= accepted;
+    state.changed.notify();
+  }
+}

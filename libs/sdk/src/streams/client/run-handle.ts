@@ -1,0 +1,131 @@
+import { isDeepStrictEqual } from "node:util";
+import { timestampDate } from "@bufbuild/protobuf/wkt";
+import * as wire from "@weir/proto/weir/v1/stream";
+import { backoffDelay, Channel, pause, TaskGroup } from "@weir/tasks";
+import type { Connection } from "../../connection.ts";
+import type { Page } from "../../paging/page.ts";
+import { readPage } from "../../paging/read-page.ts";
+import { isPermanent, toWeirError, WeirError } from "../../weir-error.ts";
+import { decodeJson } from "../json.ts";
+import { detailsOf, stateOf } from "./run-state.ts";
+import type { LoggedSignal, StreamRun, StreamRunDetails, StreamRunState } from "./stream-run.ts";
+
+interface RunName {
+  stream: string;
+  runId: string;
+}
+
+export function streamRun(connection: Connection, stream: string, runId: string): StreamRun {
+  const client = connection.client(wire.StreamService);
+  const name = { stream, runId };
+  return {
+    ...name,
+    async state({ signal } = {}): Promise<StreamRunState> {
+      const { run } = await connection.request((call) => client.getStreamRun(name, call), signal);
+      return stateOf(run);
+    },
+    async describe({ signal } = {}): Promise<StreamRunDetails> {
+      const request = { ...name, withCheckpoints: true };
+      const { run } = await connection.request((call) => client.getStreamRun(request, call), signal);
+      return detailsOf(stream, runId, run);
+    },
+    async result({ signal } = {}): Promise<StreamRunState> {
+      // The first call gives up like any other, so that a wrong address is reported.
+      const { run } = await connection.request((call) => client.awaitStreamRun(name, call), signal);
+      const ask = async (running: AbortSignal): Promise<wire.StreamRun | undefined> =>
+        (await client.awaitStreamRun(name, { signal: running })).run;
+      return stateOf(run ?? (await retryUntilValue(connection, ask, signal)));
+    },
+    watch: ({ signal } = {}) => watch(connection, name, signal),
+    signals: (options = {}): Promise<Page<LoggedSignal>> =>
+      readPage(connection, options, async (page, call) => {
+        const { signals, nextPageToken } = await client.listSignals({ ...name, page }, call);
+        return { items: signals.flatMap(loggedSignalOf), nextPageToken };
+      }),
+    async cancel(reason): Promise<void> {
+      await connection.request((call) => client.cancelStreamRun({ ...name, reason }, call));
+    },
+  };
+}
+
+/** Repeats `attempt` until it gives a value, through an outage of any length. */
+function retryUntilValue<T>(
+  connection: Connection,
+  attempt: (signal: AbortSignal) => Promise<T | undefined>,
+  signal: AbortSignal | undefined,
+): Promise<T> {
+  return connection.run(async (running) => {
+    for (let failures = 0; !running.aborted; ) {
+      try {
+        const value = await attempt(running);
+        if (value !== undefined) return value;
+        failures = 0;
+      } catch (thrown) {
+        const error = toWeirError(thrown, connection.url);
+        if (isPermanent(error)) throw error;
+        await pause(backoffDelay(failures++, { baseMs: 50, maxMs: 1_000 }), running);
+      }
+    }
+    throw new WeirError("canceled", "The wait for the run was aborted, or its client was closed.");
+  }, signal);
+}
+
+async function* watch(
+  connection: Connection,
+  name: RunName,
+  signal: AbortSignal | undefined,
+): AsyncGenerator<StreamRunState> {
+  const client = connection.client(wire.StreamService);
+  let last = stateOf((await connection.request((call) => client.getStreamRun(name, call), signal)).run);
+  yield last;
+  if (last.status === "completed") return;
+
+  const states = new Channel<StreamRunState>(1);
+  const listen = async (running: AbortSignal): Promise<true | undefined> => {
+    for await (const { run } of client.watchStreamRun(name, { signal: running })) {
+      const state = stateOf(run);
+      if (!isDeepStrictEqual(state, last) && (await states.send(state, running))) last = state;
+    }
+    return last.status === "completed" || undefined;
+  };
+  const group = new TaskGroup(signal);
+  group.spawn((running) =>
+    retryUntilValue(connection, listen, running).then(
+      () => states.close(),
+      (error: unknown) => states.close(error),
+    ),
+  );
+  try {
+    // Not the group's signal: the reader has to hear why the listener stopped.
+    yield* states.read(new AbortController().signal);
+  } finally {
+    group.stop();
+    await group.join();
+  }
+}
+
+function loggedSignalOf({ signal, redrivenTo }: wire.LoggedSignal): LoggedSignal[] {
+  if (!signal) return [];
+  const { id, type, metadata, publishedAt } = signal;
+  return [
+    {
+      id,
+      type,
+      payload: payloadOf(signal.payloadJson),
+      metadata,
+      publishedAt: publishedAt ? timestampDate(publishedAt) : new Date(0),
+      sequence: Number(signal.sequence),
+      sourceRunId: signal.sourceRunId || undefined,
+      redrivenTo: redrivenTo || undefined,
+    },
+  ];
+}
+
+function payloadOf(body: Uint8Array): unknown {
+  try {
+    return body.length === 0 ? {} : decodeJson(body);
+  } catch {
+    // Its dead letter holds the text.
+    return undefined;
+  }
+}

@@ -1,0 +1,75 @@
+import { randomUUID } from "node:crypto";
+import { StreamService } from "@weir/proto/weir/v1/stream";
+import { activeTraceparent } from "@weir/telemetry/spans";
+import type { Connection } from "../../connection.ts";
+import { encodeJson } from "../json.ts";
+import { millisecondsOf } from "../milliseconds.ts";
+import { streamRun } from "./run-handle.ts";
+import type {
+  CancelSignalOptions,
+  EmitOptions,
+  EmittedSignal,
+  StartStreamOptions,
+  StreamRun,
+} from "./stream-run.ts";
+
+/** The server refuses more. */
+const MAX_DELAY_MS = 3650 * 24 * 3_600_000;
+
+export async function startStream(
+  connection: Connection,
+  stream: string,
+  { runId, signals = [] }: StartStreamOptions,
+): Promise<StreamRun> {
+  const request = {
+    stream,
+    runId,
+    signals: signals.map(({ type, payload = {}, metadata }) => ({
+      type,
+      payloadJson: encodeJson("payload", payload),
+      metadata,
+      traceparent: activeTraceparent(),
+    })),
+  };
+  const started = await connection.request((call) =>
+    connection.client(StreamService).startStream(request, call),
+  );
+  return streamRun(connection, stream, started.runId);
+}
+
+export async function emit(
+  connection: Connection,
+  stream: string,
+  type: string,
+  payload: unknown,
+  { runId, id, delay = 0, metadata }: EmitOptions,
+): Promise<EmittedSignal> {
+  const delayMs = BigInt(millisecondsOf("The delay", delay, MAX_DELAY_MS));
+  const signal = {
+    stream,
+    runId,
+    type,
+    payloadJson: encodeJson("payload", payload),
+    delayMs,
+    metadata,
+    traceparent: activeTraceparent(),
+  };
+  // The request's id and time are made once, so that the server knows a retry whose first try got through.
+  const issuedAt = connection.clock.now();
+  const request =
+    delayMs > 0
+      ? { id: randomUUID(), issuedAt, signal: { ...signal, id } }
+      : { id: id || randomUUID(), issuedAt, signal };
+  const stored = await connection.request((call) => connection.client(StreamService).emit(request, call));
+  return { id: stored.id, sequence: Number(stored.sequence) };
+}
+
+export async function cancelSignal(
+  connection: Connection,
+  stream: string,
+  id: string,
+  { runId }: CancelSignalOptions,
+): Promise<void> {
+  const request = { cancel: { stream, runId, id }, id: randomUUID(), issuedAt: connection.clock.now() };
+  await connection.request((call) => connection.client(StreamService).cancelSignal(request, call));
+}

@@ -1,0 +1,48 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { once } from "node:events";
+import { constants } from "node:os";
+
+const ADVICE: Record<string, string> = {
+  ENOENT: "There is no such program.",
+  EACCES: "It is not executable.",
+  E2BIG: "The run's inputs or the step's settings are too large for an environment variable.",
+};
+
+/** The engram's process, with whatever it starts. */
+export class EngramProcess {
+  /** The exit code, or as in a shell 128 and the number of the signal that killed it. */
+  readonly exited: Promise<number>;
+  readonly #process: ChildProcess;
+
+  private constructor(child: ChildProcess) {
+    this.#process = child;
+    this.exited = new Promise((resolve) => {
+      child.once("exit", (code, signal) => resolve(signal ? codeOf(signal) : (code ?? 1)));
+    });
+  }
+
+  static async start(
+    [program = "", ...args]: readonly string[],
+    env: NodeJS.ProcessEnv,
+  ): Promise<EngramProcess> {
+    try {
+      // In a group of its own, it gets a Ctrl-C once, and a signal reaches past a wrapper such as `go run`.
+      const child = new EngramProcess(spawn(program, args, { env, stdio: "inherit", detached: true }));
+      await once(child.#process, "spawn");
+      return child;
+    } catch (cause) {
+      const code = String(cause instanceof Error && "code" in cause ? cause.code : cause);
+      throw new Error(`Cannot start ${program} (${code}). ${ADVICE[code] ?? ""}`.trim(), { cause });
+    }
+  }
+
+  signal(name: NodeJS.Signals): void {
+    const { pid, exitCode, signalCode } = this.#process;
+    // Once it has been reaped, its id may be another process's.
+    if (pid !== undefined && exitCode === null && signalCode === null) process.kill(-pid, name);
+  }
+}
+
+export function codeOf(signal: NodeJS.Signals): number {
+  return 128 + constants.signals[signal];
+}

@@ -1,0 +1,71 @@
+import { create } from "@bufbuild/protobuf";
+import { RECEIPT_ACTION } from "@weir/packet";
+import {
+  type ControlRequest,
+  type ControlResponse,
+  ControlResponseSchema,
+  type DataResponse,
+} from "@weir/proto/transport/v1/connector";
+import { ControlAction } from "@weir/proto/transport/v1/control";
+import { type Channel, Notifier } from "@weir/tasks";
+import { SidecarResendBuffer } from "./sidecar-resend-buffer.ts";
+
+/** An engram that has left this many directives unread is not reading them at all. */
+const MAX_UNREAD_DIRECTIVES = 1024;
+
+export function isReceipt({ customAction, flow }: ControlRequest): boolean {
+  return customAction.trim().toLowerCase() === RECEIPT_ACTION || flow !== undefined;
+}
+
+/** One Data call of the engram. */
+export interface EngramDataCall {
+  responses: Channel<DataResponse>;
+  /** All that the engram sent on it is in the resendBuffer. */
+  ended: boolean;
+}
+
+/** What the engram's calls and the calls to the gateway share. It outlasts both. */
+export class RelayState {
+  readonly changed: Notifier = new Notifier();
+  readonly resendBuffer: SidecarResendBuffer = new SidecarResendBuffer();
+  /** For the gateway's Control call. Each waits until `after` packets are stored. */
+  readonly requests: { request: ControlRequest; after: number }[] = [];
+  /** The latest start, stop, pause and resume of each kind, in order. Each new gateway must hear them. */
+  readonly directions = new Map<string, ControlRequest>();
+  /** The newest Data call, until the gateway has heard its end. */
+  dataCall: EngramDataCall | undefined;
+  /** The responses of the newest Control call, while it is open. */
+  control: Channel<ControlResponse> | undefined;
+  handoff: ControlResponse | undefined;
+  /** Whether the engram's process is running, and if not, how it ended. */
+  process: "running" | "succeeded" | "failed" | "unknown" = "unknown";
+
+  /** A new Control call starts with both directions open, whatever the last one asked for. */
+  forgetDirectives(): void {
+    this.directions.clear();
+    const receipts = this.requests.filter(({ request }) => isReceipt(request));
+    this.requests.splice(0, this.requests.length, ...receipts);
+  }
+
+  /** Queues a directive ahead of waiting receipts: it may be the start that lets their packets be stored. */
+  sendToGateway(request: ControlRequest): void {
+    const firstReceipt = this.requests.findIndex(({ after }) => after > 0);
+    this.requests.splice(firstReceipt < 0 ? this.requests.length : firstReceipt, 0, { request, after: 0 });
+    this.changed.notify();
+  }
+
+  sendToEngram(directive: ControlResponse): void {
+    if (this.control && this.control.size < MAX_UNREAD_DIRECTIVES) this.control.push(directive);
+  }
+
+  handOff(directive: ControlResponse): void {
+    if (directive.action === this.handoff?.action) return;
+    this.handoff = directive;
+    this.sendToEngram(directive);
+  }
+
+  loseGateway(): void {
+    const metadata = { phase: "draining", reason: "hub_disconnected", ts: String(Date.now()) };
+    this.handOff(create(ControlResponseSchema, { action: ControlAction.HANDOFF_DRAINING, metadata }));
+  }
+}

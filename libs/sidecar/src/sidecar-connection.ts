@@ -1,0 +1,153 @@
+import { create } from "@bufbuild/protobuf";
+import { type Client, Code, ConnectError } from "@connectrpc/connect";
+import { headerNames, MAX_FRAME_BYTES, type StepAddress, sessionHeaders } from "@weir/packet";
+import {
+  type ControlRequest,
+  ControlRequestSchema,
+  type ControlResponse,
+  type DataRequest,
+  type TransportConnectorService,
+} from "@weir/proto/transport/v1/connector";
+import { ControlAction } from "@weir/proto/transport/v1/control";
+import { pause, TaskGroup } from "@weir/tasks";
+import type { EngramDataCall, RelayState } from "./relay-state.ts";
+
+/** When one call breaks, the other has this long to hand over its last packets or acknowledgements. */
+const FINAL_FLUSH_MS = 1_000;
+/** The engram's Control call ends within moments of its Data call, and may still hold receipts. */
+const LAST_RECEIPTS_MS = 500;
+/** A crash and a normal end close the calls alike. Only the exit code, which follows, tells them apart. */
+const EXIT_MS = 5_000;
+
+/** One Data call and one Control call to the gateway, on behalf of one dataCall of the engram. */
+export class SidecarConnection {
+  /** Whether the gateway has connected the step. */
+  accepted = false;
+  readonly #client: Client<typeof TransportConnectorService>;
+  readonly #relay: RelayState;
+  readonly #dataCall: EngramDataCall;
+  readonly #headers: Record<string, string>;
+  readonly #storedBefore: number;
+  #stage: "open" | "closing control" | "closing data" = "open";
+
+  constructor(
+    client: Client<typeof TransportConnectorService>,
+    address: StepAddress,
+    relay: RelayState,
+    dataCall: EngramDataCall,
+  ) {
+    this.#client = client;
+    this.#relay = relay;
+    this.#dataCall = dataCall;
+    this.#storedBefore = relay.resendBuffer.stored;
+    this.#headers = {
+      ...sessionHeaders(address, relay.resendBuffer),
+      // The Go SDK ends its session on a larger message, and would do so again at each redelivery.
+      [headerNames.maxReceiveBytes]: String(MAX_FRAME_BYTES),
+    };
+  }
+
+  /** Resolves when the dataCall is over and all of it is stored, or a newer one has begun. Rejects if a call breaks. */
+  async run(signal: AbortSignal): Promise<void> {
+    const calls = new TaskGroup(signal);
+    const failures: unknown[] = [];
+    const broke = async (error: unknown): Promise<void> => {
+      if (calls.signal.aborted) return;
+      if (failures.push(error) === 1) await pause(FINAL_FLUSH_MS, calls.signal);
+      calls.stop();
+    };
+    calls.spawn((open) => this.#data(open).then(() => calls.stop(), broke));
+    calls.spawn((open) => this.#control(open).catch(broke));
+    calls.spawn((open) => this.#leave(calls, open));
+    calls.spawn((open) =>
+      this.#relay.changed.until(() => this.#relay.dataCall !== this.#dataCall, open).then(() => calls.stop()),
+    );
+    await calls.join();
+    if (failures.length > 0) throw failures[0];
+  }
+
+  async #data(signal: AbortSignal): Promise<void> {
+    for await (const packet of this.#client.data(this.#packets(signal), { headers: this.#headers, signal })) {
+      await this.#dataCall.responses.send(packet, signal);
+    }
+    if (this.#stage !== "closing data") throw closedEarly();
+  }
+
+  async #control(signal: AbortSignal): Promise<void> {
+    for await (const response of this.#client.control(this.#requests(signal), {
+      headers: this.#headers,
+      signal,
+    })) {
+      this.#onControlResponse(response);
+      this.#relay.changed.notify();
+    }
+    if (this.#stage === "open") throw closedEarly();
+    this.#stage = "closing data";
+    this.#relay.changed.notify();
+  }
+
+  #onControlResponse(response: ControlResponse): void {
+    const { action, flow } = response;
+    if (flow) {
+      this.#relay.resendBuffer.markStored(this.#storedBefore + Number(flow.ack));
+    } else if (action >= ControlAction.HANDOFF_DRAINING && action <= ControlAction.HANDOFF_READY) {
+      this.accepted ||= action !== ControlAction.HANDOFF_DRAINING;
+      this.#relay.handOff(response);
+    } else if (action !== ControlAction.CONNECTOR_READY) {
+      this.#relay.sendToEngram(response);
+    }
+  }
+
+  /** Control closes before Data, because the gateway takes no receipt once the step has left. */
+  async #leave(calls: TaskGroup, signal: AbortSignal): Promise<void> {
+    const relay = this.#relay;
+    const { changed, resendBuffer, requests } = relay;
+    if (!(await changed.until(() => this.#dataCall.ended, signal))) return;
+    await changed.until(() => relay.control === undefined, signal, LAST_RECEIPTS_MS);
+    await changed.until(() => relay.process !== "running", signal, EXIT_MS);
+    await changed.until(() => this.accepted && resendBuffer.unstored + requests.length === 0, signal);
+    this.#stage = "closing control";
+    changed.notify();
+    if (relay.process !== "failed") return;
+    // Breaking Data off makes the step count as lost, and not as having left.
+    await changed.until(() => this.#stage === "closing data", signal);
+    calls.stop();
+  }
+
+  async *#packets(signal: AbortSignal): AsyncGenerator<DataRequest> {
+    const { resendBuffer, changed } = this.#relay;
+    const leaves = (): boolean => this.#stage === "closing data" && this.#relay.process !== "failed";
+    let written = this.#storedBefore;
+    while (await changed.until(() => written < resendBuffer.added || leaves(), signal)) {
+      const packet = resendBuffer.after(written++);
+      if (!packet) return;
+      yield packet;
+    }
+  }
+
+  async *#requests(signal: AbortSignal): AsyncGenerator<ControlRequest> {
+    const { resendBuffer, changed, requests, directions } = this.#relay;
+    yield* [...directions.values()];
+    let gone = false;
+    const justGone = (): boolean => this.#dataCall.ended && !gone;
+    const due = (): boolean => requests[0] !== undefined && requests[0].after <= resendBuffer.stored;
+    while (await changed.until(() => due() || justGone() || this.#stage !== "open", signal)) {
+      const next = due() ? requests.shift() : undefined;
+      if (next) {
+        changed.notify();
+        yield next.request;
+      } else if (justGone()) {
+        gone = true;
+        // Further packets wait for the step's next engram, and none of this one's stays held back.
+        yield create(ControlRequestSchema, { action: ControlAction.STOP_DOWNSTREAM });
+        yield create(ControlRequestSchema, { action: ControlAction.START_UPSTREAM });
+      } else {
+        return;
+      }
+    }
+  }
+}
+
+function closedEarly(): ConnectError {
+  return new ConnectError("the gateway closed the stream", Code.Unavailable);
+}
