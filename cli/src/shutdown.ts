@@ -1,6 +1,9 @@
 import { constants } from "node:os";
 
-/** npm passes the terminal's Ctrl-C on to its child, which so gets it twice within moments. */
+/**
+ * A second signal within this time does not force an exit. Under npm, one Ctrl-C arrives twice: from the
+ * terminal, and forwarded by npm.
+ */
 const ECHO_MS = 500;
 /** Time for the last lines of the log to be written. */
 const FLUSH_MS = 500;

@@ -28,7 +28,8 @@ export async function reportQuickly([verb, ...rest]: readonly string[]): Promise
 export async function reportHook(dialect: (typeof DIALECTS)[number]): Promise<void> {
   const report = readHarnessInput(dialect, await collectHarnessInput(process.stdin));
   const path = process.env[SOCKET_VARIABLE];
-  // A harness keeps its settings when it is started without a supervisor, and must work then too.
+  // Without a supervisor this does nothing and succeeds. A harness keeps its hook settings when it is started
+  // on its own, and must work then too.
   if (report && path) await sendReport(path, report);
 }
 

@@ -56,7 +56,10 @@ async function list(options: Options & { stream?: string; run?: string }): Promi
   printPage(page, options, deadLettersTable, "No dead letters found.");
 }
 
-/** A letter that is refused does not stop the rest. Any other failure would only repeat, so it does. */
+/**
+ * A dead letter that is refused does not stop the rest. Any other failure would recur for each id, so it
+ * stops the command.
+ */
 async function closeEach(
   ids: readonly string[],
   options: Options,

@@ -66,7 +66,10 @@ async function createToken(options: Options, command: Command): Promise<void> {
   console.log(await signToken(await findSecrets(options.data), grant, lifetimeMs));
 }
 
-/** The grant, or what is wrong. A flag that is left over must never yield a wider token than was meant. */
+/**
+ * The grant, or what is wrong with the flags. A flag that does not fit the others is an error, because
+ * ignoring it could give a wider token than was meant.
+ */
 function grantOf({ readOnly, namespace, run, step, stream, agent, emitTo, sendTo }: Options): Grant | string {
   if (sendTo && !stream) return "--send-to goes with --stream";
   if (run && step) return { scope: "step", namespace: namespace ?? "default", run, step };

@@ -7,7 +7,8 @@ import { type AllSecrets, ensureSecrets, writePrivateFile } from "@weir/secrets"
 export async function openDataDirectory(directory: string): Promise<AllSecrets> {
   try {
     await mkdir(directory, { recursive: true, mode: 0o700 });
-    // In a directory that holds the user's own files, this would hide them from git too.
+    // Only an empty directory gets a .gitignore. In one that holds the user's own files, it would hide those
+    // from git too.
     if ((await readdir(directory)).length === 0) await writeFile(join(directory, ".gitignore"), "*\n");
   } catch (error) {
     const code = error instanceof Error && "code" in error ? error.code : error;

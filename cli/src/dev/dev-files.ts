@@ -8,10 +8,16 @@ import { titleOf } from "../definitions/definition-title.ts";
 import { readSourceFile } from "../definitions/read-files.ts";
 import { printable } from "../output/printable.ts";
 
-/** Polling by name follows a save by rename, a symbolic link and a mounted directory, which file events do not. */
+/**
+ * The files are polled, because file events miss a save by rename, a symbolic link and a mounted directory.
+ */
 const POLL_MS = 200;
 
-/** The files that `weir dev` was given, which it keeps applied. */
+/**
+ * The files that `weir dev` was given, which it applies at the start and again after each change. It holds
+ * each file's content with a fingerprint, and reads a file again only when that changes. The files are
+ * applied all together or not at all, so after a bad save the server keeps the last good definitions.
+ */
 export class DevFiles {
   readonly #names: readonly string[];
   readonly #log: Logger;
@@ -45,7 +51,8 @@ export class DevFiles {
     while (this.#names.length > 0 && !signal.aborted) {
       await pause(POLL_MS, signal);
       const now = (await Promise.all(this.#names.map(fingerprintOf))).join();
-      // The same twice in a row, so that a save is not read half done.
+      // A change is applied only when two polls in a row agree, so that a file is not read while it is half
+      // saved.
       const settled = now === before;
       before = now;
       if (!settled || now === tried || signal.aborted) continue;

@@ -62,7 +62,7 @@ function show(hook: Hook, id: string, variables: Variables): void {
   if (unresolved.length > 0)
     console.error(`warning: no value for ${unresolved.join(", ")}. Give one with --var NAME=VALUE.`);
   if (refusal === undefined) console.log(text.trimEnd().replace(/[^\n\t]+/g, printable));
-  // What this machine lacks may well be set where the hook runs.
+  // Only a warning: a variable that has no value on this machine may well have one where the hook runs.
   else if (unresolved.length > 0) console.error(`warning: ${hook.name} would fail: ${refusal}.`);
   else {
     console.error(`error: ${hook.name} would fail: ${refusal}.`);

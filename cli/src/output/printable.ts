@@ -1,9 +1,15 @@
-/** Names and causes are written by others, and must not steer the terminal. */
+/**
+ * Replaces control characters and direction marks. Names and error texts come from other people, and must not
+ * be able to send commands to the terminal.
+ */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\p{Bidi_Control}]+/gu, " ");
 }
 
-/** JSON that is as safe to print. `JSON.stringify` alone lets DEL, the C1 controls and direction marks through. */
+/**
+ * JSON that is safe to print to a terminal. `JSON.stringify` alone lets DEL, the C1 controls and direction
+ * marks through.
+ */
 export function printableJson(value: unknown): string {
   return JSON.stringify(value).replace(
     /[\p{Cc}\p{Bidi_Control}]/gu,

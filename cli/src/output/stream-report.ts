@@ -79,7 +79,7 @@ export function deadLettersTable(letters: readonly DeadLetter[]): string {
   ]);
 }
 
-/** A step may be named `constructor`. */
+/** Reads own properties only, because a step may be named `constructor`. */
 function entryOf<Value>(byStep: Record<string, Value>, step: string): Value | undefined {
   return Object.hasOwn(byStep, step) ? byStep[step] : undefined;
 }

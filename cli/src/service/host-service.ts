@@ -31,7 +31,8 @@ export async function hostService(
   let broker: Broker | undefined;
   const problems = (): string[] => {
     if (signal.aborted) return [STOPPING];
-    // A gateway is ready only once it answers on this port itself.
+    // The gateway takes this port over once it is connected, so until then this server never reports it
+    // ready.
     return broker && !hosted.ownsPort ? broker.problems : [NOT_CONNECTED];
   };
 

@@ -1,6 +1,9 @@
 import { measure } from "@weir/documents/go-duration";
 
-/** Sweeps come twice in each period, and each reads every run. */
+/**
+ * The store sweeps twice in each retention period and reads every run each time, so a shorter period would
+ * keep it busy.
+ */
 const SHORTEST_MS = 60_000;
 
 /** WEIR_STREAM_RETENTION in milliseconds, or undefined for the checkpoint store's default. */

@@ -52,7 +52,7 @@ export async function follow(weir: Weir, request: TailRequest, signal: AbortSign
   await group.join();
 }
 
-/** Undefined if the name may still be a stream run's. */
+/** The Story run's state. Undefined if none can be read and the name may be that of a stream run instead. */
 async function findStoryRun(
   state: Promise<StoryRunState>,
   { step, stream }: TailRequest,

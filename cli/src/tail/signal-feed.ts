@@ -1,10 +1,13 @@
 import { type LoggedSignal, type StreamRun, WeirError } from "@weir/sdk";
 
-/** As `tail` does with a file, it begins with the last few. */
+/** How many earlier signals the first read gives, as `tail` begins with a file's last lines. */
 const RECENT = 10;
 const PAGE_SIZE = 1_000;
 
-/** The signals of one stream run, each given once. */
+/**
+ * Reads the signals of one stream run by polling. It holds the sequence that it has read up to, so each
+ * signal is given once and in order, even if the client reconnects between two reads.
+ */
 export class SignalFeed {
   readonly run: StreamRun;
   /** The run has been seen to exist. */

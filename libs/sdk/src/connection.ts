@@ -8,12 +8,23 @@ import { SessionManager } from "./http2/session-manager.ts";
 import { ServerClock } from "./server-clock.ts";
 import { isPermanent, toWeirError, WeirError } from "./weir-error.ts";
 
-/** Long enough for a gateway to restart. A server that was never reached is reported at once. */
+/**
+ * How long `request` retries, which is long enough for a gateway to restart. A server that was never reached
+ * is reported at once.
+ */
 const RETRY_WINDOW_MS = 30_000;
-/** The gateway gives a call up after 15 s. A try that took longer did so because a process was frozen. */
+/**
+ * The most that one try counts towards the retry window. The gateway gives a call up after 15 s, so a longer
+ * try means that a process was frozen, and that time should not use up the retries.
+ */
 const LONGEST_TRY_MS = 20_000;
 
-/** One HTTP/2 connection to the gateway, opened on first use, and the long-lived work that shares it. */
+/**
+ * A client's access to the gateway: the HTTP/2 transport, which connects on first use, and the long-lived
+ * work that shares it, such as engrams and workers. `close` stops that work and waits for it before it closes
+ * the socket. When the socket is lost, its open calls fail and the next call opens a new one; `request`
+ * retries by itself.
+ */
 export class Connection {
   readonly url: string;
   readonly clock: ServerClock = new ServerClock();
@@ -68,7 +79,8 @@ export class Connection {
       for (let tries = 0; ; tries++) {
         try {
           const answer = await attempt({ signal: running });
-          // Many answers may come in one read, and each caller may be busy with its own.
+          // One socket read can answer many calls. If each caller then computes, the event loop would not run
+          // until all had finished.
           await yieldIfBusy();
           return answer;
         } catch (thrown) {

@@ -5,8 +5,9 @@ import { timestampFromMs } from "@bufbuild/protobuf/wkt";
 const TOLERATED_MS = 5_000;
 
 /**
- * The server's time, as this process can tell it. A write says when it was first issued, and the server takes a write
- * that it stores much later for a possible repeat, so a client whose clock is off by minutes has to correct for that.
+ * The server's time, kept as an offset that is learnt from the `date` header of its answers. The offset is 0
+ * until the first answer. A write says when it was first issued, and the server takes a write that it stores
+ * much later for a possible repeat, so a client whose clock is off by minutes has to correct for that.
  */
 export class ServerClock {
   #offsetMs = 0;

@@ -4,8 +4,9 @@ import { WeirError } from "./weir-error.ts";
 const CHECKS_PER_LIMIT = 4;
 
 /**
- * Throws once `isStuck` has held for `limitMs`; 0 is no limit. It counts checks and not time, so a handler
- * that blocks the event loop does not make the gateway seem silent, and a packet costs no timer.
+ * Throws once `isStuck` has held for `limitMs`; 0 is no limit. It counts periodic checks and not elapsed
+ * time, so a handler that blocks the event loop does not make the gateway seem silent, and no timer is reset
+ * for each packet.
  */
 export async function watch(
   limitMs: number,

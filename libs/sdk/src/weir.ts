@@ -47,7 +47,10 @@ export interface WeirOptions {
   ca?: string;
 }
 
-/** A client of one Weir server. */
+/**
+ * A client of one Weir server. It connects on first use, and its calls, engrams and workers share that
+ * connection. If the server goes away, they reconnect. Call `close` when you are done with it.
+ */
 export class Weir {
   readonly #connection: Connection;
 

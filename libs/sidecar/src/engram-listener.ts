@@ -9,7 +9,10 @@ import { connectNodeAdapter } from "@connectrpc/connect-node";
 import { formatAddress, listen } from "@weir/service/listen";
 import { type ListenAddress, MAX_SOCKET_PATH } from "./listen-address.ts";
 
-/** The gateway's limit: a largest frame and its JSON twin in the Struct fields. */
+/**
+ * The same limit as the gateway's. It fits a largest frame together with the copy of its JSON in the Struct
+ * fields.
+ */
 export const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;
 /** In MB. Node's default of 10 would reset a connection that carries one largest frame. */
 const SESSION_MEMORY = 256;
@@ -18,7 +21,7 @@ const GRACE_MS = 1_000;
 
 /** The gRPC server that the engram dials. */
 export interface EngramListener {
-  /** As the Go SDK dials it. */
+  /** The address, in the form that the Go SDK dials. */
   endpoint: string;
   close(): Promise<void>;
 }
@@ -58,7 +61,10 @@ export async function openEngramListener(
   };
 }
 
-/** Node discards what a cancelled call has received but not handed on, and the Go SDK ends by cancelling. */
+/**
+ * Keeps the bytes that a cancelled call has received but not yet handed on, which Node would discard. The Go
+ * SDK ends its calls by cancelling them, so those bytes can be its last packets.
+ */
 function keepUnread(request: Http2ServerRequest): void {
   const { stream } = request;
   stream.prependOnceListener("close", () => {
@@ -81,7 +87,8 @@ async function privateSocket(server: Http2Server): Promise<ListenAddress> {
 
 async function bind(server: Http2Server, address: ListenAddress): Promise<string> {
   if (!("path" in address)) return formatAddress(await listen(server, address, "--listen"));
-  // The socket is made within `listen`, so it is never open to others, as it would be until a chmod.
+  // `listen` creates the socket file before it returns, so this umask makes it private from the start. With a
+  // chmod afterwards, other users could connect in between.
   const mask = process.umask(0o177);
   server.listen(address.path);
   process.umask(mask);

@@ -8,7 +8,11 @@ const ADVICE: Record<string, string> = {
   E2BIG: "The run's inputs or the step's settings are too large for an environment variable.",
 };
 
-/** The engram's process, with whatever it starts. */
+/**
+ * The engram's process. It leads a process group of its own, and signals go to that whole group, so they
+ * reach whatever it starts. It is never restarted: when it exits, `runCommand` waits for its last packets and
+ * returns.
+ */
 export class EngramProcess {
   /** The exit code, or as in a shell 128 and the number of the signal that killed it. */
   readonly exited: Promise<number>;
@@ -26,7 +30,8 @@ export class EngramProcess {
     env: NodeJS.ProcessEnv,
   ): Promise<EngramProcess> {
     try {
-      // In a group of its own, it gets a Ctrl-C once, and a signal reaches past a wrapper such as `go run`.
+      // `detached` gives it a process group of its own. A Ctrl-C then reaches it only once, forwarded by the
+      // sidecar, and a signal to the group reaches past a wrapper such as `go run`.
       const child = new EngramProcess(spawn(program, args, { env, stdio: "inherit", detached: true }));
       await once(child.#process, "spawn");
       return child;
@@ -38,7 +43,7 @@ export class EngramProcess {
 
   signal(name: NodeJS.Signals): void {
     const { pid, exitCode, signalCode } = this.#process;
-    // Once it has been reaped, its id may be another process's.
+    // After it has exited, its id may belong to another process, which must not get the signal.
     if (pid !== undefined && exitCode === null && signalCode === null) process.kill(-pid, name);
   }
 }

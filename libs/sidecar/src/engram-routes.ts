@@ -20,14 +20,20 @@ import { ControlAction } from "@weir/proto/transport/v1/control";
 import { abortable, Channel, onAbort, type TaskGroup, within } from "@weir/tasks";
 import { type EngramDataCall, isReceipt, type RelayState } from "./relay-state.ts";
 
-/** Enough to keep the socket busy. Beyond it, a slow engram stalls the gateway. */
+/**
+ * Packets queued for the engram, enough to keep the socket busy. When the queue is full, the sidecar stops
+ * reading from the gateway.
+ */
 const QUEUED_PACKETS = 4;
 /** Twice the packets that the Go SDK can have unfinished, so that receipts alone never fill it. */
 const MAX_REQUESTS = 8192;
 const DRAINING = ControlAction.HANDOFF_DRAINING;
 const DIRECTION = /^(pause|resume|(start|stop)([-_.](up|down)stream)?)$/;
 
-/** Serves the engram. The readers run in `tasks`, because they go on after a call is cancelled. */
+/**
+ * Serves the engram's Data and Control calls. Their readers run in `tasks`, because they must finish reading
+ * what a cancelled call had already sent.
+ */
 export function addEngramRoutes(router: ConnectRouter, relay: RelayState, tasks: TaskGroup): void {
   router.service(TransportConnectorService, {
     data(packets, context) {
@@ -45,7 +51,8 @@ export function addEngramRoutes(router: ConnectRouter, relay: RelayState, tasks:
       relay.control?.close(superseded());
       relay.control = responses;
       relay.forgetDirectives();
-      // Said here, because the Go SDK exits if the handshake has to wait for a gateway.
+      // The sidecar sends `connector.ready` itself, because the Go SDK exits if its handshake has to wait for
+      // a gateway.
       const metadata = { "startup.capabilities": "none" };
       relay.sendToEngram(create(ControlResponseSchema, { action: ControlAction.CONNECTOR_READY, metadata }));
       if (relay.handoff) relay.sendToEngram(relay.handoff);
@@ -63,17 +70,20 @@ async function takePackets(
   signal: AbortSignal,
 ): Promise<void> {
   const { resendBuffer, changed } = relay;
-  // A cancelled call waits for nothing: what is left of it is in memory already.
+  // Once the call is cancelled this no longer waits. The rest of its packets are in memory already, so
+  // holding them back would save nothing.
   const waitFor = (condition: () => boolean): Promise<void> =>
     within([call, signal], (open) => changed.until(() => condition() || relay.dataCall !== dataCall, open));
-  // Otherwise the gateway's Data call would wait for ever on packets that nobody reads.
+  // When the engram cancels, its queue of responses is closed. Otherwise the reader of the gateway's Data
+  // call would wait for ever for room in a queue that nobody reads.
   onAbort(call, () => dataCall.responses.close());
   let failure: unknown;
   try {
     for await (const packet of abortable(packets, signal)) {
       if (relay.dataCall !== dataCall && !call.aborted) break;
       if (isHeartbeat(packet)) continue;
-      // Refused here, so that the packets before it are still stored.
+      // A bad packet is refused here and not left to the gateway, so that the packets before it are still
+      // stored.
       const problem =
         packetProblem(packet) ?? (packet.payload || packet.inputs ? packetSizeProblem(packet) : undefined);
       if (problem) throw new ConnectError(`a packet is refused: ${problem}`, Code.InvalidArgument);
@@ -118,10 +128,12 @@ function takeRequest(relay: RelayState, request: ControlRequest): void {
   const verb =
     request.customAction.trim().toLowerCase() || ControlAction[request.action]?.toLowerCase() || "";
   if (isReceipt(request)) {
-    // A packet counts as finished only once what the engram made of it is stored.
+    // The receipt is held until all that the engram has sent so far is stored. If it went first, a crash
+    // could leave a packet acknowledged and the output made from it lost.
     relay.requests.push({ request, after: relay.resendBuffer.added });
   } else if (verb === "heartbeat" && (relay.handoff?.action ?? DRAINING) === DRAINING) {
-    // With no gateway to answer it, the engram would take the silence for a hang.
+    // No gateway is connected, so the sidecar answers the heartbeat. The engram would take silence for a
+    // hang.
     const metadata = { received: verb, handled: "true", status: "alive" };
     relay.sendToEngram(create(ControlResponseSchema, { action: ControlAction.ACK, metadata }));
   } else if (verb !== "ack") {

@@ -6,7 +6,7 @@ import { MAX_MESSAGE_BYTES } from "./engram-listener.ts";
 
 /** BindingInfo's bound on a name. */
 const MAX_NAME = 128;
-/** Each would let the engram act as more than its own step. */
+/** Variables that the engram does not inherit, because each would let it act as more than its own step. */
 const WITHHELD = ["WEIR_TOKEN", "WEIR_SECRETS", "WEIR_NATS_URL", "WEIR_NATS_CREDS", "WEIR_NATS_KEY"];
 
 /** What the Go SDK reads to find its connector and its configuration. */

@@ -20,22 +20,30 @@ export function isReceipt({ customAction, flow }: ControlRequest): boolean {
 /** One Data call of the engram. */
 export interface EngramDataCall {
   responses: Channel<DataResponse>;
-  /** All that the engram sent on it is in the resendBuffer. */
+  /** All that the engram sent on it is in the resend buffer. */
   ended: boolean;
 }
 
-/** What the engram's calls and the calls to the gateway share. It outlasts both. */
+/**
+ * What the engram's calls and the sidecar's calls to the gateway share: the packets and control requests that
+ * are on their way to the gateway, and the engram's newest Data and Control calls. It outlasts the calls on
+ * both sides, so either side can reconnect while the other stays connected. It is in memory only.
+ */
 export class RelayState {
   readonly changed: Notifier = new Notifier();
   readonly resendBuffer: SidecarResendBuffer = new SidecarResendBuffer();
   /** For the gateway's Control call. Each waits until `after` packets are stored. */
   readonly requests: { request: ControlRequest; after: number }[] = [];
-  /** The latest start, stop, pause and resume of each kind, in order. Each new gateway must hear them. */
+  /**
+   * The latest start, stop, pause and resume of each kind, in order. The gateway forgets them with a
+   * connection, so each new one sends them again.
+   */
   readonly directions = new Map<string, ControlRequest>();
   /** The newest Data call, until the gateway has heard its end. */
   dataCall: EngramDataCall | undefined;
   /** The responses of the newest Control call, while it is open. */
   control: Channel<ControlResponse> | undefined;
+  /** The latest handoff directive, which a new Control call of the engram is sent first. */
   handoff: ControlResponse | undefined;
   /** Whether the engram's process is running, and if not, how it ended. */
   process: "running" | "succeeded" | "failed" | "unknown" = "unknown";
@@ -47,7 +55,10 @@ export class RelayState {
     this.requests.splice(0, this.requests.length, ...receipts);
   }
 
-  /** Queues a directive ahead of waiting receipts: it may be the start that lets their packets be stored. */
+  /**
+   * Queues a directive for the gateway, ahead of the receipts that wait for packets to be stored. It may be
+   * the `start` without which those packets are never stored, and behind them it would wait for ever.
+   */
   sendToGateway(request: ControlRequest): void {
     const firstReceipt = this.requests.findIndex(({ after }) => after > 0);
     this.requests.splice(firstReceipt < 0 ? this.requests.length : firstReceipt, 0, { request, after: 0 });
@@ -64,6 +75,10 @@ export class RelayState {
     this.sendToEngram(directive);
   }
 
+  /**
+   * Tells the engram that the connection is down, with the directive that a gateway sends when it has lost
+   * the hub.
+   */
   loseGateway(): void {
     const metadata = { phase: "draining", reason: "hub_disconnected", ts: String(Date.now()) };
     this.handOff(create(ControlResponseSchema, { action: ControlAction.HANDOFF_DRAINING, metadata }));

@@ -5,9 +5,9 @@ import { engramEnvironment } from "./environment.ts";
 import type { Sidecar } from "./sidecar.ts";
 
 const FORWARDED = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR2"] as const;
-/** From SIGTERM to SIGKILL, and how long the last packets have once the sidecar is stopRequested to stop. */
+/** From SIGTERM to SIGKILL, and how long the last packets have once the sidecar is told to stop. */
 const GRACE_MS = 10_000;
-/** A longer wait for the last packets is worth explaining. */
+/** After this long, the sidecar tells the operator that it is waiting for the last packets. */
 const QUIET_MS = 2_000;
 
 /** Runs `command` as the engram, and returns its exit code once all it sent is stored. */
@@ -26,7 +26,7 @@ export async function runCommand(sidecar: Sidecar, command: readonly string[]): 
     child = engram;
     watching.spawn((signal) => stopWhenRefused(sidecar, engram, signal));
     const code = await engram.exited;
-    // Dying of the signal that asked it to stop is no crash.
+    // An engram that is killed by a stop signal which the sidecar forwarded has not crashed.
     const asked = stopRequested.signal.aborted && FORWARDED.some((name) => code === codeOf(name));
     const stopped = sidecar.refusal !== undefined && code === codeOf("SIGTERM");
     sidecar.setProcess(code === 0 || asked ? "succeeded" : "failed");
@@ -48,7 +48,10 @@ export async function serveUntil(sidecar: Sidecar, signal: AbortSignal): Promise
   await settle(sidecar, signal);
 }
 
-/** The calls stay open meanwhile, because the Go SDK would take their failure for a crash of its own. */
+/**
+ * Stops the engram's process once Weir refuses the step. Its calls stay open meanwhile, because the Go SDK
+ * would take their failure for a crash of its own.
+ */
 async function stopWhenRefused(sidecar: Sidecar, child: EngramProcess, signal: AbortSignal): Promise<void> {
   if (!(await sidecar.untilRefused(signal))) return;
   child.signal("SIGTERM");
@@ -56,13 +59,17 @@ async function stopWhenRefused(sidecar: Sidecar, child: EngramProcess, signal: A
   if (!signal.aborted) child.signal("SIGKILL");
 }
 
-/** Waits for the last packets as long as it takes, unless `stopRequested` to stop. Throws if Weir refused the step or any is lost. */
+/**
+ * Waits until the last packets are stored: without limit, or for `GRACE_MS` once a stop is requested. Throws
+ * if Weir refused the step or a packet was not stored, unless the reason is that the run has ended.
+ */
 async function settle(sidecar: Sidecar, stopRequested: AbortSignal): Promise<void> {
   const { notice, run } = sidecar.options;
   await together(new AbortController().signal, [
     async (signal) => {
       if ((await sidecar.untilSettled(signal, QUIET_MS)) || signal.aborted) return;
-      // Whatever still holds the calls open is not the engram, which has exited.
+      // The engram has exited, so any call that is still open belongs to some other process. Close it, or the
+      // wait would not end.
       await sidecar.closeEngramCalls();
       if (sidecar.unstored > 0)
         notice(`Waiting until the engram's last ${sidecar.unstored} packets are stored.`);

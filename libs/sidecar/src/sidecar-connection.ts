@@ -14,12 +14,25 @@ import type { EngramDataCall, RelayState } from "./relay-state.ts";
 
 /** When one call breaks, the other has this long to hand over its last packets or acknowledgements. */
 const FINAL_FLUSH_MS = 1_000;
-/** The engram's Control call ends within moments of its Data call, and may still hold receipts. */
+/**
+ * How long to wait for the engram's Control call, which ends just after its Data call and may still hold
+ * receipts.
+ */
 const LAST_RECEIPTS_MS = 500;
-/** A crash and a normal end close the calls alike. Only the exit code, which follows, tells them apart. */
+/**
+ * How long to wait for the engram's exit code. Its calls close the same way after a crash and after a normal
+ * end, so only that code tells them apart.
+ */
 const EXIT_MS = 5_000;
 
-/** One Data call and one Control call to the gateway, on behalf of one dataCall of the engram. */
+/**
+ * One Data call and one Control call to the gateway, on behalf of one Data call of the engram. If either
+ * breaks, `Sidecar` makes a new connection, which resends the packets that are not stored. Its stages are:
+ * - open: it relays packets and control messages both ways.
+ * - closing control: the engram has gone and all it sent is stored, so Control is being closed.
+ * - closing data: the gateway has every receipt. Data now closes, or is cancelled if the engram's process
+ *   failed.
+ */
 export class SidecarConnection {
   /** Whether the gateway has connected the step. */
   accepted = false;
@@ -47,7 +60,10 @@ export class SidecarConnection {
     };
   }
 
-  /** Resolves when the dataCall is over and all of it is stored, or a newer one has begun. Rejects if a call breaks. */
+  /**
+   * Resolves when the engram's Data call has ended and all of it is stored, or a newer one has begun. Rejects
+   * if a call to the gateway breaks.
+   */
   async run(signal: AbortSignal): Promise<void> {
     const calls = new TaskGroup(signal);
     const failures: unknown[] = [];
@@ -109,7 +125,8 @@ export class SidecarConnection {
     this.#stage = "closing control";
     changed.notify();
     if (relay.process !== "failed") return;
-    // Breaking Data off makes the step count as lost, and not as having left.
+    // The engram crashed. Data is cancelled and not closed, so that the hub counts the step as lost and not
+    // as having left.
     await changed.until(() => this.#stage === "closing data", signal);
     calls.stop();
   }
@@ -138,7 +155,8 @@ export class SidecarConnection {
         yield next.request;
       } else if (justGone()) {
         gone = true;
-        // Further packets wait for the step's next engram, and none of this one's stays held back.
+        // The engram has gone. Stop its input, so that further packets wait for the step's next engram. Start
+        // its output, in case it left that stopped, so that its last packets get stored.
         yield create(ControlRequestSchema, { action: ControlAction.STOP_DOWNSTREAM });
         yield create(ControlRequestSchema, { action: ControlAction.START_UPSTREAM });
       } else {

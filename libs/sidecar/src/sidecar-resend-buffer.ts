@@ -7,7 +7,11 @@ const MAX_PACKETS = 1024;
 /** Room for every chunk of a largest message, which is 64 MiB. */
 const MAX_BYTES = 72 * 1024 * 1024;
 
-/** The engram's packets, kept until Weir has stored them, because the Go SDK never sends one twice. */
+/**
+ * The engram's packets, in order, until Weir has stored them. The Go SDK never resends, so after a reconnect
+ * the sidecar does it from here, under the same producer id. While the buffer is full, the sidecar stops
+ * reading from the engram and drops nothing. It is in memory, so a crash of the sidecar loses what it holds.
+ */
 export class SidecarResendBuffer {
   readonly producer: string = randomUUID();
   /** How many packets Weir has acknowledged. */
@@ -34,7 +38,10 @@ export class SidecarResendBuffer {
     this.#bytes += bytes;
   }
 
-  /** The packet that had `count` others before it, while it is kept. */
+  /**
+   * The packet at index `count` of all that were ever added. Undefined if it is stored already, or not yet
+   * added.
+   */
   after(count: number): DataRequest | undefined {
     return this.#kept[count - this.stored]?.packet;
   }

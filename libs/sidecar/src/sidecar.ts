@@ -17,7 +17,10 @@ import { SidecarConnection } from "./sidecar-connection.ts";
 const RUN_PHASE = "weir-run-phase";
 /** There is no limit on tries: the engram is held back meanwhile, and loses nothing. */
 const RECONNECT = { baseMs: 100, maxMs: 2_000 };
-/** A gateway may be short of memory for a moment, but the same packets refused this often never fit. */
+/**
+ * How many `resource_exhausted` errors, with no packet stored between them, end the retries. A gateway may be
+ * short of memory for a moment, but packets that are refused this often will never fit.
+ */
 const MAX_OVER_LIMIT = 10;
 
 export interface SidecarOptions extends StepAddress {
@@ -34,7 +37,12 @@ export interface StepRefusal {
   phase?: string;
 }
 
-/** Stands between the gateway and an engram that sends no token and no identity, and never resends. */
+/**
+ * Connects an engram built on the Go SDK to the gateway. Such an engram sends no token and no identity and
+ * never resends, so the sidecar does those for it. It holds the listener that the engram dials, and at most
+ * one connection to the gateway. It reconnects without limit, until Weir refuses the step for good and
+ * `refusal` is set.
+ */
 export class Sidecar {
   /** What the engram needs in its environment. */
   variables: Record<string, string> = {};
@@ -111,7 +119,10 @@ export class Sidecar {
     this.#tasks.spawn((signal) => this.#serveDataCalls(signal));
   }
 
-  /** Each dataCall gets a session of its own, so that the gateway delivers again what the last left unfinished. */
+  /**
+   * Each Data call of the engram gets a new connection to the gateway, so that the gateway delivers again the
+   * packets that the previous one left unfinished.
+   */
   async #serveDataCalls(signal: AbortSignal): Promise<void> {
     const relay = this.#relay;
     while (!this.refusal && (await relay.changed.until(() => relay.dataCall !== undefined, signal))) {

@@ -4,13 +4,23 @@ import { type AgentEvent, AgentEventSchema } from "@weir/proto/weir/v1/agent";
 import { type HookExecution, HookState } from "@weir/proto/weir/v1/hook_history";
 import type { Execution, Part, TimedEvent } from "@weir/supervisor/lifecycle";
 
-/** In characters, each up to three bytes, so that a call stays under the server's 512 KiB. */
+/**
+ * The size of one batch in characters. A character takes up to three bytes, so a call stays under the
+ * server's 512 KiB.
+ */
 const BATCH_SIZE = 128 * 1024;
-/** Hours of a busy agent. Past it, changes of activity are counted and dropped, and the rest still kept. */
+/**
+ * Enough for hours of a busy agent. Beyond it, activity changes are counted and dropped; other events are
+ * still kept.
+ */
 const CAPACITY = 10_000;
 const STATES = { succeeded: HookState.SUCCEEDED, failed: HookState.FAILED, skipped: HookState.SKIPPED };
 
-/** An agent's numbered events, from when they happen until the executor has stored them. */
+/**
+ * An agent's events and hook results, from when they happen until the executor has stored them. They are
+ * numbered without gaps and sent in that order, so the executor can recognise a batch that comes twice. The
+ * buffer is in memory only: it outlasts an outage of the server, but not a crash of this process.
+ */
 export class AgentEventBuffer {
   dropped = 0;
   /** The highest number that the executor has stored. */
@@ -53,6 +63,10 @@ export class AgentEventBuffer {
     );
   }
 
+  /**
+   * The oldest events that fit in one call, and at least one if any is waiting. They stay until
+   * `acknowledge`.
+   */
   batch(): AgentEvent[] {
     let size = 0;
     const over = this.#waiting.findIndex(({ variables, results }) => {
@@ -67,6 +81,7 @@ export class AgentEventBuffer {
     this.#waiting = this.#waiting.filter((event) => event.number > number);
   }
 
+  /** The names of the events that the executor has not stored, including those that were dropped. */
   undelivered(): string[] {
     return [
       ...this.#waiting.flatMap(({ type, untilHook }) => (type && untilHook === undefined ? type : [])),

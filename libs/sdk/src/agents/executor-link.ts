@@ -14,19 +14,26 @@ import { callWithin } from "../watchdog.ts";
 import { isPermanent, toWeirError, type WeirError } from "../weir-error.ts";
 import { AgentEventBuffer, readExecution } from "./agent-event-buffer.ts";
 
-/** Above the two seconds for which the executor holds `AwaitHooks`. */
+/** Longer than the two seconds for which the executor keeps an `AwaitHooks` call waiting. */
 const CALL_TIMEOUT_MS = 5_000;
 
 export interface ExecutorLinkOptions {
   identity: Identity;
   hooksJson: string;
-  /** Only what the executor's hooks read. */
+  /** The environment variables that the executor's hooks read, and no others. */
   env: Record<string, string>;
   leaseMs: number;
   notice(line: string): void;
 }
 
-/** An agent's lease with the executor, and the ordered delivery of its events, through any outage. */
+/**
+ * Holds an agent's lease with the hook executor, and delivers its events in order through any outage. If this
+ * process dies, the lease runs out and the executor fires the stop hooks. Its states are:
+ * - connected: it renews the lease three times in each period, and sends events in batches.
+ * - unregistered: the executor has no live registration of the agent, so the link registers before it sends
+ *   more.
+ * - unreachable: the last call failed. Events are buffered, and the agent does not wait for blocking hooks.
+ */
 export class ExecutorLink implements Executor {
   readonly responses = new Map<string, string>();
   readonly #options: ExecutorLinkOptions;
@@ -60,6 +67,11 @@ export class ExecutorLink implements Executor {
     return link;
   }
 
+  get #state(): "connected" | "unregistered" | "unreachable" {
+    if (!this.#reachable) return "unreachable";
+    return this.#registered ? "connected" : "unregistered";
+  }
+
   report(event: TimedEvent, part: Part): number {
     this.#stopping ||= event.name === "pre-stop" || event.name === "session-end";
     const number = this.#buffer.addEvent(event, part);
@@ -79,8 +91,9 @@ export class ExecutorLink implements Executor {
 
   async awaitHooks(eventNumber: number, hooks: readonly string[], signal: AbortSignal): Promise<Execution[]> {
     const request = { agentId: this.#options.identity.id, eventNumber, hooks: [...hooks] };
-    const ready = (): boolean => this.#registered && this.#buffer.stored >= eventNumber;
-    while ((await this.#changed.until(() => ready() || !this.#reachable, signal)) && this.#reachable) {
+    const ready = (): boolean => this.#state === "connected" && this.#buffer.stored >= eventNumber;
+    const unreachable = (): boolean => this.#state === "unreachable";
+    while ((await this.#changed.until(() => ready() || unreachable(), signal)) && !unreachable()) {
       try {
         const answer = await callWithin(CALL_TIMEOUT_MS, signal, (call) =>
           this.#client.awaitHooks(request, call),
@@ -98,7 +111,8 @@ export class ExecutorLink implements Executor {
     await this.#changed.until(() => this.#buffer.empty, signal, timeoutMs);
     this.#work.stop();
     await this.#work.join();
-    // With events missing, the lease must run out, so that the executor fires the stop hooks by itself.
+    // `EndAgent` is called only if every event is stored. Otherwise the stop events may be among those
+    // missing, so the lease is left to run out, which makes the executor fire the stop hooks by itself.
     if (this.#buffer.empty) {
       const agentId = this.#options.identity.id;
       await callWithin(CALL_TIMEOUT_MS, undefined, (call) => this.#client.endAgent({ agentId }, call)).catch(
@@ -134,7 +148,7 @@ export class ExecutorLink implements Executor {
         this.#reachable = true;
         failures = 0;
         this.#changed.notify();
-        const busy = (): boolean => !this.#buffer.empty || !this.#registered || !this.#reachable;
+        const busy = (): boolean => !this.#buffer.empty || this.#state !== "connected";
         await this.#changed.until(busy, signal, Math.max(renewAt - performance.now(), 1));
       } catch (thrown) {
         if (signal.aborted) break;

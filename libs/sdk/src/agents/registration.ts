@@ -16,7 +16,7 @@ export interface AgentDefinition {
   identity: Identity;
 }
 
-/** Reads an agent's files, and names this start of it. */
+/** Reads an agent's files, and gives this run of the agent a new id and its metadata. */
 export function defineAgent(
   files: readonly SourceFile[],
   name: string | undefined,
@@ -38,7 +38,10 @@ export function defineAgent(
   return { config, identity };
 }
 
-/** Hands the executor the agent's hooks, and of `env` only what they read. */
+/**
+ * Registers the agent and its hooks with the executor. Of `env`, only the variables that those hooks read are
+ * sent.
+ */
 export async function registerAgent(
   connection: Connection,
   { config, identity }: AgentDefinition,

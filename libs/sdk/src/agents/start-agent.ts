@@ -57,7 +57,8 @@ export async function startAgent(connection: Connection, options: AgentOptions):
   lifecycle.limitDuration();
   let ended: Promise<void> | undefined;
   return {
-    // A report may need no I/O, and an agent that is busy between reports must still renew its lease.
+    // A report can resolve without any I/O. An agent that computes between reports would then never let the
+    // event loop run, and its lease would not be renewed.
     ...reporterOf((report) => lifecycle.apply(report).then(yieldIfBusy)),
     id: definition.identity.id,
     signal: lifecycle.ending,

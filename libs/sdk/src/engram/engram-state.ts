@@ -9,7 +9,7 @@ import { decodeMessage } from "./messages/decode.ts";
 import type { InboundMessage } from "./messages/message.ts";
 import type { ResolvedSettings } from "./settings.ts";
 
-/** A directive, and the way back to the connection that brought it. */
+/** A directive, with a function that replies on the connection that brought it. */
 export interface ReceivedDirective {
   directive: Directive;
   /** Whether that connection was accepted by then. */
@@ -17,7 +17,12 @@ export interface ReceivedDirective {
   reply(message: ControlMessage): void;
 }
 
-/** What an engram's handler and its successive connections share. */
+/**
+ * What an engram's handler and its successive connections share: the input, the resend buffer, the receipts
+ * and the active commands. It outlasts each connection, which is why the handler runs once and never sees a
+ * reconnect. Whoever changes it notifies `changed`, on which all waits are built. Nothing in it survives a
+ * crash.
+ */
 export class EngramState {
   readonly settings: ResolvedSettings;
   readonly changed: Notifier = new Notifier();
@@ -29,6 +34,7 @@ export class EngramState {
   readonly directives: Channel<ReceivedDirective> = new Channel();
   /** Whether a connection has ever been accepted, and the directives up to then handled. */
   connected = false;
+  /** Whether the handler has returned or thrown. */
   returned = false;
   /** The run's phase, once it has ended. */
   endedAs: string | undefined;
@@ -47,7 +53,10 @@ export class EngramState {
     return this.returned && stored === sent && !this.receipts.hasUnsent(stored);
   }
 
-  /** Hands a packet to the handler unless it is a replay. Until `signal` aborts, it waits while the handler is behind. */
+  /**
+   * Hands a packet to the handler unless it was seen before. While the input is full, it waits until `signal`
+   * aborts.
+   */
   async receive(packet: Packet, signal: AbortSignal): Promise<void> {
     const { partition = "", sequence = 0n } = packet.envelope ?? {};
     const pending = sequence > 0n ? this.receipts.admit({ partition, sequence }) : undefined;
@@ -58,7 +67,8 @@ export class EngramState {
       if (pending) pending.sentWhenDone ??= this.resendBuffer.sent;
       this.changed.notify();
     });
-    // It is admitted, so its replay would be dropped: it must be queued even if the connection ends first.
+    // The receipt queue now counts this packet as seen, and would drop it if it were delivered again. So if
+    // the connection ends while the input is full, the message is queued beyond the limit and not lost.
     if (!(await this.input.send(message, signal))) this.input.push(message);
   }
 

@@ -5,7 +5,7 @@ import { encodeMessage } from "./messages/encode.ts";
 import type { EngramOutput, InboundMessage } from "./messages/message.ts";
 import { type Sender, traceSend } from "./messages/trace.ts";
 
-/** Each loop over it goes on where the last one left off. */
+/** The handler's input. A second `for await` over it goes on where the first left off. */
 export function inputOf(state: EngramState, signal: AbortSignal): AsyncIterable<InboundMessage> {
   return {
     [Symbol.asyncIterator](): AsyncIterator<InboundMessage> {
@@ -14,7 +14,8 @@ export function inputOf(state: EngramState, signal: AbortSignal): AsyncIterable<
         async next(): Promise<IteratorResult<InboundMessage>> {
           state.inputReads++;
           const next = await messages.next();
-          // After the wait, so that engrams whose packets came in one read also let receipts out in between.
+          // One socket read can wake many engrams at once. Yielding after the wait, and not before it, lets
+          // their receipts be written between one busy handler and the next.
           await yieldIfBusy();
           return next;
         },
@@ -23,6 +24,7 @@ export function inputOf(state: EngramState, signal: AbortSignal): AsyncIterable<
   };
 }
 
+/** The handler's output. `linked` aborts when the engram has stopped connecting for good. */
 export function outputOf(state: EngramState, sender: Sender, linked: AbortSignal): EngramOutput {
   const { resendBuffer, changed, settings } = state;
   const hasRoom = (): boolean => resendBuffer.unwritten <= settings.bufferSize;
@@ -39,7 +41,8 @@ export function outputOf(state: EngramState, sender: Sender, linked: AbortSignal
         throw new WeirError("failed_precondition", "The engram has returned, so its output is closed.");
       if (linked.aborted) throw disconnected();
       const traceparent = traceSend(sender, message);
-      // Queued before the wait, so that the order is that of the calls, and `done` counts this message.
+      // The packets are queued before waiting for room. Calls that are not awaited so keep their order, and
+      // the receipt of a `done()` that follows waits for this message too.
       for (const packet of encodeMessage(message, resendBuffer.producer, traceparent))
         resendBuffer.add(packet);
       if (!(await changed.until(hasRoom, linked))) throw disconnected();

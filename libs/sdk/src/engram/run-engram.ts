@@ -43,7 +43,10 @@ export async function runEngram(
   await connection.run((stopped) => supervise(connection, engram, stopped), options.signal);
 }
 
-/** The link outlives the handler, to carry its last output. If the link ends first, the handler is stopped. */
+/**
+ * Runs the handler beside the tasks that keep it connected, which are the group `link`. Those go on after the
+ * handler has returned, until its last output is stored. If they end first, the handler is stopped.
+ */
 async function supervise(connection: Connection, engram: Engram, stopped: AbortSignal): Promise<void> {
   const { context, state, handler } = engram;
   const link = new TaskGroup();
@@ -51,7 +54,8 @@ async function supervise(connection: Connection, engram: Engram, stopped: AbortS
   const reading = new TaskGroup(stopped);
   const { signal } = work;
   onAbort(link.signal, () => {
-    // What has arrived of an ended run will not come again, so the handler may read it all.
+    // If the run has ended, the packets already received will never be delivered again. The input is then
+    // closed and not aborted, so that the handler can still read them all.
     if (state.endedAs === undefined) reading.stop();
     else state.input.close();
     work.stop();

@@ -10,7 +10,8 @@ import { CHECK_INTERVAL_MS, KeepAlive, PING_INTERVAL_MS } from "./keep-alive.ts"
 const SESSION_MEMORY = 256;
 
 /**
- * One socket and its HTTP/2 session, from the dial to the end. Whatever ends it, its open calls fail.
+ * One socket and its HTTP/2 session, with the calls that are open on it. Whatever ends it, those calls fail.
+ * It never reconnects: `SessionManager` opens another.
  * It never removes an error listener: Node emits a session's error some time after the session was destroyed,
  * and an error that has no listener ends the process.
  */
@@ -22,7 +23,10 @@ export class Http2Connection {
   readonly #changed = new Notifier();
   readonly #ended = new AbortController();
   #checkTimer: NodeJS.Timeout | undefined;
-  /** By `Date.now()`, which goes on while a machine sleeps. Undefined until the server has greeted. */
+  /**
+   * When the server was last heard, or undefined until it has greeted. It is read from `Date.now()`, which
+   * keeps counting while the machine sleeps.
+   */
   #aliveAt: number | undefined;
   #verifying = true;
   #failure: ConnectError | undefined;
@@ -30,11 +34,13 @@ export class Http2Connection {
 
   /** `onOutage` is called each time that the gateway says it has no broker. */
   constructor(url: URL, ca: string | undefined, onOutage: () => void) {
-    // The resolver has time limits of its own, so the count starts with its answer.
+    // The keep-alive checks start only once the host name is resolved, since the resolver has time limits of
+    // its own.
     this.#socket = dial(url, ca, () => {
       if (!this.#failure) this.#checkTimer ??= setInterval(() => this.#check(), CHECK_INTERVAL_MS).unref();
     });
-    // Before the session adds its listeners, which would report a lost socket as calls that were cancelled.
+    // These listeners go on before the session's own, which would report a lost socket as calls that were
+    // cancelled.
     this.#socket.on("error", (error) => this.#lose(error));
     this.#socket.on("close", () => this.#lose(new Error("the connection was closed")));
     this.#session = http2.connect(url, {
@@ -85,7 +91,8 @@ export class Http2Connection {
     this.#streams.add(stream);
     if (this.#streams.size === 1) this.#holdProcess();
     stream.on("error", (error: NodeJS.ErrnoException) => {
-      // The call hears of its own error. This one concerns the connection, which can never take another call.
+      // The call handles its own errors. Running out of stream ids also concerns the connection, which can
+      // never take another call.
       if (error.code === "ERR_HTTP2_OUT_OF_STREAMS") this.#session.close();
     });
     stream.once("close", () => {
@@ -132,7 +139,8 @@ export class Http2Connection {
     this.#failure = failure;
     clearInterval(this.#checkTimer);
     this.#session.destroy(failure, http2.constants.NGHTTP2_CANCEL);
-    // The session would wait until all that was written has been sent, which on a dead link is never.
+    // The socket is destroyed too. The session would first wait to send all that was written, which on a dead
+    // link never ends.
     this.#socket.destroy();
     this.#ended.abort();
   }

@@ -1,15 +1,27 @@
-/** How often a connection is looked at. Limits are counted in looks, so a frozen or busy process uses none up. */
+/**
+ * How often a connection is checked. Time is counted in checks and not by the clock, so a pause of this
+ * process is not taken for the server's silence.
+ */
 export const CHECK_INTERVAL_MS = 250;
 export const PING_INTERVAL_MS = 2_000;
-/** A frozen gateway keeps its connections open, and only its silence moves its clients to another. */
+/**
+ * A frozen gateway keeps its connections open, so silence is the only sign that a client should try another.
+ */
 const SILENT_MS = 7_000;
-/** Longer, because on a slow link a ping waits behind data. This finds a link that carries bytes only one way. */
+/**
+ * Finds a link that carries bytes only one way. It is longer than `SILENT_MS`, because on a slow link a ping
+ * waits behind data.
+ */
 const UNANSWERED_MS = 15_000;
 const IDLE_MS = 15 * 60_000;
 
 export type KeepAliveDecision = { action: "wait" | "ping" } | { action: "close"; cause: string };
 
-/** Decides when to ping a connection and when to give it up. A new one waits for the server's greeting as for a ping's answer. */
+/**
+ * Decides when to ping one connection and when to give it up, from how long it has been silent, idle or
+ * waiting for an answer. At most one ping is unanswered at a time. After a reconnect the counts start over,
+ * and the server's greeting is awaited like the answer to a ping.
+ */
 export class KeepAlive {
   #awaitingAnswer = true;
   /** Since the last ping was sent. */

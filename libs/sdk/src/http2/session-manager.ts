@@ -5,7 +5,7 @@ import { Http2Connection } from "./http2-connection.ts";
 
 /** Three times the interval of a gateway's notices that it has no broker. */
 const NOTICE_TIMEOUT_MS = 1_500;
-/** Between looks for another gateway, each of which opens a connection. */
+/** The time between searches for another gateway, each of which opens a connection. */
 const SEARCH_INTERVAL_MS = 2_000;
 
 /**
@@ -76,8 +76,9 @@ export class SessionManager {
   }
 
   /**
-   * Replaces `current` if a new connection reaches a ready gateway. Its calls then fail, and are repeated on the new one.
-   * A ready answer may come from the same gateway, just recovered, so the old connection must still report the outage.
+   * Called when the gateway behind `current` says that it has lost the broker. If a new connection reaches a
+   * ready gateway, it takes over: the old calls fail, and are repeated on it. The ready gateway may be the
+   * same one, just recovered, so the move happens only if `current` reports the outage once more.
    */
   async #moveToReadyGateway(current: Http2Connection): Promise<void> {
     if (current !== this.#newest || !current.hasCalls || performance.now() < this.#nextSearchAt) return;

@@ -25,7 +25,8 @@ export async function runStory(
   story: string,
   options: RunStoryOptions,
 ): Promise<StoryRun> {
-  // Named here and not by the server, so that a repeated request starts no second run.
+  // The run is named here and not by the server. If the request is retried, it then has the same name and
+  // starts no second run.
   const {
     name = `${story.slice(0, 200)}-${randomUUID().slice(0, 8)}`,
     namespace = "default",

@@ -16,7 +16,10 @@ import { tailPackets } from "./tail.ts";
 /** The most that the server puts in one page. */
 const MAX_PAGE = 1000;
 
-/** A class, so that printing or spreading a handle gives only its name and namespace. */
+/**
+ * A handle on one Story run, which asks the server on every call. It is a class with private fields, so that
+ * printing or spreading it gives only its name and namespace.
+ */
 export class StoryRunHandle implements StoryRun {
   readonly name: string;
   readonly namespace: string;

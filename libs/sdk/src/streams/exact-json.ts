@@ -11,7 +11,7 @@ interface NonJsonValue {
 
 /** Like `encodeJson`, but it also refuses what JSON would drop or turn into `{}` or `null` without a word. */
 export function encodeExactly(what: string, value: unknown): Uint8Array {
-  // First, because it refuses cycles, which the search below would follow for ever.
+  // Encoding comes first because it refuses cycles, which the search below would follow for ever.
   const json = encodeJson(what, value);
   if (json.length > MAX_VALUE_BYTES) {
     throw new WeirError(
@@ -45,7 +45,7 @@ function findNonJson(value: unknown): NonJsonValue | undefined {
   const tag = Object.prototype.toString.call(value);
   if (tag !== "[object Object]") return nonJsonOf(`of type ${tag.slice("[object ".length, -1)}`);
   for (const [key, member] of Object.entries(value)) {
-    // A property that is left out reads as undefined again.
+    // JSON drops a property whose value is undefined, but it reads back as undefined, so nothing is lost.
     const nonJson = member === undefined ? undefined : findNonJson(member);
     if (nonJson) return { ...nonJson, path: `.${key}${nonJson.path}` };
   }

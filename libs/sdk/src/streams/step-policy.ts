@@ -38,7 +38,9 @@ export function policyOf({ name, timeout, retry = {} }: PolicyFields): StepPolic
   };
 }
 
-/** Infinity becomes a number that is never reached. */
+/**
+ * Checks a count of 1 or more. Infinity cannot be sent, so it becomes a count too large ever to be reached.
+ */
 export function countOf(what: string, value: number): number {
   if (value >= 1 && (Number.isInteger(value) || value === Number.POSITIVE_INFINITY))
     return Math.min(value, MAX_INT32);

@@ -10,20 +10,29 @@ import type { EngramState } from "../engram-state.ts";
 import { EngramHandshake } from "./engram-handshake.ts";
 import { endedPhase } from "./run-end.ts";
 
-/** One connection of an engram: a Data call and a Control call. */
+/**
+ * One connection of an engram to the gateway: a Data call and a Control call. All that must outlast it is in
+ * `EngramState`, so when either call breaks, `stayConnected` makes a new one, which resends what is not
+ * stored.
+ * Control always closes before Data. Its states are:
+ * - open: it carries commands, replies to directives, heartbeats and receipts.
+ * - closing: the engram has settled and has closed its side.
+ * - closed: the gateway has closed its side too, so it has every receipt and Data may close.
+ */
 export class EngramConnection {
   readonly handshake: EngramHandshake = new EngramHandshake();
   readonly #connection: Connection;
   readonly #state: EngramState;
   readonly #headers: Record<string, string>;
+  /** How many packets earlier connections got stored. The gateway's acknowledgements count from 0 on each. */
   readonly #storedBefore: number;
   readonly #replies: ControlMessage[] = [];
   #heartbeatDue = false;
+  /** Counts the gateway's messages, so that a watchdog can tell when none is arriving. */
   #received = 0;
   #writes = 0;
   #writing = false;
-  #controlClosing = false;
-  #controlClosed = false;
+  #controlState: "open" | "closing" | "closed" = "open";
 
   constructor(connection: Connection, address: StepAddress, state: EngramState) {
     this.#connection = connection;
@@ -44,7 +53,8 @@ export class EngramConnection {
       this.#control(running).catch((error: unknown) => {
         state.endedAs = endedPhase(error);
         if (state.endedAs === undefined) throw error;
-        // The run's last packets may still be on their way, so Data is read to its end, however slow the handler.
+        // The run has ended, but its last packets may still be on their way. Data is therefore read to its
+        // end, and no longer waits for a slow handler.
         backpressure.stop();
       }),
     );
@@ -65,7 +75,8 @@ export class EngramConnection {
       const silent = unchanged(() => this.#received);
       limit(ms, "The gateway was silent", () => {
         if (!silent()) return false;
-        // A healthy gateway answers, so an idle stream survives a limit shorter than the gateway's own heartbeat.
+        // Send a heartbeat, which a healthy gateway answers. Otherwise an idle stream would be given up
+        // whenever this limit is shorter than the interval of the gateway's own heartbeats.
         beat();
         return true;
       });
@@ -84,7 +95,8 @@ export class EngramConnection {
       for await (const packet of client.data(this.#packets(signal), { headers: this.#headers, signal })) {
         this.#received++;
         if (isHeartbeat(packet)) continue;
-        // The chunks of a message share its sequence, so only a whole one can be told from a replay.
+        // All chunks of a message have the same sequence, so the second would look like a redelivery of the
+        // first. They are joined before `receive` checks the sequence.
         const whole = packet.envelope?.chunkCount ? chunks.add(packet, performance.now()) : packet;
         if (whole) await this.#state.receive(whole, backpressure);
       }
@@ -92,7 +104,7 @@ export class EngramConnection {
       if (!(error instanceof ChunkError)) throw error;
       throw new WeirError("invalid_argument", `Received a bad chunk: ${error.message}`, { cause: error });
     }
-    if (!this.#controlClosed) throw closedEarly();
+    if (this.#controlState !== "closed") throw closedEarly();
   }
 
   async #control(signal: AbortSignal): Promise<void> {
@@ -111,8 +123,8 @@ export class EngramConnection {
       state.directives.push({ directive, accepted: this.handshake.accepted, reply });
       state.changed.notify();
     }
-    if (!this.#controlClosing) throw closedEarly();
-    this.#controlClosed = true;
+    if (this.#controlState === "open") throw closedEarly();
+    this.#controlState = "closed";
     state.changed.notify();
   }
 
@@ -120,8 +132,8 @@ export class EngramConnection {
   async *#packets(signal: AbortSignal): AsyncGenerator<DataRequest> {
     const { resendBuffer, changed } = this.#state;
     const canProceed = (): boolean =>
-      (resendBuffer.unwritten > 0 && this.handshake.maySend) || this.#controlClosed;
-    while ((await changed.until(canProceed, signal)) && !this.#controlClosed) {
+      (resendBuffer.unwritten > 0 && this.handshake.maySend) || this.#controlState === "closed";
+    while ((await changed.until(canProceed, signal)) && this.#controlState !== "closed") {
       this.#writing = true;
       while (this.handshake.maySend && !signal.aborted) {
         const packet = resendBuffer.takeNext();
@@ -152,7 +164,7 @@ export class EngramConnection {
       } else if (receipts.hasUnsent(resendBuffer.stored)) {
         yield { action: ControlAction.ACK, flow: receipts.takeAcks(resendBuffer.stored) };
       } else {
-        this.#controlClosing = true;
+        this.#controlState = "closing";
         return;
       }
     }

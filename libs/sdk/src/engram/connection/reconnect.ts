@@ -7,7 +7,10 @@ import { EngramConnection } from "./engram-connection.ts";
 import { RetrySchedule } from "./retry-schedule.ts";
 import { endedPhase } from "./run-end.ts";
 
-/** Opens one session after another, until the engram has settled, the run has ended or there is no hope. */
+/**
+ * Opens one connection after another, until the engram has settled or the run has ended. Throws on an error
+ * that a retry cannot mend, and when the retries are spent.
+ */
 export async function stayConnected(
   connection: Connection,
   address: StepAddress,

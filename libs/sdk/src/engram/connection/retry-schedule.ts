@@ -5,8 +5,9 @@ import type { ResolvedSettings } from "../settings.ts";
 const EXTRA_TRY_MS = 1_500;
 
 /**
- * When an engram tries to reconnect, and when it gives up. Unless the user has set the backoff, it makes extra
- * tries during a long wait. They do not count as retries, so it finds a gateway sooner but gives up no sooner.
+ * Decides when an engram tries to reconnect and when it gives up. It holds the count of retries since the
+ * last accepted connection. Unless the user has set the backoff, it makes extra tries during a long wait.
+ * They do not count as retries, so the engram finds a gateway sooner but gives up no sooner.
  */
 export class RetrySchedule {
   /** Retries since the last accepted connection. */

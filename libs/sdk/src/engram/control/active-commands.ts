@@ -2,7 +2,11 @@ import { WeirError } from "../../weir-error.ts";
 import { COMMANDS, type ControlMessage } from "./control-wire.ts";
 import type { ControlCommand } from "./directive.ts";
 
-/** The commands in force. The gateway forgets them with the connection, so each new one is told again. */
+/**
+ * The start, stop, pause and resume commands that an engram has given and that still apply. A later command
+ * replaces the earlier ones that it overrides. The gateway forgets commands when a connection ends, so after
+ * a reconnect all that still apply are sent again, in order.
+ */
 export class ActiveCommands {
   #active: ControlCommand[] = [];
   #unsent: ControlCommand[] = [];
@@ -20,11 +24,15 @@ export class ActiveCommands {
     this.#unsent = followedBy(this.#unsent, command);
   }
 
-  /** Output that is held back would never be stored, and the engram would never end. */
+  /**
+   * Called when the handler has returned. If it left its output stopped, the last packets would never be
+   * stored and the engram would wait for ever, so this starts the output again.
+   */
   releaseOutput(): void {
     if (this.#active.length > 0) this.add("start-upstream");
   }
 
+  /** Queues every active command for a new connection. */
   rewind(): void {
     this.#unsent = [...this.#active];
   }
@@ -35,7 +43,10 @@ export class ActiveCommands {
   }
 }
 
-/** Leaves out what `command` overrides, so that a list never holds more than three. */
+/**
+ * Appends `command` and removes the earlier ones that it overrides, so that a list never holds more than
+ * three.
+ */
 function followedBy(earlier: ControlCommand[], command: ControlCommand): ControlCommand[] {
   const [, direction] = command.split("-");
   return [...earlier.filter((each) => direction && !each.endsWith(direction)), command];

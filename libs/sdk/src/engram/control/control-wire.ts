@@ -16,7 +16,7 @@ export const COMMANDS: Record<ControlCommand, ControlMessage> = {
   resume: { customAction: "resume" },
 };
 
-/** Undefined for an acknowledgement, which gets no reply. */
+/** The directive in a Control response. Undefined for an acknowledgement, which needs no reply. */
 export function directiveOf({
   action,
   customAction,
@@ -47,7 +47,10 @@ export function heartbeat(): ControlMessage {
   return { action: ControlAction.HEARTBEAT, metadata: { ts: String(Date.now()) } };
 }
 
-/** It shows only that the gateway is there, so the directive handler does not get it. */
+/**
+ * Whether a directive only shows that the gateway is alive. The engram's directive handler does not get
+ * those.
+ */
 export function isSignOfLife(type: string): boolean {
   return type === "heartbeat" || type === "noop";
 }

@@ -2,7 +2,11 @@ import { every } from "@weir/tasks";
 import type { EngramState } from "../engram-state.ts";
 import type { PendingPacket } from "./receipt-queue.ts";
 
-/** Warns, once, of a message that the handler went past and never finished. A slow handler draws no warning. */
+/**
+ * Warns once if the handler has asked for later messages but never called `done()` on an earlier one, which
+ * blocks every later receipt. A handler that is only slow has not asked for the next message, and gets no
+ * warning.
+ */
 export async function warnOfUndone(step: string, state: EngramState, signal: AbortSignal): Promise<void> {
   const { doneWarningMs } = state.settings;
   if (doneWarningMs === 0) return;

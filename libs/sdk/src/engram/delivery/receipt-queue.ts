@@ -1,7 +1,10 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { FlowControlSchema } from "@weir/proto/transport/v1/control";
 
-/** Partitions remembered for spotting a replay, beyond those that have unfinished packets. */
+/**
+ * How many partitions are remembered, to recognise a redelivery. One with unfinished packets is never
+ * forgotten.
+ */
 const REMEMBERED_PARTITIONS = 4_096;
 /** The most that one FlowControl message may list. */
 const ACKS_PER_MESSAGE = 256;
@@ -14,11 +17,19 @@ interface PacketPosition {
 export interface PendingPacket extends PacketPosition {
   /** Its place in the handler's input, from 1. */
   place?: number;
-  /** Once it is done: how many packets the engram had sent by then. */
+  /**
+   * Set by `done()`: how many packets the engram had sent by then. The receipt waits until those are stored.
+   */
   sentWhenDone?: number;
 }
 
-/** Which of its packets an engram has seen and finished, across reconnects. */
+/**
+ * The packets that an engram has received and not yet acknowledged, in order, with the highest sequence seen
+ * and finished in each partition. Receipts are cumulative, so one is due only when its packet and all before
+ * it are finished. The queue outlasts a reconnect, so a packet that is delivered again does not reach the
+ * handler twice. After a crash it starts empty, and under `at_least_once` the unacknowledged packets come
+ * again.
+ */
 export class ReceiptQueue {
   readonly #partitions = new Map<string, { seen: bigint; finished: bigint }>();
   readonly #pending: PendingPacket[] = [];
@@ -30,7 +41,10 @@ export class ReceiptQueue {
     return first?.sentWhenDone === undefined ? first : undefined;
   }
 
-  /** Undefined for a replay. If that one is finished already, its receipt was lost and is due again. */
+  /**
+   * Records a received packet. Returns undefined for one that was seen before. If that one is finished
+   * already, the gateway must have missed its receipt, so the receipt is queued again.
+   */
   admit({ partition, sequence }: PacketPosition): PendingPacket | undefined {
     const state = this.#partitions.get(partition) ?? { seen: 0n, finished: 0n };
     if (sequence <= state.seen) {
@@ -46,7 +60,7 @@ export class ReceiptQueue {
     return pending;
   }
 
-  /** Whether `takeAcks` would have something to tell. */
+  /** Whether `takeAcks` would return a receipt, given how many of the engram's own packets are stored. */
   hasUnsent(stored: number): boolean {
     return this.#unsent.size > 0 || isFinished(this.#pending[0], stored);
   }

@@ -2,9 +2,16 @@ import { randomUUID } from "node:crypto";
 import type { DataRequest } from "@weir/proto/transport/v1/connector";
 import type { Notifier } from "@weir/tasks";
 
-/** What an engram has sent, kept until the gateway says that it is stored. */
+/**
+ * The packets that an engram has sent, in order, until the gateway acknowledges that they are stored. A
+ * packet is removed only after it was both written and acknowledged. After a reconnect the rest are written
+ * again, under the same producer id. The buffer is in memory, so a crash of the engram loses them.
+ */
 export class ResendBuffer {
-  /** Lets the hub recognise what is sent a second time. */
+  /**
+   * The same on every connection. With a packet's count, it lets the hub recognise one that is sent a second
+   * time.
+   */
   readonly producer: string = randomUUID();
   /** How many packets are stored, over all connections. */
   stored = 0;
@@ -17,6 +24,7 @@ export class ResendBuffer {
     this.#changed = changed;
   }
 
+  /** How many packets were ever added, whether stored or not. */
   get sent(): number {
     return this.stored + this.#unstored.length;
   }
@@ -43,6 +51,7 @@ export class ResendBuffer {
     return next;
   }
 
+  /** Takes the gateway's cumulative acknowledgement. `total` counts over all connections. */
   markStored(total: number): void {
     const count = Math.min(total - this.stored, this.#written);
     if (count <= 0) return;

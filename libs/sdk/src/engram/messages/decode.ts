@@ -2,7 +2,10 @@ import { kindOf, metadataKeys, type Packet, readEnvelope } from "@weir/packet";
 import type { InboundMessage, Message } from "./message.ts";
 import { isStructuredError } from "./structured-error.ts";
 
-/** A packet as the engram sees it. What an envelope frame says wins; the Struct fields fill its gaps. */
+/**
+ * A packet as the engram sees it. The payload, inputs and transports come from the JSON envelope frame if it
+ * has them, and else from the packet's own fields.
+ */
 export function decodeMessage(packet: Packet, done: () => void): InboundMessage {
   const envelope = readEnvelope(packet);
   const {

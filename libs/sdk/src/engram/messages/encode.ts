@@ -31,7 +31,10 @@ interface Body {
   json: Json;
 }
 
-/** With less JSON text than this in its payload and in its inputs, a packet cannot pass the gateway's limits on values or text. */
+/**
+ * A payload and inputs with less JSON text than this cannot exceed the gateway's limits on values or text, so
+ * that check is skipped.
+ */
 const SMALL_JSON = 256 * 1024;
 
 /** The packets of a message: one, or its chunks. They share nothing with `message`, which the caller may reuse. */
@@ -47,7 +50,8 @@ export function encodeMessage(message: Message, streamId: string, traceparent?: 
   if (kind) metadata[metadataKeys.kind] = kind;
   if (messageId) metadata[metadataKeys.messageId] = messageId;
   if (timestampMs !== undefined) metadata[metadataKeys.timestampMs] = String(timestampMs);
-  // Being traced must not get a message refused.
+  // The trace header is left out if it would take the metadata over its limit, and so get the message
+  // refused.
   if (traceparent && Object.keys(metadata).length < MAX_METADATA_PAIRS) metadata.traceparent = traceparent;
   for (const [key, value] of Object.entries(metadata)) {
     if (typeof value !== "string") throw refuse(`metadata "${key}" must be a string`);
@@ -90,7 +94,10 @@ function bodyOf(message: Message): Body {
   return { kind, json };
 }
 
-/** A received error has one object as both `error` and `payload`, and may be passed on as it is. */
+/**
+ * The body of a message that has `error`. A received error has the same object as `error` and as `payload`,
+ * so that combination is allowed, and a handler can forward the message unchanged.
+ */
 function errorBodyOf(message: Message): Body {
   const { error, kind = "error", payload = error } = message;
   if (kind !== "error" || payload !== error)
@@ -126,7 +133,10 @@ function frameOf({ audio, video, binary }: Message): FrameInit {
   return { case: "binary", value: { mimeType, payload, timestampMs: millis(binary.timestampMs) } };
 }
 
-/** A packet is kept until it is acknowledged, and a caller that captures audio refills one buffer. */
+/**
+ * Copies the caller's bytes. The packet is kept until it is acknowledged, and by then a caller that captures
+ * audio may have refilled its buffer.
+ */
 function copy(field: string, bytes: Uint8Array): Uint8Array {
   if (bytes instanceof Uint8Array) return Buffer.from(bytes);
   throw refuse(`${field} must be a Uint8Array`);
@@ -149,7 +159,8 @@ function jsonObject(field: string, value: unknown): Json {
   const payload: JsonObject = JSON.parse(text);
   const problem = nestingProblem(field, payload);
   if (problem) throw refuse(problem);
-  // As a Struct it can be several times larger, and the gateway would hang up on it at every resend.
+  // Encoded as a protobuf Struct, the value can be several times larger than its JSON text. A packet that is
+  // too large must be refused here: the gateway would close the connection on it, and again at every resend.
   const bytes = text.length > MAX_FRAME_BYTES / 16 ? encodePacket({ payload }).length : 0;
   if (bytes <= MAX_FRAME_BYTES) return { value: payload, length: text.length };
   throw refuse(

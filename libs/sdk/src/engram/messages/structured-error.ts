@@ -22,7 +22,10 @@ export interface StructuredError {
   details?: Record<string, unknown>;
 }
 
-/** Stricter than the gateway, which lets through what the Go SDK sends unchecked. Unknown fields may stay. */
+/**
+ * Why `payload` is not a StructuredError v1, if it is not. Unknown fields are allowed. The gateway checks
+ * less, because it must accept the errors that the Go SDK sends without checking them.
+ */
 export function schemaProblem(payload: Record<string, unknown>): string | undefined {
   const {
     version,

@@ -11,7 +11,10 @@ export function parentOf({ metadata }: Message): string | undefined {
   return active && (!given || traceIdOf(given) === traceIdOf(active)) ? active : given;
 }
 
-/** A message outside any span starts a trace, unless it is audio or video: fifty traces a second help nobody. */
+/**
+ * The `traceparent` to send with a message. A message outside any span starts a new trace, unless it is audio
+ * or video, where that would make some fifty traces a second.
+ */
 export function traceSend({ namespace, run, step }: Sender, message: Message): string | undefined {
   if (!isTracing()) return undefined;
   const parent = parentOf(message);

@@ -30,7 +30,8 @@ export function streamRun(connection: Connection, stream: string, runId: string)
       return detailsOf(stream, runId, run);
     },
     async result({ signal } = {}): Promise<StreamRunState> {
-      // The first call gives up like any other, so that a wrong address is reported.
+      // Only later calls are retried without limit. The first gives up like any other, so that a wrong
+      // address is reported.
       const { run } = await connection.request((call) => client.awaitStreamRun(name, call), signal);
       const ask = async (running: AbortSignal): Promise<wire.StreamRun | undefined> =>
         (await client.awaitStreamRun(name, { signal: running })).run;
@@ -96,7 +97,8 @@ async function* watch(
     ),
   );
   try {
-    // Not the group's signal: the reader has to hear why the listener stopped.
+    // This read is not given the group's signal. An abort would end it silently, and the caller must get the
+    // error with which the listener closes the channel.
     yield* states.read(new AbortController().signal);
   } finally {
     group.stop();
@@ -125,7 +127,7 @@ function payloadOf(body: Uint8Array): unknown {
   try {
     return body.length === 0 ? {} : decodeJson(body);
   } catch {
-    // Its dead letter holds the text.
+    // The body is not JSON. Its text can be read in the signal's dead letter.
     return undefined;
   }
 }

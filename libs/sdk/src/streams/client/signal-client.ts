@@ -13,7 +13,7 @@ import type {
   StreamRun,
 } from "./stream-run.ts";
 
-/** The server refuses more. */
+/** Ten years, which is the longest delay that the server accepts. */
 const MAX_DELAY_MS = 3650 * 24 * 3_600_000;
 
 export async function startStream(
@@ -54,7 +54,8 @@ export async function emit(
     metadata,
     traceparent: activeTraceparent(),
   };
-  // The request's id and time are made once, so that the server knows a retry whose first try got through.
+  // The request's id and time are made once, outside the retries. If a try got through and only its answer
+  // was lost, the server so recognises the next one as a repeat.
   const issuedAt = connection.clock.now();
   const request =
     delayMs > 0

@@ -7,7 +7,10 @@ export interface RunAddress {
   runId: string;
 }
 
-/** An id that is the same for the same `origin`. With a `target`, it carries that, so that the id alone can cancel. */
+/**
+ * Makes a signal id that is the same for the same `origin`. A `target` is encoded into the id if it fits, so
+ * that `cancelSignal` can find a delayed signal in another run from its id alone.
+ */
 export function makeSignalId(origin: readonly unknown[], target?: RunAddress): string {
   const id = createHash("sha256").update(JSON.stringify(origin)).digest("hex").slice(0, 32);
   if (!target) return id;

@@ -4,7 +4,7 @@ import { contextOf, isTracing, startSpan, traceparentOf } from "@weir/telemetry/
 import { runTurn, type TurnOutcome } from "./run-turn.ts";
 import type { TurnStart } from "./turn-context.ts";
 
-/** `runTurn`, inside a span under its signal's if this process traces. */
+/** Calls `runTurn`. If this process traces, it does so in a span whose parent is the signal's span. */
 export function runTracedTurn(
   start: TurnStart,
   signal: Signal | undefined,
@@ -28,7 +28,7 @@ async function runInSpan(
   const parent = contextOf(signal?.traceparent);
   const span = startSpan("weir.turn", { kind: SpanKind.CONSUMER, attributes }, parent);
   const outcome = await context.with(trace.setSpan(parent, span), () => runTurn(start, signal, lost));
-  // Without the error's own text, which may quote a payload or a secret.
+  // The span does not get the error's own text, which may quote a payload or a secret.
   if ("failure" in outcome) {
     const message = outcome.failure.invalidPayload ? "the payload is invalid" : "the turn failed";
     span.setStatus({ code: SpanStatusCode.ERROR, message });

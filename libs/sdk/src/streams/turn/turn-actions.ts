@@ -13,12 +13,20 @@ import type { SendOptions, StepCancelOptions, StepEmitOptions } from "../stream-
 import { makeSignalId, type RunAddress, targetOfSignalId } from "./signal-id.ts";
 
 const TEN_YEARS_MS = 10 * 365 * 24 * 3_600_000;
-/** The server refuses far less, with its own limit. This keeps a report small enough for it to say so. */
+/**
+ * The server's own limit is much lower. This one only keeps a report small enough to reach the server, which
+ * then refuses it with an error that names the real limit.
+ */
 const MAX_ACTION_BYTES = 8 * 1024 * 1024;
-/** Beside an action's body: its names and id, roughly. */
+/** Roughly what an action's names and id add to the size of its body. */
 const OVERHEAD_BYTES = 128;
 
-/** What one turn asks to have sent or withdrawn after its commit, in order. */
+/**
+ * The emits, cancels and sends that one try of a turn asks for, in order. Nothing is sent from here: the list
+ * goes into the turn's report, and takes effect only if the turn commits. Generated ids depend only on the
+ * run, the step, the signal and the place in the list, so a try that follows a crash or a failure makes the
+ * same ids.
+ */
 export class TurnActions {
   readonly list: Action[] = [];
   bytes = 0;

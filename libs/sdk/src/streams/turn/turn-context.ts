@@ -11,7 +11,7 @@ import { type SignalContext, type StepContext, type StreamStep, signalTypesOf } 
 import type { TurnActions } from "./turn-actions.ts";
 import type { TurnGuard } from "./turn-guard.ts";
 
-/** Where a turn begins. */
+/** The step, and the state of its subscription, that a turn starts from. */
 export interface TurnStart {
   step: StreamStep;
   /** 0 is no limit. */
@@ -31,7 +31,8 @@ export function stepContext(
   effects: Effects,
   actions: TurnActions,
 ): StepContext {
-  // No primitive is async: one that is not awaited still counts, and its error still fails the turn.
+  // Each method does its work before it returns its promise. So a call that the step does not await still
+  // takes effect, and its error is thrown at once and fails the turn.
   const now = <T>(act: () => T): Promise<T> => {
     guard.check();
     return Promise.resolve(act());

@@ -1,14 +1,22 @@
 import { onAbort } from "@weir/tasks";
 import { WeirError } from "../../weir-error.ts";
 
-/** Whether a turn may still have effects, and the signal that tells its code when it may not. */
+/**
+ * Tracks whether one try of a turn may still have effects, and holds the `abortSignal` that its code sees.
+ * That signal also aborts if the worker's connection is lost, since the turn will then run again. Its states
+ * are:
+ * - running: calls on the context are recorded.
+ * - ended: the step's code has returned or thrown, so a later call on the context throws.
+ * - timed out: the try has failed. Its code may still be running, and its calls are accepted but never
+ *   committed.
+ */
 export class TurnGuard {
   readonly #lost: AbortSignal;
   #phase: "running" | "ended" | { timedOut: WeirError } = "running";
   #controller: AbortController | undefined;
   #forget: (() => void) | undefined;
 
-  /** `lost` aborts when the worker's turns have gone to others. */
+  /** `lost` aborts when the worker's call has ended, so that no report of this turn can reach the gateway. */
   constructor(lost: AbortSignal) {
     this.#lost = lost;
   }
@@ -29,7 +37,10 @@ export class TurnGuard {
     return controller.signal;
   }
 
-  /** It lets a turn that timed out carry on unheard: that code is not at fault, and a throw could end the process. */
+  /**
+   * Throws if the turn has ended. It does not throw for a turn that timed out: that code is still running
+   * through no fault of its own, and an error that nothing catches could end the process.
+   */
   check(): void {
     if (this.#phase !== "ended") return;
     throw new WeirError(

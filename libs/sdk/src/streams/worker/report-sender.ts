@@ -8,7 +8,11 @@ type Request = MessageInitShape<typeof WorkRequestSchema>;
 /** A heartbeat is overdue when nothing has been sent for this many of its intervals. */
 const OVERDUE_INTERVALS = 1.25;
 
-/** What a worker sends on one call, and the heartbeats that keep the gateway from taking it for dead. */
+/**
+ * The queue of what a worker sends on one `Work` call: its hello, its reports, and the heartbeats that keep
+ * the gateway from taking it for dead. Messages go out in the order they were pushed. Nothing is resent after
+ * a reconnect: a turn whose report was lost has not committed, and is assigned again.
+ */
 export class ReportSender {
   readonly #queue = new Channel<Request>();
   readonly #flush: () => void;
@@ -34,8 +38,9 @@ export class ReportSender {
   }
 
   /**
-   * Called when turns have ended and their report is queued. Node runs all timers and reads that are due before
-   * it writes, so turns that wake together and are then busy would silence the worker until the last had ended.
+   * Writes to the socket at once if nothing has been sent for longer than a heartbeat allows. It is called
+   * when an assignment's last report is queued. Node runs all timers and reads that are due before it writes,
+   * so if many turns wake together and then compute, the gateway would hear nothing until the last had ended.
    */
   flushIfOverdue(): void {
     const now = performance.now();

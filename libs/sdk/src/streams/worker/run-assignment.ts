@@ -14,7 +14,10 @@ import type { TurnStart } from "../turn/turn-context.ts";
 
 /** The longest that a finished turn waits for others to share its commit. */
 const BATCH_MS = 25;
-/** Emits and sends wait in the run's record, which is one broker message. */
+/**
+ * Ends a batch early, because its emits and sends are committed in the run's record, which must fit in one
+ * broker message.
+ */
 const BATCH_ACTION_BYTES = 128 * 1024;
 
 export interface AssignmentAbortSignals {

@@ -16,7 +16,7 @@ export async function serve(
 ): Promise<Worker> {
   const concurrency = countOf("`concurrency`", options.concurrency ?? DEFAULT_CONCURRENCY);
   const newConnection = (): WorkerConnection => new WorkerConnection(connection, steps, concurrency);
-  // Through `request`, so that the first connection is as patient as any call, and no more.
+  // Wrapped in `request`, so that the first connection is retried and given up like any other call.
   return connection.request(
     () =>
       new Promise((resolve, reject) => {
@@ -32,7 +32,10 @@ export async function serve(
   );
 }
 
-/** Throws only if the first session is never welcomed. */
+/**
+ * Opens one connection after another until `signal` aborts. Throws only if the gateway never welcomes the
+ * first.
+ */
 async function work(
   connection: Connection,
   newConnection: () => WorkerConnection,

@@ -13,14 +13,22 @@ const DRAIN_MS = 30_000;
 /** How long the gateway has to take the last reports and end the call. */
 const CLOSE_TIMEOUT_MS = 2_000;
 
-/** One `Work` call: it registers the steps and runs what it is assigned. */
+/**
+ * One `Work` call of a worker: it registers the steps, runs the assignments that arrive and reports on them.
+ * On closing it begins no more turns, and waits for those under way before it ends the call. If the call
+ * breaks, its turns can no longer commit and their `abortSignal` aborts. They are assigned again, and `serve`
+ * opens a new connection.
+ */
 export class WorkerConnection {
   readonly #connection: Connection;
   readonly #steps: readonly StreamStep[];
   readonly #concurrency: number;
   readonly #sender: ReportSender;
   readonly #call = new TaskGroup();
-  /** Apart from the call, so that a turn which hangs does not keep the worker from reconnecting. */
+  /**
+   * A group of its own that `run` does not wait for, so that a turn which hangs cannot keep the worker from
+   * reconnecting.
+   */
   readonly #turns = new TaskGroup(this.#call.signal);
   readonly #changed = new Notifier();
   #running = 0;
@@ -68,7 +76,8 @@ export class WorkerConnection {
     this.#running++;
     this.#turns.spawn(async (stop) => {
       try {
-        // A suspect starts at once, since the gateway blames it for what happens in the next second.
+        // A suspect assignment is one during which workers were lost before. The gateway blames it if this
+        // worker is lost within the next second, so it starts at once and does not wait behind other turns.
         if (!assignment.suspect) await yieldIfBusy();
         await runAssignment(step, assignment, send, { stop, lost: this.#call.signal });
         this.#sender.flushIfOverdue();
