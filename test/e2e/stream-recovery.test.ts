@@ -105,7 +105,7 @@ test("an outbox that a dead store left half published is finished, with no other
   await expect.poll(() => bodiesOf("left-out", "r")).toEqual([1, 2]);
 });
 
-test("a run parked below the floor is picked up by the next dispatcher, and then unparked", async () => {
+test("a run parked below the replay cursor is picked up by the next dispatcher, and then unparked", async () => {
   const shard = shardOf("parked", "r");
   await weir.emit("parked", "n", 1, { runId: "r" });
   const { sequence } = await weir.emit("parked", "n", null, { runId: "r" });

@@ -106,7 +106,7 @@ describe.concurrent("workers", () => {
     open();
   });
 
-  test("runs that wait for a retry take neither their shard's room nor the worker's slots", async ({
+  test("runs that wait for a retry take neither their shard's permits nor the worker's slots", async ({
     expect,
   }) => {
     const runIds = names(20_000).filter((runId) => shardOf("crowd", runId) === 0);

@@ -7,7 +7,7 @@ import { startBroker, type TestBroker } from "./broker.ts";
 import { startGateway, type TestGateway } from "./gateway.ts";
 import { type RunningService, startService } from "./services.ts";
 
-type Patience = Parameters<typeof hubRouter>[0];
+type IdleTimeouts = Parameters<typeof hubRouter>[0];
 
 export interface StorySpec {
   steps: Record<string, unknown>[];
@@ -33,24 +33,24 @@ export class StoryRig {
   readonly gateway: TestGateway;
   readonly weir: Weir;
   hub: RunningService;
-  readonly #patience: Patience;
+  readonly #timeouts: IdleTimeouts;
   #runs = 0;
 
-  private constructor(server: TestBroker, gateway: TestGateway, hub: RunningService, patience: Patience) {
-    this.#patience = patience;
+  private constructor(server: TestBroker, gateway: TestGateway, hub: RunningService, timeouts: IdleTimeouts) {
+    this.#timeouts = timeouts;
     this.server = server;
     this.gateway = gateway;
     this.hub = hub;
     this.weir = new Weir(gateway);
   }
 
-  static async start(patience: Patience = {}): Promise<StoryRig> {
+  static async start(timeouts: IdleTimeouts = {}): Promise<StoryRig> {
     const server = await startBroker();
     return new StoryRig(
       server,
       await startGateway(server),
-      await startService(server, hubRouter(patience)),
-      patience,
+      await startService(server, hubRouter(timeouts)),
+      timeouts,
     );
   }
 
@@ -113,7 +113,7 @@ export class StoryRig {
   async restartHub(meanwhile?: () => Promise<unknown>): Promise<void> {
     await this.hub.stop();
     await meanwhile?.();
-    this.hub = await startService(this.server, hubRouter(this.#patience));
+    this.hub = await startService(this.server, hubRouter(this.#timeouts));
   }
 
   /** The sum of a hub metric's series that have these labels. */

@@ -86,9 +86,9 @@ async function logged(broker, filter) {
   return found;
 }
 
-const outboxFloor = async (broker, shard) => (await ReplayCursor.load(broker, "outbox", shard)).sequence;
+const outboxCursor = async (broker, shard) => (await ReplayCursor.load(broker, "outbox", shard)).sequence;
 
-/** Emits that are in the log, but that the next store will find unpublished, because they lie above its floor. */
+/** Emits that are in the log, but that the next store will find unpublished, because they lie above its replay cursor. */
 async function dueForRepeat(broker) {
   const published = new Set((await logged(broker, OUTPUT)).map(({ id }) => id));
   const records = new Records(broker, buckets.streamRuns, StreamRunRecordSchema);
@@ -96,7 +96,7 @@ async function dueForRepeat(broker) {
   for await (const { key, value, revision } of records.list("*.chaos.>", forever)) {
     const shard = Number(partsOfKey(key)[0]);
     const repeats = value.outbox.some(({ number }) => published.has(`${value.uid}-${number}`));
-    if (repeats && revision > (await outboxFloor(broker, shard))) due.push({ shard, revision });
+    if (repeats && revision > (await outboxCursor(broker, shard))) due.push({ shard, revision });
   }
   return due;
 }
@@ -148,10 +148,10 @@ async function sendThroughFaults({ broker, weir, start, kill, restartBroker }) {
     expect((await weir.streamRun("chaos-out", runId).result()).stepResults).toEqual({ audit: exact });
   }
 
-  // A floor rises only past records whose outbox was worked through, so each of these was tried again.
+  // A replay cursor rises only past records whose outbox was worked through, so each of these was tried again.
   expect(lateRepeats.length).toBeGreaterThan(0);
   for (const { shard, revision } of lateRepeats)
-    await expect.poll(() => outboxFloor(broker, shard)).toBeGreaterThanOrEqual(revision);
+    await expect.poll(() => outboxCursor(broker, shard)).toBeGreaterThanOrEqual(revision);
   for (const runId of RUN_IDS) {
     const emitted = await logged(broker, subjects.signalLog("chaos-out", runId, ANY));
     expect(emitted.map(({ payload }) => payload)).toEqual([...NUMBERS, {}]);

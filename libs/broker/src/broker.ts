@@ -104,8 +104,8 @@ export class Broker {
       reconnectToServer: (pool) => quorum.chooseServer(pool),
     };
     const nats = await dial(login, options.log, signal);
-    const patience = options.replicas > 1 && { timeout: CLUSTER_TIMEOUT_MS };
-    const jsm = await jetstreamManager(nats, { checkAPI: false, ...patience });
+    const timeout = options.replicas > 1 && { timeout: CLUSTER_TIMEOUT_MS };
+    const jsm = await jetstreamManager(nats, { checkAPI: false, ...timeout });
     const broker = new Broker(nats, jsm, quorum, options);
     const group = new TaskGroup(signal);
     // The watcher outlives the work, which may need the broker while it drains.

@@ -10,9 +10,9 @@ export {
   RefusalError,
   type ScriptOutput,
 } from "./execution/hook-host.ts";
+export type { HookInvocation } from "./execution/hook-invocation.ts";
+export { hookId } from "./execution/hook-invocation.ts";
 export { type Attempt, recordHookSpan } from "./execution/hook-span.ts";
-export type { Occasion } from "./execution/occasion.ts";
-export { hookId } from "./execution/occasion.ts";
 export type { Outcome } from "./execution/outcome.ts";
 export { LONGEST_RETRY_DELAY_MS, retryDelay } from "./execution/retry-delay.ts";
 export type { GuardOptions } from "./http/address-guard.ts";

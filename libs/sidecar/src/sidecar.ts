@@ -1,5 +1,5 @@
 import { ConnectError } from "@connectrpc/connect";
-import type { StepAddress } from "@weir/packet";
+import { headerNames, type StepAddress } from "@weir/packet";
 import { TransportConnectorService } from "@weir/proto/transport/v1/connector";
 import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { Connection } from "@weir/sdk/connection";
@@ -14,7 +14,6 @@ import { type EngramDataCall, RelayState } from "./relay-state.ts";
 import { SidecarConnection } from "./sidecar-connection.ts";
 
 /** In the metadata of the error with which a run's end closes a call. */
-const RUN_PHASE = "weir-run-phase";
 /** There is no limit on tries: the engram is held back meanwhile, and loses nothing. */
 const RECONNECT = { baseMs: 100, maxMs: 2_000 };
 /**
@@ -152,7 +151,7 @@ export class Sidecar {
           const { rawMessage, code, metadata } = ConnectError.from(thrown);
           this.refusal = {
             error: new ConnectError(rawMessage, code),
-            phase: metadata.get(RUN_PHASE) ?? undefined,
+            phase: metadata.get(headerNames.runPhase) ?? undefined,
           };
           return;
         }

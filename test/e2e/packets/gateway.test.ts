@@ -112,7 +112,7 @@ test("/readyz follows the broker", async () => {
   await expect.poll(status).toBe(200);
 });
 
-test("a packet whose receipt is overtaken is asked about again, and kept until it is answered", async () => {
+test("a packet whose receipt is overtaken is sent again, and kept until it is answered", async () => {
   const run = await rig.run(story);
   await rig.send(run, "a", numbered(1, 4));
   const b = connect(run, "b");
@@ -129,7 +129,7 @@ test("a packet whose receipt is overtaken is asked about again, and kept until i
   await expect.poll(() => numbersOf(again)).toEqual([3, 4]);
 });
 
-test("JSON too deep for a Struct is refused by the SDK, and at the door when it hides in an envelope", async () => {
+test("JSON too deep for a Struct is refused by the SDK, and by the gateway when it hides in an envelope", async () => {
   const run = await rig.run(story);
   const deep = (levels) => `${'{"a":'.repeat(levels)}1${"}".repeat(levels)}`;
   await rig.send(run, "a", [{ payload: JSON.parse(deep(32)) }]);

@@ -80,7 +80,7 @@ export const bucketLayouts: readonly BucketLayout[] = [
   { name: buckets.endedRuns, description: "How each Story run ended", ttl: ENDED_RUN_RETENTION_MS },
   { name: buckets.streamSteps, description: "The steps that workers have registered, by stream" },
   { name: buckets.streamRuns, description: "Stream runs: their subscriptions and their outbox" },
-  { name: buckets.parkedRuns, description: "Stream runs with work left below their shard's floor" },
+  { name: buckets.parkedRuns, description: "Stream runs with work left below their shard's replay cursor" },
   { name: buckets.deadLetters, description: "Signals that could not be handled, and why" },
   { name: buckets.floors, description: "Where each reader of a shard goes on after a restart" },
   { name: buckets.hookHistory, description: "What each event's hooks did", ttl: HOOK_RETENTION_MS },

@@ -1,5 +1,6 @@
 import { createHash, createPrivateKey } from "node:crypto";
 import type { AuthClient } from "google-auth-library";
+import { LRUCache } from "lru-cache";
 import { RefusalError } from "../execution/hook-host.ts";
 import type { HttpSender } from "../http/http-sender.ts";
 import type { ServiceAccountKey } from "./key-file.ts";
@@ -21,7 +22,7 @@ type Library = typeof import("google-auth-library");
  * afresh, as it does after a restart. Google's library is loaded only when the first token is needed.
  */
 export class GoogleTokens {
-  readonly #clients = new Map<string, Promise<AuthClient>>();
+  readonly #clients = new LRUCache<string, Promise<AuthClient>>({ max: MAX_CLIENTS });
   readonly #sender: HttpSender;
 
   constructor(sender: HttpSender) {
@@ -69,10 +70,7 @@ export class GoogleTokens {
   async #token(identity: unknown, create: (library: Library) => Promise<AuthClient>): Promise<string> {
     const id = createHash("sha256").update(JSON.stringify(identity)).digest("hex");
     const client = this.#clients.get(id) ?? import("google-auth-library").then(create);
-    this.#clients.delete(id);
     this.#clients.set(id, client);
-    const [oldest] = this.#clients.keys();
-    if (oldest && this.#clients.size > MAX_CLIENTS) this.#clients.delete(oldest);
     try {
       const { token } = await (await client).getAccessToken();
       if (!token) throw new RefusalError("the token endpoint gave no access token");

@@ -16,7 +16,7 @@ import { renderSignal } from "../signal/render-signal.ts";
 import { credentialVariablesOf, templatesOf } from "../variables/used-variables.ts";
 import { expand, join, unresolvedNames, type Variables } from "../variables/variables.ts";
 import { RefusalError } from "./hook-host.ts";
-import type { Occasion } from "./occasion.ts";
+import type { HookInvocation } from "./hook-invocation.ts";
 
 export interface DryRun {
   /** What would be sent or run, with secrets masked. Empty if the hook would be refused. */
@@ -26,12 +26,12 @@ export interface DryRun {
 }
 
 /** Shows a hook's action. It sends nothing, reads no key, and does not look at the condition. */
-export function dryRun({ action }: Hook, occasion: Occasion): DryRun {
-  const { variables } = occasion;
+export function dryRun({ action }: Hook, invocation: HookInvocation): DryRun {
+  const { variables } = invocation;
   const unset = credentialVariablesOf(action).filter((name) => !variables.env.get(name));
   const unresolved = [...new Set([...unresolvedNames(templatesOf(action), variables), ...unset])];
   try {
-    const text = show(action, occasion, { ...occasion, variables: masked(action, variables) });
+    const text = show(action, invocation, { ...invocation, variables: masked(action, variables) });
     return { text: maskValues(text, secretValues(action, variables)), unresolved };
   } catch (error) {
     if (!(error instanceof RefusalError)) throw error;
@@ -60,7 +60,7 @@ function masked(action: HookAction, variables: Variables): Variables {
   };
 }
 
-function show(action: HookAction, real: Occasion, shown: Occasion): string {
+function show(action: HookAction, real: HookInvocation, shown: HookInvocation): string {
   if (action.type === "script") {
     const { argv, env } = renderCommand(action, shown.variables);
     const lines = [...env].map(([name, value]) => `${name}=${looksSecret(name) ? MASK : value}`);

@@ -15,8 +15,8 @@ import { conditionHolds } from "../variables/condition.ts";
 import { templatesOf } from "../variables/used-variables.ts";
 import { unresolvedNames } from "../variables/variables.ts";
 import { type HookHost, RefusalError } from "./hook-host.ts";
+import type { HookInvocation } from "./hook-invocation.ts";
 import { type Attempt, endHookSpan, startHookSpan } from "./hook-span.ts";
-import type { Occasion } from "./occasion.ts";
 import type { Outcome } from "./outcome.ts";
 import { retryDelay } from "./retry-delay.ts";
 import { outcomeOfError, rethrowAsTransient, unlessAborted, withTimeout } from "./try-failure.ts";
@@ -55,8 +55,8 @@ export class HookEngine {
   }
 
   /** Whether the hook's condition holds, with the host's environment. `try` does not look at the condition. */
-  applies(hook: Hook, occasion: Occasion): boolean {
-    return conditionHolds(hook, this.#withEnvironment(occasion).variables);
+  applies(hook: Hook, invocation: HookInvocation): boolean {
+    return conditionHolds(hook, this.#withEnvironment(invocation).variables);
   }
 
   /**
@@ -65,22 +65,22 @@ export class HookEngine {
    */
   async try(
     hook: Hook,
-    given: Occasion,
+    given: HookInvocation,
     signal: AbortSignal,
     attempt?: Attempt,
   ): Promise<TryResult | undefined> {
     if (signal.aborted) return undefined;
     const thisTry = attempt ?? { number: 1, firstStartedAt: Date.now() };
     const span = startHookSpan(hook, given, thisTry);
-    const occasion = this.#withEnvironment({ ...given, traceparent: traceparentOf(span) });
-    const result = await this.#perform(hook, occasion, signal).catch(
+    const invocation = this.#withEnvironment({ ...given, traceparent: traceparentOf(span) });
+    const result = await this.#perform(hook, invocation, signal).catch(
       (error: unknown): ActionResult => ({ outcome: outcomeOfError(error) }),
     );
     const { outcome, response } = result;
     if (signal.aborted && outcome.kind === "transient" && outcome.status === undefined) return undefined;
     if (!attempt || retryDelay(hook.onError, attempt.number, outcome) === undefined)
       endHookSpan(span, thisTry, outcome);
-    const unresolved = unresolvedNames(templatesOf(hook.action), occasion.variables);
+    const unresolved = unresolvedNames(templatesOf(hook.action), invocation.variables);
     return { outcome, unresolved, response: outcome.kind === "success" ? response : undefined };
   }
 
@@ -88,27 +88,27 @@ export class HookEngine {
     return this.#sender.close();
   }
 
-  #withEnvironment(occasion: Occasion): Occasion {
-    const env = new Map([...this.#environment, ...occasion.variables.env]);
-    return { ...occasion, variables: { ...occasion.variables, env } };
+  #withEnvironment(invocation: HookInvocation): HookInvocation {
+    const env = new Map([...this.#environment, ...invocation.variables.env]);
+    return { ...invocation, variables: { ...invocation.variables, env } };
   }
 
-  #perform(hook: Hook, occasion: Occasion, signal: AbortSignal): Promise<ActionResult> {
+  #perform(hook: Hook, invocation: HookInvocation, signal: AbortSignal): Promise<ActionResult> {
     const { action, timeoutMs } = hook;
     if (action.type === "script")
-      return withTimeout(timeoutMs, signal, (limit) => this.#runScript(hook.name, action, occasion, limit));
+      return withTimeout(timeoutMs, signal, (limit) => this.#runScript(hook.name, action, invocation, limit));
     if (action.type === "signal")
-      return withTimeout(timeoutMs, signal, (limit) => this.#publishSignal(action, occasion, limit));
-    return this.#sendRequest(action, occasion, timeoutMs, signal);
+      return withTimeout(timeoutMs, signal, (limit) => this.#publishSignal(action, invocation, limit));
+    return this.#sendRequest(action, invocation, timeoutMs, signal);
   }
 
   async #sendRequest(
     action: RequestAction,
-    occasion: Occasion,
+    invocation: HookInvocation,
     timeoutMs: number,
     signal: AbortSignal,
   ): Promise<ActionResult> {
-    const rendering = renderRequest(action, occasion);
+    const rendering = renderRequest(action, invocation);
     if ("refusal" in rendering) throw new RefusalError(rendering.refusal);
     const { request } = rendering;
     // Outside the timeout, so that the limit delays a call and never drops it.
@@ -119,13 +119,13 @@ export class HookEngine {
     return withTimeout(timeoutMs, signal, async (limit) => {
       const headers = new Map(request.headers);
       const auth = await unlessAborted(
-        authHeader(action, request.url, occasion.variables, this.#host, this.#tokens),
+        authHeader(action, request.url, invocation.variables, this.#host, this.#tokens),
         limit,
       ).catch(rethrowAsTransient("no Google access token could be fetched"));
       if (auth) headers.set(...auth);
       if (action.signingVariable !== undefined) {
-        const secret = credential(action.signingVariable, occasion.variables);
-        for (const header of signatureHeaders(secret, occasion.id, request.body ?? "", Date.now()))
+        const secret = credential(action.signingVariable, invocation.variables);
+        for (const header of signatureHeaders(secret, invocation.id, request.body ?? "", Date.now()))
           headers.set(...header);
       }
       const result = await this.#sender.send({ ...request, headers }, timeoutMs, limit);
@@ -137,7 +137,7 @@ export class HookEngine {
   async #runScript(
     hook: string,
     action: ScriptAction,
-    { variables }: Occasion,
+    { variables }: HookInvocation,
     limit: AbortSignal,
   ): Promise<ActionResult> {
     if (!this.#host.scriptOutput) throw new RefusalError("the executor never runs a script");
@@ -155,9 +155,13 @@ export class HookEngine {
     return { outcome };
   }
 
-  async #publishSignal(action: SignalAction, occasion: Occasion, limit: AbortSignal): Promise<ActionResult> {
+  async #publishSignal(
+    action: SignalAction,
+    invocation: HookInvocation,
+    limit: AbortSignal,
+  ): Promise<ActionResult> {
     if (!this.#host.publishSignal) throw new RefusalError("a signal needs a server, and there is none");
-    await unlessAborted(this.#host.publishSignal(renderSignal(action, occasion), limit), limit).catch(
+    await unlessAborted(this.#host.publishSignal(renderSignal(action, invocation), limit), limit).catch(
       rethrowAsTransient("the signal could not be published"),
     );
     return { outcome: { kind: "success" } };

@@ -1,7 +1,7 @@
 import { context, type Span, SpanKind, SpanStatusCode } from "@opentelemetry/api";
 import { contextOf, startSpan } from "@weir/telemetry/spans";
 import type { Hook } from "../definition/hook.ts";
-import type { Occasion } from "./occasion.ts";
+import type { HookInvocation } from "./hook-invocation.ts";
 import type { Outcome } from "./outcome.ts";
 
 /** Which try of an execution this is, from 1, and when the first began. */
@@ -14,18 +14,18 @@ export interface Attempt {
  * An execution's tries may be made by several processes, and none knows beforehand that its try is the last. So each
  * try starts a span that reaches back to the first, and only the last try ends its span.
  */
-export function startHookSpan(hook: Hook, occasion: Occasion, attempt: Attempt): Span {
+export function startHookSpan(hook: Hook, invocation: HookInvocation, attempt: Attempt): Span {
   const attributes = {
     "hook.name": hook.name,
-    "hook.event": occasion.variables.event.get("EVENT"),
+    "hook.event": invocation.variables.event.get("EVENT"),
     "hook.action": hook.action.type,
     "hook.tries": attempt.number,
-    "weir.run": occasion.variables.event.get("RUN_ID"),
+    "weir.run": invocation.variables.event.get("RUN_ID"),
   };
   return startSpan(
     "agent.lifecycle_hook",
     { kind: SpanKind.CLIENT, startTime: new Date(attempt.firstStartedAt), attributes },
-    contextOf(occasion.traceparent, context.active()),
+    contextOf(invocation.traceparent, context.active()),
   );
 }
 
@@ -45,6 +45,11 @@ export function endHookSpan(span: Span, attempt: Attempt, outcome: Outcome): voi
 }
 
 /** For a host that cuts an execution off, so that it has no last try. */
-export function recordHookSpan(hook: Hook, occasion: Occasion, attempt: Attempt, outcome: Outcome): void {
-  endHookSpan(startHookSpan(hook, occasion, attempt), attempt, outcome);
+export function recordHookSpan(
+  hook: Hook,
+  invocation: HookInvocation,
+  attempt: Attempt,
+  outcome: Outcome,
+): void {
+  endHookSpan(startHookSpan(hook, invocation, attempt), attempt, outcome);
 }

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { hookId } from "../execution/occasion.ts";
+import { hookId } from "../execution/hook-invocation.ts";
 import { renderRequest } from "./render-request.ts";
 
 function render(action, event = {}, env = {}) {

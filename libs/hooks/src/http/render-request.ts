@@ -1,6 +1,6 @@
 import { unescape as percentDecode } from "node:querystring";
 import type { RequestAction } from "../definition/hook.ts";
-import type { Occasion } from "../execution/occasion.ts";
+import type { HookInvocation } from "../execution/hook-invocation.ts";
 import { templatesOf } from "../variables/used-variables.ts";
 import { expand, join, unresolvedNames } from "../variables/variables.ts";
 import { describeEvent, guessContentType, JSON_TYPE, renderBody } from "./render-body.ts";
@@ -22,13 +22,13 @@ export type Rendering = {
   unresolved: string[];
 } & ({ request: HookRequest } | { refusal: string });
 
-export function renderRequest(action: RequestAction, occasion: Occasion): Rendering {
-  const { variables } = occasion;
+export function renderRequest(action: RequestAction, invocation: HookInvocation): Rendering {
+  const { variables } = invocation;
   const unresolved = unresolvedNames(templatesOf(action), variables);
   const url = renderUrl(expand(action.url, variables));
   if (typeof url === "string") return { unresolved, refusal: url };
 
-  const { headers, body } = renderContent(action, occasion);
+  const { headers, body } = renderContent(action, invocation);
   if ((url.username || url.password) && !headers.has("authorization"))
     headers.set("authorization", basicAuthorization(url));
   return { unresolved, request: { method: action.method, url, headers, body } };
@@ -37,7 +37,7 @@ export function renderRequest(action: RequestAction, occasion: Occasion): Render
 /** The headers and the body, before credentials are added. */
 export function renderContent(
   action: RequestAction,
-  { id, variables, traceparent }: Occasion,
+  { id, variables, traceparent }: HookInvocation,
 ): { headers: Map<string, string>; body?: string } {
   const headers = new Map([["user-agent", "weir"]]);
   if (traceparent && TRACEPARENT.test(traceparent)) headers.set("traceparent", traceparent);

@@ -1,10 +1,13 @@
 import type { SignalAction } from "../definition/hook.ts";
 import { type HookSignal, RefusalError } from "../execution/hook-host.ts";
-import type { Occasion } from "../execution/occasion.ts";
+import type { HookInvocation } from "../execution/hook-invocation.ts";
 import { describeEvent, isJson, JSON_TYPE, renderBody } from "../http/render-body.ts";
 import { expand, join } from "../variables/variables.ts";
 
-export function renderSignal(action: SignalAction, { id, variables, traceparent }: Occasion): HookSignal {
+export function renderSignal(
+  action: SignalAction,
+  { id, variables, traceparent }: HookInvocation,
+): HookSignal {
   const name = (field: string, template: string): string => {
     const text = join(expand(template, variables));
     if (text === "")

@@ -1,5 +1,5 @@
 import type { AgentHook } from "@weir/hooks";
-import { type HookEngine, type Occasion, recordHookSpan, retryDelay } from "@weir/hooks/engine";
+import { type HookEngine, type HookInvocation, recordHookSpan, retryDelay } from "@weir/hooks/engine";
 import { pause } from "@weir/tasks";
 import type { AgentLog } from "../agent-log.ts";
 import type { Execution, HookTry } from "../lifecycle/executor.ts";
@@ -10,7 +10,7 @@ type ExecutionResult = Pick<Execution, "state" | "tries" | "response">;
 export async function executeHook(
   engine: HookEngine,
   hook: AgentHook,
-  occasion: Occasion,
+  invocation: HookInvocation,
   log: AgentLog,
   signal: AbortSignal,
 ): Promise<ExecutionResult> {
@@ -18,7 +18,7 @@ export async function executeHook(
   const firstStartedAt = Date.now();
   while (!signal.aborted) {
     const startedAt = Date.now();
-    const result = await engine.try(hook, occasion, signal, { number: tries.length + 1, firstStartedAt });
+    const result = await engine.try(hook, invocation, signal, { number: tries.length + 1, firstStartedAt });
     if (!result) break;
     const { outcome, unresolved, response } = result;
     if (tries.length === 0 && unresolved.length > 0)
@@ -32,6 +32,6 @@ export async function executeHook(
     await pause(delay, signal);
   }
   const attempt = { number: Math.max(tries.length, 1), firstStartedAt };
-  recordHookSpan(hook, occasion, attempt, { kind: "permanent", cause: "the agent ended first" });
+  recordHookSpan(hook, invocation, attempt, { kind: "permanent", cause: "the agent ended first" });
   return { state: "skipped", tries };
 }

@@ -5,7 +5,7 @@ import {
   responseVariable,
   variablesUsedBy,
 } from "@weir/hooks";
-import { HookEngine, type HookHost, hookId, type Occasion } from "@weir/hooks/engine";
+import { HookEngine, type HookHost, type HookInvocation, hookId } from "@weir/hooks/engine";
 import { onAbort, TaskGroup } from "@weir/tasks";
 import type { AgentLog } from "../agent-log.ts";
 import type { DebouncedRun, LocalHooks } from "../lifecycle/agent-hook-queue.ts";
@@ -85,7 +85,7 @@ export class LocalHookRunner implements LocalHooks {
     signal: AbortSignal,
     later: (run: DebouncedRun) => void,
   ): Promise<Execution | undefined> {
-    if (!this.#engine.applies(hook, this.#occasion(hook, event))) return undefined;
+    if (!this.#engine.applies(hook, this.#invocation(hook, event))) return undefined;
     if (!hook.debounceMs || !isDebounced(event.name) || event.variables.STOP_REASON)
       return this.#execute(hook, event, signal);
     // A later event replaces the waiting one but does not restart the timer, or a busy agent's hook would never
@@ -120,14 +120,14 @@ export class LocalHookRunner implements LocalHooks {
 
   async #execute(hook: AgentHook, event: TimedEvent, signal: AbortSignal): Promise<Execution> {
     const { log, graceMs, overdue } = this.#options;
-    const occasion = this.#occasion(hook, event);
+    const invocation = this.#invocation(hook, event);
     const bounded =
       event.name === "pre-stop" ? { ...hook, timeoutMs: Math.min(hook.timeoutMs, graceMs) } : hook;
     const limit = event.name === "activity-change" ? overdue : signal;
     const result = await withEitherSignal(signal, limit, (either) =>
-      executeHook(this.#engine, bounded, occasion, log, either),
+      executeHook(this.#engine, bounded, invocation, log, either),
     );
-    const execution = { hook: hook.name, event: event.name, id: occasion.id, ...result };
+    const execution = { hook: hook.name, event: event.name, id: invocation.id, ...result };
     log.execution(execution);
     const wanted = this.#options.config.hooks.flatMap(variablesUsedBy).includes(responseVariable(hook.name));
     if (!wanted || result.response === undefined) return { ...execution, response: undefined };
@@ -135,7 +135,7 @@ export class LocalHookRunner implements LocalHooks {
     return execution;
   }
 
-  #occasion(hook: AgentHook, event: TimedEvent): Occasion {
+  #invocation(hook: AgentHook, event: TimedEvent): HookInvocation {
     const { identity, config, executor } = this.#options;
     const timestamp = new Date(event.time).toISOString();
     const responses = [...(executor?.responses ?? []), ...this.#responses];

@@ -19,7 +19,7 @@ import {
   type TestAgentHooksRequest,
 } from "@weir/proto/weir/v1/hook";
 import { type HookExecution, type HookRecord, HookState } from "@weir/proto/weir/v1/hook_history";
-import { occasionOf } from "../delivery/occasion.ts";
+import { invocationOf } from "../delivery/hook-invocation.ts";
 import { keptResponses } from "../delivery/run-responses.ts";
 import type { ExecutorContext } from "../executor-context.ts";
 import { checkEventType, checkRegistration, checkReport, refuse } from "./check-requests.ts";
@@ -149,8 +149,8 @@ function testHooks(agent: LiveAgent, { event: type, variables }: TestAgentHooksR
   return setup.hooks
     .filter(({ on }) => on.includes(type))
     .map((hook) => {
-      const occasion = occasionOf(event, hook.name, setup);
-      const masked = { ...occasion, variables: { ...occasion.variables, secrets } };
+      const invocation = invocationOf(event, hook.name, setup);
+      const masked = { ...invocation, variables: { ...invocation.variables, secrets } };
       const shown = dryRun(hook, masked);
       const refusal = conditionHolds(hook, masked.variables) ? shown.refusal : "its condition does not hold";
       const text = refusal ? `Nothing is sent: ${refusal}` : shown.text;

@@ -3,8 +3,8 @@ import type { AgentEvent } from "@weir/proto/weir/v1/agent";
 import type { WaitingEvent } from "@weir/proto/weir/v1/agent_record";
 import type { HookExecution, HookRecord } from "@weir/proto/weir/v1/hook_history";
 import { TaskGroup } from "@weir/tasks";
+import { invocationOf } from "../delivery/hook-invocation.ts";
 import { skippedExecution } from "../delivery/next-step.ts";
-import { occasionOf } from "../delivery/occasion.ts";
 import { isResponseUsed } from "../delivery/run-responses.ts";
 import type { ExecutorContext } from "../executor-context.ts";
 import type { StopSignals } from "../graceful-stop.ts";
@@ -59,7 +59,7 @@ async function handleAgentEvent(
 
   const event = lifecycleEventOf(agent, entry.name, reported);
   const holds = (hook: Hook): boolean =>
-    executor.engine.applies(hook, occasionOf(event, hook.name, agent.setup));
+    executor.engine.applies(hook, invocationOf(event, hook.name, agent.setup));
   const { now, later, skips } = partitionHooks(
     attached.slice(fromHook, untilHook),
     type,

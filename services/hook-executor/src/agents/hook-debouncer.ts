@@ -3,8 +3,8 @@ import { recordHookSpan } from "@weir/hooks/engine";
 import type { WaitingEvent } from "@weir/proto/weir/v1/agent_record";
 import { LeaseState } from "@weir/proto/weir/v1/hook";
 import { onAbort } from "@weir/tasks";
+import { invocationOf } from "../delivery/hook-invocation.ts";
 import { executionOf, finishRecord, newRecord, skippedExecution } from "../delivery/next-step.ts";
-import { occasionOf } from "../delivery/occasion.ts";
 import type { ExecutorContext } from "../executor-context.ts";
 import type { StopSignals } from "../graceful-stop.ts";
 import { afterSend, closeWindow, timeLeft, windowOf } from "./debounce-windows.ts";
@@ -132,7 +132,7 @@ export class HookDebouncer {
       executions: [skippedExecution(hook, TOO_LATE)],
     };
     const attempt = { number: executionOf(record, hook)?.tries.length || 1, firstStartedAt: Date.now() };
-    recordHookSpan(hook, occasionOf(event, hook.name, this.#agent.setup), attempt, {
+    recordHookSpan(hook, invocationOf(event, hook.name, this.#agent.setup), attempt, {
       kind: "permanent",
       cause: TOO_LATE,
     });

@@ -4,9 +4,9 @@ import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import type { ExecutorContext } from "../executor-context.ts";
 import type { StopSignals } from "../graceful-stop.ts";
 import { withRedriveInputs } from "../history/redrive-inputs.ts";
+import { invocationOf } from "./hook-invocation.ts";
 import type { HookSetup, TextMap } from "./hook-values.ts";
 import { afterFailure, applicableHooks, finishRecord, nextStep, withExecution } from "./next-step.ts";
-import { occasionOf } from "./occasion.ts";
 import { isResponseUsed } from "./run-responses.ts";
 import { tryHook } from "./try-hook.ts";
 
@@ -45,7 +45,8 @@ export async function runDueHooks(
   let values = job.setup;
   let record = before;
   let awaited = false;
-  const holds = (hook: Hook): boolean => executor.engine.applies(hook, occasionOf(event, hook.name, values));
+  const holds = (hook: Hook): boolean =>
+    executor.engine.applies(hook, invocationOf(event, hook.name, values));
   for (;;) {
     const hooks = applicableHooks(record, job.hooks, holds);
     const step = nextStep(record, hooks, Date.now());

@@ -1,14 +1,14 @@
 import { timestampMs } from "@bufbuild/protobuf/wkt";
 import { ownerOf } from "@weir/broker";
 import type { Hook } from "@weir/hooks";
-import { type Attempt, HookEngine, type Occasion, type TryResult } from "@weir/hooks/engine";
+import { type Attempt, HookEngine, type HookInvocation, type TryResult } from "@weir/hooks/engine";
 import { type HookExecution, type HookRecord, HookState } from "@weir/proto/weir/v1/hook_history";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import { traceIdOf } from "@weir/telemetry/spans";
 import type { ExecutorContext } from "../executor-context.ts";
+import { invocationOf } from "./hook-invocation.ts";
 import type { HookValues } from "./hook-values.ts";
 import { afterTry, executionOf } from "./next-step.ts";
-import { occasionOf } from "./occasion.ts";
 import { publishHookSignal } from "./publish-hook-signal.ts";
 
 export interface DueHook {
@@ -38,12 +38,12 @@ export async function tryHook(
     hook: hook.name,
     trace_id: traceIdOf(event.traceparent),
   };
-  const occasion = occasionOf(event, hook.name, values);
+  const invocation = invocationOf(event, hook.name, values);
   const startedAt = Date.now();
   const tried = await perform(
     executor,
     due,
-    occasion,
+    invocation,
     attemptOf(executionOf(record, hook), startedAt),
     signal,
   );
@@ -52,7 +52,7 @@ export async function tryHook(
   if (unresolved.length > 0)
     log.warn({ ...about, variables: unresolved }, "left a hook's unknown variables empty");
 
-  const execution = afterTry(record, { hook, id: occasion.id, outcome, startedAt, endedAt: Date.now() });
+  const execution = afterTry(record, { hook, id: invocation.id, outcome, startedAt, endedAt: Date.now() });
   metrics.tries.inc({ outcome: outcome.kind });
   metrics.trySeconds.observe((Date.now() - startedAt) / 1_000);
   const result = { ...about, tries: execution.tries.length, status: outcome.status };
@@ -75,16 +75,16 @@ function attemptOf(earlier: HookExecution | undefined, now: number): Attempt {
 async function perform(
   { broker, engine, host }: ExecutorContext,
   { hook, since }: DueHook,
-  occasion: Occasion,
+  invocation: HookInvocation,
   attempt: Attempt,
   signal: AbortSignal,
 ): Promise<TryResult | undefined> {
-  if (hook.action.type !== "signal") return engine.try(hook, occasion, signal, attempt);
+  if (hook.action.type !== "signal") return engine.try(hook, invocation, signal, attempt);
   // Publishing needs this event's `since` to recognise a repeat, and the shared engine's host cannot know that. So
   // a signal action gets an engine of its own.
   const publisher = new HookEngine({
     ...host,
     publishSignal: (outgoing) => publishHookSignal(broker, outgoing, since),
   });
-  return publisher.try(hook, occasion, signal, attempt).finally(() => publisher.close());
+  return publisher.try(hook, invocation, signal, attempt).finally(() => publisher.close());
 }

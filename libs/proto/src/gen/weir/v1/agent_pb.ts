@@ -344,7 +344,7 @@ export type AwaitHooksRequest = Message<"weir.v1.AwaitHooksRequest"> & {
   eventNumber: number;
 
   /**
-   * Hooks that run in the executor. It may be empty, to fetch the responses once earlier events are through.
+   * Hooks that run in the executor. It may be empty, to fetch the responses once earlier events have been handled.
    *
    * @generated from field: repeated string hooks = 3;
    */

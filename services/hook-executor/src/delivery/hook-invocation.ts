@@ -1,12 +1,12 @@
 import { timestampDate } from "@bufbuild/protobuf/wkt";
 import { responseVariable } from "@weir/hooks";
-import { hookId, type Occasion } from "@weir/hooks/engine";
+import { type HookInvocation, hookId } from "@weir/hooks/engine";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import { digestOf } from "../events/lifecycle-event.ts";
 import type { HookValues } from "./hook-values.ts";
 
 /** What the engine needs to run `hook` for `event`: the variables, and a hook id that is the same on every repeat. */
-export function occasionOf(event: LifecycleEvent, hook: string, values: HookValues): Occasion {
+export function invocationOf(event: LifecycleEvent, hook: string, values: HookValues): HookInvocation {
   const responses = Object.entries(values.responses);
   return {
     id: hookId(event.run, hook, event.type, digestOf(event)),

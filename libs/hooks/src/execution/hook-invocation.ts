@@ -2,7 +2,7 @@ import { percentEncode } from "../http/render-url.ts";
 import type { Variables } from "../variables/variables.ts";
 
 /** The inputs of one execution of a hook, that is, of one hook for one event: its id, its variables and its trace. */
-export interface Occasion {
+export interface HookInvocation {
   /** From `hookId`. */
   id: string;
   variables: Variables;
