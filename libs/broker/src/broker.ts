@@ -13,6 +13,7 @@ import {
 } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
 import { lt } from "semver";
+import { PauseDetector } from "./calls/pause-detector.ts";
 import { dial } from "./connection/dial.ts";
 import { describeFailure } from "./connection/failure.ts";
 import { keepRunning } from "./connection/keep-running.ts";
@@ -59,6 +60,7 @@ export class Broker {
   /** The shards that `serveShards` runs on this connection. */
   readonly ownedShards: Set<number> = new Set();
   readonly health: Health = new Health();
+  readonly pauses: PauseDetector = new PauseDetector();
   /** `append` reports each failed write to the first two, and asks the third before it stores a timer. */
   readonly storeHealth: StoreHealth = new StoreHealth(this);
   readonly droppedWrites: DroppedWrites = new DroppedWrites(this);
@@ -123,6 +125,7 @@ export class Broker {
       await group.join();
     } finally {
       drained.abort();
+      broker.pauses.stop();
       await nats.close();
       broker.requests.failAll("the connection is closed");
       await Promise.all([watching, checking, cutting]);

@@ -1,6 +1,5 @@
 export { Broker, type BrokerOptions } from "./broker.ts";
 export { answerCalls, type CallOptions, call, type Route, route } from "./calls/call.ts";
-export { refuseIfStale, watchForPauses } from "./calls/stale-calls.ts";
 export { natsLogin, parseNatsUrl } from "./connection/dial.ts";
 export { describeFailure } from "./connection/failure.ts";
 export { keepRunning } from "./connection/keep-running.ts";

@@ -84,7 +84,7 @@ export function connectorGateway(options: GatewayOptions): Service {
         interceptors: [
           shortenErrors,
           calls.interceptor(),
-          refuseStaleCalls(),
+          refuseStaleCalls(context.broker),
           authorize(new AgentNameCache(context.broker)),
           endWithToken(tokens),
         ],

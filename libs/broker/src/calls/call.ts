@@ -12,7 +12,6 @@ import { headers, type Msg } from "@nats-io/transport-node";
 import { backoffDelay, messageOf, onAbort, pause, TaskGroup, untilAborted, within } from "@weir/tasks";
 import type { Broker } from "../broker.ts";
 import { subjects } from "../layout/names.ts";
-import { refuseIfStale, watchForPauses } from "./stale-calls.ts";
 
 /** On a reply, marks the body as an error's message. */
 const CODE_HEADER = "Weir-Code";
@@ -123,7 +122,6 @@ export async function answerCalls(
   { shard, signal }: Pick<CallOptions, "shard" | "signal">,
 ): Promise<void> {
   const replies = new TaskGroup();
-  watchForPauses();
   const subscriptions = routes.map((each) =>
     broker.nats.subscribe(subjects.call(each.method.parent.name, shard, each.method.name), {
       // A shard has one owner. In a queue group, a former owner that is frozen or cut off would swallow half its calls.
@@ -142,7 +140,7 @@ export async function answerCalls(
 
 async function reply(broker: Broker, { method, answer }: Route, message: Msg): Promise<void> {
   try {
-    refuseIfStale();
+    broker.pauses.refuseIfStale();
     const ageMs = Date.now() - Number(message.headers?.get(TIME_HEADER) || Date.now());
     if (ageMs > STALE_MS)
       throw new ConnectError(

@@ -1,11 +1,10 @@
 import type { Interceptor } from "@connectrpc/connect";
-import { refuseIfStale, watchForPauses } from "@weir/broker";
+import type { Broker } from "@weir/broker";
 
 /** Refuses a unary call that waited out a freeze of the gateway, since its client may have gone on through another. */
-export function refuseStaleCalls(): Interceptor {
-  watchForPauses();
+export function refuseStaleCalls({ pauses }: Broker): Interceptor {
   return (next) => async (request) => {
-    if (!request.stream) refuseIfStale();
+    if (!request.stream) pauses.refuseIfStale();
     return next(request);
   };
 }
