@@ -149,8 +149,8 @@ test("timers outlast a broker restart, and an outbox that is replayed after the 
   await weir.cancelSignal("again", "x");
   await weir.emit("again", "t", "after the restart", { delay: 1_000 });
   await system.store.stop();
-  await broker.jsm.streams.purge(`KV_${buckets.floors}`, {
-    filter: subjects.bucketKey(buckets.floors, "outbox.*"),
+  await broker.jsm.streams.purge(`KV_${buckets.replayCursors}`, {
+    filter: subjects.bucketKey(buckets.replayCursors, "outbox.*"),
   });
   await shrinkDedupeWindow(broker, 200);
   await broker.jsm.streams.update(streams.timers, { duplicate_window: 200_000_000 });

@@ -109,7 +109,7 @@ test("a run parked below the replay cursor is picked up by the next dispatcher, 
   const shard = shardOf("parked", "r");
   await weir.emit("parked", "n", 1, { runId: "r" });
   const { sequence } = await weir.emit("parked", "n", null, { runId: "r" });
-  const floors = new Records(broker, buckets.floors, FloorRecordSchema);
+  const floors = new Records(broker, buckets.replayCursors, FloorRecordSchema);
   await expect
     .poll(async () => Number((await floors.get(keyOf("signals", shard)))?.value.sequence))
     .toBeGreaterThanOrEqual(sequence);

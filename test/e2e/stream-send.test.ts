@@ -43,8 +43,8 @@ const say = (runId, payload) => weir.emit("speech", "say", payload, { runId });
 /** As after a crash that came before the store had noted what it published. */
 async function replayOutboxes(meanwhile) {
   await store.stop();
-  const filter = subjects.bucketKey(buckets.floors, "outbox.*");
-  await dispatcher.broker.jsm.streams.purge(`KV_${buckets.floors}`, { filter });
+  const filter = subjects.bucketKey(buckets.replayCursors, "outbox.*");
+  await dispatcher.broker.jsm.streams.purge(`KV_${buckets.replayCursors}`, { filter });
   await meanwhile?.();
   store = await startService(rig.server, checkpointStore());
 }

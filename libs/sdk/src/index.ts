@@ -82,6 +82,6 @@ export {
   setResult,
   suspend,
   terminate,
-} from "./streams/turn/primitives.ts";
+} from "./streams/turn/context-functions.ts";
 export { Weir, type WeirOptions } from "./weir.ts";
 export { WeirError } from "./weir-error.ts";

@@ -20,12 +20,12 @@ import { RunWriter } from "./commit/run-writer.ts";
 import { discardDeadLetter, listDeadLetters, redriveDeadLetter } from "./dead-letters/dead-letter-calls.ts";
 import { createMetrics } from "./metrics.ts";
 import { OutboxPublisher } from "./outbox/outbox-publisher.ts";
+import type { StoreReplica } from "./replica-context.ts";
 import { Retention } from "./retention/retention.ts";
 import { cancelStoredRun, endRemovedSteps, startRun } from "./runs/run-control.ts";
 import { describeStoredRun, getSubscriptions, untilSettled } from "./runs/run-queries.ts";
 import { RunRecords } from "./runs/run-records.ts";
-import type { StoreReplica } from "./store-replica.ts";
-import type { StoreShard } from "./store-shard.ts";
+import type { StoreShard } from "./shard-context.ts";
 import { relayDueTimers } from "./timers/relay-due-timers.ts";
 
 const NAME = "checkpoint-store";

@@ -24,7 +24,7 @@ import type { Gateway } from "./gateway.ts";
 import { answerUptime } from "./hooks/answer-uptime.ts";
 import { addHookRoutes } from "./hooks/routes.ts";
 import { type PacketContext, packetContext } from "./packets/packet-context.ts";
-import { withRawGrpc } from "./packets/protocols/raw-grpc/routes.ts";
+import { withRawGrpc } from "./packets/protocols/data-fast-path/routes.ts";
 import { addPacketRoutes } from "./packets/routes.ts";
 import { announceOutage } from "./server/announce-outage.ts";
 import { CallCounter } from "./server/call-counter.ts";
@@ -58,8 +58,12 @@ export interface GatewayOptions {
 }
 
 /**
- * Serves Weir's API on one port: it authenticates each call and passes it on over NATS. It stores nothing, so
- * after a crash its clients reconnect, to this gateway or another, and go on.
+ * Serves Weir's API on one port: it authenticates each call and passes it on over NATS. It keeps no state of its
+ * own, so after a crash its clients reconnect, to this gateway or another, and go on.
+ *
+ * A packet comes in on a StepSession, passes PacketReceiver and CreditedWriter, and IngressLogWriter stores it. The
+ * InboxSender of the receiving step's session sends it on. A signal is published by `send-signals.ts`, and its turn
+ * reaches a worker through OfferSubscription and WorkerLink.
  */
 export function connectorGateway(options: GatewayOptions): Service {
   const { address, addressFlag, secrets, onListening, heartbeatMs = heartbeatFromEnvironment() } = options;

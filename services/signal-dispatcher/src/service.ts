@@ -2,9 +2,9 @@ import { answerCalls, follow, ReplayCursor, route, serveShards, streams, subject
 import { DispatchService } from "@weir/proto/weir/v1/dispatch";
 import type { Service } from "@weir/service";
 import { every, Semaphore, together } from "@weir/tasks";
-import type { DispatcherReplica } from "./dispatcher-shard.ts";
 import { createMetrics } from "./metrics.ts";
 import { ActiveRuns } from "./runs/active-runs.ts";
+import type { DispatcherReplica } from "./shard-context.ts";
 import { admitMessage } from "./signal-log/admit-message.ts";
 import { MissingWorkers } from "./workers/missing-workers.ts";
 import { OfferSender } from "./workers/offer-sender.ts";

@@ -18,7 +18,7 @@ const AMPLE_SHARE = 0.1;
 
 /** Each service's NATS user may write to one of these subjects on disk. */
 const DISK_PROBES = [
-  subjects.bucketKey(buckets.floors, "write-probe"),
+  subjects.bucketKey(buckets.replayCursors, "write-probe"),
   subjects.bucketKey(buckets.hookCursors, "write-probe"),
   subjects.bucketKey(buckets.endedRuns, "write-probe"),
 ];

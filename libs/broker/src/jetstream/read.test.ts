@@ -94,9 +94,9 @@ test("a replay ends when what it was waiting for has been removed", async () => 
 });
 
 test("a listing has a key that is written again meanwhile, and passes over a record that cannot be decoded", async () => {
-  const records = new Records(broker, buckets.floors, FloorRecordSchema);
+  const records = new Records(broker, buckets.replayCursors, FloorRecordSchema);
   const value = create(FloorRecordSchema, { sequence: 7n });
-  await append(broker, subjects.bucketKey(buckets.floors, "k.bad"), Buffer.from('{"seq":1}'));
+  await append(broker, subjects.bucketKey(buckets.replayCursors, "k.bad"), Buffer.from('{"seq":1}'));
   await Promise.all(Array.from({ length: 1_200 }, (_, n) => records.put(`k.${n}`, value)));
   const keys = new Set();
   for await (const { key } of records.list("k.*", signal)) {

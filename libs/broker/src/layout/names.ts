@@ -23,8 +23,7 @@ export const buckets = {
   streamRuns: "weir_stream_runs",
   parkedRuns: "weir_parked_runs",
   deadLetters: "weir_dead_letters",
-  /** Holds the replay cursors. */
-  floors: "weir_floors",
+  replayCursors: "weir_floors",
   hookHistory: "weir_hook_history",
   hookCursors: "weir_hook_cursors",
   hookResponses: "weir_hook_responses",

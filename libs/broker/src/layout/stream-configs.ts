@@ -82,7 +82,7 @@ export const bucketLayouts: readonly BucketLayout[] = [
   { name: buckets.streamRuns, description: "Stream runs: their subscriptions and their outbox" },
   { name: buckets.parkedRuns, description: "Stream runs with work left below their shard's replay cursor" },
   { name: buckets.deadLetters, description: "Signals that could not be handled, and why" },
-  { name: buckets.floors, description: "Where each reader of a shard goes on after a restart" },
+  { name: buckets.replayCursors, description: "Where each reader of a shard goes on after a restart" },
   { name: buckets.hookHistory, description: "What each event's hooks did", ttl: HOOK_RETENTION_MS },
   { name: buckets.hookCursors, description: "Each shard's oldest unhandled lifecycle event" },
   { name: buckets.hookResponses, description: "Each run's captured responses", ttl: HOOK_RETENTION_MS },

@@ -19,7 +19,7 @@ export class ReplayCursor {
   #sequence = 0;
 
   private constructor(broker: Broker, key: string) {
-    this.#records = new Records(broker, buckets.floors, FloorRecordSchema);
+    this.#records = new Records(broker, buckets.replayCursors, FloorRecordSchema);
     this.#key = key;
   }
 

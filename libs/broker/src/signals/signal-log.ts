@@ -155,8 +155,8 @@ export class SignalLog {
   }
 
   /**
-   * The run's first message after `sequence` and up to `head`, or undefined if only a scan can tell. The broker finds a
-   * literal subject by its index, while for a wildcard it goes through the other runs' messages, 10 ms for 100,000.
+   * The run's first message after `sequence` and up to `head`, or undefined if a scan is needed or as quick. The broker
+   * finds a literal subject by its index, while for a wildcard it goes through the other runs' messages, 10 ms for 100,000.
    */
   async #nextByIndex(
     stream: string,
@@ -176,6 +176,8 @@ export class SignalLog {
     for (const subject of stored) {
       const query = { seq: sequence + 1, next_by_subj: subject };
       const next = await getMessage(this.#broker, streams.signals, query);
+      // A scan finds a message this near at once, as it does for a run that works through a backlog.
+      if (next && next.sequence - sequence <= LONG_GAP) return undefined;
       if (next && next.sequence <= (first?.sequence ?? head)) first = next;
     }
     return first;

@@ -13,8 +13,8 @@ import {
 } from "@weir/proto/weir/v1/stream_catalog";
 import { describeRun, subscriptionsOf } from "@weir/turns";
 import { readPage } from "../read-page.ts";
+import type { StoreReplica } from "../replica-context.ts";
 import { runFilter, runOfKey } from "../runs/run-records.ts";
-import type { StoreReplica } from "../store-replica.ts";
 
 /**
  * Runs are listed in two passes: those with a record, then those that are parked and have no record yet. This

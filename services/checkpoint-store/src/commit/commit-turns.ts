@@ -12,7 +12,7 @@ import type { CommitRequest, StreamRunRecord, Subscription } from "@weir/proto/w
 import type { LargeValue } from "@weir/proto/weir/v1/stream";
 import { addressed, applyCommit, largeValuesOf, type Outgoing } from "@weir/turns";
 import { removeUnusedValues } from "../retention/orphaned-values.ts";
-import type { StoreShard } from "../store-shard.ts";
+import type { StoreShard } from "../shard-context.ts";
 import { checkRecordSize } from "./check-record-size.ts";
 
 /** What all the values in one record may come to, so that a run of many steps still has room to emit. */

@@ -56,9 +56,8 @@ export class RunWriter {
   }
 
   /**
-   * What this writer last wrote for the run, given out once. Another replica may have written since, and a
-   * caller that asks again may be doing so because the copy was stale. It then gets nothing, and reads the
-   * stored record.
+   * The record that this writer last wrote for the run. Only the first call returns it: another replica may have
+   * written since, so a caller that asks again gets undefined, and reads the stored record.
    */
   lastWritten(run: RunName): StreamRunRecord | undefined {
     const key = keyOfRun(run);

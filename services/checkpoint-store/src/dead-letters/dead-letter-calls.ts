@@ -20,8 +20,8 @@ import type { DeadLetter } from "@weir/proto/weir/v1/dispatch";
 import { isLive } from "@weir/turns";
 import { sendToStoryRun } from "../outbox/send-to-story-run.ts";
 import { readPage } from "../read-page.ts";
+import type { StoreReplica } from "../replica-context.ts";
 import { keyOfRun } from "../runs/run-records.ts";
-import type { StoreReplica } from "../store-replica.ts";
 
 interface CloseRequest {
   id: string;

@@ -2,8 +2,8 @@ import { buckets, follow, isConflict, type ReplayCursor, streamOfBucket, subject
 import type { OutboxEntry } from "@weir/proto/weir/v1/checkpoint";
 import { backoffDelay, every, messageOf, Notifier, pause, TaskGroup } from "@weir/tasks";
 import { committedMs, isWithdrawn } from "@weir/turns";
+import type { StoreReplica } from "../replica-context.ts";
 import { runOfKey, type StoredRun } from "../runs/run-records.ts";
-import type { StoreReplica } from "../store-replica.ts";
 import { publishEntry } from "./publish-entry.ts";
 
 const SAVE_CURSOR_EVERY_MS = 1_000;
@@ -27,7 +27,7 @@ export interface RunWatch {
  * runs is itself a log of writes, so following it finds every entry, whoever wrote it, and no second write
  * has to mark one as published. The replay cursor stays below every record that has unpublished entries.
  * After a crash, the next owner follows the bucket from there and publishes some entries again, under the
- * same ids, by which they are known for repeats.
+ * same ids, so the repeats are dropped.
  */
 export class OutboxPublisher {
   readonly #replica: StoreReplica;

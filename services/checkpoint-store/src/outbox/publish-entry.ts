@@ -11,8 +11,8 @@ import {
 import type { OutboxEntry } from "@weir/proto/weir/v1/checkpoint";
 import { DeadLetterCause, DeadLetterSchema } from "@weir/proto/weir/v1/dispatch";
 import { committedMs } from "@weir/turns";
+import type { StoreReplica } from "../replica-context.ts";
 import type { RunName } from "../runs/run-records.ts";
-import type { StoreReplica } from "../store-replica.ts";
 import { sendToStoryRun } from "./send-to-story-run.ts";
 
 export interface EntrySource extends RunName {

@@ -2,7 +2,7 @@ import { runOfLargeValue, shardOf } from "@weir/broker";
 import { messageOf } from "@weir/tasks";
 import { largeValuesOf } from "@weir/turns";
 import type { RunName } from "../runs/run-records.ts";
-import type { StoreShard } from "../store-shard.ts";
+import type { StoreShard } from "../shard-context.ts";
 
 /** A `put` that has written nothing for this long will not go on. */
 const ABANDONED_PUT_MS = 60_000;

@@ -9,8 +9,8 @@ import {
   Timers,
 } from "@weir/broker";
 import { committedMs } from "@weir/turns";
+import type { StoreReplica } from "../replica-context.ts";
 import { keyOfRun, type RunName, runFilter } from "../runs/run-records.ts";
-import type { StoreReplica } from "../store-replica.ts";
 
 /**
  * Signals that are still in an outbox or among the due timers, so that a crash could make the store publish

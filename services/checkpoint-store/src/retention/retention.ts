@@ -11,11 +11,11 @@ import {
 import { ParkedRunSchema } from "@weir/proto/weir/v1/dispatch";
 import { pause } from "@weir/tasks";
 import { advanceOrigin, isCompleted, isLive, largeValuesOf } from "@weir/turns";
+import type { StoreReplica } from "../replica-context.ts";
 import { countSignalsAfterCompletion } from "../runs/count-signals-after-completion.ts";
 import { currentRun } from "../runs/run-control.ts";
 import { type RunName, runFilter, runOfKey, type StoredRun } from "../runs/run-records.ts";
-import type { StoreReplica } from "../store-replica.ts";
-import type { StoreShard } from "../store-shard.ts";
+import type { StoreShard } from "../shard-context.ts";
 import { sweepOrphanedValues } from "./orphaned-values.ts";
 import { findPendingPublishes, type PendingPublishes } from "./pending-publishes.ts";
 

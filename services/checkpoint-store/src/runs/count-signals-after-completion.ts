@@ -1,7 +1,7 @@
 import { parseLogSubject } from "@weir/broker";
 import type { StreamRunRecord } from "@weir/proto/weir/v1/checkpoint";
 import { scannedTo } from "@weir/turns";
-import type { StoreShard } from "../store-shard.ts";
+import type { StoreShard } from "../shard-context.ts";
 import type { RunName } from "./run-records.ts";
 
 const READ_LIMIT = { messages: 1024, bytes: 4 * 1024 * 1024 };

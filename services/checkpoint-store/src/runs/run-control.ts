@@ -9,7 +9,7 @@ import type {
 import { cancelRemovedSteps, cancelRun, isLive, type Outgoing, withOutgoing } from "@weir/turns";
 import { checkRecordSize } from "../commit/check-record-size.ts";
 import { readPage } from "../read-page.ts";
-import type { StoreShard } from "../store-shard.ts";
+import type { StoreShard } from "../shard-context.ts";
 import { keyOfRun, noSuchRun, type RunName, runFilter, runOfKey, type StoredRun } from "./run-records.ts";
 
 /**

@@ -10,7 +10,7 @@ import { DispatchService } from "@weir/proto/weir/v1/dispatch";
 import type { StreamRun } from "@weir/proto/weir/v1/stream";
 import { messageOf } from "@weir/tasks";
 import { describeRun, isCompleted, isLive, isSettled, subscriptionsOf, withRunning } from "@weir/turns";
-import type { StoreShard } from "../store-shard.ts";
+import type { StoreShard } from "../shard-context.ts";
 import { countSignalsAfterCompletion } from "./count-signals-after-completion.ts";
 import { currentRun, WAIT_MS } from "./run-control.ts";
 import { keyOfRun, noSuchRun, type RunName, type StoredRun } from "./run-records.ts";

@@ -12,7 +12,10 @@ import { ProcessCall } from "./protocols/process/process-call.ts";
 import { respond } from "./respond.ts";
 import { readConnectorIdentity, readIdentity } from "./session/step-identity.ts";
 
-/** The transport.v1 calls. */
+/**
+ * The transport.v1 calls, through the RPC library. Data and Control calls in binary gRPC, as the SDK makes them,
+ * normally take `protocols/data-fast-path` instead, which serves them in the same way.
+ */
 export function addPacketRoutes(router: ConnectRouter, context: PacketContext): void {
   const { pairs } = context;
   router.service(TransportConnectorService, {

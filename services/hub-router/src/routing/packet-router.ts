@@ -25,7 +25,7 @@ const JOINS_LOG = "_joins";
 /**
  * Routes one run's packets: `selectTargets` decides where each goes, and this class offers it to those inboxes. It
  * holds the run's open joins, and the inboxes that have yet to store what they were offered.
- * A snapshot of the joins is stored only after the packets that completed joins produced. After a crash the snapshot
+ * Each completed join's output is stored before the next snapshot of the joins. After a crash the snapshot
  * is loaded and the untrimmed packets come again; each inbox, and the join table, skips those that it has had.
  */
 export class PacketRouter {

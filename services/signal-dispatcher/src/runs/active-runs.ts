@@ -3,9 +3,9 @@ import { buckets, keyOf, partsOfKey, Records } from "@weir/broker";
 import { ParkedRunSchema } from "@weir/proto/weir/v1/dispatch";
 import { backoffDelay, messageOf, onAbort, pause, TaskGroup } from "@weir/tasks";
 import { LRUCache } from "lru-cache";
-import type { DispatcherShard, RunName } from "../dispatcher-shard.ts";
+import type { DispatcherShard, RunName } from "../shard-context.ts";
+import { CachedRunLog } from "../signal-log/cached-run-log.ts";
 import type { ParsedMessage } from "../signal-log/parse-message.ts";
-import { RunLog } from "../signal-log/run-log.ts";
 import { type DrivenRun, driveRun } from "./drive-run.ts";
 
 /**
@@ -78,8 +78,8 @@ export class ActiveRuns {
       await this.#activate(run, (active) => {
         active.cursorHold ??= { sequence: entry.sequence, since: performance.now() };
         active.log.add(entry);
-        // Advance in the same tick as the hand-over. A new RunLog assumes that it will be given every entry
-        // after `#position`. If this run were removed and resumed before the `await` returned, its new RunLog
+        // Advance in the same tick as the hand-over. A new CachedRunLog assumes that it will be given every entry
+        // after `#position`. If this run were removed and resumed before the `await` returned, its new CachedRunLog
         // would otherwise count on this entry, which only the old one got.
         this.#position = entry.sequence;
       });
@@ -129,7 +129,11 @@ export class ActiveRuns {
     if (active) return update(active);
     const completeAfter = Math.min(this.#headsOfRemovedRuns.get(key) ?? this.#position, this.#position);
     this.#headsOfRemovedRuns.delete(key);
-    const run: ActiveRun = { key, log: new RunLog(this.#shard, name, completeAfter), retryStates: new Map() };
+    const run: ActiveRun = {
+      key,
+      log: new CachedRunLog(this.#shard, name, completeAfter),
+      retryStates: new Map(),
+    };
     this.#runs.set(key, run);
     update(run);
     this.#group.spawn((running) =>

@@ -2,8 +2,8 @@ import { call } from "@weir/broker";
 import { CheckpointService } from "@weir/proto/weir/v1/checkpoint";
 import { TaskGroup } from "@weir/tasks";
 import { isLive, joinSteps } from "@weir/turns";
-import type { DispatcherShard } from "../dispatcher-shard.ts";
-import type { RunLog } from "../signal-log/run-log.ts";
+import type { DispatcherShard } from "../shard-context.ts";
+import type { CachedRunLog } from "../signal-log/cached-run-log.ts";
 import { RetryState } from "../turns/retry-state.ts";
 import { TurnRunner } from "../turns/turn-runner.ts";
 import { ANY_STEP } from "../workers/missing-workers.ts";
@@ -15,7 +15,7 @@ import { ANY_STEP } from "../workers/missing-workers.ts";
 const LINGER_MS = 1_000;
 
 export interface DrivenRun {
-  log: RunLog;
+  log: CachedRunLog;
   /** By step. */
   retryStates: Map<string, RetryState>;
 }

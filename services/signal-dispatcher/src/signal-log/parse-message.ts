@@ -14,7 +14,7 @@ import { type DeadLetter, DeadLetterCause, DeadLetterSchema } from "@weir/proto/
 import { SignalSchema } from "@weir/proto/weir/v1/stream";
 import { messageOf } from "@weir/tasks";
 import type { LogEntry } from "@weir/turns";
-import type { RunName } from "../dispatcher-shard.ts";
+import type { RunName } from "../shard-context.ts";
 
 /**
  * A publisher's headers can be as large as a whole message, but a signal's id has to fit in an assignment

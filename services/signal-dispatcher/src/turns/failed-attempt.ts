@@ -4,7 +4,7 @@ import type { Signal } from "@weir/proto/weir/v1/stream";
 import { type RetryPolicy, type TurnFailure, TurnFailureSchema } from "@weir/proto/weir/v1/worker";
 import { backoffDelay } from "@weir/tasks";
 import { traceIdOf } from "@weir/telemetry/spans";
-import type { DispatcherShard, RunName } from "../dispatcher-shard.ts";
+import type { DispatcherShard, RunName } from "../shard-context.ts";
 import {
   addLoss,
   decideAfterFailure,

@@ -11,8 +11,8 @@ import {
 } from "@weir/proto/weir/v1/worker";
 import { traceIdOf } from "@weir/telemetry/spans";
 import { isLive, type Plan, planTurns, scannedTo } from "@weir/turns";
-import type { DispatcherShard } from "../dispatcher-shard.ts";
-import type { RunLog } from "../signal-log/run-log.ts";
+import type { DispatcherShard } from "../shard-context.ts";
+import type { CachedRunLog } from "../signal-log/cached-run-log.ts";
 import { type FailedAttempt, recordFailedAttempt } from "./failed-attempt.ts";
 import { isSuspect } from "./retry-policy.ts";
 import type { RetryState } from "./retry-state.ts";
@@ -36,14 +36,14 @@ interface OfferOutcome {
 export class TurnRunner {
   readonly step: string;
   readonly #shard: DispatcherShard;
-  readonly #runLog: RunLog;
+  readonly #runLog: CachedRunLog;
   readonly #retryState: RetryState;
   #subscription: Subscription;
   #steps: readonly StepDefinition[] = [];
   /** Undefined once the step is removed. */
   #definition: StepDefinition | undefined;
 
-  constructor(shard: DispatcherShard, log: RunLog, retryState: RetryState, subscription: Subscription) {
+  constructor(shard: DispatcherShard, log: CachedRunLog, retryState: RetryState, subscription: Subscription) {
     this.step = subscription.step;
     this.#shard = shard;
     this.#runLog = log;

@@ -9,7 +9,7 @@ import { WeirError } from "../../weir-error.ts";
 import { decodeJson } from "../json.ts";
 import type { Signal } from "../signal.ts";
 import { isList, type StreamStep } from "../stream-step.ts";
-import { withContext } from "./primitives.ts";
+import { withContext } from "./context-functions.ts";
 import { TurnActions } from "./turn-actions.ts";
 import {
   type SignalDecision,

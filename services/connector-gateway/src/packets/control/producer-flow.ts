@@ -9,7 +9,8 @@ export interface ProducerState {
 
 /**
  * Remembers the ack and the pause that a producer was last told on this call, and builds the next FlowControl
- * from the difference. Only the latest state is sent, so nothing piles up for a slow reader.
+ * from the difference. Only the latest state is sent, so nothing piles up for a slow reader. A new call starts
+ * afresh.
  */
 export class ProducerFlow {
   #told: ProducerState = { stored: 0, paused: false };

@@ -88,11 +88,11 @@ async function handleRequests(call: ControlCall, signal: AbortSignal): Promise<v
     if (problem) throw new ConnectError(`a control message is refused: ${problem}`, Code.InvalidArgument);
     const { receipt, heartbeat, open, reply } = readDirective(request);
     const { flow } = request;
-    if (receipt) pair.session?.onReceipt(receipt.partition, receipt.sequence);
+    if (receipt) pair.session?.onSingleReceipt(receipt.partition, receipt.sequence);
     if (heartbeat) pair.session?.countHeartbeat();
     if (open) pair.setOpen(open);
     if (flow?.signal) pair.setOpen({ downstream: flow.signal !== FlowControlSignal.PAUSE });
-    if (flow) pair.session?.onCumulativeAck(flow);
+    if (flow) pair.session?.onCumulativeReceipt(flow);
     if (reply) await send(call, { action: ControlAction.ACK, metadata: reply }, signal);
   }
 }

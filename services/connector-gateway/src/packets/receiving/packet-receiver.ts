@@ -17,11 +17,11 @@ import type { OpenSessionResponse } from "@weir/proto/weir/v1/session";
 import { abortable, Notifier, pause, together } from "@weir/tasks";
 import type { SessionContext } from "../session/session-context.ts";
 import type { StepIdentity } from "../session/step-identity.ts";
-import { AckPacer } from "./ack-pacer.ts";
-import { AckPoints } from "./ack-points.ts";
-import { CreditGate } from "./credit-gate.ts";
+import { CreditedWriter } from "./credited-writer.ts";
 import { decode } from "./decode.ts";
 import { removeHubMetadata } from "./remove-hub-metadata.ts";
+import { StoredAckPacer } from "./stored-ack-pacer.ts";
+import { StoredAckPoints } from "./stored-ack-points.ts";
 
 const MAX_UNFINISHED = 64;
 /** How often unfinished chunked messages are checked for expiry. */
@@ -44,22 +44,22 @@ type PacketReceiverState = "reading" | "assembling" | "blocked";
 
 /**
  * Receives one session's packets: validates them, reassembles chunks, and passes whole messages to the
- * CreditGate. It acknowledges a message only once it is in the ingress log, and never between two chunks, so
+ * CreditedWriter. It acknowledges a message only once it is in the ingress log, and never between two chunks, so
  * after a crash a producer that resends from its last ack loses nothing. Its states are:
  * - reading: no chunked message is unfinished.
  * - assembling: some message lacks chunks. Only in this state does the time to its expiry run.
  * - blocked: a message waits for credit or for the client's pause to end, and nothing more is read.
  */
 export class PacketReceiver {
-  readonly creditGate: CreditGate;
+  readonly writer: CreditedWriter;
   readonly #context: SessionContext;
   readonly #identity: StepIdentity;
   readonly #changed: Notifier;
   readonly #source: PacketSource;
   readonly #chunks: ChunkAssembler;
   readonly #chunkArrived = new Notifier();
-  readonly #ackPoints = new AckPoints();
-  readonly #ackPacer = new AckPacer(() => this.#reportStored());
+  readonly #ackPoints = new StoredAckPoints();
+  readonly #ackPacer = new StoredAckPacer(() => this.#reportStored());
   /** The producer's packets that were acknowledged on earlier calls. */
   readonly #ackedEarlier: number;
   #packetCount = 0;
@@ -97,7 +97,7 @@ export class PacketReceiver {
       step,
       id: producer.id,
     };
-    this.creditGate = new CreditGate(context.ingress, changed, producerInLog, (number) => {
+    this.writer = new CreditedWriter(context.ingress, changed, producerInLog, (number) => {
       this.#ackPoints.stored(number - this.#ackedEarlier);
       if (this.#lastNotPlain > this.#acked) this.flushAcks();
       else this.#ackPacer.stored(number - this.#ackedEarlier - this.#acked);
@@ -158,7 +158,7 @@ export class PacketReceiver {
     const format = scanPlain(bytes);
     this.#plainFormat = format || known;
     if (format === 0 || format !== known || !this.#source.maySend()) return false;
-    if (!this.creditGate.offer(this.#ackedEarlier + this.#packetCount + 1, bytes)) return false;
+    if (!this.writer.tryAppend(this.#ackedEarlier + this.#packetCount + 1, bytes)) return false;
     this.#ackPoints.queued(++this.#packetCount);
     if (this.#chunks.open === 0) this.#ackPoints.mark(this.#packetCount);
     return true;
@@ -207,8 +207,7 @@ export class PacketReceiver {
     this.#waitingToStore = true;
     try {
       if (!this.#source.maySend()) await this.#changed.until(() => this.#source.maySend(), signal);
-      if (!signal.aborted)
-        await this.creditGate.take(this.#ackedEarlier + this.#packetCount, encoded, signal);
+      if (!signal.aborted) await this.writer.append(this.#ackedEarlier + this.#packetCount, encoded, signal);
     } finally {
       this.#waitingToStore = false;
       this.#context.chunkBudget.bytes += charged;
@@ -231,7 +230,7 @@ export class PacketReceiver {
     this.flushAcks();
   }
 
-  /** Acknowledges all that is stored now, without the AckPacer's delay. */
+  /** Acknowledges all that is stored now, without the StoredAckPacer's delay. */
   flushAcks(): void {
     this.#ackPacer.flush();
   }

@@ -8,8 +8,8 @@ import { type DeliveryTerms, type SessionStatus, SessionStatusSchema } from "@we
 import { messageOf, type Notifier, pause } from "@weir/tasks";
 import type { SessionContext } from "../session/session-context.ts";
 import type { StepIdentity } from "../session/step-identity.ts";
-import { ConsumerAcks } from "./consumer-acks.ts";
 import { forWire } from "./framing.ts";
+import { JetStreamAcks } from "./jetstream-acks.ts";
 import { PacketAddresser } from "./packet-addresser.ts";
 import { ReceiptTracker } from "./receipt-tracker.ts";
 
@@ -64,7 +64,7 @@ export class InboxSender {
   readonly #destination: PacketDestination;
   readonly #addresser: PacketAddresser;
   readonly #receipts: ReceiptTracker<Delivery>;
-  readonly #consumerAcks: ConsumerAcks;
+  readonly #consumerAcks: JetStreamAcks;
   #status: SessionStatus = create(SessionStatusSchema);
   /**
    * The last ordinal sent or skipped. It is kept when the consumer is replaced, so redeliveries are passed
@@ -102,7 +102,7 @@ export class InboxSender {
       const about = { run: identity.run.name, step: identity.step };
       context.log.warn(about, "the step leaves packets unfinished; from now on it is not waited for");
     });
-    this.#consumerAcks = new ConsumerAcks(terms);
+    this.#consumerAcks = new JetStreamAcks(terms);
   }
 
   /** The inbox may forget everything up to this ordinal. */
@@ -152,12 +152,12 @@ export class InboxSender {
     this.#changed.notify();
   }
 
-  onReceipt(partition: string, sequence: bigint): void {
+  onSingleReceipt(partition: string, sequence: bigint): void {
     this.#receipts.receive(partition, sequence, false, this.#now());
     this.#onProgress();
   }
 
-  onCumulativeAck({ ack, partitionAcks }: FlowControl): void {
+  onCumulativeReceipt({ ack, partitionAcks }: FlowControl): void {
     const listed = this.#terms.perPartition && partitionAcks.length > 0;
     for (const each of listed ? partitionAcks : [{ partition: "", ack }]) {
       this.#receipts.receive(each.partition, each.ack, true, this.#now());

@@ -11,11 +11,11 @@ import {
   type SessionStatus,
 } from "@weir/proto/weir/v1/session";
 import { messageOf, Notifier, pause, together, untilAborted, within } from "@weir/tasks";
-import type { CreditGate } from "../receiving/credit-gate.ts";
+import type { CreditedWriter } from "../receiving/credited-writer.ts";
 import { type IncomingPackets, PacketReceiver, type PacketSource } from "../receiving/packet-receiver.ts";
 import { shuttingDown } from "../respond.ts";
 import { InboxSender, type PacketDestination } from "../sending/inbox-sender.ts";
-import { HubLink } from "./hub-link.ts";
+import { HubSessionClient } from "./hub-session-client.ts";
 import type { SessionContext } from "./session-context.ts";
 import type { StepIdentity } from "./step-identity.ts";
 
@@ -33,8 +33,8 @@ const RECEIPTS_MS = 1_000;
 const CLOSE_MS = { running: 2_000, draining: 300 };
 
 /**
- * The session's state as its client is told it. Traffic may flow only in `hub_connected`; the others say why
- * not.
+ * The session's state as its client is told it. The client may send in `hub_connected`, and the others ask it
+ * to stop. The names are the wire protocol's: `hub_disconnected` means that the broker is down.
  */
 export type LinkState = "hub_connected" | "hub_disconnected" | "superseded" | "shutdown";
 
@@ -51,6 +51,9 @@ export interface SessionClient extends PacketDestination, PacketSource {
  * what the client sends and an InboxSender for what it gets. Both outlast the loss of the hub or the broker:
  * the session reopens from its acknowledged ordinal, and the client stays connected. If the gateway crashes,
  * the client reconnects and gets a new session.
+ *
+ * Two kinds of confirmation pass through it, and neither waits for the other. An ack tells the client that a packet
+ * which it sent is stored. A receipt from the client tells the hub that it has finished a packet which it got.
  */
 export class StepSession {
   /** Notify it when the client's `maySend` or `accepts` may have changed. */
@@ -58,7 +61,7 @@ export class StepSession {
   readonly #context: SessionContext;
   readonly #identity: StepIdentity;
   readonly #client: SessionClient;
-  readonly #hub: HubLink;
+  readonly #hub: HubSessionClient;
   #receiver: PacketReceiver | undefined;
   #sender: InboxSender | undefined;
   #paused = false;
@@ -69,17 +72,17 @@ export class StepSession {
     this.#client = client;
     const { run, step, shard } = identity;
     const name = create(SessionNameSchema, { run, step, id: newSessionId(context.hubPings.gatewayId) });
-    this.#hub = new HubLink(context, name, shard, (status) => this.#onStatus(status));
+    this.#hub = new HubSessionClient(context, name, shard, (status) => this.#onStatus(status));
   }
 
   /** A receipt for one packet. */
-  onReceipt(partition: string, sequence: bigint): void {
-    this.#sender?.onReceipt(partition, sequence);
+  onSingleReceipt(partition: string, sequence: bigint): void {
+    this.#sender?.onSingleReceipt(partition, sequence);
   }
 
   /** Cumulative acknowledgements. */
-  onCumulativeAck(flow: FlowControl): void {
-    this.#sender?.onCumulativeAck(flow);
+  onCumulativeReceipt(flow: FlowControl): void {
+    this.#sender?.onCumulativeReceipt(flow);
   }
 
   countHeartbeat(): void {
@@ -102,7 +105,7 @@ export class StepSession {
     const terms = opened.terms ?? create(DeliveryTermsSchema);
     const receiver = new PacketReceiver(this.#context, this.#identity, opened, this.changed, this.#client);
     const sender = new InboxSender(this.#context, this.#identity, terms, this.changed, this.#client);
-    const { creditGate } = receiver;
+    const { writer } = receiver;
     this.#receiver = receiver;
     this.#sender = sender;
     this.#client.onOpen?.(terms);
@@ -110,10 +113,10 @@ export class StepSession {
     let clean = false;
     try {
       await together(signal, [
-        (running) => this.#stayLinked(opened, creditGate, sender, running),
+        (running) => this.#stayLinked(opened, writer, sender, running),
         async (running) => {
           await receiver.run(packets, running);
-          clean = await this.changed.until(() => creditGate.allStored, running);
+          clean = await this.changed.until(() => writer.allStored, running);
         },
       ]);
     } finally {
@@ -126,7 +129,7 @@ export class StepSession {
 
   async #close(receiver: PacketReceiver, sender: InboxSender, clean: boolean): Promise<void> {
     const { draining, log } = this.#context;
-    await this.changed.until(() => receiver.creditGate.allStored, AbortSignal.timeout(SETTLE_MS));
+    await this.changed.until(() => receiver.writer.allStored, AbortSignal.timeout(SETTLE_MS));
     receiver.flushAcks();
     await this.#hub
       .close(
@@ -162,7 +165,7 @@ export class StepSession {
   /** Syncs with the hub and sends the inbox, and reopens the session after any failure that is not final. */
   async #stayLinked(
     first: OpenSessionResponse,
-    creditGate: CreditGate,
+    writer: CreditedWriter,
     sender: InboxSender,
     signal: AbortSignal,
   ): Promise<void> {
@@ -174,9 +177,9 @@ export class StepSession {
         unused ?? (await this.#hub.open({ generation, resume: true, acked: sender.acked }, up));
       unused = undefined;
       if (status) this.#onStatus(status);
-      creditGate.forgetPosition();
+      writer.forgetPosition();
       await together(up, [
-        (linked) => this.#hub.keepInSync(creditGate, sender, this.changed, linked),
+        (linked) => this.#hub.keepInSync(writer, sender, this.changed, linked),
         (linked) => sender.run(pull(broker, inboxStream, consumer, linked), linked),
         (linked) => sender.resendOverdue(linked),
       ]);

@@ -16,8 +16,8 @@ import { type Channel, messageOf, Notifier } from "@weir/tasks";
 import { checkHello } from "./check-hello.ts";
 import { withValues } from "./large-values.ts";
 import { OfferReplies } from "./offer-replies.ts";
+import { OfferSubscription } from "./offer-subscription.ts";
 import { SuspectTurnQueue } from "./suspect-turn-queue.ts";
-import { WorkerAvailability } from "./worker-availability.ts";
 
 export const HEARTBEAT_MS = 1_000;
 /** When reports with this many bytes of values are waiting to be stored, the gateway reads no more from the worker. */
@@ -46,7 +46,7 @@ export class WorkerLink {
   #pendingBytes = 0;
   #steps: readonly StepDefinition[] = [];
   #slots = 0;
-  #availability: WorkerAvailability | undefined;
+  #offerSubscription: OfferSubscription | undefined;
   #heartbeatTimer: NodeJS.Timeout | undefined;
   #lastAssignmentId = 0n;
   #draining = false;
@@ -77,7 +77,7 @@ export class WorkerLink {
     this.#slots = concurrency || Number.MAX_SAFE_INTEGER;
     await Promise.all([...new Set(steps.map(({ stream }) => stream))].map((each) => this.#register(each)));
     if (this.#closed) return;
-    this.#availability = new WorkerAvailability(this.#broker, steps, {
+    this.#offerSubscription = new OfferSubscription(this.#broker, steps, {
       onMessage: (offer) => this.#onOffer(offer),
       onError: (error) => this.#outgoing.close(error),
     });
@@ -113,7 +113,7 @@ export class WorkerLink {
 
   drain(): void {
     this.#draining = true;
-    this.#availability?.withdraw();
+    this.#offerSubscription?.withdraw();
     for (const [id, replies] of this.#offers) if (!replies.assigned) this.#giveBack(id, Blame.UNSPECIFIED);
   }
 
@@ -133,7 +133,7 @@ export class WorkerLink {
   }
 
   #sendHeartbeats(): void {
-    this.#availability?.announce({ withDefinitions: true });
+    this.#offerSubscription?.announce({ withDefinitions: true });
     for (const replies of this.#offers.values()) replies.sendHeartbeat();
   }
 
@@ -192,6 +192,6 @@ export class WorkerLink {
   }
 
   #countSlots(): void {
-    this.#availability?.setFreeSlots(this.#slots - this.#offers.size);
+    this.#offerSubscription?.setFreeSlots(this.#slots - this.#offers.size);
   }
 }

@@ -188,7 +188,7 @@ export const HookCursorSchema: GenMessage<HookCursor> = /*@__PURE__*/
   messageDesc(file_weir_v1_hook_history, 3);
 
 /**
- * Stored, and only sealed: what hooks are made from. Each use fills the fields it needs.
+ * Stored, and only sealed: hooks, and the values that they can read. Each use fills the fields it needs.
  *
  * @generated from message weir.v1.HookMaterial
  */

@@ -81,7 +81,7 @@ export class ProcessCall {
     if (problem) throw new ConnectError(`a FlowControl is refused: ${problem}`, Code.InvalidArgument);
     if (flow.signal) this.#receiving = flow.signal !== FlowControlSignal.PAUSE;
     this.#credit.add(flow);
-    this.#session.onCumulativeAck(flow);
+    this.#session.onCumulativeReceipt(flow);
   }
 
   #deliver(packets: Packet[], signal: AbortSignal): Promise<void> {

@@ -3,7 +3,7 @@
  * message was unfinished, and releases each once the messages before it are stored. After a reconnect a
  * producer resends all that follows its last ack, so an ack between two chunks would lose that message.
  */
-export class AckPoints {
+export class StoredAckPoints {
   readonly #points: { count: number; needs: number }[] = [];
   #lastQueued = 0;
   #stored = 0;

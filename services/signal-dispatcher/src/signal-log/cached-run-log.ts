@@ -1,7 +1,7 @@
 import { type LoggedMessage, SignalLog } from "@weir/broker";
 import { Notifier } from "@weir/tasks";
 import type { LogEntry } from "@weir/turns";
-import type { DispatcherReplica, RunName } from "../dispatcher-shard.ts";
+import type { DispatcherReplica, RunName } from "../shard-context.ts";
 import { parseMessage } from "./parse-message.ts";
 
 /** Small, because every active run has one. A run that is further behind reads the broker's log. */
@@ -13,7 +13,7 @@ const READ_LIMIT = { messages: 256, bytes: 256 * 1024 };
  * it holds every entry after `#cachedAfter` that the shard has read, and anything older is read from the
  * broker. It is only a copy, so a crash loses nothing.
  */
-export class RunLog {
+export class CachedRunLog {
   readonly run: RunName;
   /** Notified when there may be more to do. */
   readonly changed: Notifier = new Notifier();

@@ -1,12 +1,12 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { AckPacer } from "./ack-pacer.ts";
+import { StoredAckPacer } from "./stored-ack-pacer.ts";
 
 let acks;
 let pacer;
 beforeEach(() => {
   vi.useFakeTimers();
   acks = 0;
-  pacer = new AckPacer(() => acks++);
+  pacer = new StoredAckPacer(() => acks++);
 });
 afterEach(() => vi.useRealTimers());
 

@@ -20,7 +20,7 @@ export interface CreditRequest {
  * passes. While the hub is away, the remaining credit can be used and then the producer waits. The counts end
  * with the session, and the next one asks afresh.
  */
-export class CreditGate {
+export class CreditedWriter {
   readonly #ingress: IngressLogWriter;
   readonly #changed: Notifier;
   readonly #producer: Producer;
@@ -77,16 +77,16 @@ export class CreditGate {
   }
 
   /** Waits for credit, and queues the packet. */
-  async take(number: number, packet: Uint8Array, signal: AbortSignal): Promise<void> {
-    if (this.offer(number, packet)) return;
+  async append(number: number, packet: Uint8Array, signal: AbortSignal): Promise<void> {
+    if (this.tryAppend(number, packet)) return;
     this.#wantedBytes = packet.length;
     this.#changed.notify();
-    await this.#changed.until(() => this.offer(number, packet), signal);
+    await this.#changed.until(() => this.tryAppend(number, packet), signal);
     this.#wantedBytes = 0;
   }
 
   /** Queues the packet if there is credit for it. */
-  offer(number: number, packet: Uint8Array): boolean {
+  tryAppend(number: number, packet: Uint8Array): boolean {
     if (!this.#covers(packet.length)) return false;
     this.#sent.messages++;
     this.#sent.bytes += packet.length;

@@ -19,7 +19,7 @@ interface OfferListener {
  * them to another worker otherwise. It also announces the free slots to the dispatchers. WorkerLink repeats
  * the announcement every second, so a dispatcher that restarts soon knows of the worker again.
  */
-export class WorkerAvailability {
+export class OfferSubscription {
   readonly #broker: Broker;
   readonly #listener: OfferListener;
   #steps: StepDefinition[];

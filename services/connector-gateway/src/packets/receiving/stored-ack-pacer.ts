@@ -3,10 +3,10 @@ const ACK_DELAY_MS = 100;
 
 /**
  * Delays the acks of media frames, because an ack for each would double the writes to the client. An ack goes
- * out after 32 frames or 100 ms, whichever is first. An ack that a crash loses only makes the producer resend
- * frames, which the hub recognises as repeats.
+ * out after 32 frames or 100 ms, whichever is first, or at once if the producer seems to wait for each. An ack
+ * that a crash loses only makes the producer resend frames, which the hub recognises as repeats.
  */
-export class AckPacer {
+export class StoredAckPacer {
   readonly #acknowledge: () => void;
   #timer: NodeJS.Timeout | undefined;
   #storedAt = 0;

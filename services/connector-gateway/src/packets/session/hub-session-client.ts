@@ -9,7 +9,7 @@ import {
   type SessionStatus,
 } from "@weir/proto/weir/v1/session";
 import { type Notifier, pause } from "@weir/tasks";
-import type { CreditGate } from "../receiving/credit-gate.ts";
+import type { CreditedWriter } from "../receiving/credited-writer.ts";
 import type { InboxSender } from "../sending/inbox-sender.ts";
 import type { HubPingResponder } from "./hub-ping-responder.ts";
 import type { SessionContext } from "./session-context.ts";
@@ -30,9 +30,10 @@ const WAIT_MS = 100;
 /**
  * A session's calls to the hub: open, sync and close. A sync reports what the step has finished, and returns
  * credit and the session's status. Each call is safe to repeat, and a sync that finds the hub away is tried
- * again later. The hub sends a nudge when it wants a sync at once.
+ * again later. The hub sends a message, a nudge, when it wants a sync at once. It carries no packets, and after a
+ * crash the next session opens from what the hub has stored.
  */
-export class HubLink {
+export class HubSessionClient {
   readonly #broker: Broker;
   readonly #hubPings: HubPingResponder;
   readonly #session: SessionName;
@@ -68,7 +69,7 @@ export class HubLink {
 
   /** Reports receipts and fetches credit whenever there is cause, until `signal` aborts or the hub refuses. */
   async keepInSync(
-    creditGate: CreditGate,
+    writer: CreditedWriter,
     sender: InboxSender,
     changed: Notifier,
     signal: AbortSignal,
@@ -81,20 +82,20 @@ export class HubLink {
       },
       onError: (error) => this.#broker.log.warn({ cause: error.message }, "cannot hear the hub's nudges"),
     });
-    const urgent = (): boolean => nudged || creditGate.wantsCredit || sender.hasUrgentReport;
+    const urgent = (): boolean => nudged || writer.wantsCredit || sender.hasUrgentReport;
     try {
       while (!signal.aborted) {
         nudged = false;
-        const asked = creditGate.request();
+        const asked = writer.request();
         const status = await this.#sync(sender.report(), asked.position, asked.wantedBytes, signal);
         if (!status) continue;
         this.#throwIfEnded(status);
-        creditGate.grant(asked, status);
+        writer.grant(asked, status);
         this.#onStatus(status);
         const blocked = asked.wantedBytes > 0 && status.creditMessages === 0;
         if (
           (await changed.until(urgent, signal, blocked ? BLOCKED_SYNC_MS : spread(BUSY_SYNC_MS))) ||
-          creditGate.blocked
+          writer.blocked
         )
           continue;
         await changed.until(() => urgent() || sender.hasUnreportedAcks, signal, this.#idleWaitMs(status));

@@ -12,7 +12,7 @@ interface Batch {
  * only when it and all before it are finished. One ack covers many batches, as often as the step's `ackEvery`
  * says. Acks that a crash loses only cause a redelivery.
  */
-export class ConsumerAcks {
+export class JetStreamAcks {
   readonly #terms: DeliveryTerms;
   readonly #open: Batch[] = [];
   #due: { message: StreamMessage; deliveries: number; bytes: number } | undefined;

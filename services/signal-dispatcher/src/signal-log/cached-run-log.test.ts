@@ -1,7 +1,7 @@
 import { streams, subjects } from "@weir/broker";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { connectBroker, startBroker } from "#launcher";
-import { RunLog } from "./run-log.ts";
+import { CachedRunLog } from "./cached-run-log.ts";
 
 const { signal } = new AbortController();
 let server;
@@ -28,7 +28,7 @@ afterAll(async () => {
 async function wake(runId) {
   const sent = vi.spyOn(client.broker.nats, "publish");
   onTestFinished(() => sent.mockRestore());
-  const log = new RunLog({ broker: client.broker }, { stream: "s", runId }, at.missed);
+  const log = new CachedRunLog({ broker: client.broker }, { stream: "s", runId }, at.missed);
   const woken = await publish(runId, "a");
   log.add({ sequence: woken, bytes: 1 });
   const entries = await log.after(at[runId], signal);
