@@ -13,7 +13,7 @@ interface Options extends ClientOptions {
 }
 
 export function define(command: Command): void {
-  command.description("List, inspect and cancel Story runs.");
+  command.description("List, inspect, finish and cancel Story runs.");
   addExamples(command, ["weir runs list", "weir runs show call-1"]);
 
   const listing = command
@@ -44,6 +44,11 @@ export function define(command: Command): void {
     "print the run's state",
   ).action(show);
   onRun(
+    "finish",
+    "End a run's sources. It succeeds once every later step has ended.",
+    "print the run's state",
+  ).action(finish);
+  onRun(
     "cancel",
     "Stop a run's sources. It ends once its buffers have drained.",
     "print the run's state",
@@ -71,10 +76,18 @@ async function show(name: string, options: Options): Promise<void> {
   console.log(options.json ? printableJson(state) : runReport(state));
 }
 
+async function finish(name: string, options: Options): Promise<void> {
+  const state = await withRun(name, options, (run) => run.finish());
+  const outcome = state.endTime
+    ? `has ended (${state.phase})`
+    : "ends once its steps have finished their input";
+  console.log(options.json ? printableJson(state) : `Run ${name} ${outcome}`);
+}
+
 async function cancel(name: string, options: Options): Promise<void> {
   const state = await withRun(name, options, (run) => run.cancel());
   const outcome = state.endTime ? `has ended (${state.phase})` : "ends once its buffers have drained";
-  console.log(options.json ? JSON.stringify(state) : `Run ${name} ${outcome}`);
+  console.log(options.json ? printableJson(state) : `Run ${name} ${outcome}`);
 }
 
 function recording(name: string, options: Options & { step?: string }): Promise<void> {

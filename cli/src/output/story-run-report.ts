@@ -51,6 +51,7 @@ function stepRow({
   id,
   type,
   connection,
+  ended,
   held,
   buffered,
   sent,
@@ -62,7 +63,9 @@ function stepRow({
   const sources = Object.entries(routed).map(([source, count]) => `${count} from ${source}`);
   return [
     id,
-    type === "engram" ? connection.replace("never", "not yet") : `(${type})`,
+    type === "engram"
+      ? connection.replace("never", ended ? "never" : "not yet") + (ended ? ", ended" : "")
+      : `(${type})`,
     `${buffered.messages}${bytes}${held ? ", held" : ""}`,
     String(sent),
     sources.join(", ") || "0",

@@ -18,7 +18,14 @@ export {
   readEnvelope,
 } from "./envelope.ts";
 export { binaryMessageProblem, jsonMessageProblem, packetSizeProblem } from "./message-size.ts";
-export { headerNames, metadataKeys, NO_BROKER_PING, PROTOCOL_VERSION, RECEIPT_ACTION } from "./names.ts";
+export {
+  endActions,
+  headerNames,
+  metadataKeys,
+  NO_BROKER_PING,
+  PROTOCOL_VERSION,
+  RECEIPT_ACTION,
+} from "./names.ts";
 export { nestingProblem } from "./nesting.ts";
 export {
   encodedSize,

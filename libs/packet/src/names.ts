@@ -22,6 +22,8 @@ export const headerNames = {
 /** In a packet's metadata. */
 export const metadataKeys = {
   heartbeat: "bubu-heartbeat",
+  /** On the heartbeat packet that follows a step's last input. */
+  inputEnded: "weir-input-ended",
   kind: "bubu.envelope.kind",
   messageId: "bubu.envelope.message_id",
   timestampMs: "bubu.envelope.timestamp_ms",
@@ -29,6 +31,14 @@ export const metadataKeys = {
 
 /** The `custom_action` by which an engram says that it has finished one packet. */
 export const RECEIPT_ACTION = "downstream.delivered";
+
+/** The values of `custom_action` by which an engram ends its output or its whole step, and Weir says that it has. */
+export const endActions = {
+  endOutput: "output.end",
+  outputEnded: "output.ended",
+  endStep: "step.end",
+  stepEnded: "step.ended",
+} as const;
 
 /** The payload of the HTTP/2 PING with which a gateway tells its clients that it has no broker. A PING holds 8 bytes. */
 export const NO_BROKER_PING = "nobroker";

@@ -15,6 +15,7 @@ export interface Story {
   concurrency: { mode: "parallel" | "serial" | "cancelPrevious"; scope: "storyrun" | "participant" };
   timeoutMs?: number;
   gracefulShutdownMs?: number;
+  disconnectGraceMs?: number;
   hooks: Hook<StoryEvent>[];
   env: Record<string, string>;
   source: JsonObject;
@@ -50,6 +51,8 @@ interface StepBase {
 export interface EngramStep extends StepBase {
   type: "engram";
   ref: { name: string; namespace?: string; version?: string };
+  /** The ids of the later steps whose packets it also gets. */
+  repliesFrom?: string[];
 }
 
 export interface SignalStep extends StepBase {

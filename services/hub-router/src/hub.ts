@@ -1,4 +1,4 @@
-import type { Broker } from "@weir/broker";
+import type { Broker, Medium } from "@weir/broker";
 import type { TaskGroup } from "@weir/tasks";
 import type { Logger } from "@weir/telemetry";
 import type { HubCounters } from "./observe/hub-counters.ts";
@@ -27,4 +27,6 @@ export interface ShardContext extends Hub {
    * storage does not. Failing this group discards it, and the shard starts over from what is stored.
    */
   tasks: TaskGroup;
+  /** Waits until every packet that an ingress log has now is in its inboxes, and returns the position reached. */
+  routeAllStored(medium: Medium): Promise<number>;
 }

@@ -18,9 +18,14 @@ const CATCH_UP_MS = 1_000;
 /** Serves one shard's runs from their stored state, until `signal` aborts or a write fails. */
 export function serveShard(hub: Hub, shard: number, signal: AbortSignal): Promise<void> {
   const tasks = new TaskGroup(signal);
-  const context: ShardContext = { ...hub, shard, tasks };
+  const context: ShardContext = {
+    ...hub,
+    shard,
+    tasks,
+    routeAllStored: (medium) => readers[medium].routeAllStored(tasks.signal),
+  };
   const runs = new StoryRunRegistry(context);
-  const readers = {
+  const readers: Record<Medium, IngressLogReader> = {
     disk: new IngressLogReader(context, runs, "disk"),
     memory: new IngressLogReader(context, runs, "memory"),
   };
@@ -39,7 +44,8 @@ function routesOf(
   readers: Record<Medium, IngressLogReader>,
   signal: AbortSignal,
 ): Route[] {
-  const { startStoryRun, getStoryRun, cancelStoryRun, getStepBinding } = StoryRunService.method;
+  const { startStoryRun, getStoryRun, cancelStoryRun, finishStoryRun, getStepBinding } =
+    StoryRunService.method;
   const { openSession, syncSession, closeSession } = SessionService.method;
   const describe = (found: StoryRunController | StoryRun): StoryRun =>
     found instanceof StoryRunController ? describeRun(found.run) : found;
@@ -60,6 +66,11 @@ function routesOf(
       if (found instanceof StoryRunController) await found.cancel();
       return { run: describe(found) };
     }),
+    route(finishStoryRun, async ({ name }) => {
+      const found = await runs.find(name);
+      if (found instanceof StoryRunController) await found.ender.finish();
+      return { run: describe(found) };
+    }),
     route(getStepBinding, async ({ run, step }) => describeBinding((await liveRun(run)).run, step)),
     route(TapService.method.readTap, async (request) => {
       const found = await runs.find(request.run);
@@ -78,6 +89,7 @@ function routesOf(
     route(syncSession, async (request) => {
       const found = await runs.find(request.session?.run);
       if (!(found instanceof StoryRunController)) return { status: endedStatus(found.phase) };
+      if (request.stage) await found.ender.endAsAsked(request);
       const routed = await readers[found.run.plan.medium].untilRouted(
         Number(request.position),
         signal,

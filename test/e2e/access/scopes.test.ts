@@ -75,6 +75,7 @@ const EXPECTED = {
   Apply: ["namespace", { files: [{ name: "s.json", content: Buffer.from(storyFile("mine").content) }] }],
   StartStoryRun: ["namespace", { name }],
   CancelStoryRun: ["namespace", { name }],
+  FinishStoryRun: ["namespace", { name }],
   GetStoryRun: ["read namespace", { name }],
   ReadRecording: ["read namespace", { name }],
   TailPackets: ["read namespace", { name }],

@@ -1,4 +1,10 @@
-export const STORY_EVENTS = ["steprun.ready", "storyrun.ready", "storyrun.finished"] as const;
+export const STORY_EVENTS = [
+  "steprun.ready",
+  "storyrun.ready",
+  "storyrun.finished",
+  "storyrun.started",
+  "steprun.lost",
+] as const;
 export const STREAM_EVENTS = ["step.suspended", "stream.completed", "signal.dead-lettered"] as const;
 export const AGENT_EVENTS = [
   "pre-start",

@@ -36,11 +36,24 @@ export class EngramState {
   connected = false;
   /** Whether the handler has returned or thrown. */
   returned = false;
+  /**
+   * - open: the handler may send.
+   * - ending: it has called `end()`, and the hub has yet to confirm that.
+   * - ended: the hub has.
+   * - finished: the output was ended from outside.
+   * - unsupported: the gateway is too old to know of ends.
+   */
+  output: "open" | "ending" | "ended" | "finished" | "unsupported" = "open";
+  /** The end of the input has come from the gateway. */
+  inputEnded = false;
+  /** The handler is through with its step for good, and the hub has yet to confirm that. */
+  endingStep = false;
   /** The run's phase, once it has ended. */
   endedAs: string | undefined;
   /** How often the handler has asked its input for a message. */
   inputReads = 0;
   #queued = 0;
+  #stepEnded = false;
 
   constructor(settings: ResolvedSettings) {
     this.settings = settings;
@@ -50,7 +63,13 @@ export class EngramState {
   /** The handler has returned, and the gateway has everything that it sent and finished. */
   get settled(): boolean {
     const { stored, sent } = this.resendBuffer;
-    return this.returned && stored === sent && !this.receipts.hasUnsent(stored);
+    return (
+      this.returned &&
+      this.output !== "ending" &&
+      !this.endingStep &&
+      stored === sent &&
+      !this.receipts.hasUnsent(stored)
+    );
   }
 
   /**
@@ -72,7 +91,34 @@ export class EngramState {
     if (!(await this.input.send(message, signal))) this.input.push(message);
   }
 
-  markReturned(): void {
+  onInputEnded(): void {
+    this.inputEnded = true;
+    this.input.close();
+  }
+
+  onStepEnded(): void {
+    this.#stepEnded = true;
+    this.endingStep = false;
+  }
+
+  onEndUnsupported(): void {
+    this.output = "unsupported";
+    this.onStepEnded();
+    this.changed.notify();
+  }
+
+  onOutputEnded(): void {
+    if (this.output === "open") this.output = "finished";
+    else if (this.output === "ending") this.output = "ended";
+  }
+
+  /**
+   * A handler that returns by itself after its input or its output has ended is through with the step. In any other case
+   * the step stays open for another engram.
+   */
+  markReturned({ byItself }: { byItself: boolean }): void {
+    this.endingStep =
+      byItself && !this.#stepEnded && ((this.inputEnded && this.input.size === 0) || this.output !== "open");
     this.returned = true;
     this.input.close();
     this.commands.releaseOutput();

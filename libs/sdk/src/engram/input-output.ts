@@ -39,6 +39,10 @@ export function outputOf(state: EngramState, sender: Sender, linked: AbortSignal
     async send(message): Promise<void> {
       if (state.returned)
         throw new WeirError("failed_precondition", "The engram has returned, so its output is closed.");
+      if (state.output === "finished")
+        throw new WeirError("canceled", "The step was ended, so its output is closed.");
+      if (state.output !== "open")
+        throw new WeirError("failed_precondition", "output.end() was called, so the output is closed.");
       if (linked.aborted) throw disconnected();
       const traceparent = traceSend(sender, message);
       // The packets are queued before waiting for room. Calls that are not awaited so keep their order, and
@@ -47,6 +51,16 @@ export function outputOf(state: EngramState, sender: Sender, linked: AbortSignal
         resendBuffer.add(packet);
       if (!(await changed.until(hasRoom, linked))) throw disconnected();
       await yieldIfBusy();
+    },
+    async end(): Promise<void> {
+      if (state.output === "open") state.output = "ending";
+      state.commands.releaseOutput();
+      changed.notify();
+      await changed.until(() => state.output !== "ending", linked);
+      if (state.output === "unsupported")
+        throw new WeirError("unimplemented", "The server is too old for output.end(). Upgrade it.");
+      // The end of the last step ends the run, which may be heard of first.
+      if (state.output === "ending" && state.endedAs !== "Succeeded") throw disconnected();
     },
     async flush(): Promise<void> {
       const { sent } = resendBuffer;

@@ -82,10 +82,10 @@ async function supervise(connection: Connection, engram: Engram, stopped: AbortS
         control,
       });
   } catch (error) {
-    if (!(signal.aborted && isInterruption(error, state))) failure = { error };
-    work.stop();
+    if (!isInterruption(error, state, signal)) failure = { error };
   }
-  state.markReturned();
+  state.markReturned({ byItself: !failure && !signal.aborted });
+  if (failure) work.stop();
   await link.join();
   if (failure) throw failure.error;
   const lost = state.resendBuffer.sent - state.resendBuffer.stored;
@@ -93,10 +93,11 @@ async function supervise(connection: Connection, engram: Engram, stopped: AbortS
     throw new WeirError("canceled", `The engram was stopped before its last ${lost} messages were stored.`);
 }
 
-/** A handler that is stopped in mid-wait throws the abort, or the end of the run. Neither is a failure. */
-function isInterruption(error: unknown, { endedAs }: EngramState): boolean {
-  if (error instanceof WeirError) return error.code === "canceled" && endedAs !== undefined;
-  return error instanceof Error && error.name === "AbortError";
+/** A handler that is stopped in mid-wait throws the abort, or the end of its run or step. None is a failure. */
+function isInterruption(error: unknown, { endedAs, output }: EngramState, { aborted }: AbortSignal): boolean {
+  if (error instanceof WeirError)
+    return error.code === "canceled" && ((aborted && endedAs !== undefined) || output === "finished");
+  return aborted && error instanceof Error && error.name === "AbortError";
 }
 
 async function answerDirectives({ state, onDirective }: Engram, signal: AbortSignal): Promise<void> {

@@ -45,6 +45,13 @@ export class StoryRunHandle implements StoryRun {
     );
   }
 
+  async finish({ signal }: WaitOptions = {}): Promise<StoryRunState> {
+    const client = this.#connection.client(StoryRunService);
+    return stateOf(
+      await this.#connection.request((call) => client.finishStoryRun(this.#request(), call), signal),
+    );
+  }
+
   async *recording({ step, signal }: RecordingOptions = {}): AsyncGenerator<Record<string, unknown>> {
     // Its own signal, so that a reader that stops early ends the call.
     const call = new TaskGroup(signal);

@@ -39,6 +39,10 @@ export interface StepRunState {
   connection: "never" | "connected" | "left" | "lost";
   /** The steps whose packets are offered to it. */
   sources: string[];
+  /** The later steps whose packets it also gets, if there are any. */
+  repliesFrom?: string[];
+  /** Set once it sends no more. */
+  ended?: true;
   /** `waitFor` is holding its packets. */
   held: boolean;
   /** What it has yet to acknowledge. */
@@ -97,6 +101,8 @@ function stepStateOf(step: wire.StepRun): StepRunState {
     ...(step.stream && { stream: step.stream }),
     connection: CONNECTIONS[step.session] ?? "never",
     sources: step.sources,
+    ...(step.repliesFrom.length > 0 && { repliesFrom: step.repliesFrom }),
+    ...(step.ended && { ended: true }),
     held: step.held,
     buffered: { messages: Number(step.bufferedMessages), bytes: Number(step.bufferedBytes) },
     sent: Number(step.sent),

@@ -69,6 +69,11 @@ export interface StoryRun {
   state(options?: WaitOptions): Promise<StoryRunState>;
   /** Stops the run's sources. The run ends once its buffers have drained, which this does not wait for. */
   cancel(options?: WaitOptions): Promise<StoryRunState>;
+  /**
+   * Ends the output of the run's sources, as if each had called `output.end()`. The later steps finish their input,
+   * and the run succeeds when all have ended, which this does not wait for.
+   */
+  finish(options?: WaitOptions): Promise<StoryRunState>;
   /** The packets that the `recording` settings kept, oldest first. */
   recording(options?: RecordingOptions): AsyncIterable<Record<string, unknown>>;
   /** A sample of the packets sent from now on, until the run ends. Delivery never waits for it. */

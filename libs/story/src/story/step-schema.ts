@@ -34,7 +34,11 @@ const common = {
   postExecution: jsonObjectSchema.optional(),
 };
 
-const primitive = { ...common, ref: refusedKey(`a step has "ref" or "type", not both. Remove one.`) };
+const primitive = {
+  ...common,
+  ref: refusedKey(`a step has "ref" or "type", not both. Remove one.`),
+  repliesFrom: refusedKey(`only a step with "ref" can get replies. Use "needs".`),
+};
 
 const refSchema = z.strictObject(
   { name: objectNameSchema, namespace: labelSchema.optional(), version: z.string().optional() },
@@ -84,13 +88,19 @@ const childStoryConfig = z
     storyRef: z.object({ name: z.string().min(1), namespace: z.string().optional() }).catchall(z.json()),
     with: jsonObjectSchema.optional(),
     waitForCompletion: z.boolean().optional(),
+    endWithParent: z.boolean().optional(),
   })
   .catchall(z.json());
 
 export const stepSchema = z.discriminatedUnion(
   "type",
   [
-    z.strictObject({ ...common, type: z.undefined().optional(), ref: refSchema }),
+    z.strictObject({
+      ...common,
+      type: z.undefined().optional(),
+      ref: refSchema,
+      repliesFrom: z.array(z.string()).max(100).optional(),
+    }),
     z.strictObject({ ...primitive, type: z.literal("signal"), with: signalConfig }),
     z.strictObject({ ...primitive, type: z.literal("sleep"), with: sleepConfig }),
     z.strictObject({ ...primitive, type: z.literal("executeStory"), with: childStoryConfig }),

@@ -14,10 +14,13 @@ export function idOf(reference: string, steps: readonly { name: string; id?: str
 }
 
 export function stepOf(spec: StepSpec, siblings: readonly StepSpec[], policy: StepPolicy): Step {
+  const idsOf = (names: readonly string[]): string[] => [
+    ...new Set(names.flatMap((name) => idOf(name, siblings) ?? [])),
+  ];
   const common = {
     id: spec.id ?? spec.name,
     name: spec.name,
-    needs: [...new Set(spec.needs.flatMap((need) => idOf(need, siblings) ?? []))],
+    needs: idsOf(spec.needs),
     transport: spec.transport,
     if: spec.if,
     with: spec.with,
@@ -26,7 +29,13 @@ export function stepOf(spec: StepSpec, siblings: readonly StepSpec[], policy: St
     timeoutMs: spec.execution?.timeout ?? policy.timeoutMs,
     retry: retryOf(spec, policy),
   };
-  if (spec.type === undefined) return { ...common, type: "engram", ref: spec.ref };
+  if (spec.type === undefined)
+    return {
+      ...common,
+      type: "engram",
+      ref: spec.ref,
+      repliesFrom: spec.repliesFrom && idsOf(spec.repliesFrom),
+    };
   if (spec.type === "signal") return { ...common, type: "signal", with: spec.with };
   return { ...common, type: spec.type };
 }

@@ -68,6 +68,11 @@ function stepErrors(step: StepSpec, path: Path, { metadata, spec }: StoryManifes
     refuse(["needs", index], `needs "${need}", which does not exist. ${fix}`);
   }
 
+  for (const [index, name] of (step.type === undefined ? (step.repliesFrom ?? []) : []).entries()) {
+    const problem = replyProblem(step, name, spec.steps);
+    if (problem) refuse(["repliesFrom", index], problem);
+  }
+
   const declared = spec.transports.map(({ name }) => name);
   if (step.transport !== undefined && !declared.includes(step.transport)) {
     const fix = declared.length > 0 ? suggest(step.transport, declared) : "Add it to spec.transports.";
@@ -90,6 +95,21 @@ function stepErrors(step: StepSpec, path: Path, { metadata, spec }: StoryManifes
   return errors;
 }
 
+function replyProblem(step: StepSpec, name: string, steps: readonly StepSpec[]): string | undefined {
+  const later = steps.slice(steps.indexOf(step) + 1);
+  const id = idOf(name, steps);
+  const sender = steps.find((each) => (each.id ?? each.name) === id);
+  const asks = `gets replies from "${name}"`;
+  if (!sender) {
+    const names = later.map((each) => each.name);
+    return `${asks}, which does not exist. ${names.length > 0 ? suggest(name, names) : "Add that step after it."}`;
+  }
+  if (!later.includes(sender))
+    return `${asks}, which is not listed after it. For an earlier step, use "needs".`;
+  if (sender.type === undefined) return undefined;
+  return `${asks}, which has type ${sender.type}. Only a step with "ref" sends replies.`;
+}
+
 function cycleErrors(steps: readonly Step[]): Finding[] {
   const cleared = new Set<Step>();
   const cycleFrom = (step: Step, trail: readonly Step[]): Step[] | undefined => {
@@ -106,7 +126,7 @@ function cycleErrors(steps: readonly Step[]): Finding[] {
     const [first, ...rest] = cycleFrom(step, []) ?? [];
     if (!first) continue;
     const chain = rest.map(({ name }) => `"${name}"`).join(", which needs ");
-    const message = `step "${first.name}" needs ${chain}. Remove one of these needs to break the cycle.`;
+    const message = `step "${first.name}" needs ${chain}. Remove one of these needs to break the cycle. To send a later step's packets back to "${first.name}", list that step in its "repliesFrom".`;
     return [{ path: ["spec", "steps", steps.indexOf(first), "needs"], message }];
   }
   return [];

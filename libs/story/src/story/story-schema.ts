@@ -34,6 +34,7 @@ const policySchema = z.strictObject({
       story: positiveDurationSchema.optional(),
       step: positiveDurationSchema.optional(),
       gracefulShutdownTimeout: durationSchema.optional(),
+      disconnectGrace: durationSchema.optional(),
     })
     .prefault({}),
   retries: z.strictObject({ stepRetryPolicy: retrySchema.optional() }).prefault({}),

@@ -29,7 +29,7 @@ function needsWarnings(step: Step, index: number, steps: readonly Step[]): Findi
     if (!step.needs.includes(sender.id)) return [];
     if (senderIndex > index) {
       return warn(
-        `needs "${sender.name}", which is listed after it. Packets only flow down the list: reorder the two.`,
+        `needs "${sender.name}", which is listed after it. Packets only flow down the list: reorder the two, or use "repliesFrom".`,
       );
     }
     if (!onOtherTransport(sender, step)) return [];

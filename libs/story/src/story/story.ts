@@ -39,6 +39,7 @@ export function readStory(document: Checkable): Reading<Story> {
     concurrency: spec.concurrency,
     timeoutMs: timeouts.story,
     gracefulShutdownMs: timeouts.gracefulShutdownTimeout,
+    disconnectGraceMs: timeouts.disconnectGrace,
     hooks: spec.lifecycle_hooks,
     env: spec.env,
     source,

@@ -79,6 +79,7 @@ export const RULES: readonly Rule[] = [
   byRequest(DefinitionService.method.apply, ["namespace"], claimsOfFiles),
   byRequest(runs.startStoryRun, ["namespace"], namespaceOf),
   byRequest(runs.cancelStoryRun, ["namespace"], namespaceOf),
+  byRequest(runs.finishStoryRun, ["namespace"], namespaceOf),
   byRequest(runs.getStoryRun, ["read", "namespace"], namespaceOf),
   byRequest(runs.readRecording, ["read", "namespace"], namespaceOf),
   byRequest(runs.tailPackets, ["read", "namespace"], namespaceOf),

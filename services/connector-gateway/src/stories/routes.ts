@@ -15,12 +15,17 @@ export function addStoryRoutes(router: ConnectRouter, gateway: Gateway): void {
   router.service(DefinitionService, {
     apply: (request, context) => call(broker, DefinitionService.method.apply, request, onBehalfOf(context)),
   });
-  const { startStoryRun, getStoryRun, listStoryRuns, cancelStoryRun, getStepBinding } =
+  const { startStoryRun, getStoryRun, listStoryRuns, cancelStoryRun, finishStoryRun, getStepBinding } =
     StoryRunService.method;
   router.service(StoryRunService, {
     startStoryRun(request, context) {
       const { run, shard } = locateRun(request.name);
-      return call(broker, startStoryRun, { ...request, name: run }, onBehalfOf(context, shard));
+      return call(
+        broker,
+        startStoryRun,
+        { ...request, name: run, parent: undefined },
+        onBehalfOf(context, shard),
+      );
     },
     getStoryRun(request, context) {
       const { run, shard } = locateRun(request.name);
@@ -30,6 +35,10 @@ export function addStoryRoutes(router: ConnectRouter, gateway: Gateway): void {
     cancelStoryRun(request, context) {
       const { run, shard } = locateRun(request.name);
       return call(broker, cancelStoryRun, { name: run }, onBehalfOf(context, shard));
+    },
+    finishStoryRun(request, context) {
+      const { run, shard } = locateRun(request.name);
+      return call(broker, finishStoryRun, { name: run }, onBehalfOf(context, shard));
     },
     async *readRecording({ name, step }, { signal }) {
       const { run } = locateRun(name);

@@ -25,7 +25,7 @@ export function edgesOf(now: Sample, earlier: Sample | undefined): Edge[] {
   const { steps, uid, endTime } = now.run;
   return steps.flatMap((to) =>
     steps
-      .filter(({ id }) => to.sources.includes(id) || routedFrom(id, to) > 0)
+      .filter(({ id }) => to.sources.includes(id) || to.repliesFrom.includes(id) || routedFrom(id, to) > 0)
       .map(({ id: from }) => {
         const total = routedFrom(from, to);
         const before = earlier?.run.steps.find(({ id }) => id === to.id);

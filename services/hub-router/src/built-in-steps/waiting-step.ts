@@ -62,7 +62,7 @@ async function runChild(
   runtime: JsonObject | undefined,
   signal: AbortSignal,
 ): Promise<void> {
-  const { storyRef, with: inputs, waitForCompletion } = step.config ?? {};
+  const { storyRef, with: inputs, waitForCompletion, endWithParent } = step.config ?? {};
   const reference = isJsonObject(storyRef) ? storyRef : {};
   const name = {
     namespace: String(reference.namespace ?? run.name.namespace),
@@ -72,8 +72,9 @@ async function runChild(
   const options = { shard: shardOf(name.namespace, name.name), signal, deadlineMs: Number.POSITIVE_INFINITY };
   const { startStoryRun, getStoryRun } = StoryRunService.method;
   const inputsJson = JSON.stringify({ ...(isJsonObject(inputs) ? inputs : {}), ...runtime });
+  const parent = endWithParent === true ? { name: run.name, uid: run.record.uid } : undefined;
   for (let tries = 0; ; tries++) {
-    const request = { name, story: String(reference.name), inputsJson };
+    const request = { name, story: String(reference.name), inputsJson, parent };
     const refusal = await call(broker, startStoryRun, request, options).then(
       () => undefined,
       ConnectError.from,

@@ -32,7 +32,7 @@ export function diagnose(run: RunFacts): string[] {
 
 function neverConnected({ name, steps, ended }: RunFacts): string[] {
   const absent = steps
-    .filter(({ type, session }) => type === "engram" && session === SessionState.UNSPECIFIED)
+    .filter(({ type, session, ended }) => type === "engram" && !ended && session === SessionState.UNSPECIFIED)
     .map(({ id }) => id);
   if (absent.length === 0) return [];
   const one = absent.length === 1;
@@ -44,7 +44,8 @@ function neverConnected({ name, steps, ended }: RunFacts): string[] {
   ];
 }
 
-function disconnected({ id, session, bufferedMessages }: StepFacts): string | undefined {
+function disconnected({ id, session, bufferedMessages, ended }: StepFacts): string | undefined {
+  if (ended && bufferedMessages === 0n) return undefined;
   const waiting = bufferedMessages > 0n ? `, with ${packets(bufferedMessages)} waiting for it` : "";
   if (session === SessionState.LOST)
     return `Step "${id}" lost its connection${waiting}. Look in its engram's log for a crash, and start it again.`;
@@ -99,6 +100,7 @@ function silent(step: StepFacts, run: RunFacts): string | undefined {
   const fed = run.steps.filter(({ producers }) => producers.includes(step.id)).map(({ id }) => id);
   if (step.session !== SessionState.CONNECTED || step.held || step.sent > 0n || fed.length === 0)
     return undefined;
+  if (step.ended) return undefined;
   const given = routedTo(step);
   // A step that has had nothing to work on is not the cause.
   if (given === 0n && (step.sources.length > 0 || (awaitsHook(step) && run.waitingFor.length > 0)))

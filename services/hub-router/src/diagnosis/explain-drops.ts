@@ -24,6 +24,10 @@ const EXPLANATIONS: Record<string, readonly [string, string]> = {
     "what was stored could not be decoded",
     "Check the engram that sent them, and the broker's disk.",
   ],
+  sent_after_end: [
+    "they were sent after its output had ended",
+    "To lose none, let the step call output.end() itself.",
+  ],
   run_ended: ["the run had ended", "Keep its engram connected until its buffer is empty."],
 };
 

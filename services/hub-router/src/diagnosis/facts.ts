@@ -20,10 +20,12 @@ export interface StepFacts
     "id" | "type" | "session" | "sources" | "held" | "bufferedMessages" | "sent" | "routed" | "filtered"
   > {
   drops: readonly { reason: string; count: bigint; cause: string }[];
+  /** It sends no more. */
+  ended?: boolean;
   needs: readonly string[];
   /** Its `if`. */
   condition?: string;
-  /** The engram steps whose packets can reach it, directly or through primitives. */
+  /** The engram steps whose packets can reach it, directly, through primitives or as replies. */
   producers: readonly string[];
   /** Its buffer has no room, and slows its producers in place of dropping. */
   holdsProducers: boolean;

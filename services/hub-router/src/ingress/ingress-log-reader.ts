@@ -1,4 +1,12 @@
-import { follow, type Medium, PieceJoiner, type StoredMessage, streams, subjects } from "@weir/broker";
+import {
+  follow,
+  getMessage,
+  type Medium,
+  PieceJoiner,
+  type StoredMessage,
+  streams,
+  subjects,
+} from "@weir/broker";
 import { decodeIngressBatch } from "@weir/packet-log";
 import type { IngressEntry } from "@weir/proto/weir/v1/packet_log";
 import { Notifier, together } from "@weir/tasks";
@@ -45,6 +53,15 @@ export class IngressLogReader {
   /** False if the hub did not get as far as `position` within `timeoutMs`. */
   untilRouted(position: number, signal: AbortSignal, timeoutMs: number): Promise<boolean> {
     return this.#advanced.until(() => this.#routed >= position, signal, timeoutMs);
+  }
+
+  /** Waits until all that the log has now is routed, and returns the position reached. Throws if `signal` aborts. */
+  async routeAllStored(signal: AbortSignal): Promise<number> {
+    const { stream, filter } = this.#range;
+    const last = await getMessage(this.#context.broker, stream, { last_by_subj: filter });
+    await this.#advanced.until(() => this.#routed >= (last?.sequence ?? 0), signal);
+    signal.throwIfAborted();
+    return this.#routed;
   }
 
   /** An empty log was routed and trimmed in full by an earlier hub, so every position so far counts as routed. */

@@ -4,6 +4,7 @@ import { DataRequestSchema } from "@weir/proto/transport/v1/connector";
 import type { InjectPacketRequest } from "@weir/proto/weir/v1/session";
 import { messageOf } from "@weir/tasks";
 import { fits } from "../inbox/inbox-policy.ts";
+import { isInputEnded } from "../run/step-ends.ts";
 import type { StoryRunController } from "../run/story-run-controller.ts";
 import { PacketView } from "./packet-view.ts";
 import { deliveryOf } from "./routing-outcome.ts";
@@ -15,6 +16,8 @@ export async function injectPacket(
 ): Promise<void> {
   const to = run.engramStep(request.step);
   const view = checked(request.packet);
+  if (isInputEnded(run, to))
+    throw new ConnectError(`the input of step "${to.id}" has ended`, Code.FailedPrecondition);
   const { unacked, policy } = run.inboxOf(to);
   if (policy.whenFull === "slow_producer" && !fits(unacked, policy.limit, view.bytes.length)) {
     throw new ConnectError(`the buffer of step "${to.id}" is full`, Code.Unavailable);

@@ -63,6 +63,11 @@ export class PacketRouter {
 
   /** Observes and routes a packet from an engram, which was stored in the ingress log at `time`. */
   receive(origin: PacketOrigin, sender: PlannedStep, view: PacketView, time: number): void {
+    const end = this.#run.endOf(sender);
+    if (end && origin.place && origin.place.position > end.position) {
+      this.#run.counts.drop(sender.id, "sent_after_end");
+      return;
+    }
     try {
       this.#observer.observe(sender, view, time);
       this.taps.offer(sender, view, time);
@@ -115,6 +120,10 @@ export class PacketRouter {
       else if (outcome.kind === "filtered") counts.of(to.id).filtered++;
       else if (outcome.kind === "passed" && !to.inbox) counts.route(sender, to.id);
       if (outcome.kind !== "queued") continue;
+      if (this.#run.endOf(to)?.gone) {
+        counts.drop(to.id, "receiver_ended");
+        continue;
+      }
       const inbox = this.#run.inboxOf(to);
       const group = drafts.get(inbox) ?? { drafts: [], steps: [] };
       drafts.set(inbox, group);

@@ -7,7 +7,7 @@ import {
   SessionState,
   type StoryRunName,
 } from "@weir/proto/weir/v1/story_run";
-import type { SessionRecord, StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
+import type { SessionRecord, StepEnd, StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
 import { packetScope } from "./packet-scope.ts";
 import { PacketView } from "./packet-view.ts";
 import { deliveryTo, dropOnError, type RoutingOutcome } from "./routing-outcome.ts";
@@ -25,26 +25,38 @@ export function sessionOf({ sessions }: StoryRunRecord, step: string): SessionRe
   return Object.hasOwn(sessions, step) ? sessions[step] : undefined;
 }
 
+export function endOf({ ends }: StoryRunRecord, step: string): StepEnd | undefined {
+  return Object.hasOwn(ends, step) ? ends[step] : undefined;
+}
+
 /** Whether `waitFor` still keeps the step's packets from it. */
 export function isHeld({ step }: PlannedStep, record: StoryRunRecord): boolean {
   return step.waitFor !== undefined && !isStoryReady(record);
 }
 
-/** The engram steps that are not connected now. */
+/** The engram steps that are not connected now, and may yet be. */
 export function awaitedSteps(plan: RoutingPlan, record: StoryRunRecord): string[] {
   return [...plan.steps.values()]
     .filter(
       ({ id, step }) => step.type === "engram" && sessionOf(record, id)?.state !== SessionState.CONNECTED,
     )
-    .map(({ id }) => id);
+    .map(({ id }) => id)
+    .filter((id) => !endOf(record, id)?.gone);
 }
 
 /** The hooks that `step`'s connection fires, given a record that already shows it connected. */
 export function hooksDue(plan: RoutingPlan, record: StoryRunRecord, step: string): ReadinessHook[] {
-  const events: string[] = [];
-  if (!record.hooks.some((hook) => hook.event === STEP_READY && hook.step === step)) events.push(STEP_READY);
-  if (!isStoryReady(record) && awaitedSteps(plan, record).length === 0) events.push(STORY_READY);
-  return events.map((event) => create(ReadinessHookSchema, { event, step, time: timestampNow() }));
+  const isFirst = !record.hooks.some((hook) => hook.event === STEP_READY && hook.step === step);
+  return [...(isFirst ? [hookOf(STEP_READY, step)] : []), ...storyReadyDue(plan, record, step)];
+}
+
+/** storyrun.ready, if `step` was the last that it waited for. */
+export function storyReadyDue(plan: RoutingPlan, record: StoryRunRecord, step: string): ReadinessHook[] {
+  return isStoryReady(record) || awaitedSteps(plan, record).length > 0 ? [] : [hookOf(STORY_READY, step)];
+}
+
+function hookOf(event: string, step: string): ReadinessHook {
+  return create(ReadinessHookSchema, { event, step, time: timestampNow() });
 }
 
 /** Offers a hook to each step whose `if` mentions its event, whatever that step's `needs` and transport. */

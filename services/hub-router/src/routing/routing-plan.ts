@@ -28,7 +28,7 @@ export interface RoutingPlan {
 
 export interface PlannedStep {
   id: string;
-  /** Its place in the Story. Packets flow only down the list. */
+  /** Its place in the Story. Packets flow only down the list, except for replies. */
   index: number;
   step: Step;
   settings: Settings;
@@ -46,6 +46,10 @@ export interface PlannedStep {
   reach: PlannedStep[];
   /** The steps that it gets packets from directly. */
   sources: PlannedStep[];
+  /** The earlier steps that name it in `repliesFrom`. */
+  repliesTo: PlannedStep[];
+  /** The engram steps whose packets can get to it: directly, through primitives, or as replies. */
+  producers: PlannedStep[];
 }
 
 export interface RoutingRule {
@@ -69,6 +73,10 @@ export function planRun(story: Story, transports: readonly Transport[], inputs: 
         source === sender || (isPrimitive(source.step) && sender.reach.includes(source));
       if (step.sources.some(carries)) sender.reach.push(step);
     }
+    sender.repliesTo = steps.filter(
+      ({ step }) => step.type === "engram" && step.repliesFrom?.includes(sender.id),
+    );
+    for (const target of [...sender.reach, ...sender.repliesTo]) target.producers.push(sender);
   }
   const medium = steps.some(({ settings }) => mediumOf(settings) === "disk") ? "disk" : "memory";
   return { story, transports, inputs, medium, steps: new Map(steps.map((step) => [step.id, step])) };
@@ -106,6 +114,8 @@ function planStep(step: Step, index: number, settings: Settings, inputs: JsonObj
     })),
     reach: [],
     sources: [],
+    repliesTo: [],
+    producers: [],
   };
 }
 

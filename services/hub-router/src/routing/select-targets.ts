@@ -38,6 +38,8 @@ export function selectTargets(plan: RoutingPlan, start: PacketInTransit, join: J
   let transit = start;
   let scope = scopeOf(plan, transit);
   let targetsLeft = sender.settings.routing.maxDownstreams;
+  // A packet that goes on from a sleep or executeStory step has been offered as a reply already.
+  if (start.after === sender) for (const to of sender.repliesTo) outcomes.push(offerReply(start, to, scope));
   for (const to of sender.reach) {
     if (to.index <= start.after.index || !to.sources.some((source) => carries(transit, source))) continue;
     const outcome = dropOnError(to, () => offer(plan, transit, to, scope, join));
@@ -58,6 +60,15 @@ export function selectTargets(plan: RoutingPlan, start: PacketInTransit, join: J
     }
   }
   return outcomes;
+}
+
+/** A reply passes the step's `if` and the sender's routing rules, and no join. */
+function offerReply({ sender, view }: PacketInTransit, to: PlannedStep, scope: Scope): RoutingOutcome {
+  return dropOnError(to, () =>
+    (to.condition?.render(scope) ?? true) && allows(sender.rules, to, scope)
+      ? deliveryTo(to, view, scope)
+      : { to, kind: "filtered" },
+  );
 }
 
 export function scopeOf(plan: RoutingPlan, transit: PacketInTransit): Scope {

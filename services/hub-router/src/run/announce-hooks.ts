@@ -7,12 +7,14 @@ import { routeHook, STEP_READY } from "../routing/readiness-hooks.ts";
 import type { StoryRunState } from "./story-run-state.ts";
 
 /**
- * Publishes the readiness hooks that the run's record holds and has not marked as published. After
+ * Publishes the events and readiness hooks that the run's record holds and has not marked as published. After
  * a crash it runs again: the inboxes and the hook executor each recognise what they already have.
  */
 export async function announceHooks(run: StoryRunState, router: PacketRouter): Promise<void> {
-  const { hooks, hooksPublished } = run.record;
-  if (hooksPublished === hooks.length) return;
+  const { hooks, hooksPublished, pendingEvents } = run.record;
+  if (hooksPublished === hooks.length && pendingEvents.length === 0) return;
+  for (const { type, step, occurrence, time } of pendingEvents)
+    await announceEvent(run, type, time, step ? { STEP_NAME: step } : {}, occurrence);
   for (const [index, hook] of hooks.entries()) {
     if (index < hooksPublished) continue;
     run.log.info({ event: hook.event, step: hook.step }, "emitting lifecycle hook");
@@ -27,6 +29,7 @@ export async function announceHooks(run: StoryRunState, router: PacketRouter): P
   await router.flush();
   await run.update((record) => {
     record.hooksPublished = hooks.length;
+    record.pendingEvents = [];
   });
 }
 
@@ -36,9 +39,10 @@ export function announceEvent(
   type: string,
   time: Timestamp | undefined,
   variables: Record<string, string>,
+  occurrence?: string,
 ): Promise<void> {
   const event = create(LifecycleEventSchema, {
-    id: [run.record.uid, type, variables.STEP_NAME].filter(Boolean).join(":"),
+    id: [run.record.uid, type, variables.STEP_NAME, occurrence].filter(Boolean).join(":"),
     type,
     time,
     owner: { case: "story", value: { namespace: run.name.namespace, name: run.plan.story.name } },

@@ -1,7 +1,7 @@
 import { type Timestamp, timestampMs } from "@bufbuild/protobuf/wkt";
 import { SessionState, StoryRunPhase } from "@weir/proto/weir/v1/story_run";
 import type { StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
-import { sessionOf } from "../routing/readiness-hooks.ts";
+import { endOf, sessionOf } from "../routing/readiness-hooks.ts";
 import type { RoutingPlan } from "../routing/routing-plan.ts";
 
 /** How long a run with no engram connected waits for one, in milliseconds. */
@@ -27,6 +27,8 @@ export interface EndingFacts {
   loadedAt: number;
   /** Packets wait that must not be lost. */
   mustDeliver: boolean;
+  /** Every step has ended, and has finished its input. */
+  allEnded: boolean;
   /** Nothing waits that could be delivered now. */
   drained: boolean;
   /** A connected step may still be working, with no receipt to tell. */
@@ -50,6 +52,7 @@ export function nextEnding(
   idleTimeouts: IdleTimeouts,
 ): RunEnding | undefined {
   if (record.cancelTime) return afterCancel(plan, record, facts);
+  if (facts.allEnded) return { time: 0, phase: StoryRunPhase.SUCCEEDED, reason: "every step has ended" };
   const idle = whenIdle(plan, record, facts, idleTimeouts);
   const { timeoutMs } = plan.story;
   if (!timeoutMs) return idle;
@@ -77,7 +80,7 @@ function whenIdle(
   idleTimeouts: IdleTimeouts,
 ): RunEnding | undefined {
   const sessions = [...plan.steps.values()]
-    .filter(({ step }) => step.type === "engram")
+    .filter(({ id, step }) => step.type === "engram" && !endOf(record, id)?.gone)
     .map(({ id }) => sessionOf(record, id));
   if (sessions.some((session) => session?.state === SessionState.CONNECTED)) return undefined;
   const since = Math.max(millis(record.startTime), ...sessions.map((session) => millis(session?.time)));

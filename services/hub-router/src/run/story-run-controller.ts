@@ -1,5 +1,6 @@
 import { timestampMs, timestampNow } from "@bufbuild/protobuf/wkt";
-import { type Task, together } from "@weir/tasks";
+import type { ParentRun } from "@weir/proto/weir/v1/story_run";
+import { type Task, together, untilAborted } from "@weir/tasks";
 import { serveBuiltIn } from "../built-in-steps/serve-built-in.ts";
 import { signalStep } from "../built-in-steps/signal-step.ts";
 import { waitingStep } from "../built-in-steps/waiting-step.ts";
@@ -10,8 +11,11 @@ import { isWaiting, type PlannedStep } from "../routing/routing-plan.ts";
 import { ProducerCredits } from "../sessions/producer-credits.ts";
 import { SessionRegistry } from "../sessions/session-registry.ts";
 import { announceEvent, announceHooks } from "./announce-hooks.ts";
+import { untilParentEnds } from "./follow-parent.ts";
 import { nextEnding, type RunEnding } from "./next-ending.ts";
 import { phaseName } from "./status/describe-run.ts";
+import { StepEnder } from "./step-ender.ts";
+import { haveAllEnded } from "./step-ends.ts";
 import type { StoryRunState } from "./story-run-state.ts";
 
 const NEVER = Number.POSITIVE_INFINITY;
@@ -20,7 +24,7 @@ const LONGEST_DRAIN_POLL_MS = 5_000;
 
 /**
  * Drives one live Story run, from its start or loading until it has ended and been cleaned up. It holds the run's
- * StoryRunState, PacketRouter and SessionRegistry, serves its built-in steps, and does its chores: timing out
+ * StoryRunState, PacketRouter, SessionRegistry and StepEnder, serves its built-in steps, and does its chores: timing out
  * sessions and joins, trimming inboxes, and ending the run when that is due.
  * The ending is stored before any clean-up, so after a crash the next hub either goes on with the run or repeats the
  * clean-up.
@@ -29,6 +33,7 @@ export class StoryRunController {
   readonly run: StoryRunState;
   readonly router: PacketRouter;
   readonly sessions: SessionRegistry;
+  readonly ender: StepEnder;
   readonly #credits: ProducerCredits;
   readonly #stepsWithInbox: PlannedStep[];
   readonly #inboxTrimmer = new InboxTrimmer();
@@ -40,6 +45,7 @@ export class StoryRunController {
     this.#credits = new ProducerCredits(run);
     this.router = new PacketRouter(run, this.#credits);
     this.sessions = new SessionRegistry(run, this.#credits, this.router);
+    this.ender = new StepEnder(run, this.#credits, this.router);
     this.#stepsWithInbox = [...run.plan.steps.values()].filter(({ inbox }) => inbox);
   }
 
@@ -52,7 +58,15 @@ export class StoryRunController {
 
   /** Keeps the run going. True once it has ended and been cleaned up; false if `signal` aborted first. */
   async serve(signal: AbortSignal): Promise<boolean> {
-    await together(signal, [(running) => this.#doChoresUntilEnded(running), ...this.#builtIns()]);
+    const { run } = this;
+    if (run.record.pendingEvents.length > 0) await run.serially(() => announceHooks(run, this.router));
+    const tasks = [
+      (running: AbortSignal): Promise<void> => this.#doChoresUntilEnded(running),
+      ...this.#builtIns(),
+    ];
+    const { parent } = run.record;
+    if (parent) tasks.push((running) => this.#endWith(parent, running));
+    await together(signal, tasks);
     if (signal.aborted) return false;
     await this.#cleanUp();
     return true;
@@ -67,6 +81,13 @@ export class StoryRunController {
       });
       run.nudgeAll();
     });
+  }
+
+  /** Finishes this run when its parent succeeds, and cancels it when the parent ends in any other way. */
+  async #endWith(parent: ParentRun, signal: AbortSignal): Promise<void> {
+    const { succeeded } = await untilParentEnds(this.run.context.broker, parent, signal);
+    await (succeeded ? this.ender.finish() : this.cancel());
+    await untilAborted(signal);
   }
 
   #builtIns(): Task[] {
@@ -96,7 +117,11 @@ export class StoryRunController {
 
   /** Does the chores that are due, and returns when the next one is. */
   async #doChores(now: number): Promise<number> {
-    const deadlines = [await this.sessions.sweep(now), this.router.expireJoins(now)];
+    const deadlines = [
+      await this.sessions.sweep(now),
+      await this.ender.sweep(now),
+      this.router.expireJoins(now),
+    ];
     for (const step of this.#stepsWithInbox) {
       const { checkpointIntervalMs } = step.settings.delivery.replay;
       deadlines.push(await this.#inboxTrimmer.sweep(this.run.inboxOf(step), checkpointIntervalMs, now));
@@ -113,6 +138,7 @@ export class StoryRunController {
     const facts = {
       now,
       loadedAt: run.loadedAt,
+      allEnded: haveAllEnded(run),
       mustDeliver: this.#stepsWithInbox.some((step) => this.#mustDeliverTo(step)),
       // It must be drained at two checks in a row, because a packet on its way between two steps is in neither's
       // inbox.

@@ -5,6 +5,7 @@ import { suggest } from "@weir/documents";
 import { SessionState } from "@weir/proto/weir/v1/story_run";
 import {
   type SessionRecord,
+  type StepEnd,
   type StoryRunRecord,
   StoryRunRecordSchema,
 } from "@weir/proto/weir/v1/story_run_record";
@@ -17,7 +18,7 @@ import { InboxLog } from "../inbox/inbox-log.ts";
 import { BUILT_IN_POLICY, policyOf } from "../inbox/inbox-policy.ts";
 import { PacketCounts } from "../observe/packet-counts.ts";
 import { reportUnreadable } from "../observe/report-unreadable.ts";
-import { sessionOf } from "../routing/readiness-hooks.ts";
+import { endOf, sessionOf } from "../routing/readiness-hooks.ts";
 import { mediumOf, type PlannedStep, planRun, type RoutingPlan } from "../routing/routing-plan.ts";
 import { ChoreTimer } from "./chore-timer.ts";
 
@@ -176,6 +177,11 @@ export class StoryRunState {
 
   session({ id }: PlannedStep): SessionRecord | undefined {
     return sessionOf(this.record, id);
+  }
+
+  /** Undefined while the step may still send. */
+  endOf({ id }: PlannedStep): StepEnd | undefined {
+    return endOf(this.record, id);
   }
 
   isConnected(step: PlannedStep): boolean {

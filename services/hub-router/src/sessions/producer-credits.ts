@@ -63,7 +63,7 @@ export class ProducerCredits {
   }
 
   #targetsOf(sender: PlannedStep): PlannedStep[] {
-    return sender.reach.filter(({ inbox }) => inbox);
+    return [...sender.reach, ...sender.repliesTo].filter(({ inbox }) => inbox);
   }
 
   #isReading(step: PlannedStep): boolean {

@@ -12,13 +12,14 @@ import {
   type SyncSessionRequest,
 } from "@weir/proto/weir/v1/session";
 import { SessionState, StoryRunPhase } from "@weir/proto/weir/v1/story_run";
-import { SessionRecordSchema } from "@weir/proto/weir/v1/story_run_record";
+import { PendingEventSchema, SessionRecordSchema } from "@weir/proto/weir/v1/story_run_record";
 import { createConsumer, readAcks, retireConsumer } from "../inbox/session-consumer.ts";
 import type { PacketRouter } from "../routing/packet-router.ts";
 import { hooksDue, isHeld } from "../routing/readiness-hooks.ts";
 import type { PlannedStep } from "../routing/routing-plan.ts";
 import { announceHooks } from "../run/announce-hooks.ts";
 import { phaseName } from "../run/status/describe-run.ts";
+import { isInputEnded, stageOf } from "../run/step-ends.ts";
 import type { StoryRunState } from "../run/story-run-state.ts";
 import { deliveryTermsOf } from "./delivery-terms.ts";
 import type { ProducerCredits } from "./producer-credits.ts";
@@ -219,7 +220,11 @@ export class SessionRegistry {
       await this.#retire(step);
       await run.update((record) => {
         record.sessions[step.id] = { ...current, state, consumer: "", time: timestampNow() };
+        if (state !== SessionState.LOST) return;
+        const lost = { type: "steprun.lost", step: step.id, occurrence: id, time: timestampNow() };
+        record.pendingEvents.push(create(PendingEventSchema, lost));
       });
+      await announceHooks(run, this.#router);
     });
   }
 
@@ -237,7 +242,7 @@ export class SessionRegistry {
   }
 
   #status(step: PlannedStep, id: string): SessionStatus {
-    const { acked, dropped } = this.#run.inboxOf(step).cursor;
+    const { acked, dropped, ordinal } = this.#run.inboxOf(step).cursor;
     const draining = this.#handovers.isDraining(step, id, Date.now());
     const held = draining || isHeld(step, this.#run.record);
     return create(SessionStatusSchema, {
@@ -246,6 +251,8 @@ export class SessionRegistry {
       held,
       draining,
       paused: this.#credits.isPaused(step),
+      stage: stageOf(this.#run, step),
+      inputEnd: isInputEnded(this.#run, step) ? ordinal : undefined,
     });
   }
 }

@@ -1,5 +1,17 @@
-import { ChunkAssembler, ChunkError, isHeartbeat, type StepAddress, sessionHeaders } from "@weir/packet";
-import { type DataRequest, TransportConnectorService } from "@weir/proto/transport/v1/connector";
+import {
+  ChunkAssembler,
+  ChunkError,
+  endActions,
+  isHeartbeat,
+  metadataKeys,
+  type StepAddress,
+  sessionHeaders,
+} from "@weir/packet";
+import {
+  type ControlResponse,
+  type DataRequest,
+  TransportConnectorService,
+} from "@weir/proto/transport/v1/connector";
 import { ControlAction } from "@weir/proto/transport/v1/control";
 import { every, TaskGroup } from "@weir/tasks";
 import type { Connection } from "../../connection.ts";
@@ -28,6 +40,8 @@ export class EngramConnection {
   readonly #storedBefore: number;
   readonly #replies: ControlMessage[] = [];
   #heartbeatDue = false;
+  /** The last of `endActions` that this connection has sent. */
+  #endSent: string | undefined;
   /** Counts the gateway's messages, so that a watchdog can tell when none is arriving. */
   #received = 0;
   #writes = 0;
@@ -94,7 +108,10 @@ export class EngramConnection {
     try {
       for await (const packet of client.data(this.#packets(signal), { headers: this.#headers, signal })) {
         this.#received++;
-        if (isHeartbeat(packet)) continue;
+        if (isHeartbeat(packet)) {
+          if (packet.metadata[metadataKeys.inputEnded]) this.#state.onInputEnded();
+          continue;
+        }
         // All chunks of a message have the same sequence, so the second would look like a redelivery of the
         // first. They are joined before `receive` checks the sequence.
         const whole = packet.envelope?.chunkCount ? chunks.add(packet, performance.now()) : packet;
@@ -117,6 +134,7 @@ export class EngramConnection {
     for await (const response of client.control(this.#requests(signal), { headers: this.#headers, signal })) {
       this.#received++;
       if (response.flow) state.resendBuffer.markStored(this.#storedBefore + Number(response.flow.ack));
+      this.#readEnd(response);
       const directive = directiveOf(response);
       if (!directive) continue;
       this.handshake.take(directive);
@@ -126,6 +144,21 @@ export class EngramConnection {
     if (this.#controlState === "open") throw closedEarly();
     this.#controlState = "closed";
     state.changed.notify();
+  }
+
+  #readEnd({ customAction, metadata }: ControlResponse): void {
+    const state = this.#state;
+    if (customAction === endActions.outputEnded) state.onOutputEnded();
+    else if (customAction === endActions.stepEnded) state.onStepEnded();
+    else if (metadata.received === endActions.endOutput && metadata.handled === "false")
+      state.onEndUnsupported();
+  }
+
+  /** The end to ask for, once all that was sent before it is stored. */
+  #endDue(): string | undefined {
+    const { output, endingStep, resendBuffer } = this.#state;
+    const action = endingStep ? endActions.endStep : output === "ending" ? endActions.endOutput : undefined;
+    return action !== this.#endSent && resendBuffer.stored === resendBuffer.sent ? action : undefined;
   }
 
   /** Data closes after Control, because the gateway takes no receipt once the step has left. */
@@ -149,6 +182,7 @@ export class EngramConnection {
     const state = this.#state;
     const { commands, receipts, resendBuffer } = state;
     const hasUnsent = (): boolean =>
+      this.#endDue() !== undefined ||
       this.#heartbeatDue ||
       commands.hasUnsent ||
       this.#replies.length > 0 ||
@@ -163,6 +197,9 @@ export class EngramConnection {
         yield heartbeat();
       } else if (receipts.hasUnsent(resendBuffer.stored)) {
         yield { action: ControlAction.ACK, flow: receipts.takeAcks(resendBuffer.stored) };
+      } else if (this.#endDue()) {
+        this.#endSent = this.#endDue();
+        yield { customAction: this.#endSent };
       } else {
         this.#controlState = "closing";
         return;

@@ -1,4 +1,5 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
+import { endActions } from "@weir/packet";
 import type { ControlRequestSchema, ControlResponse } from "@weir/proto/transport/v1/connector";
 import { ControlAction, FlowControlSignal } from "@weir/proto/transport/v1/control";
 import type { ControlCommand, Directive } from "./directive.ts";
@@ -58,6 +59,7 @@ export function isSignOfLife(type: string): boolean {
 function builtInReason(type: string): string | undefined {
   if (type === "connector.ready") return "startup";
   if (type === "connector.capabilities") return "capabilities";
+  if (type === endActions.outputEnded || type === endActions.stepEnded) return "end";
   if (type.startsWith("handoff.")) return "handoff";
   return isSignOfLife(type) ? "noop" : undefined;
 }

@@ -70,10 +70,20 @@ export interface InboundMessage extends Message {
 }
 
 export interface EngramOutput {
-  /** Queues a message, and waits while the queue is full. Throws `canceled` once the run has ended. */
+  /** Queues a message, and waits while the queue is full. Throws `canceled` once the run has ended or was finished. */
   send(message: Message): Promise<void>;
   /** Waits until everything sent so far is stored. */
   flush(): Promise<void>;
+  /**
+   * Says that the step will send no more, and resolves once that and all it sent are stored. The input of the steps
+   * that it feeds then ends, and its own goes on. It cannot be undone, and calling it again is harmless.
+   *
+   * ```ts
+   * for await (const frame of microphone) await output.send({ audio: frame });
+   * await output.end();
+   * ```
+   */
+  end(): Promise<void>;
 }
 
 export interface EngramContext {

@@ -1,4 +1,5 @@
 import type { Packet } from "@weir/packet";
+import { StepStage } from "@weir/proto/weir/v1/session";
 import { Notifier } from "@weir/tasks";
 import type { LinkState, StepSession } from "../session/step-session.ts";
 import { type Direction, ObservedCapabilities } from "./observed-capabilities.ts";
@@ -16,6 +17,9 @@ export class DataControlPair {
   /** Undefined before the session has opened. */
   link: LinkState | undefined;
   paused = false;
+  /** How far the step has ended: as the client has asked, and as the hub has stored it. */
+  wantedStage: StepStage = StepStage.UNSPECIFIED;
+  stage: StepStage = StepStage.UNSPECIFIED;
   readonly capabilities: ObservedCapabilities = new ObservedCapabilities();
   /** Why the Data call failed. Control ends with it too, for a client that is not reading Data. */
   failure: unknown;
@@ -25,7 +29,7 @@ export class DataControlPair {
   /** Records an update from `session`, unless a newer session has taken its place. */
   report(
     session: StepSession,
-    update: Partial<Pick<DataControlPair, "stored" | "link" | "paused" | "session">>,
+    update: Partial<Pick<DataControlPair, "stored" | "link" | "paused" | "stage" | "session">>,
   ): void {
     if (session !== this.session) return;
     Object.assign(this, update);
@@ -39,6 +43,11 @@ export class DataControlPair {
 
   setOpen(open: Partial<DataControlPair["open"]>): void {
     Object.assign(this.open, open);
+    this.session?.changed.notify();
+  }
+
+  askFor(stage: StepStage): void {
+    if (stage > this.wantedStage) this.wantedStage = stage;
     this.session?.changed.notify();
   }
 

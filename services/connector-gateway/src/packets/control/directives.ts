@@ -1,6 +1,7 @@
-import { RECEIPT_ACTION } from "@weir/packet";
+import { endActions, RECEIPT_ACTION } from "@weir/packet";
 import type { ControlRequest } from "@weir/proto/transport/v1/connector";
 import { ControlAction } from "@weir/proto/transport/v1/control";
+import { StepStage } from "@weir/proto/weir/v1/session";
 import type { Direction } from "./observed-capabilities.ts";
 
 type OpenDirections = Partial<Record<Direction, boolean>>;
@@ -17,6 +18,11 @@ const DIRECTIONS_BY_ACTION = new Map<string, OpenDirections>([
   ["noop", {}],
 ]);
 
+const STAGES_BY_ACTION = new Map<string, StepStage>([
+  [endActions.endOutput, StepStage.ENDED],
+  [endActions.endStep, StepStage.GONE],
+]);
+
 /** What a control message asks for, apart from its `flow`. */
 export interface Directive {
   /** The metadata of the ACK that answers it, if it gets one. */
@@ -24,6 +30,7 @@ export interface Directive {
   open?: OpenDirections;
   receipt?: { partition: string; sequence: bigint };
   heartbeat?: true;
+  stage?: StepStage;
 }
 
 export function readDirective({ action, customAction, metadata }: ControlRequest): Directive {
@@ -35,6 +42,8 @@ export function readDirective({ action, customAction, metadata }: ControlRequest
   if (received === "ack" || received === "unspecified") return {};
   if (received === "heartbeat")
     return { heartbeat: true, reply: { received, handled: "true", status: "alive" } };
+  const stage = STAGES_BY_ACTION.get(received);
+  if (stage) return { stage, reply: { received, handled: "true" } };
   const open = DIRECTIONS_BY_ACTION.get(received.replace(/[-.]/, "_"));
   return open
     ? { open, reply: { received, handled: "true" } }

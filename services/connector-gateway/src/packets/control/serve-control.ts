@@ -1,12 +1,13 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { controlProblem } from "@weir/packet";
+import { controlProblem, endActions } from "@weir/packet";
 import {
   type ControlRequest,
   type ControlResponse,
   ControlResponseSchema,
 } from "@weir/proto/transport/v1/connector";
 import { ControlAction, FlowControlSignal } from "@weir/proto/transport/v1/control";
+import { StepStage } from "@weir/proto/weir/v1/session";
 import { abortable, every, together, untilAborted, within } from "@weir/tasks";
 import type { PacketContext } from "../packet-context.ts";
 import { type Responses, shuttingDown } from "../respond.ts";
@@ -51,10 +52,12 @@ async function sendUpdates(call: ControlCall, signal: AbortSignal): Promise<void
   const flow = new ProducerFlow();
   let link: LinkState | undefined;
   let formats: Record<string, string> | undefined;
+  let stage = StepStage.UNSPECIFIED;
   const hasUpdate = (): boolean =>
     flow.differs(pair) ||
     pair.link !== link ||
     pair.capabilities.latest !== formats ||
+    pair.stage > stage ||
     pair.failure !== undefined;
   while (await pair.changed.until(hasUpdate, signal)) {
     if (pair.link !== link) {
@@ -65,6 +68,10 @@ async function sendUpdates(call: ControlCall, signal: AbortSignal): Promise<void
       await send(call, { action: ControlAction.CONNECTOR_CAPABILITIES, metadata: formats }, signal);
     } else if (flow.differs(pair)) {
       await send(call, { action: ControlAction.ACK, flow: flow.tell(pair) }, signal);
+    } else if (pair.stage > stage) {
+      stage++;
+      const customAction = stage === StepStage.ENDED ? endActions.outputEnded : endActions.stepEnded;
+      await send(call, { customAction }, signal);
     } else {
       throw pair.failure;
     }
@@ -86,10 +93,11 @@ async function handleRequests(call: ControlCall, signal: AbortSignal): Promise<v
   for await (const request of abortable(call.requests, signal)) {
     const problem = controlProblem(request);
     if (problem) throw new ConnectError(`a control message is refused: ${problem}`, Code.InvalidArgument);
-    const { receipt, heartbeat, open, reply } = readDirective(request);
+    const { receipt, heartbeat, open, stage, reply } = readDirective(request);
     const { flow } = request;
     if (receipt) pair.session?.onSingleReceipt(receipt.partition, receipt.sequence);
     if (heartbeat) pair.session?.countHeartbeat();
+    if (stage) pair.askFor(stage);
     if (open) pair.setOpen(open);
     if (flow?.signal) pair.setOpen({ downstream: flow.signal !== FlowControlSignal.PAUSE });
     if (flow) pair.session?.onCumulativeReceipt(flow);

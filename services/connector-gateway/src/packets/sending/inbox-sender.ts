@@ -1,6 +1,6 @@
 import { create } from "@bufbuild/protobuf";
 import type { StreamMessage } from "@weir/broker";
-import { type Outgoing, type Packet, scanPlain } from "@weir/packet";
+import { metadataKeys, type Outgoing, type Packet, scanPlain } from "@weir/packet";
 import { isGone, readBatches } from "@weir/packet-log";
 import type { FlowControl } from "@weir/proto/transport/v1/control";
 import type { Delivery } from "@weir/proto/weir/v1/packet_log";
@@ -43,6 +43,14 @@ export interface PacketDestination {
   deliver(packets: Packet[], signal: AbortSignal): Promise<unknown>;
 }
 
+/** A heartbeat, so that a client that knows nothing of ends passes it over. */
+const END_OF_INPUT: Packet = {
+  metadata: { [metadataKeys.heartbeat]: "true", [metadataKeys.inputEnded]: "true" },
+  payload: {},
+  frame: { case: undefined },
+  transports: [],
+};
+
 type InboxSenderState = "sending" | "held" | "draining" | "drained" | "shutdown";
 
 /**
@@ -71,6 +79,9 @@ export class InboxSender {
    * over.
    */
   #sentThrough = 0n;
+  /** The last ordinal of the last batch that is wholly on its way to the client. */
+  #handedOver = 0n;
+  #endAnnounced = false;
   #sentBytes = 0;
   #presumed = 0;
   readonly #clock = { readAt: performance.now(), time: 0 };
@@ -126,11 +137,12 @@ export class InboxSender {
   }
 
   /**
-   * Whether the hub should hear now and not at the next periodic sync: a newer session can take over, or a
-   * quarter of the buffer can be freed, for which a producer may be waiting.
+   * Whether the hub should hear now and not at the next periodic sync: a newer session can take over, the
+   * step has finished its last input, or a quarter of the buffer can be freed, for which a producer may be waiting.
    */
   get hasUrgentReport(): boolean {
     if (this.#state === "drained" && !this.#reported.drained) return true;
+    if (this.hasUnreportedAcks && this.acked === this.#status.inputEnd) return true;
     const { bufferMessages, bufferBytes } = this.#terms;
     const messages = Number(this.acked - this.#reported.acked);
     return (
@@ -181,11 +193,25 @@ export class InboxSender {
         }
         const through = batch.cursor.ordinal;
         this.#skipTo(through);
+        if (signal.aborted) return;
+        this.#handedOver = through;
         this.#consumerAcks.add({ through, deliveries: batch.deliveries.length, message });
         this.#onProgress();
       }
     } finally {
       this.#consumerAcks.reset();
+    }
+  }
+
+  /** Follows the step's last packet with the end of its input, once the hub has said which that is. */
+  async announceEnd(signal: AbortSignal): Promise<void> {
+    const isDue = (): boolean => {
+      const { inputEnd } = this.#status;
+      return !this.#endAnnounced && inputEnd !== undefined && this.#handedOver >= inputEnd;
+    };
+    while (await this.#changed.until(isDue, signal)) {
+      await this.#destination.deliver([END_OF_INPUT], signal);
+      this.#endAnnounced = !signal.aborted;
     }
   }
 

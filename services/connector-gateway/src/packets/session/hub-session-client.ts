@@ -7,6 +7,7 @@ import {
   type SessionName,
   SessionService,
   type SessionStatus,
+  type StepStage,
 } from "@weir/proto/weir/v1/session";
 import { type Notifier, pause } from "@weir/tasks";
 import type { CreditedWriter } from "../receiving/credited-writer.ts";
@@ -67,10 +68,14 @@ export class HubSessionClient {
     }
   }
 
-  /** Reports receipts and fetches credit whenever there is cause, until `signal` aborts or the hub refuses. */
+  /**
+   * Reports receipts and the end of the output, and fetches credit, whenever there is cause. It lasts until `signal`
+   * aborts or the hub refuses.
+   */
   async keepInSync(
     writer: CreditedWriter,
     sender: InboxSender,
+    stageDue: () => StepStage | undefined,
     changed: Notifier,
     signal: AbortSignal,
   ): Promise<void> {
@@ -82,16 +87,20 @@ export class HubSessionClient {
       },
       onError: (error) => this.#broker.log.warn({ cause: error.message }, "cannot hear the hub's nudges"),
     });
-    const urgent = (): boolean => nudged || writer.wantsCredit || sender.hasUrgentReport;
+    const urgent = (): boolean =>
+      nudged || writer.wantsCredit || sender.hasUrgentReport || stageDue() !== undefined;
     try {
       while (!signal.aborted) {
         nudged = false;
         const asked = writer.request();
-        const status = await this.#sync(sender.report(), asked.position, asked.wantedBytes, signal);
+        const report = { ...sender.report(), stage: stageDue() };
+        const status = await this.#sync(report, asked.position, asked.wantedBytes, signal);
         if (!status) continue;
         this.#throwIfEnded(status);
         writer.grant(asked, status);
         this.#onStatus(status);
+        // A hub of an older version ignores the request, and must not be asked in a tight loop.
+        if (report.stage && status.stage < report.stage) await pause(WAIT_MS, signal);
         const blocked = asked.wantedBytes > 0 && status.creditMessages === 0;
         if (
           (await changed.until(urgent, signal, blocked ? BLOCKED_SYNC_MS : spread(BUSY_SYNC_MS))) ||
@@ -130,7 +139,7 @@ export class HubSessionClient {
 
   /** Undefined while the hub is away. The session carries on with the inbox and the credit it has. */
   async #sync(
-    report: { acked: bigint; drained: boolean },
+    report: { acked: bigint; drained: boolean; stage?: StepStage },
     position: number,
     wantedBytes: number,
     signal: AbortSignal,

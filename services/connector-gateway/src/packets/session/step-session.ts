@@ -9,6 +9,7 @@ import {
   type OpenSessionResponse,
   SessionNameSchema,
   type SessionStatus,
+  StepStage,
 } from "@weir/proto/weir/v1/session";
 import { messageOf, Notifier, pause, together, untilAborted, within } from "@weir/tasks";
 import type { CreditedWriter } from "../receiving/credited-writer.ts";
@@ -42,8 +43,10 @@ export type LinkState = "hub_connected" | "hub_disconnected" | "superseded" | "s
 export interface SessionClient extends PacketDestination, PacketSource {
   /** The hub has accepted the session. */
   onOpen?(terms: DeliveryTerms): void;
+  /** How far it has asked for its step to end. */
+  wantedStage?(): StepStage;
   /** `paused`: a buffer that it feeds is filling up. */
-  onState(state: { link: LinkState; paused: boolean }): void;
+  onState(state: { link: LinkState; paused: boolean; stage: StepStage }): void;
 }
 
 /**
@@ -65,6 +68,7 @@ export class StepSession {
   #receiver: PacketReceiver | undefined;
   #sender: InboxSender | undefined;
   #paused = false;
+  #stage: StepStage = StepStage.UNSPECIFIED;
 
   constructor(context: SessionContext, identity: StepIdentity, client: SessionClient) {
     this.#context = context;
@@ -155,11 +159,16 @@ export class StepSession {
   #onStatus(status: SessionStatus): void {
     this.#sender?.setStatus(status);
     this.#paused = status.paused;
+    this.#stage = status.stage;
     this.#reportState(status.draining ? "superseded" : "hub_connected");
   }
 
   #reportState(link: LinkState): void {
-    this.#client.onState({ link: this.#context.draining.aborted ? "shutdown" : link, paused: this.#paused });
+    this.#client.onState({
+      link: this.#context.draining.aborted ? "shutdown" : link,
+      paused: this.#paused,
+      stage: this.#stage,
+    });
   }
 
   /** Syncs with the hub and sends the inbox, and reopens the session after any failure that is not final. */
@@ -170,6 +179,10 @@ export class StepSession {
     signal: AbortSignal,
   ): Promise<void> {
     const { broker, log } = this.#context;
+    const stageDue = (): StepStage | undefined => {
+      const wanted = this.#client.wantedStage?.() ?? StepStage.UNSPECIFIED;
+      return wanted > this.#stage && writer.allStored ? wanted : undefined;
+    };
     let unused: OpenSessionResponse | undefined = first;
     const serve = async (up: AbortSignal): Promise<void> => {
       const { generation } = this.#identity;
@@ -179,9 +192,10 @@ export class StepSession {
       if (status) this.#onStatus(status);
       writer.forgetPosition();
       await together(up, [
-        (linked) => this.#hub.keepInSync(writer, sender, this.changed, linked),
+        (linked) => this.#hub.keepInSync(writer, sender, stageDue, this.changed, linked),
         (linked) => sender.run(pull(broker, inboxStream, consumer, linked), linked),
         (linked) => sender.resendOverdue(linked),
+        (linked) => sender.announceEnd(linked),
       ]);
     };
     while (!signal.aborted) {

@@ -24,13 +24,15 @@ import { planOf } from "../story-run-state.ts";
 /** Kept free in a new record, for the sessions and hooks of a hundred steps. */
 const ROOM_TO_GROW = 64 * 1024;
 
+const STARTED = "storyrun.started";
+
 /** A run's name goes into headers and into `<namespace>/<run>/<step>`, so it keeps to what is safe there. */
 const RUN_NAME = /^[A-Za-z0-9][\w.:@+=-]{0,252}$/;
 
 /** Checks a request to start a run, and makes its record, with a copy of the definitions as they are now. */
 export async function newRecord(
   broker: Broker,
-  { name: runName, story: storyName, inputsJson }: StartStoryRunRequest,
+  { name: runName, story: storyName, inputsJson, parent }: StartStoryRunRequest,
   signal: AbortSignal,
 ): Promise<{ record: StoryRunRecord; plan: RoutingPlan }> {
   const { namespace = "", name = "" } = runName ?? {};
@@ -48,6 +50,7 @@ export async function newRecord(
   const transports = await Promise.all(
     references.map((each) => open(definitions, { kind: "Transport", name: each })),
   );
+  const startTime = timestampNow();
   const record = create(StoryRunRecordSchema, {
     uid: nuid.next(),
     name: { namespace, name },
@@ -56,7 +59,12 @@ export async function newRecord(
     transportsJson: transports.filter(Boolean).map((source) => JSON.stringify(source)),
     inputsJson: JSON.stringify(inputs),
     phase: StoryRunPhase.PENDING,
-    startTime: timestampNow(),
+    startTime,
+    parent,
+    // It costs each run a write, so it is raised only for a Story that has a hook for it.
+    pendingEvents: story.hooks.some(({ on }) => on.includes(STARTED))
+      ? [{ type: STARTED, time: startTime }]
+      : [],
   });
   const bytes = toBinary(StoryRunRecordSchema, record).length;
   const most = broker.maxBodyBytes - ROOM_TO_GROW;

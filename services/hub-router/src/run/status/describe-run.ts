@@ -77,7 +77,7 @@ function factsOf(run: StoryRunState, step: PlannedStep, state: StepRun): StepFac
     ...state,
     needs: step.step.needs,
     condition: step.step.if,
-    producers: [...run.plan.steps.values()].filter(({ reach }) => reach.includes(step)).map(({ id }) => id),
+    producers: step.producers.map(({ id }) => id),
     holdsProducers: Boolean(full) && inbox?.policy.whenFull === "slow_producer",
     oldestMs: oldest ? Date.now() - oldest.time : 0,
   };
@@ -91,6 +91,8 @@ function describeStep(run: StoryRunState, step: PlannedStep): StepRun {
     type: step.step.type,
     session: run.session(step)?.state,
     sources: step.sources.map(({ id }) => id),
+    repliesFrom: step.step.type === "engram" ? step.step.repliesFrom : [],
+    ended: run.endOf(step) !== undefined,
     held: isHeld(step, run.record),
     bufferedMessages: BigInt(unacked?.messages ?? 0),
     bufferedBytes: BigInt(unacked?.bytes ?? 0),

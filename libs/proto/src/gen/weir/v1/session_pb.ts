@@ -2,8 +2,8 @@
 // @generated from file weir/v1/session.proto (package weir.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { StoryRunName } from "./story_run_pb.ts";
 import { file_weir_v1_story_run } from "./story_run_pb.ts";
 import type { Message } from "@bufbuild/protobuf";
@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/session.proto.
  */
 export const file_weir_v1_session: GenFile = /*@__PURE__*/
-  fileDesc("ChV3ZWlyL3YxL3Nlc3Npb24ucHJvdG8SB3dlaXIudjEiSwoLU2Vzc2lvbk5hbWUSIgoDcnVuGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDAoEc3RlcBgCIAEoCRIKCgJpZBgDIAEoCSJuChJPcGVuU2Vzc2lvblJlcXVlc3QSJQoHc2Vzc2lvbhgBIAEoCzIULndlaXIudjEuU2Vzc2lvbk5hbWUSEgoKZ2VuZXJhdGlvbhgCIAEoBRIOCgZyZXN1bWUYAyABKAgSDQoFYWNrZWQYBCABKAQixAEKE09wZW5TZXNzaW9uUmVzcG9uc2USDwoHcnVuX3VpZBgBIAEoCRIXCg9pbmdyZXNzX29uX2Rpc2sYAiABKAgSFAoMaW5ib3hfc3RyZWFtGAMgASgJEhAKCGNvbnN1bWVyGAQgASgJEiUKBXRlcm1zGAUgASgLMhYud2Vpci52MS5EZWxpdmVyeVRlcm1zEiYKBnN0YXR1cxgGIAEoCzIWLndlaXIudjEuU2Vzc2lvblN0YXR1cxIMCgR3YWl0GAcgASgIIpwCCg1EZWxpdmVyeVRlcm1zEhEKCXNlcXVlbmNlZBgBIAEoCBIVCg1wZXJfcGFydGl0aW9uGAIgASgIEhUKDWF0X2xlYXN0X29uY2UYAyABKAgSFwoPd2luZG93X21lc3NhZ2VzGAQgASgNEhQKDHdpbmRvd19ieXRlcxgFIAEoDRIUCgxhY2tfbWVzc2FnZXMYBiABKA0SEQoJYWNrX2J5dGVzGAcgASgNEhQKDGFja19kZWxheV9tcxgIIAEoDRIXCg9idWZmZXJfbWVzc2FnZXMYCSABKA0SFAoMYnVmZmVyX2J5dGVzGAogASgNEhcKD2NyZWRpdF9tZXNzYWdlcxgLIAEoDRIUCgxjcmVkaXRfYnl0ZXMYDCABKA0inQEKDVNlc3Npb25TdGF0dXMSDQoFYWNrZWQYASABKAQSDwoHZHJvcHBlZBgCIAMoBBIMCgRoZWxkGAMgASgIEhcKD2NyZWRpdF9tZXNzYWdlcxgEIAEoDRIUCgxjcmVkaXRfYnl0ZXMYBSABKA0SDgoGcGF1c2VkGAYgASgIEhAKCGRyYWluaW5nGAcgASgIEg0KBWVuZGVkGAggASgJIoMBChJTeW5jU2Vzc2lvblJlcXVlc3QSJQoHc2Vzc2lvbhgBIAEoCzIULndlaXIudjEuU2Vzc2lvbk5hbWUSDQoFYWNrZWQYAiABKAQSEAoIcG9zaXRpb24YAyABKAQSFAoMd2FudGVkX2J5dGVzGAQgASgNEg8KB2RyYWluZWQYBSABKAgiPQoTU3luY1Nlc3Npb25SZXNwb25zZRImCgZzdGF0dXMYASABKAsyFi53ZWlyLnYxLlNlc3Npb25TdGF0dXMiWgoTQ2xvc2VTZXNzaW9uUmVxdWVzdBIlCgdzZXNzaW9uGAEgASgLMhQud2Vpci52MS5TZXNzaW9uTmFtZRINCgVhY2tlZBgCIAEoBBINCgVjbGVhbhgDIAEoCCIWChRDbG9zZVNlc3Npb25SZXNwb25zZSKJAQoTSW5qZWN0UGFja2V0UmVxdWVzdBIiCgNydW4YASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRIMCgRzdGVwGAIgASgJEg4KBnN0cmVhbRgDIAEoCRIQCghwcm9kdWNlchgEIAEoCRIOCgZudW1iZXIYBSABKAQSDgoGcGFja2V0GAYgASgMIhYKFEluamVjdFBhY2tldFJlc3BvbnNlMvEBCg5TZXNzaW9uU2VydmljZRJICgtPcGVuU2Vzc2lvbhIbLndlaXIudjEuT3BlblNlc3Npb25SZXF1ZXN0Ghwud2Vpci52MS5PcGVuU2Vzc2lvblJlc3BvbnNlEkgKC1N5bmNTZXNzaW9uEhsud2Vpci52MS5TeW5jU2Vzc2lvblJlcXVlc3QaHC53ZWlyLnYxLlN5bmNTZXNzaW9uUmVzcG9uc2USSwoMQ2xvc2VTZXNzaW9uEhwud2Vpci52MS5DbG9zZVNlc3Npb25SZXF1ZXN0Gh0ud2Vpci52MS5DbG9zZVNlc3Npb25SZXNwb25zZTJfChBJbmplY3Rpb25TZXJ2aWNlEksKDEluamVjdFBhY2tldBIcLndlaXIudjEuSW5qZWN0UGFja2V0UmVxdWVzdBodLndlaXIudjEuSW5qZWN0UGFja2V0UmVzcG9uc2ViBnByb3RvMw", [file_weir_v1_story_run]);
+  fileDesc("ChV3ZWlyL3YxL3Nlc3Npb24ucHJvdG8SB3dlaXIudjEiSwoLU2Vzc2lvbk5hbWUSIgoDcnVuGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDAoEc3RlcBgCIAEoCRIKCgJpZBgDIAEoCSJuChJPcGVuU2Vzc2lvblJlcXVlc3QSJQoHc2Vzc2lvbhgBIAEoCzIULndlaXIudjEuU2Vzc2lvbk5hbWUSEgoKZ2VuZXJhdGlvbhgCIAEoBRIOCgZyZXN1bWUYAyABKAgSDQoFYWNrZWQYBCABKAQixAEKE09wZW5TZXNzaW9uUmVzcG9uc2USDwoHcnVuX3VpZBgBIAEoCRIXCg9pbmdyZXNzX29uX2Rpc2sYAiABKAgSFAoMaW5ib3hfc3RyZWFtGAMgASgJEhAKCGNvbnN1bWVyGAQgASgJEiUKBXRlcm1zGAUgASgLMhYud2Vpci52MS5EZWxpdmVyeVRlcm1zEiYKBnN0YXR1cxgGIAEoCzIWLndlaXIudjEuU2Vzc2lvblN0YXR1cxIMCgR3YWl0GAcgASgIIpwCCg1EZWxpdmVyeVRlcm1zEhEKCXNlcXVlbmNlZBgBIAEoCBIVCg1wZXJfcGFydGl0aW9uGAIgASgIEhUKDWF0X2xlYXN0X29uY2UYAyABKAgSFwoPd2luZG93X21lc3NhZ2VzGAQgASgNEhQKDHdpbmRvd19ieXRlcxgFIAEoDRIUCgxhY2tfbWVzc2FnZXMYBiABKA0SEQoJYWNrX2J5dGVzGAcgASgNEhQKDGFja19kZWxheV9tcxgIIAEoDRIXCg9idWZmZXJfbWVzc2FnZXMYCSABKA0SFAoMYnVmZmVyX2J5dGVzGAogASgNEhcKD2NyZWRpdF9tZXNzYWdlcxgLIAEoDRIUCgxjcmVkaXRfYnl0ZXMYDCABKA0i5gEKDVNlc3Npb25TdGF0dXMSDQoFYWNrZWQYASABKAQSDwoHZHJvcHBlZBgCIAMoBBIMCgRoZWxkGAMgASgIEhcKD2NyZWRpdF9tZXNzYWdlcxgEIAEoDRIUCgxjcmVkaXRfYnl0ZXMYBSABKA0SDgoGcGF1c2VkGAYgASgIEhAKCGRyYWluaW5nGAcgASgIEg0KBWVuZGVkGAggASgJEiEKBXN0YWdlGAkgASgOMhIud2Vpci52MS5TdGVwU3RhZ2USFgoJaW5wdXRfZW5kGAogASgESACIAQFCDAoKX2lucHV0X2VuZCKmAQoSU3luY1Nlc3Npb25SZXF1ZXN0EiUKB3Nlc3Npb24YASABKAsyFC53ZWlyLnYxLlNlc3Npb25OYW1lEg0KBWFja2VkGAIgASgEEhAKCHBvc2l0aW9uGAMgASgEEhQKDHdhbnRlZF9ieXRlcxgEIAEoDRIPCgdkcmFpbmVkGAUgASgIEiEKBXN0YWdlGAYgASgOMhIud2Vpci52MS5TdGVwU3RhZ2UiPQoTU3luY1Nlc3Npb25SZXNwb25zZRImCgZzdGF0dXMYASABKAsyFi53ZWlyLnYxLlNlc3Npb25TdGF0dXMiWgoTQ2xvc2VTZXNzaW9uUmVxdWVzdBIlCgdzZXNzaW9uGAEgASgLMhQud2Vpci52MS5TZXNzaW9uTmFtZRINCgVhY2tlZBgCIAEoBBINCgVjbGVhbhgDIAEoCCIWChRDbG9zZVNlc3Npb25SZXNwb25zZSKJAQoTSW5qZWN0UGFja2V0UmVxdWVzdBIiCgNydW4YASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRIMCgRzdGVwGAIgASgJEg4KBnN0cmVhbRgDIAEoCRIQCghwcm9kdWNlchgEIAEoCRIOCgZudW1iZXIYBSABKAQSDgoGcGFja2V0GAYgASgMIhYKFEluamVjdFBhY2tldFJlc3BvbnNlKlIKCVN0ZXBTdGFnZRIaChZTVEVQX1NUQUdFX1VOU1BFQ0lGSUVEEAASFAoQU1RFUF9TVEFHRV9FTkRFRBABEhMKD1NURVBfU1RBR0VfR09ORRACMvEBCg5TZXNzaW9uU2VydmljZRJICgtPcGVuU2Vzc2lvbhIbLndlaXIudjEuT3BlblNlc3Npb25SZXF1ZXN0Ghwud2Vpci52MS5PcGVuU2Vzc2lvblJlc3BvbnNlEkgKC1N5bmNTZXNzaW9uEhsud2Vpci52MS5TeW5jU2Vzc2lvblJlcXVlc3QaHC53ZWlyLnYxLlN5bmNTZXNzaW9uUmVzcG9uc2USSwoMQ2xvc2VTZXNzaW9uEhwud2Vpci52MS5DbG9zZVNlc3Npb25SZXF1ZXN0Gh0ud2Vpci52MS5DbG9zZVNlc3Npb25SZXNwb25zZTJfChBJbmplY3Rpb25TZXJ2aWNlEksKDEluamVjdFBhY2tldBIcLndlaXIudjEuSW5qZWN0UGFja2V0UmVxdWVzdBodLndlaXIudjEuSW5qZWN0UGFja2V0UmVzcG9uc2ViBnByb3RvMw", [file_weir_v1_story_run]);
 
 /**
  * @generated from message weir.v1.SessionName
@@ -267,6 +267,20 @@ export type SessionStatus = Message<"weir.v1.SessionStatus"> & {
    * @generated from field: string ended = 8;
    */
   ended: string;
+
+  /**
+   * At the step's own word, or from outside.
+   *
+   * @generated from field: weir.v1.StepStage stage = 9;
+   */
+  stage: StepStage;
+
+  /**
+   * Set once the step's inbox gets nothing more: its last ordinal.
+   *
+   * @generated from field: optional uint64 input_end = 10;
+   */
+  inputEnd?: bigint | undefined;
 };
 
 /**
@@ -312,6 +326,13 @@ export type SyncSessionRequest = Message<"weir.v1.SyncSessionRequest"> & {
    * @generated from field: bool drained = 5;
    */
   drained: boolean;
+
+  /**
+   * The stage that the step asks to be in. All that it sent is stored.
+   *
+   * @generated from field: weir.v1.StepStage stage = 6;
+   */
+  stage: StepStage;
 };
 
 /**
@@ -438,6 +459,40 @@ export type InjectPacketResponse = Message<"weir.v1.InjectPacketResponse"> & {
  */
 export const InjectPacketResponseSchema: GenMessage<InjectPacketResponse> = /*@__PURE__*/
   messageDesc(file_weir_v1_session, 10);
+
+/**
+ * A step only moves forwards through these.
+ *
+ * @generated from enum weir.v1.StepStage
+ */
+export enum StepStage {
+  /**
+   * It may send.
+   *
+   * @generated from enum value: STEP_STAGE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * It sends no more.
+   *
+   * @generated from enum value: STEP_STAGE_ENDED = 1;
+   */
+  ENDED = 1,
+
+  /**
+   * It takes no more packets either.
+   *
+   * @generated from enum value: STEP_STAGE_GONE = 2;
+   */
+  GONE = 2,
+}
+
+/**
+ * Describes the enum weir.v1.StepStage.
+ */
+export const StepStageSchema: GenEnum<StepStage> = /*@__PURE__*/
+  enumDesc(file_weir_v1_session, 0);
 
 /**
  * Between services: a gateway tells the hub about a connected step. Every call is safe to repeat.

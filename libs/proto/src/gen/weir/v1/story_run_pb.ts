@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/story_run.proto.
  */
 export const file_weir_v1_story_run: GenFile = /*@__PURE__*/
-  fileDesc("Chd3ZWlyL3YxL3N0b3J5X3J1bi5wcm90bxIHd2Vpci52MSIvCgxTdG9yeVJ1bk5hbWUSEQoJbmFtZXNwYWNlGAEgASgJEgwKBG5hbWUYAiABKAki6gIKCFN0b3J5UnVuEiMKBG5hbWUYASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRINCgVzdG9yeRgCIAEoCRIlCgVwaGFzZRgDIAEoDjIWLndlaXIudjEuU3RvcnlSdW5QaGFzZRIuCgpzdGFydF90aW1lGAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRfdGltZRgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGcmVhc29uGAYgASgJEhgKEGNhbmNlbF9yZXF1ZXN0ZWQYByABKAgSHwoFc3RlcHMYCCADKAsyEC53ZWlyLnYxLlN0ZXBSdW4SJQoFaG9va3MYCSADKAsyFi53ZWlyLnYxLlJlYWRpbmVzc0hvb2sSEwoLd2FpdGluZ19mb3IYCiADKAkSCwoDdWlkGAsgASgJEhEKCWRpYWdub3NpcxgMIAMoCSLNAgoHU3RlcFJ1bhIKCgJpZBgBIAEoCRIMCgR0eXBlGAIgASgJEiYKB3Nlc3Npb24YAyABKA4yFS53ZWlyLnYxLlNlc3Npb25TdGF0ZRIPCgdzb3VyY2VzGAQgAygJEgwKBGhlbGQYBSABKAgSGQoRYnVmZmVyZWRfbWVzc2FnZXMYBiABKAQSFgoOYnVmZmVyZWRfYnl0ZXMYByABKAQSDAoEc2VudBgIIAEoBBIsCgZyb3V0ZWQYCSADKAsyHC53ZWlyLnYxLlN0ZXBSdW4uUm91dGVkRW50cnkSEAoIZmlsdGVyZWQYCiABKAQSIQoFZHJvcHMYCyADKAsyEi53ZWlyLnYxLkRyb3BDb3VudBIOCgZzdHJlYW0YDCABKAkaLQoLUm91dGVkRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgEOgI4ASI5CglEcm9wQ291bnQSDgoGcmVhc29uGAEgASgJEg0KBWNvdW50GAIgASgEEg0KBWNhdXNlGAMgASgJIlYKDVJlYWRpbmVzc0hvb2sSDQoFZXZlbnQYASABKAkSDAoEc3RlcBgCIAEoCRIoCgR0aW1lGAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJfChRTdGFydFN0b3J5UnVuUmVxdWVzdBIjCgRuYW1lGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDQoFc3RvcnkYAiABKAkSEwoLaW5wdXRzX2pzb24YAyABKAkiNwoVU3RhcnRTdG9yeVJ1blJlc3BvbnNlEh4KA3J1bhgBIAEoCzIRLndlaXIudjEuU3RvcnlSdW4iOQoSR2V0U3RvcnlSdW5SZXF1ZXN0EiMKBG5hbWUYASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZSI1ChNHZXRTdG9yeVJ1blJlc3BvbnNlEh4KA3J1bhgBIAEoCzIRLndlaXIudjEuU3RvcnlSdW4iYAoUTGlzdFN0b3J5UnVuc1JlcXVlc3QSEQoJbmFtZXNwYWNlGAEgASgJEg4KBnNlYXJjaBgCIAEoCRIRCglwYWdlX3NpemUYAyABKA0SEgoKcGFnZV90b2tlbhgEIAEoCSJRChVMaXN0U3RvcnlSdW5zUmVzcG9uc2USHwoEcnVucxgBIAMoCzIRLndlaXIudjEuU3RvcnlSdW4SFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIjwKFUNhbmNlbFN0b3J5UnVuUmVxdWVzdBIjCgRuYW1lGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUiOAoWQ2FuY2VsU3RvcnlSdW5SZXNwb25zZRIeCgNydW4YASABKAsyES53ZWlyLnYxLlN0b3J5UnVuIkkKFFJlYWRSZWNvcmRpbmdSZXF1ZXN0EiMKBG5hbWUYASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRIMCgRzdGVwGAIgASgJIiwKFVJlYWRSZWNvcmRpbmdSZXNwb25zZRITCgtwYWNrZXRfanNvbhgBIAEoCSJfChJUYWlsUGFja2V0c1JlcXVlc3QSIwoEbmFtZRgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lEgwKBHN0ZXAYAiABKAkSFgoObWF4X3Blcl9zZWNvbmQYAyABKA0iOwoTVGFpbFBhY2tldHNSZXNwb25zZRITCgtwYWNrZXRfanNvbhgBIAEoCRIPCgdza2lwcGVkGAIgASgNIkkKFUdldFN0ZXBCaW5kaW5nUmVxdWVzdBIiCgNydW4YASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRIMCgRzdGVwGAIgASgJIoABChZHZXRTdGVwQmluZGluZ1Jlc3BvbnNlEhMKC2NvbmZpZ19qc29uGAEgASgJEhMKC2lucHV0c19qc29uGAIgASgJEhUKDXNldHRpbmdzX2pzb24YAyABKAkSFQoNdHJhbnNwb3J0X3JlZhgEIAEoCRIOCgZkcml2ZXIYBSABKAkq/gEKDVN0b3J5UnVuUGhhc2USHwobU1RPUllfUlVOX1BIQVNFX1VOU1BFQ0lGSUVEEAASGwoXU1RPUllfUlVOX1BIQVNFX1BFTkRJTkcQARIbChdTVE9SWV9SVU5fUEhBU0VfUlVOTklORxACEh0KGVNUT1JZX1JVTl9QSEFTRV9TVUNDRUVERUQQAxIaChZTVE9SWV9SVU5fUEhBU0VfRkFJTEVEEAQSHAoYU1RPUllfUlVOX1BIQVNFX0ZJTklTSEVEEAUSHAoYU1RPUllfUlVOX1BIQVNFX0NBTkNFTEVEEAYSGwoXU1RPUllfUlVOX1BIQVNFX1RJTUVPVVQQByp6CgxTZXNzaW9uU3RhdGUSHQoZU0VTU0lPTl9TVEFURV9VTlNQRUNJRklFRBAAEhsKF1NFU1NJT05fU1RBVEVfQ09OTkVDVEVEEAESFgoSU0VTU0lPTl9TVEFURV9MRUZUEAISFgoSU0VTU0lPTl9TVEFURV9MT1NUEAMyvwQKD1N0b3J5UnVuU2VydmljZRJOCg1TdGFydFN0b3J5UnVuEh0ud2Vpci52MS5TdGFydFN0b3J5UnVuUmVxdWVzdBoeLndlaXIudjEuU3RhcnRTdG9yeVJ1blJlc3BvbnNlEkgKC0dldFN0b3J5UnVuEhsud2Vpci52MS5HZXRTdG9yeVJ1blJlcXVlc3QaHC53ZWlyLnYxLkdldFN0b3J5UnVuUmVzcG9uc2USTgoNTGlzdFN0b3J5UnVucxIdLndlaXIudjEuTGlzdFN0b3J5UnVuc1JlcXVlc3QaHi53ZWlyLnYxLkxpc3RTdG9yeVJ1bnNSZXNwb25zZRJRCg5DYW5jZWxTdG9yeVJ1bhIeLndlaXIudjEuQ2FuY2VsU3RvcnlSdW5SZXF1ZXN0Gh8ud2Vpci52MS5DYW5jZWxTdG9yeVJ1blJlc3BvbnNlElAKDVJlYWRSZWNvcmRpbmcSHS53ZWlyLnYxLlJlYWRSZWNvcmRpbmdSZXF1ZXN0Gh4ud2Vpci52MS5SZWFkUmVjb3JkaW5nUmVzcG9uc2UwARJKCgtUYWlsUGFja2V0cxIbLndlaXIudjEuVGFpbFBhY2tldHNSZXF1ZXN0Ghwud2Vpci52MS5UYWlsUGFja2V0c1Jlc3BvbnNlMAESUQoOR2V0U3RlcEJpbmRpbmcSHi53ZWlyLnYxLkdldFN0ZXBCaW5kaW5nUmVxdWVzdBofLndlaXIudjEuR2V0U3RlcEJpbmRpbmdSZXNwb25zZWIGcHJvdG8z", [file_google_protobuf_timestamp]);
+  fileDesc("Chd3ZWlyL3YxL3N0b3J5X3J1bi5wcm90bxIHd2Vpci52MSIvCgxTdG9yeVJ1bk5hbWUSEQoJbmFtZXNwYWNlGAEgASgJEgwKBG5hbWUYAiABKAki6gIKCFN0b3J5UnVuEiMKBG5hbWUYASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRINCgVzdG9yeRgCIAEoCRIlCgVwaGFzZRgDIAEoDjIWLndlaXIudjEuU3RvcnlSdW5QaGFzZRIuCgpzdGFydF90aW1lGAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRfdGltZRgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGcmVhc29uGAYgASgJEhgKEGNhbmNlbF9yZXF1ZXN0ZWQYByABKAgSHwoFc3RlcHMYCCADKAsyEC53ZWlyLnYxLlN0ZXBSdW4SJQoFaG9va3MYCSADKAsyFi53ZWlyLnYxLlJlYWRpbmVzc0hvb2sSEwoLd2FpdGluZ19mb3IYCiADKAkSCwoDdWlkGAsgASgJEhEKCWRpYWdub3NpcxgMIAMoCSLyAgoHU3RlcFJ1bhIKCgJpZBgBIAEoCRIMCgR0eXBlGAIgASgJEiYKB3Nlc3Npb24YAyABKA4yFS53ZWlyLnYxLlNlc3Npb25TdGF0ZRIPCgdzb3VyY2VzGAQgAygJEgwKBGhlbGQYBSABKAgSGQoRYnVmZmVyZWRfbWVzc2FnZXMYBiABKAQSFgoOYnVmZmVyZWRfYnl0ZXMYByABKAQSDAoEc2VudBgIIAEoBBIsCgZyb3V0ZWQYCSADKAsyHC53ZWlyLnYxLlN0ZXBSdW4uUm91dGVkRW50cnkSEAoIZmlsdGVyZWQYCiABKAQSIQoFZHJvcHMYCyADKAsyEi53ZWlyLnYxLkRyb3BDb3VudBIOCgZzdHJlYW0YDCABKAkSFAoMcmVwbGllc19mcm9tGA0gAygJEg0KBWVuZGVkGA4gASgIGi0KC1JvdXRlZEVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoBDoCOAEiOQoJRHJvcENvdW50Eg4KBnJlYXNvbhgBIAEoCRINCgVjb3VudBgCIAEoBBINCgVjYXVzZRgDIAEoCSJWCg1SZWFkaW5lc3NIb29rEg0KBWV2ZW50GAEgASgJEgwKBHN0ZXAYAiABKAkSKAoEdGltZRgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAigwEKFFN0YXJ0U3RvcnlSdW5SZXF1ZXN0EiMKBG5hbWUYASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRINCgVzdG9yeRgCIAEoCRITCgtpbnB1dHNfanNvbhgDIAEoCRIiCgZwYXJlbnQYBCABKAsyEi53ZWlyLnYxLlBhcmVudFJ1biI9CglQYXJlbnRSdW4SIwoEbmFtZRgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lEgsKA3VpZBgCIAEoCSI3ChVTdGFydFN0b3J5UnVuUmVzcG9uc2USHgoDcnVuGAEgASgLMhEud2Vpci52MS5TdG9yeVJ1biI5ChJHZXRTdG9yeVJ1blJlcXVlc3QSIwoEbmFtZRgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lIjUKE0dldFN0b3J5UnVuUmVzcG9uc2USHgoDcnVuGAEgASgLMhEud2Vpci52MS5TdG9yeVJ1biJgChRMaXN0U3RvcnlSdW5zUmVxdWVzdBIRCgluYW1lc3BhY2UYASABKAkSDgoGc2VhcmNoGAIgASgJEhEKCXBhZ2Vfc2l6ZRgDIAEoDRISCgpwYWdlX3Rva2VuGAQgASgJIlEKFUxpc3RTdG9yeVJ1bnNSZXNwb25zZRIfCgRydW5zGAEgAygLMhEud2Vpci52MS5TdG9yeVJ1bhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiPAoVQ2FuY2VsU3RvcnlSdW5SZXF1ZXN0EiMKBG5hbWUYASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZSI4ChZDYW5jZWxTdG9yeVJ1blJlc3BvbnNlEh4KA3J1bhgBIAEoCzIRLndlaXIudjEuU3RvcnlSdW4iPAoVRmluaXNoU3RvcnlSdW5SZXF1ZXN0EiMKBG5hbWUYASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZSI4ChZGaW5pc2hTdG9yeVJ1blJlc3BvbnNlEh4KA3J1bhgBIAEoCzIRLndlaXIudjEuU3RvcnlSdW4iSQoUUmVhZFJlY29yZGluZ1JlcXVlc3QSIwoEbmFtZRgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lEgwKBHN0ZXAYAiABKAkiLAoVUmVhZFJlY29yZGluZ1Jlc3BvbnNlEhMKC3BhY2tldF9qc29uGAEgASgJIl8KElRhaWxQYWNrZXRzUmVxdWVzdBIjCgRuYW1lGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDAoEc3RlcBgCIAEoCRIWCg5tYXhfcGVyX3NlY29uZBgDIAEoDSI7ChNUYWlsUGFja2V0c1Jlc3BvbnNlEhMKC3BhY2tldF9qc29uGAEgASgJEg8KB3NraXBwZWQYAiABKA0iSQoVR2V0U3RlcEJpbmRpbmdSZXF1ZXN0EiIKA3J1bhgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lEgwKBHN0ZXAYAiABKAkigAEKFkdldFN0ZXBCaW5kaW5nUmVzcG9uc2USEwoLY29uZmlnX2pzb24YASABKAkSEwoLaW5wdXRzX2pzb24YAiABKAkSFQoNc2V0dGluZ3NfanNvbhgDIAEoCRIVCg10cmFuc3BvcnRfcmVmGAQgASgJEg4KBmRyaXZlchgFIAEoCSr+AQoNU3RvcnlSdW5QaGFzZRIfChtTVE9SWV9SVU5fUEhBU0VfVU5TUEVDSUZJRUQQABIbChdTVE9SWV9SVU5fUEhBU0VfUEVORElORxABEhsKF1NUT1JZX1JVTl9QSEFTRV9SVU5OSU5HEAISHQoZU1RPUllfUlVOX1BIQVNFX1NVQ0NFRURFRBADEhoKFlNUT1JZX1JVTl9QSEFTRV9GQUlMRUQQBBIcChhTVE9SWV9SVU5fUEhBU0VfRklOSVNIRUQQBRIcChhTVE9SWV9SVU5fUEhBU0VfQ0FOQ0VMRUQQBhIbChdTVE9SWV9SVU5fUEhBU0VfVElNRU9VVBAHKnoKDFNlc3Npb25TdGF0ZRIdChlTRVNTSU9OX1NUQVRFX1VOU1BFQ0lGSUVEEAASGwoXU0VTU0lPTl9TVEFURV9DT05ORUNURUQQARIWChJTRVNTSU9OX1NUQVRFX0xFRlQQAhIWChJTRVNTSU9OX1NUQVRFX0xPU1QQAzKSBQoPU3RvcnlSdW5TZXJ2aWNlEk4KDVN0YXJ0U3RvcnlSdW4SHS53ZWlyLnYxLlN0YXJ0U3RvcnlSdW5SZXF1ZXN0Gh4ud2Vpci52MS5TdGFydFN0b3J5UnVuUmVzcG9uc2USSAoLR2V0U3RvcnlSdW4SGy53ZWlyLnYxLkdldFN0b3J5UnVuUmVxdWVzdBocLndlaXIudjEuR2V0U3RvcnlSdW5SZXNwb25zZRJOCg1MaXN0U3RvcnlSdW5zEh0ud2Vpci52MS5MaXN0U3RvcnlSdW5zUmVxdWVzdBoeLndlaXIudjEuTGlzdFN0b3J5UnVuc1Jlc3BvbnNlElEKDkNhbmNlbFN0b3J5UnVuEh4ud2Vpci52MS5DYW5jZWxTdG9yeVJ1blJlcXVlc3QaHy53ZWlyLnYxLkNhbmNlbFN0b3J5UnVuUmVzcG9uc2USUQoORmluaXNoU3RvcnlSdW4SHi53ZWlyLnYxLkZpbmlzaFN0b3J5UnVuUmVxdWVzdBofLndlaXIudjEuRmluaXNoU3RvcnlSdW5SZXNwb25zZRJQCg1SZWFkUmVjb3JkaW5nEh0ud2Vpci52MS5SZWFkUmVjb3JkaW5nUmVxdWVzdBoeLndlaXIudjEuUmVhZFJlY29yZGluZ1Jlc3BvbnNlMAESSgoLVGFpbFBhY2tldHMSGy53ZWlyLnYxLlRhaWxQYWNrZXRzUmVxdWVzdBocLndlaXIudjEuVGFpbFBhY2tldHNSZXNwb25zZTABElEKDkdldFN0ZXBCaW5kaW5nEh4ud2Vpci52MS5HZXRTdGVwQmluZGluZ1JlcXVlc3QaHy53ZWlyLnYxLkdldFN0ZXBCaW5kaW5nUmVzcG9uc2ViBnByb3RvMw", [file_google_protobuf_timestamp]);
 
 /**
  * @generated from message weir.v1.StoryRunName
@@ -204,6 +204,20 @@ export type StepRun = Message<"weir.v1.StepRun"> & {
    * @generated from field: string stream = 12;
    */
   stream: string;
+
+  /**
+   * The later steps whose packets it also gets.
+   *
+   * @generated from field: repeated string replies_from = 13;
+   */
+  repliesFrom: string[];
+
+  /**
+   * It sends no more.
+   *
+   * @generated from field: bool ended = 14;
+   */
+  ended: boolean;
 };
 
 /**
@@ -295,6 +309,13 @@ export type StartStoryRunRequest = Message<"weir.v1.StartStoryRunRequest"> & {
    * @generated from field: string inputs_json = 3;
    */
   inputsJson: string;
+
+  /**
+   * Between services: the run that this one ends with. The gateway ignores it.
+   *
+   * @generated from field: weir.v1.ParentRun parent = 4;
+   */
+  parent?: ParentRun | undefined;
 };
 
 /**
@@ -303,6 +324,28 @@ export type StartStoryRunRequest = Message<"weir.v1.StartStoryRunRequest"> & {
  */
 export const StartStoryRunRequestSchema: GenMessage<StartStoryRunRequest> = /*@__PURE__*/
   messageDesc(file_weir_v1_story_run, 5);
+
+/**
+ * @generated from message weir.v1.ParentRun
+ */
+export type ParentRun = Message<"weir.v1.ParentRun"> & {
+  /**
+   * @generated from field: weir.v1.StoryRunName name = 1;
+   */
+  name?: StoryRunName | undefined;
+
+  /**
+   * @generated from field: string uid = 2;
+   */
+  uid: string;
+};
+
+/**
+ * Describes the message weir.v1.ParentRun.
+ * Use `create(ParentRunSchema)` to create a new message.
+ */
+export const ParentRunSchema: GenMessage<ParentRun> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 6);
 
 /**
  * @generated from message weir.v1.StartStoryRunResponse
@@ -319,7 +362,7 @@ export type StartStoryRunResponse = Message<"weir.v1.StartStoryRunResponse"> & {
  * Use `create(StartStoryRunResponseSchema)` to create a new message.
  */
 export const StartStoryRunResponseSchema: GenMessage<StartStoryRunResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 6);
+  messageDesc(file_weir_v1_story_run, 7);
 
 /**
  * @generated from message weir.v1.GetStoryRunRequest
@@ -336,7 +379,7 @@ export type GetStoryRunRequest = Message<"weir.v1.GetStoryRunRequest"> & {
  * Use `create(GetStoryRunRequestSchema)` to create a new message.
  */
 export const GetStoryRunRequestSchema: GenMessage<GetStoryRunRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 7);
+  messageDesc(file_weir_v1_story_run, 8);
 
 /**
  * @generated from message weir.v1.GetStoryRunResponse
@@ -353,7 +396,7 @@ export type GetStoryRunResponse = Message<"weir.v1.GetStoryRunResponse"> & {
  * Use `create(GetStoryRunResponseSchema)` to create a new message.
  */
 export const GetStoryRunResponseSchema: GenMessage<GetStoryRunResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 8);
+  messageDesc(file_weir_v1_story_run, 9);
 
 /**
  * @generated from message weir.v1.ListStoryRunsRequest
@@ -391,7 +434,7 @@ export type ListStoryRunsRequest = Message<"weir.v1.ListStoryRunsRequest"> & {
  * Use `create(ListStoryRunsRequestSchema)` to create a new message.
  */
 export const ListStoryRunsRequestSchema: GenMessage<ListStoryRunsRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 9);
+  messageDesc(file_weir_v1_story_run, 10);
 
 /**
  * @generated from message weir.v1.ListStoryRunsResponse
@@ -415,7 +458,7 @@ export type ListStoryRunsResponse = Message<"weir.v1.ListStoryRunsResponse"> & {
  * Use `create(ListStoryRunsResponseSchema)` to create a new message.
  */
 export const ListStoryRunsResponseSchema: GenMessage<ListStoryRunsResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 10);
+  messageDesc(file_weir_v1_story_run, 11);
 
 /**
  * @generated from message weir.v1.CancelStoryRunRequest
@@ -432,7 +475,7 @@ export type CancelStoryRunRequest = Message<"weir.v1.CancelStoryRunRequest"> & {
  * Use `create(CancelStoryRunRequestSchema)` to create a new message.
  */
 export const CancelStoryRunRequestSchema: GenMessage<CancelStoryRunRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 11);
+  messageDesc(file_weir_v1_story_run, 12);
 
 /**
  * @generated from message weir.v1.CancelStoryRunResponse
@@ -449,7 +492,41 @@ export type CancelStoryRunResponse = Message<"weir.v1.CancelStoryRunResponse"> &
  * Use `create(CancelStoryRunResponseSchema)` to create a new message.
  */
 export const CancelStoryRunResponseSchema: GenMessage<CancelStoryRunResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 12);
+  messageDesc(file_weir_v1_story_run, 13);
+
+/**
+ * @generated from message weir.v1.FinishStoryRunRequest
+ */
+export type FinishStoryRunRequest = Message<"weir.v1.FinishStoryRunRequest"> & {
+  /**
+   * @generated from field: weir.v1.StoryRunName name = 1;
+   */
+  name?: StoryRunName | undefined;
+};
+
+/**
+ * Describes the message weir.v1.FinishStoryRunRequest.
+ * Use `create(FinishStoryRunRequestSchema)` to create a new message.
+ */
+export const FinishStoryRunRequestSchema: GenMessage<FinishStoryRunRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 14);
+
+/**
+ * @generated from message weir.v1.FinishStoryRunResponse
+ */
+export type FinishStoryRunResponse = Message<"weir.v1.FinishStoryRunResponse"> & {
+  /**
+   * @generated from field: weir.v1.StoryRun run = 1;
+   */
+  run?: StoryRun | undefined;
+};
+
+/**
+ * Describes the message weir.v1.FinishStoryRunResponse.
+ * Use `create(FinishStoryRunResponseSchema)` to create a new message.
+ */
+export const FinishStoryRunResponseSchema: GenMessage<FinishStoryRunResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run, 15);
 
 /**
  * @generated from message weir.v1.ReadRecordingRequest
@@ -473,7 +550,7 @@ export type ReadRecordingRequest = Message<"weir.v1.ReadRecordingRequest"> & {
  * Use `create(ReadRecordingRequestSchema)` to create a new message.
  */
 export const ReadRecordingRequestSchema: GenMessage<ReadRecordingRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 13);
+  messageDesc(file_weir_v1_story_run, 16);
 
 /**
  * @generated from message weir.v1.ReadRecordingResponse
@@ -492,7 +569,7 @@ export type ReadRecordingResponse = Message<"weir.v1.ReadRecordingResponse"> & {
  * Use `create(ReadRecordingResponseSchema)` to create a new message.
  */
 export const ReadRecordingResponseSchema: GenMessage<ReadRecordingResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 14);
+  messageDesc(file_weir_v1_story_run, 17);
 
 /**
  * @generated from message weir.v1.TailPacketsRequest
@@ -523,7 +600,7 @@ export type TailPacketsRequest = Message<"weir.v1.TailPacketsRequest"> & {
  * Use `create(TailPacketsRequestSchema)` to create a new message.
  */
 export const TailPacketsRequestSchema: GenMessage<TailPacketsRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 15);
+  messageDesc(file_weir_v1_story_run, 18);
 
 /**
  * @generated from message weir.v1.TailPacketsResponse
@@ -552,7 +629,7 @@ export type TailPacketsResponse = Message<"weir.v1.TailPacketsResponse"> & {
  * Use `create(TailPacketsResponseSchema)` to create a new message.
  */
 export const TailPacketsResponseSchema: GenMessage<TailPacketsResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 16);
+  messageDesc(file_weir_v1_story_run, 19);
 
 /**
  * @generated from message weir.v1.GetStepBindingRequest
@@ -574,7 +651,7 @@ export type GetStepBindingRequest = Message<"weir.v1.GetStepBindingRequest"> & {
  * Use `create(GetStepBindingRequestSchema)` to create a new message.
  */
 export const GetStepBindingRequestSchema: GenMessage<GetStepBindingRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 17);
+  messageDesc(file_weir_v1_story_run, 20);
 
 /**
  * @generated from message weir.v1.GetStepBindingResponse
@@ -617,7 +694,7 @@ export type GetStepBindingResponse = Message<"weir.v1.GetStepBindingResponse"> &
  * Use `create(GetStepBindingResponseSchema)` to create a new message.
  */
 export const GetStepBindingResponseSchema: GenMessage<GetStepBindingResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run, 18);
+  messageDesc(file_weir_v1_story_run, 21);
 
 /**
  * @generated from enum weir.v1.StoryRunPhase
@@ -641,7 +718,7 @@ export enum StoryRunPhase {
   RUNNING = 2,
 
   /**
-   * Every engram closed its stream, and nothing was left to deliver.
+   * Every step ended or closed its stream, and nothing was left to deliver.
    *
    * @generated from enum value: STORY_RUN_PHASE_SUCCEEDED = 3;
    */
@@ -761,6 +838,17 @@ export const StoryRunService: GenService<{
     methodKind: "unary";
     input: typeof CancelStoryRunRequestSchema;
     output: typeof CancelStoryRunResponseSchema;
+  },
+  /**
+   * Ends the output of the run's sources. Each later step then finishes its input, and the run succeeds when all have
+   * ended. It returns without waiting for that.
+   *
+   * @generated from rpc weir.v1.StoryRunService.FinishStoryRun
+   */
+  finishStoryRun: {
+    methodKind: "unary";
+    input: typeof FinishStoryRunRequestSchema;
+    output: typeof FinishStoryRunResponseSchema;
   },
   /**
    * The packets that the `recording` settings kept, oldest first.

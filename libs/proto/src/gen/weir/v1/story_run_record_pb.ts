@@ -6,7 +6,7 @@ import type { GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
 import { fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
-import type { ReadinessHook, SessionState, StoryRunName, StoryRunPhase } from "./story_run_pb.ts";
+import type { ParentRun, ReadinessHook, SessionState, StoryRunName, StoryRunPhase } from "./story_run_pb.ts";
 import { file_weir_v1_story_run } from "./story_run_pb.ts";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/story_run_record.proto.
  */
 export const file_weir_v1_story_run_record: GenFile = /*@__PURE__*/
-  fileDesc("Ch53ZWlyL3YxL3N0b3J5X3J1bl9yZWNvcmQucHJvdG8SB3dlaXIudjEisAQKDlN0b3J5UnVuUmVjb3JkEgsKA3VpZBgBIAEoCRIjCgRuYW1lGAIgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSEgoKc3RvcnlfanNvbhgDIAEoCRIXCg90cmFuc3BvcnRzX2pzb24YBCADKAkSEwoLaW5wdXRzX2pzb24YBSABKAkSJQoFcGhhc2UYBiABKA4yFi53ZWlyLnYxLlN0b3J5UnVuUGhhc2USLgoKc3RhcnRfdGltZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASNwoIc2Vzc2lvbnMYCCADKAsyJS53ZWlyLnYxLlN0b3J5UnVuUmVjb3JkLlNlc3Npb25zRW50cnkSJQoFaG9va3MYCSADKAsyFi53ZWlyLnYxLlJlYWRpbmVzc0hvb2sSFwoPaG9va3NfcHVibGlzaGVkGAogASgNEhMKC2luY2FybmF0aW9uGAsgASgNEg0KBXN0b3J5GAwgASgJEi8KC2NhbmNlbF90aW1lGA0gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRfdGltZRgOIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGcmVhc29uGA8gASgJGkcKDVNlc3Npb25zRW50cnkSCwoDa2V5GAEgASgJEiUKBXZhbHVlGAIgASgLMhYud2Vpci52MS5TZXNzaW9uUmVjb3JkOgI4ASKRAQoNU2Vzc2lvblJlY29yZBIKCgJpZBgBIAEoCRIkCgVzdGF0ZRgCIAEoDjIVLndlaXIudjEuU2Vzc2lvblN0YXRlEhIKCmdlbmVyYXRpb24YAyABKAUSEAoIY29uc3VtZXIYBCABKAkSKAoEdGltZRgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBiBnByb3RvMw", [file_google_protobuf_timestamp, file_weir_v1_story_run]);
+  fileDesc("Ch53ZWlyL3YxL3N0b3J5X3J1bl9yZWNvcmQucHJvdG8SB3dlaXIudjEi8wUKDlN0b3J5UnVuUmVjb3JkEgsKA3VpZBgBIAEoCRIjCgRuYW1lGAIgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSEgoKc3RvcnlfanNvbhgDIAEoCRIXCg90cmFuc3BvcnRzX2pzb24YBCADKAkSEwoLaW5wdXRzX2pzb24YBSABKAkSJQoFcGhhc2UYBiABKA4yFi53ZWlyLnYxLlN0b3J5UnVuUGhhc2USLgoKc3RhcnRfdGltZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASNwoIc2Vzc2lvbnMYCCADKAsyJS53ZWlyLnYxLlN0b3J5UnVuUmVjb3JkLlNlc3Npb25zRW50cnkSJQoFaG9va3MYCSADKAsyFi53ZWlyLnYxLlJlYWRpbmVzc0hvb2sSFwoPaG9va3NfcHVibGlzaGVkGAogASgNEhMKC2luY2FybmF0aW9uGAsgASgNEg0KBXN0b3J5GAwgASgJEi8KC2NhbmNlbF90aW1lGA0gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRfdGltZRgOIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGcmVhc29uGA8gASgJEi8KBGVuZHMYECADKAsyIS53ZWlyLnYxLlN0b3J5UnVuUmVjb3JkLkVuZHNFbnRyeRItCg5wZW5kaW5nX2V2ZW50cxgRIAMoCzIVLndlaXIudjEuUGVuZGluZ0V2ZW50EiIKBnBhcmVudBgSIAEoCzISLndlaXIudjEuUGFyZW50UnVuGkcKDVNlc3Npb25zRW50cnkSCwoDa2V5GAEgASgJEiUKBXZhbHVlGAIgASgLMhYud2Vpci52MS5TZXNzaW9uUmVjb3JkOgI4ARo9CglFbmRzRW50cnkSCwoDa2V5GAEgASgJEh8KBXZhbHVlGAIgASgLMhAud2Vpci52MS5TdGVwRW5kOgI4ASIpCgdTdGVwRW5kEhAKCHBvc2l0aW9uGAEgASgEEgwKBGdvbmUYAiABKAgiaAoMUGVuZGluZ0V2ZW50EgwKBHR5cGUYASABKAkSDAoEc3RlcBgCIAEoCRISCgpvY2N1cnJlbmNlGAMgASgJEigKBHRpbWUYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIpEBCg1TZXNzaW9uUmVjb3JkEgoKAmlkGAEgASgJEiQKBXN0YXRlGAIgASgOMhUud2Vpci52MS5TZXNzaW9uU3RhdGUSEgoKZ2VuZXJhdGlvbhgDIAEoBRIQCghjb25zdW1lchgEIAEoCRIoCgR0aW1lGAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcGIGcHJvdG8z", [file_google_protobuf_timestamp, file_weir_v1_story_run]);
 
 /**
  * Stored: one Story run. The hub changes it only by compare-and-set.
@@ -110,6 +110,25 @@ export type StoryRunRecord = Message<"weir.v1.StoryRunRecord"> & {
    * @generated from field: string reason = 15;
    */
   reason: string;
+
+  /**
+   * The steps that send no more.
+   *
+   * @generated from field: map<string, weir.v1.StepEnd> ends = 16;
+   */
+  ends: { [key: string]: StepEnd };
+
+  /**
+   * Lifecycle events that are yet to reach the hook executor.
+   *
+   * @generated from field: repeated weir.v1.PendingEvent pending_events = 17;
+   */
+  pendingEvents: PendingEvent[];
+
+  /**
+   * @generated from field: weir.v1.ParentRun parent = 18;
+   */
+  parent?: ParentRun | undefined;
 };
 
 /**
@@ -118,6 +137,66 @@ export type StoryRunRecord = Message<"weir.v1.StoryRunRecord"> & {
  */
 export const StoryRunRecordSchema: GenMessage<StoryRunRecord> = /*@__PURE__*/
   messageDesc(file_weir_v1_story_run_record, 0);
+
+/**
+ * @generated from message weir.v1.StepEnd
+ */
+export type StepEnd = Message<"weir.v1.StepEnd"> & {
+  /**
+   * The step's packets after this place in the ingress log came too late.
+   *
+   * @generated from field: uint64 position = 1;
+   */
+  position: bigint;
+
+  /**
+   * It takes no more packets either.
+   *
+   * @generated from field: bool gone = 2;
+   */
+  gone: boolean;
+};
+
+/**
+ * Describes the message weir.v1.StepEnd.
+ * Use `create(StepEndSchema)` to create a new message.
+ */
+export const StepEndSchema: GenMessage<StepEnd> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run_record, 1);
+
+/**
+ * @generated from message weir.v1.PendingEvent
+ */
+export type PendingEvent = Message<"weir.v1.PendingEvent"> & {
+  /**
+   * @generated from field: string type = 1;
+   */
+  type: string;
+
+  /**
+   * @generated from field: string step = 2;
+   */
+  step: string;
+
+  /**
+   * Tells apart the events of one type and step.
+   *
+   * @generated from field: string occurrence = 3;
+   */
+  occurrence: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp time = 4;
+   */
+  time?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message weir.v1.PendingEvent.
+ * Use `create(PendingEventSchema)` to create a new message.
+ */
+export const PendingEventSchema: GenMessage<PendingEvent> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run_record, 2);
 
 /**
  * @generated from message weir.v1.SessionRecord
@@ -160,5 +239,5 @@ export type SessionRecord = Message<"weir.v1.SessionRecord"> & {
  * Use `create(SessionRecordSchema)` to create a new message.
  */
 export const SessionRecordSchema: GenMessage<SessionRecord> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run_record, 1);
+  messageDesc(file_weir_v1_story_run_record, 3);
 

@@ -39,6 +39,7 @@ export async function serveData(context: PacketContext, call: DataCall, signal: 
         running,
       ),
     maySend: () => pair.open.upstream,
+    wantedStage: () => pair.wantedStage,
     onMessage: (message) => pair.observe("upstream", message),
     onStored: (stored) => pair.report(session, { stored }),
     onState: (state) => pair.report(session, state),
