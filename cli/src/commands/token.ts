@@ -14,6 +14,7 @@ interface Options {
   namespace?: string;
   run?: string;
   step?: string;
+  engram?: string[];
   stream?: string;
   agent?: string;
   emitTo?: string[];
@@ -32,6 +33,7 @@ export function define(command: Command): void {
         "namespace",
         "run",
         "step",
+        "engram",
         "stream",
         "agent",
         "emitTo",
@@ -40,6 +42,11 @@ export function define(command: Command): void {
     .addOption(named("--namespace <name>", "the Stories and runs of one namespace", ["stream", "agent"]))
     .addOption(named("--run <name>", "with --step: one step of this run", ["stream", "agent", "emitTo"]))
     .addOption(named("--step <id>", "with --run: the step", []))
+    .addOption(
+      new Option("--engram <name>", "a worker of this engram, in --namespace or default (repeatable)")
+        .argParser(addName)
+        .conflicts(["run", "step", "stream", "agent"]),
+    )
     .addOption(named("--stream <name>", "a worker of one stream", ["agent"]))
     .addOption(named("--agent <name>", "the agent of this name", []))
     .option("--emit-to <stream>", "let a namespace, worker or agent signal this stream (repeatable)", addName)
@@ -70,10 +77,21 @@ async function createToken(options: Options, command: Command): Promise<void> {
  * The grant, or what is wrong with the flags. A flag that does not fit the others is an error, because
  * ignoring it could give a wider token than was meant.
  */
-function grantOf({ readOnly, namespace, run, step, stream, agent, emitTo, sendTo }: Options): Grant | string {
+function grantOf({
+  readOnly,
+  namespace,
+  run,
+  step,
+  engram,
+  stream,
+  agent,
+  emitTo,
+  sendTo,
+}: Options): Grant | string {
   if (sendTo && !stream) return "--send-to goes with --stream";
   if (run && step) return { scope: "step", namespace: namespace ?? "default", run, step };
   if (run || step) return "--run and --step go together";
+  if (engram) return { scope: "engram", namespace: namespace ?? "default", engrams: engram, emitTo };
   if (namespace) return { scope: "namespace", namespace, emitTo };
   if (stream) return { scope: "worker", stream, emitTo, sendTo };
   if (agent) return { scope: "agent", agent, emitTo };

@@ -4,6 +4,8 @@ export type Problem = string | undefined;
 export const MAX_FRAME_BYTES = 10 * 1024 * 1024;
 /** A binary message that travels in chunks. */
 export const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
+/** Of one engram worker, each of whose reports lists them all and must fit one message of the broker. */
+export const MAX_WORKER_STEPS = 10_000;
 export const MAX_CHUNKS = 256;
 export const MAX_METADATA_PAIRS = 100;
 /** Of the JSON in a packet, and of any one message. It is more than the numbers that a largest payload holds. */

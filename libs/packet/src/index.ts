@@ -1,4 +1,4 @@
-export { MAX_FRAME_BYTES, MAX_MESSAGE_BYTES, MAX_METADATA_PAIRS } from "./bounds.ts";
+export { MAX_FRAME_BYTES, MAX_MESSAGE_BYTES, MAX_METADATA_PAIRS, MAX_WORKER_STEPS } from "./bounds.ts";
 export { type CheckOptions, kindProblem, packetProblem } from "./check.ts";
 export { controlProblem, flowProblem } from "./check-control.ts";
 export {

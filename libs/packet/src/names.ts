@@ -13,6 +13,8 @@ export const headerNames = {
   producer: "weir-producer",
   /** How many of that producer's packets were acknowledged before this call. */
   producerAcked: "weir-producer-acked",
+  /** The assignment under which a worker connects. */
+  assignment: "weir-assignment",
   /** The largest message, whole, that the receiver survives. A larger one is dropped and counted. */
   maxReceiveBytes: "weir-max-receive-bytes",
   /** On the error that ends a call because its run has ended. */

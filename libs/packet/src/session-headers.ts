@@ -5,11 +5,13 @@ export interface StepAddress {
   namespace: string;
   run: string;
   step: string;
+  /** Set by a worker that was given the step. */
+  assignment?: string;
 }
 
 /** The headers of one new pair of Data and Control calls, by a producer with `stored` packets acknowledged. */
 export function sessionHeaders(
-  { namespace, run, step }: StepAddress,
+  { namespace, run, step, assignment }: StepAddress,
   { producer, stored }: { producer: string; stored: number },
 ): Record<string, string> {
   return {
@@ -17,6 +19,7 @@ export function sessionHeaders(
     [headerNames.namespace]: namespace,
     [headerNames.run]: run,
     [headerNames.step]: step,
+    ...(assignment && { [headerNames.assignment]: assignment }),
     [headerNames.pair]: randomUUID(),
     [headerNames.producer]: producer,
     [headerNames.producerAcked]: String(stored),

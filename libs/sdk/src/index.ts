@@ -16,6 +16,7 @@ export type {
 } from "./engram/messages/message.ts";
 export type { StructuredError } from "./engram/messages/structured-error.ts";
 export type { EngramSettings } from "./engram/settings.ts";
+export { type Engram, type EngramDefinition, engram } from "./engram/worker/engram-definition.ts";
 export type {
   AgentSummary,
   ConfiguredHook,

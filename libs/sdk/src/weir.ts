@@ -2,10 +2,12 @@ import type { Agent, AgentOptions } from "./agents/agent.ts";
 import { Connection } from "./connection.ts";
 import type { EngramHandler, EngramOptions } from "./engram/messages/message.ts";
 import { runEngram } from "./engram/run-engram.ts";
+import type { Engram } from "./engram/worker/engram-definition.ts";
 import { findServer } from "./find-server.ts";
 import { getAgent, listAgents, listHookExecutions, redriveHook, testAgentHooks } from "./hooks/client.ts";
 import type { AgentSummary, HookDryRun, HookExecution, ListHookExecutionsOptions } from "./hooks/history.ts";
 import type { Page, PageOptions } from "./paging/page.ts";
+import { serveAll } from "./serve-all.ts";
 import { apply, runStory } from "./stories/client.ts";
 import { listStoryRuns, StoryRunHandle } from "./stories/handle.ts";
 import type { StoryRunSummary } from "./stories/state.ts";
@@ -36,7 +38,6 @@ import type {
   Worker,
 } from "./streams/client/stream-run.ts";
 import type { ServeOptions, StreamStep } from "./streams/stream-step.ts";
-import { serve } from "./streams/worker/serve.ts";
 
 export interface WeirOptions {
   /** The gateway. By default `WEIR_URL`, else the server that `weir dev` runs here. */
@@ -83,9 +84,9 @@ export class Weir {
     return runEngram(this.#connection, options, handler);
   }
 
-  /** Registers `steps` and runs their turns in this process, reconnecting until it is closed. */
-  serve(steps: readonly StreamStep[], options: ServeOptions = {}): Promise<Worker> {
-    return serve(this.#connection, steps, options);
+  /** Runs stream steps and engrams in this process, for every run that needs them, reconnecting until it is closed. */
+  serve(steps: readonly (StreamStep | Engram)[], options: ServeOptions = {}): Promise<Worker> {
+    return serveAll(this.#connection, steps, options);
   }
 
   /** Starts a run of `stream`, unless it exists already. It needs no worker to be connected. */

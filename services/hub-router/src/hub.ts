@@ -6,6 +6,7 @@ import type { MeasuredRun } from "./observe/run-metrics.ts";
 import type { IdleTimeouts } from "./run/next-ending.ts";
 import type { GatewayPinger } from "./sessions/gateway-pinger.ts";
 import type { StallTracker } from "./stall-tracker.ts";
+import type { EngramWorkerRegistry } from "./workers/engram-worker-registry.ts";
 
 /** What all the shards of one replica share. */
 export interface Hub {
@@ -14,6 +15,7 @@ export interface Hub {
   counters: HubCounters;
   stalls: StallTracker;
   gateways: GatewayPinger;
+  workers: EngramWorkerRegistry;
   idleTimeouts: IdleTimeouts;
   /** The live runs of every shard that this replica owns. */
   measuredRuns: Set<MeasuredRun>;

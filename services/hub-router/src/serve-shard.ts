@@ -46,7 +46,7 @@ function routesOf(
 ): Route[] {
   const { startStoryRun, getStoryRun, cancelStoryRun, finishStoryRun, getStepBinding } =
     StoryRunService.method;
-  const { openSession, syncSession, closeSession } = SessionService.method;
+  const { openSession, syncSession, closeSession, failAssignment } = SessionService.method;
   const describe = (found: StoryRunController | StoryRun): StoryRun =>
     found instanceof StoryRunController ? describeRun(found.run) : found;
   const liveRun = async (name: StoryRunName | undefined): Promise<StoryRunController> => {
@@ -71,7 +71,11 @@ function routesOf(
       if (found instanceof StoryRunController) await found.ender.finish();
       return { run: describe(found) };
     }),
-    route(getStepBinding, async ({ run, step }) => describeBinding((await liveRun(run)).run, step)),
+    route(getStepBinding, async ({ run: name, step, assignment }) => {
+      const { run } = await liveRun(name);
+      if (assignment) run.checkAssignment(run.engramStep(step), assignment);
+      return describeBinding(run, step);
+    }),
     route(TapService.method.readTap, async (request) => {
       const found = await runs.find(request.run);
       return found instanceof StoryRunController ? found.router.taps.read(request) : { ended: true };
@@ -96,6 +100,11 @@ function routesOf(
         CATCH_UP_MS,
       );
       return { status: found.sessions.sync(request, routed) };
+    }),
+    route(failAssignment, async ({ assignment, cause }) => {
+      const found = await runs.find(assignment?.run);
+      if (found instanceof StoryRunController && assignment) await found.fail(assignment, cause);
+      return {};
     }),
     route(closeSession, async (request) => {
       const found = await runs.find(request.session?.run);

@@ -12,6 +12,7 @@ import { listRuns } from "./run/status/list-runs.ts";
 import { serveShard } from "./serve-shard.ts";
 import { GatewayPinger } from "./sessions/gateway-pinger.ts";
 import { StallTracker } from "./stall-tracker.ts";
+import { EngramWorkerRegistry } from "./workers/engram-worker-registry.ts";
 
 /**
  * Stores definitions, and serves the Story runs of each shard that it owns: it routes their packets, keeps track of
@@ -25,13 +26,15 @@ export function hubRouter(idleTimeouts: Partial<IdleTimeouts> = {}): Service {
   return {
     name: "hub-router",
     run({ broker, log, metrics }, signal): Promise<void> {
+      const stalls = new StallTracker(Date.now());
       const hub: Hub = {
         broker,
         log,
         idleTimeouts: { ...DEFAULT_IDLE_TIMEOUTS, ...idleTimeouts },
         counters: createCounters(metrics),
         gateways: new GatewayPinger(),
-        stalls: new StallTracker(Date.now()),
+        stalls,
+        workers: new EngramWorkerRegistry(stalls),
         measuredRuns: new Set(),
       };
       registerRunMetrics(metrics, hub.measuredRuns);
@@ -42,6 +45,7 @@ export function hubRouter(idleTimeouts: Partial<IdleTimeouts> = {}): Service {
       return together(signal, [
         (running) => broker.whileUp(running, (up) => hub.gateways.watch(broker, up)),
         (running) => broker.whileUp(running, (up) => hub.stalls.watch(broker, up)),
+        (running) => broker.whileUp(running, (up) => hub.workers.watch(broker, up)),
         (running) => broker.whileUp(running, (up) => answerCalls(broker, routes, { signal: up })),
         (running) =>
           serveShards(broker, "hub-router", running, (shard, owned) => serveShard(hub, shard, owned)),

@@ -72,6 +72,8 @@ const EXPECTED = {
   Control: ["namespace step"],
   HubPush: ["namespace step"],
   Process: ["namespace step"],
+  ServeEngrams: ["namespace", { namespace: "mine" }],
+  FailStep: ["namespace", { assignment: { run: name } }],
   Apply: ["namespace", { files: [{ name: "s.json", content: Buffer.from(storyFile("mine").content) }] }],
   StartStoryRun: ["namespace", { name }],
   CancelStoryRun: ["namespace", { name }],

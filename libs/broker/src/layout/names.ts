@@ -70,6 +70,8 @@ export const subjects = {
 
   /** The hub asks the gateway that holds this session to sync now. */
   sessionNudge: (session: Filter<string>): string => `weir.session.${token(session)}`,
+  /** Gateways tell every hub of their engram workers. It is among the calls, which the services' NATS users already allow. */
+  engramWorkers: "weir.call.SessionService.all.EngramWorkers",
 
   /** Public: everything a signal publisher may publish to. */
   anySignal: "weir.signal.>",

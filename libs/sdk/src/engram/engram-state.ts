@@ -113,12 +113,15 @@ export class EngramState {
   }
 
   /**
-   * A handler that returns by itself after its input or its output has ended is through with the step. In any other case
+   * A handler that returns by itself is through with the step, if a worker runs it or its input or output has ended.
+   * In any other case
    * the step stays open for another engram.
    */
-  markReturned({ byItself }: { byItself: boolean }): void {
+  markReturned({ byItself, assigned }: { byItself: boolean; assigned: boolean }): void {
     this.endingStep =
-      byItself && !this.#stepEnded && ((this.inputEnded && this.input.size === 0) || this.output !== "open");
+      byItself &&
+      !this.#stepEnded &&
+      (assigned || (this.inputEnded && this.input.size === 0) || this.output !== "open");
     this.returned = true;
     this.input.close();
     this.commands.releaseOutput();

@@ -15,18 +15,23 @@ import { readSettings } from "./settings.ts";
 /** How long the output of an engram that was stopped, or that threw, has to be stored. */
 const FINAL_FLUSH_MS = 5_000;
 
-interface Engram {
+interface RunningEngram {
   context: Omit<EngramContext, "signal" | "control">;
   state: EngramState;
   handler: EngramHandler;
   onDirective?: DirectiveHandler;
+  assignment?: string;
 }
 
-/** Connects `handler` to a step, and resolves when it has returned and all it sent is stored. */
+/**
+ * Connects `handler` to a step, and resolves when it has returned and all it sent is stored. A worker passes the
+ * `assignment` under which it was given the step.
+ */
 export async function runEngram(
   connection: Connection,
   options: EngramOptions,
   handler: EngramHandler,
+  assignment?: string,
 ): Promise<void> {
   const { run, step, namespace = "default", onDirective } = options;
   const state = new EngramState(readSettings(options, process.env));
@@ -34,12 +39,12 @@ export async function runEngram(
   const { configJson, inputsJson } = await connection.request(
     ({ signal }) =>
       callWithin(state.settings.dialTimeoutMs, signal, (call) =>
-        client.getStepBinding({ run: { namespace, name: run }, step }, call),
+        client.getStepBinding({ run: { namespace, name: run }, step, assignment }, call),
       ),
     options.signal,
   );
   const context = { namespace, run, step, config: JSON.parse(configJson), inputs: JSON.parse(inputsJson) };
-  const engram = { context, state, handler, onDirective };
+  const engram = { context, state, handler, onDirective, assignment };
   await connection.run((stopped) => supervise(connection, engram, stopped), options.signal);
 }
 
@@ -47,8 +52,8 @@ export async function runEngram(
  * Runs the handler beside the tasks that keep it connected, which are the group `link`. Those go on after the
  * handler has returned, until its last output is stored. If they end first, the handler is stopped.
  */
-async function supervise(connection: Connection, engram: Engram, stopped: AbortSignal): Promise<void> {
-  const { context, state, handler } = engram;
+async function supervise(connection: Connection, engram: RunningEngram, stopped: AbortSignal): Promise<void> {
+  const { context, state, handler, assignment } = engram;
   const link = new TaskGroup();
   const work = new TaskGroup(stopped);
   const reading = new TaskGroup(stopped);
@@ -60,7 +65,9 @@ async function supervise(connection: Connection, engram: Engram, stopped: AbortS
     else state.input.close();
     work.stop();
   });
-  link.spawn((linked) => stayConnected(connection, context, state, linked).then(() => link.stop()));
+  link.spawn((linked) =>
+    stayConnected(connection, { ...context, assignment }, state, linked).then(() => link.stop()),
+  );
   link.spawn((linked) => answerDirectives(engram, linked));
   link.spawn((linked) => warnOfUndone(context.step, state, linked));
   link.spawn(async (linked) => {
@@ -84,7 +91,7 @@ async function supervise(connection: Connection, engram: Engram, stopped: AbortS
   } catch (error) {
     if (!isInterruption(error, state, signal)) failure = { error };
   }
-  state.markReturned({ byItself: !failure && !signal.aborted });
+  state.markReturned({ byItself: !failure && !signal.aborted, assigned: assignment !== undefined });
   if (failure) work.stop();
   await link.join();
   if (failure) throw failure.error;
@@ -100,7 +107,7 @@ function isInterruption(error: unknown, { endedAs, output }: EngramState, { abor
   return aborted && error instanceof Error && error.name === "AbortError";
 }
 
-async function answerDirectives({ state, onDirective }: Engram, signal: AbortSignal): Promise<void> {
+async function answerDirectives({ state, onDirective }: RunningEngram, signal: AbortSignal): Promise<void> {
   for await (const { directive, accepted, reply } of state.directives.read(signal)) {
     const asked = onDirective && !isSignOfLife(directive.type);
     reply(acknowledgement(directive, asked ? (await onDirective(directive)) !== false : undefined));

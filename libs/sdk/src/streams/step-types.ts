@@ -40,6 +40,10 @@ export interface RetryOptions {
 }
 
 export interface ServeOptions {
-  /** How many turns this worker runs at once, over all its steps. By default 100. */
+  /** How many turns this worker runs at once, and apart from them, how many Story steps it serves. By default 100. */
   concurrency?: number;
+  /** The namespace whose Story runs its engrams serve. By default `default`. */
+  namespace?: string;
+  /** How long `close()` lets its engrams go on: milliseconds, or a duration such as `"10m"`. By default an hour. */
+  drainTimeout?: number | string;
 }

@@ -1,6 +1,7 @@
 // Each function lists the resources that a request or its headers name, for the token to be checked against.
 import { headerNames } from "@weir/packet";
 import type { RegisterAgentRequest } from "@weir/proto/weir/v1/agent";
+import type { FailStepRequest, ServeEngramsRequest } from "@weir/proto/weir/v1/engram_worker";
 import type { ListHookExecutionsRequest } from "@weir/proto/weir/v1/hook";
 import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
 import type { Action, Report, WorkRequest } from "@weir/proto/weir/v1/worker";
@@ -18,11 +19,21 @@ export function namespaceOf({ name }: { name?: StoryRunName }): Claim[] {
 export function stepOf({
   run,
   step,
+  assignment,
 }: {
   run?: Pick<StoryRunName, "namespace" | "name">;
   step: string;
+  assignment?: string | null;
 }): Claim[] {
-  return [{ kind: "step", namespace: run?.namespace || DEFAULT_NAMESPACE, run: run?.name ?? "", step }];
+  return [
+    {
+      kind: "step",
+      namespace: run?.namespace || DEFAULT_NAMESPACE,
+      run: run?.name ?? "",
+      step,
+      assigned: Boolean(assignment),
+    },
+  ];
 }
 
 /** Fills in what the token says and the headers leave out, so that the call is served as it was checked. */
@@ -36,7 +47,19 @@ export function stepOfHeaders(headers: Headers, grant: Grant): Claim[] {
   return stepOf({
     run: { namespace, name },
     step: read(headerNames.step, grant.scope === "step" && grant.step),
+    assignment: headers.get(headerNames.assignment),
   });
+}
+
+/** A worker that names no engram is refused later, and meanwhile claims the whole namespace. */
+export function engramsOf(request: ServeEngramsRequest): Claim[] {
+  const namespace = request.namespace || DEFAULT_NAMESPACE;
+  if (request.engrams.length === 0) return [{ kind: "namespace", namespace }];
+  return request.engrams.map((name) => ({ kind: "engram", namespace, name }));
+}
+
+export function assignmentOf({ assignment }: FailStepRequest): Claim[] {
+  return stepOf({ run: assignment?.run, step: assignment?.step ?? "", assignment: assignment?.id });
 }
 
 /** A listing that names no namespace is narrowed to the token's. */

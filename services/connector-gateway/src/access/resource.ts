@@ -4,7 +4,8 @@ import type { Grant } from "@weir/secrets";
 /** Something that a call reaches. */
 export type Resource =
   | { kind: "namespace"; namespace: string }
-  | { kind: "step"; namespace: string; run: string; step: string }
+  | { kind: "step"; namespace: string; run: string; step: string; assigned?: boolean }
+  | { kind: "engram"; namespace: string; name: string }
   | { kind: "stream"; stream: string }
   | { kind: "signals"; stream: string }
   | { kind: "packets"; namespace: string }
@@ -27,11 +28,21 @@ function covers(grant: Grant, resource: Resource): boolean {
       return grant.scope === "namespace" && grant.namespace === resource.namespace;
     case "step":
       if (grant.scope === "namespace") return grant.namespace === resource.namespace;
+      // The hub checks the assignment, which it gives only to a worker of the step's engram.
+      if (grant.scope === "engram")
+        return grant.namespace === resource.namespace && resource.assigned === true;
       return (
         grant.scope === "step" &&
         grant.namespace === resource.namespace &&
         grant.run === resource.run &&
         grant.step === resource.step
+      );
+    case "engram":
+      if (grant.scope === "namespace") return grant.namespace === resource.namespace;
+      return (
+        grant.scope === "engram" &&
+        grant.namespace === resource.namespace &&
+        grant.engrams.includes(resource.name)
       );
     case "stream":
       return grant.scope === "worker" && grant.stream === resource.stream;
@@ -53,6 +64,8 @@ function describeResource(resource: Resource): string {
       return `namespace "${resource.namespace}"`;
     case "step":
       return `step "${resource.step}" of run "${resource.namespace}/${resource.run}"`;
+    case "engram":
+      return `engram "${resource.name}" in namespace "${resource.namespace}"`;
     case "stream":
       return `stream "${resource.stream}"`;
     case "signals":
@@ -76,6 +89,8 @@ export function describeGrant(grant: Grant): string {
       return `a token for namespace "${grant.namespace}"`;
     case "step":
       return `a token for ${describeResource({ ...grant, kind: "step" })}`;
+    case "engram":
+      return `a token for the workers of "${grant.engrams.join('", "')}" in namespace "${grant.namespace}"`;
     case "worker":
       return `a token for the workers of stream "${grant.stream}"`;
     case "agent":

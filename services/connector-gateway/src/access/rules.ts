@@ -11,6 +11,7 @@ import { HubService } from "@weir/proto/transport/v1/hub";
 import { AgentService } from "@weir/proto/weir/v1/agent";
 import { DeadLetterService } from "@weir/proto/weir/v1/dead_letter";
 import { DefinitionService } from "@weir/proto/weir/v1/definition";
+import { EngramWorkerService } from "@weir/proto/weir/v1/engram_worker";
 import { HookService } from "@weir/proto/weir/v1/hook";
 import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { StreamService } from "@weir/proto/weir/v1/stream";
@@ -19,6 +20,8 @@ import { WorkerService } from "@weir/proto/weir/v1/worker";
 import type { Grant, Scope } from "@weir/secrets";
 import {
   agentOf,
+  assignmentOf,
+  engramsOf,
   listedNamespace,
   listedStream,
   namespaceOf,
@@ -71,10 +74,12 @@ const hooks = HookService.method;
 
 /** Who may call what. A method that is not here is refused to everyone. */
 export const RULES: readonly Rule[] = [
-  byHeaders(connector.data, ["namespace", "step"], stepOfHeaders),
-  byHeaders(connector.control, ["namespace", "step"], stepOfHeaders),
+  byHeaders(connector.data, ["namespace", "step", "engram"], stepOfHeaders),
+  byHeaders(connector.control, ["namespace", "step", "engram"], stepOfHeaders),
   byHeaders(connector.hubPush, ["namespace", "step"], stepOfHeaders),
   byHeaders(HubService.method.process, ["namespace", "step"], stepOfHeaders),
+  byRequest(EngramWorkerService.method.serveEngrams, ["namespace", "engram"], engramsOf),
+  byRequest(EngramWorkerService.method.failStep, ["namespace", "engram"], assignmentOf),
 
   byRequest(DefinitionService.method.apply, ["namespace"], claimsOfFiles),
   byRequest(runs.startStoryRun, ["namespace"], namespaceOf),
@@ -85,12 +90,14 @@ export const RULES: readonly Rule[] = [
   byRequest(runs.tailPackets, ["read", "namespace"], namespaceOf),
   byRequest(runs.listStoryRuns, ["read", "namespace"], listedNamespace),
   // Not for readers: a step's configuration may hold its credentials.
-  byRequest(runs.getStepBinding, ["namespace", "step"], stepOf),
+  byRequest(runs.getStepBinding, ["namespace", "step", "engram"], stepOf),
 
   byRequest(WorkerService.method.work, ["worker"], workOf),
-  byRequest(streams.emit, ["namespace", "worker", "agent"], ({ signal }) => signalsTo(signal)),
-  byRequest(streams.cancelSignal, ["namespace", "worker", "agent"], ({ cancel }) => signalsTo(cancel)),
-  byRequest(streams.startStream, ["namespace", "worker", "agent"], signalsTo),
+  byRequest(streams.emit, ["namespace", "worker", "agent", "engram"], ({ signal }) => signalsTo(signal)),
+  byRequest(streams.cancelSignal, ["namespace", "worker", "agent", "engram"], ({ cancel }) =>
+    signalsTo(cancel),
+  ),
+  byRequest(streams.startStream, ["namespace", "worker", "agent", "engram"], signalsTo),
   byRequest(streams.cancelStreamRun, ["worker"], streamOf),
   byRequest(streams.getStreamRun, ["read", "worker"], streamOf),
   byRequest(streams.awaitStreamRun, ["read", "worker"], streamOf),

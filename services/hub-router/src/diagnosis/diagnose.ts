@@ -23,6 +23,7 @@ export function diagnose(run: RunFacts): string[] {
   }
   return [
     ...(run.cancelRequested ? ["The run is being cancelled, so its sources may send nothing more."] : []),
+    ...ask(waitingForRoom),
     ...neverConnected(run),
     ...ask(disconnected),
     ...awaitingReadiness(run),
@@ -32,7 +33,10 @@ export function diagnose(run: RunFacts): string[] {
 
 function neverConnected({ name, steps, ended }: RunFacts): string[] {
   const absent = steps
-    .filter(({ type, session, ended }) => type === "engram" && !ended && session === SessionState.UNSPECIFIED)
+    .filter(
+      ({ type, session, ended, waitsForRoomIn }) =>
+        type === "engram" && !ended && !waitsForRoomIn && session === SessionState.UNSPECIFIED,
+    )
     .map(({ id }) => id);
   if (absent.length === 0) return [];
   const one = absent.length === 1;
@@ -42,6 +46,11 @@ function neverConnected({ name, steps, ended }: RunFacts): string[] {
   return [
     `${subject} ${one ? "has" : "have"} never connected. Start ${one ? "its engram" : "an engram for each"}, as with ${call}.`,
   ];
+}
+
+function waitingForRoom({ id, waitsForRoomIn }: StepFacts): string | undefined {
+  if (!waitsForRoomIn) return undefined;
+  return `Step "${id}" waits for a worker: none that serves "${waitsForRoomIn}" has room. Start another worker, or raise its concurrency.`;
 }
 
 function disconnected({ id, session, bufferedMessages, ended }: StepFacts): string | undefined {

@@ -22,6 +22,8 @@ export interface StepFacts
   drops: readonly { reason: string; count: bigint; cause: string }[];
   /** It sends no more. */
   ended?: boolean;
+  /** The name of its engram, if it waits for one of that engram's workers to have room. */
+  waitsForRoomIn?: string;
   needs: readonly string[];
   /** Its `if`. */
   condition?: string;

@@ -82,7 +82,9 @@ export class StepEnder {
     const run = this.#run;
     const session = run.session(step);
     if (!session?.time || run.isConnected(step) || run.endOf(step)?.gone) return NEVER;
-    const isThrough = session.state === SessionState.LEFT && hasFinishedInput(run, step);
+    // A worker says itself when it is through, and leaves also to restart a handler.
+    const isThrough =
+      !session.assignment && session.state === SessionState.LEFT && hasFinishedInput(run, step);
     const graceMs = isThrough ? LEFT_MS : isSource(step) ? this.#graceMs(step) : undefined;
     if (graceMs === undefined) return NEVER;
     // It could not have come back while no hub had the run.
@@ -92,7 +94,8 @@ export class StepEnder {
   /** Without a grace in its Story, a source is given one only if the run is a conversation. */
   #graceMs(step: PlannedStep): number | undefined {
     const run = this.#run;
-    const isConversation = run.endOf(step) || this.#engrams.some(({ repliesTo }) => repliesTo.length > 0);
+    const isConversation =
+      run.endOf(step) || this.#engrams.some((each) => each.repliesTo.length > 0 || run.assignmentOf(each));
     return run.plan.story.disconnectGraceMs ?? (isConversation ? run.context.idleTimeouts.leftMs : undefined);
   }
 

@@ -1,5 +1,7 @@
 import { timestampMs, timestampNow } from "@bufbuild/protobuf/wkt";
+import type { StepAssignment } from "@weir/proto/weir/v1/engram_worker";
 import type { ParentRun } from "@weir/proto/weir/v1/story_run";
+import { StoryRunPhase } from "@weir/proto/weir/v1/story_run";
 import { type Task, together, untilAborted } from "@weir/tasks";
 import { serveBuiltIn } from "../built-in-steps/serve-built-in.ts";
 import { signalStep } from "../built-in-steps/signal-step.ts";
@@ -10,6 +12,7 @@ import { isHeld } from "../routing/readiness-hooks.ts";
 import { isWaiting, type PlannedStep } from "../routing/routing-plan.ts";
 import { ProducerCredits } from "../sessions/producer-credits.ts";
 import { SessionRegistry } from "../sessions/session-registry.ts";
+import { StepAssigner } from "../workers/step-assigner.ts";
 import { announceEvent, announceHooks } from "./announce-hooks.ts";
 import { untilParentEnds } from "./follow-parent.ts";
 import { nextEnding, type RunEnding } from "./next-ending.ts";
@@ -21,10 +24,11 @@ import type { StoryRunState } from "./story-run-state.ts";
 const NEVER = Number.POSITIVE_INFINITY;
 
 const LONGEST_DRAIN_POLL_MS = 5_000;
+const MAX_REASON = 2_000;
 
 /**
  * Drives one live Story run, from its start or loading until it has ended and been cleaned up. It holds the run's
- * StoryRunState, PacketRouter, SessionRegistry and StepEnder, serves its built-in steps, and does its chores: timing out
+ * StoryRunState, PacketRouter, SessionRegistry, StepAssigner and StepEnder, serves its built-in steps, and does its chores: timing out
  * sessions and joins, trimming inboxes, and ending the run when that is due.
  * The ending is stored before any clean-up, so after a crash the next hub either goes on with the run or repeats the
  * clean-up.
@@ -35,6 +39,7 @@ export class StoryRunController {
   readonly sessions: SessionRegistry;
   readonly ender: StepEnder;
   readonly #credits: ProducerCredits;
+  readonly #assigner: StepAssigner;
   readonly #stepsWithInbox: PlannedStep[];
   readonly #inboxTrimmer = new InboxTrimmer();
   /** At the last check, the run was being cancelled and had no packet left that a step could take. */
@@ -46,6 +51,7 @@ export class StoryRunController {
     this.router = new PacketRouter(run, this.#credits);
     this.sessions = new SessionRegistry(run, this.#credits, this.router);
     this.ender = new StepEnder(run, this.#credits, this.router);
+    this.#assigner = new StepAssigner(run);
     this.#stepsWithInbox = [...run.plan.steps.values()].filter(({ inbox }) => inbox);
   }
 
@@ -66,7 +72,7 @@ export class StoryRunController {
     ];
     const { parent } = run.record;
     if (parent) tasks.push((running) => this.#endWith(parent, running));
-    await together(signal, tasks);
+    await together(signal, tasks).finally(() => this.#assigner.stop());
     if (signal.aborted) return false;
     await this.#cleanUp();
     return true;
@@ -80,6 +86,17 @@ export class StoryRunController {
         record.cancelTime = timestampNow();
       });
       run.nudgeAll();
+    });
+  }
+
+  /** Fails the run, if `assignment` is still that of its step. */
+  fail({ id, step, engram }: StepAssignment, cause: string): Promise<void> {
+    const { run } = this;
+    const planned = run.engramStep(step);
+    return run.serially(async () => {
+      if (run.ended || run.assignmentOf(planned)?.id !== id) return;
+      const reason = `the engram "${engram}" of step "${step}" kept failing: ${cause}`.slice(0, MAX_REASON);
+      await this.#end({ time: 0, phase: StoryRunPhase.FAILED, reason });
     });
   }
 
@@ -120,6 +137,7 @@ export class StoryRunController {
     const deadlines = [
       await this.sessions.sweep(now),
       await this.ender.sweep(now),
+      await this.#assigner.sweep(now),
       this.router.expireJoins(now),
     ];
     for (const step of this.#stepsWithInbox) {
@@ -133,6 +151,7 @@ export class StoryRunController {
   /** Ends the run if its time has come. Returns when to check again. */
   async #endIfDue(now: number): Promise<number> {
     const { run } = this;
+    if (run.ended) return NEVER;
     const cancelled = run.stage === "cancelling";
     const drained = cancelled && !this.#stepsWithInbox.some((step) => this.#canDrain(step));
     const facts = {

@@ -4,6 +4,7 @@ import { discardConsumer, type Medium, type Records, type Stored, streams, subje
 import { suggest } from "@weir/documents";
 import { SessionState } from "@weir/proto/weir/v1/story_run";
 import {
+  type AssignmentRecord,
   type SessionRecord,
   type StepEnd,
   type StoryRunRecord,
@@ -182,6 +183,17 @@ export class StoryRunState {
   /** Undefined while the step may still send. */
   endOf({ id }: PlannedStep): StepEnd | undefined {
     return endOf(this.record, id);
+  }
+
+  assignmentOf({ id }: PlannedStep): AssignmentRecord | undefined {
+    const { assignments } = this.record;
+    return Object.hasOwn(assignments, id) ? assignments[id] : undefined;
+  }
+
+  /** Throws unless `id` is the step's present assignment. Only its worker knows that id. */
+  checkAssignment(step: PlannedStep, id: string): void {
+    if (id === this.assignmentOf(step)?.id) return;
+    throw new ConnectError(`step "${step.id}" is no longer assigned to this worker`, Code.FailedPrecondition);
   }
 
   isConnected(step: PlannedStep): boolean {

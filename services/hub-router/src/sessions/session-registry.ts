@@ -65,6 +65,7 @@ export class SessionRegistry {
     generation,
     resume,
     acked,
+    assignment,
   }: OpenSessionRequest): Promise<MessageInitShape<typeof OpenSessionResponseSchema>> {
     const run = this.#run;
     const step = run.engramStep(session?.step ?? "");
@@ -73,6 +74,9 @@ export class SessionRegistry {
       if (run.ended) return { status: endedStatus(run.record.phase) };
       const earlier = run.session(step);
       if (resume && earlier?.id !== id) throw superseded(step);
+      if (assignment) run.checkAssignment(step, assignment);
+      // A worker that has lost the step is dead or frozen, and is not waited for.
+      const isAbandoned = Boolean(assignment) && earlier?.assignment !== assignment;
       if (generation > 0 && earlier && generation < earlier.generation) {
         throw new ConnectError(
           `connector-generation ${generation} is lower than ${earlier.generation}, which step "${step.id}" has already seen`,
@@ -82,6 +86,7 @@ export class SessionRegistry {
       if (
         earlier &&
         earlier.id !== id &&
+        !isAbandoned &&
         run.isConnected(step) &&
         this.#handovers.mustWait(step, earlier.id, Date.now())
       ) {
@@ -97,6 +102,7 @@ export class SessionRegistry {
         await this.#connect(step, {
           id,
           consumer,
+          assignment,
           generation: Math.max(generation, earlier?.generation ?? 0),
         });
         if (earlier?.id !== id) run.nudge(earlier);
@@ -194,7 +200,7 @@ export class SessionRegistry {
   /** One write records the session and the hooks it fires, so neither exists without the other. */
   async #connect(
     step: PlannedStep,
-    session: { id: string; consumer: string; generation: number },
+    session: { id: string; consumer: string; assignment: string; generation: number },
   ): Promise<void> {
     const run = this.#run;
     this.#heardAt.set(step, Date.now());
@@ -205,6 +211,7 @@ export class SessionRegistry {
         state: SessionState.CONNECTED,
         time: timestampNow(),
       });
+      if (!session.assignment) delete record.assignments[step.id];
       record.hooks.push(...hooksDue(run.plan, record, step.id));
     });
     await announceHooks(run, this.#router);

@@ -111,6 +111,6 @@ export interface EmittedSignal {
 }
 
 export interface Worker {
-  /** Takes no more turns, and waits for those under way. */
+  /** Takes no more turns or Story steps, and waits for those under way. A step that outlasts `drainTimeout` is handed on. */
   close(): Promise<void>;
 }

@@ -56,7 +56,7 @@ export class HubSessionClient {
 
   /** Waits for as long as an earlier session of the step is draining. */
   async open(
-    request: { generation: number; resume: boolean; acked: bigint },
+    request: { generation: number; assignment: string; resume: boolean; acked: bigint },
     signal: AbortSignal,
   ): Promise<OpenSessionResponse> {
     const options = { shard: this.#shard, signal };

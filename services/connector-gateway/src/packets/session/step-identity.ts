@@ -4,6 +4,9 @@ import { headerNames, MAX_FRAME_BYTES, PROTOCOL_VERSION } from "@weir/packet";
 import type { StoryRunName } from "@weir/proto/weir/v1/story_run";
 import { locateRun } from "../../stories/routes.ts";
 
+/** Longer than any that a hub makes. */
+const MAX_ASSIGNMENT = 64;
+
 /** Which step a call speaks for. */
 export interface StepIdentity {
   run: StoryRunName;
@@ -11,6 +14,8 @@ export interface StepIdentity {
   step: string;
   /** The connector-generation header, or 0 if the client sends none. */
   generation: number;
+  /** The weir-assignment header, or empty. */
+  assignment: string;
   /** Equal on a Data call and its Control call. */
   pair: string;
   /**
@@ -48,12 +53,15 @@ export function readIdentity(headers: Headers): StepIdentity {
   const name = required(headers, headerNames.run);
   const step = required(headers, headerNames.step);
   const { run, shard } = locateRun({ namespace: headers.get(headerNames.namespace) ?? "", name });
+  const assignment = (headers.get(headerNames.assignment) ?? "").slice(0, MAX_ASSIGNMENT);
   return {
     run,
     shard,
     step,
     generation: readGeneration(headers.get(headerNames.generation)),
-    pair: JSON.stringify([run.namespace, name, step, headers.get(headerNames.pair)]),
+    assignment,
+    // With the assignment, because the hub checks only that of the Data call.
+    pair: JSON.stringify([run.namespace, name, step, assignment, headers.get(headerNames.pair)]),
     producer: readProducer(headers.get(headerNames.producer), headers.get(headerNames.producerAcked) ?? "0"),
     maxReceiveBytes: readMaxReceiveBytes(headers.get(headerNames.maxReceiveBytes)),
   };

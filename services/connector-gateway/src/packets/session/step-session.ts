@@ -104,8 +104,8 @@ export class StepSession {
 
   async #serve(packets: IncomingPackets, signal: AbortSignal): Promise<void> {
     const { packetMetrics } = this.#context;
-    const { generation, run, step } = this.#identity;
-    const opened = await this.#hub.open({ generation, resume: false, acked: 0n }, signal);
+    const { generation, assignment, run, step } = this.#identity;
+    const opened = await this.#hub.open({ generation, assignment, resume: false, acked: 0n }, signal);
     const terms = opened.terms ?? create(DeliveryTermsSchema);
     const receiver = new PacketReceiver(this.#context, this.#identity, opened, this.changed, this.#client);
     const sender = new InboxSender(this.#context, this.#identity, terms, this.changed, this.#client);
@@ -185,9 +185,9 @@ export class StepSession {
     };
     let unused: OpenSessionResponse | undefined = first;
     const serve = async (up: AbortSignal): Promise<void> => {
-      const { generation } = this.#identity;
+      const { generation, assignment } = this.#identity;
       const { inboxStream, consumer, status } =
-        unused ?? (await this.#hub.open({ generation, resume: true, acked: sender.acked }, up));
+        unused ?? (await this.#hub.open({ generation, assignment, resume: true, acked: sender.acked }, up));
       unused = undefined;
       if (status) this.#onStatus(status);
       writer.forgetPosition();

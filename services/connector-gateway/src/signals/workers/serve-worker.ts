@@ -3,8 +3,8 @@ import type { WorkRequest } from "@weir/proto/weir/v1/worker";
 import { Channel, onAbort } from "@weir/tasks";
 import { grantOf } from "../../access/admit.ts";
 import type { Gateway } from "../../gateway.ts";
+import { SilenceTimer } from "../../server/silence-timer.ts";
 import { invalid } from "../check-requests.ts";
-import { SilenceTimer } from "./silence-timer.ts";
 import { HEARTBEAT_MS, WorkerLink, type WorkResponseInit } from "./worker-link.ts";
 
 /**

@@ -76,11 +76,21 @@ function factsOf(run: StoryRunState, step: PlannedStep, state: StepRun): StepFac
   return {
     ...state,
     needs: step.step.needs,
+    waitsForRoomIn: busyEngramOf(run, step),
     condition: step.step.if,
     producers: step.producers.map(({ id }) => id),
     holdsProducers: Boolean(full) && inbox?.policy.whenFull === "slow_producer",
     oldestMs: oldest ? Date.now() - oldest.time : 0,
   };
+}
+
+/** The step's engram, if the step is not served and all of that engram's workers are full. */
+function busyEngramOf(run: StoryRunState, planned: PlannedStep): string | undefined {
+  const { step } = planned;
+  if (step.type !== "engram" || run.isConnected(planned) || run.endOf(planned)?.gone) return undefined;
+  const { workers } = run.context;
+  const assignment = run.assignmentOf(planned);
+  return workers.areAllFull(run.name.namespace, step.ref.name, assignment?.id) ? step.ref.name : undefined;
 }
 
 function describeStep(run: StoryRunState, step: PlannedStep): StepRun {

@@ -4,6 +4,8 @@
 
 import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { StepAssignment } from "./engram_worker_pb.ts";
+import { file_weir_v1_engram_worker } from "./engram_worker_pb.ts";
 import type { StoryRunName } from "./story_run_pb.ts";
 import { file_weir_v1_story_run } from "./story_run_pb.ts";
 import type { Message } from "@bufbuild/protobuf";
@@ -12,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/session.proto.
  */
 export const file_weir_v1_session: GenFile = /*@__PURE__*/
-  fileDesc("ChV3ZWlyL3YxL3Nlc3Npb24ucHJvdG8SB3dlaXIudjEiSwoLU2Vzc2lvbk5hbWUSIgoDcnVuGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDAoEc3RlcBgCIAEoCRIKCgJpZBgDIAEoCSJuChJPcGVuU2Vzc2lvblJlcXVlc3QSJQoHc2Vzc2lvbhgBIAEoCzIULndlaXIudjEuU2Vzc2lvbk5hbWUSEgoKZ2VuZXJhdGlvbhgCIAEoBRIOCgZyZXN1bWUYAyABKAgSDQoFYWNrZWQYBCABKAQixAEKE09wZW5TZXNzaW9uUmVzcG9uc2USDwoHcnVuX3VpZBgBIAEoCRIXCg9pbmdyZXNzX29uX2Rpc2sYAiABKAgSFAoMaW5ib3hfc3RyZWFtGAMgASgJEhAKCGNvbnN1bWVyGAQgASgJEiUKBXRlcm1zGAUgASgLMhYud2Vpci52MS5EZWxpdmVyeVRlcm1zEiYKBnN0YXR1cxgGIAEoCzIWLndlaXIudjEuU2Vzc2lvblN0YXR1cxIMCgR3YWl0GAcgASgIIpwCCg1EZWxpdmVyeVRlcm1zEhEKCXNlcXVlbmNlZBgBIAEoCBIVCg1wZXJfcGFydGl0aW9uGAIgASgIEhUKDWF0X2xlYXN0X29uY2UYAyABKAgSFwoPd2luZG93X21lc3NhZ2VzGAQgASgNEhQKDHdpbmRvd19ieXRlcxgFIAEoDRIUCgxhY2tfbWVzc2FnZXMYBiABKA0SEQoJYWNrX2J5dGVzGAcgASgNEhQKDGFja19kZWxheV9tcxgIIAEoDRIXCg9idWZmZXJfbWVzc2FnZXMYCSABKA0SFAoMYnVmZmVyX2J5dGVzGAogASgNEhcKD2NyZWRpdF9tZXNzYWdlcxgLIAEoDRIUCgxjcmVkaXRfYnl0ZXMYDCABKA0i5gEKDVNlc3Npb25TdGF0dXMSDQoFYWNrZWQYASABKAQSDwoHZHJvcHBlZBgCIAMoBBIMCgRoZWxkGAMgASgIEhcKD2NyZWRpdF9tZXNzYWdlcxgEIAEoDRIUCgxjcmVkaXRfYnl0ZXMYBSABKA0SDgoGcGF1c2VkGAYgASgIEhAKCGRyYWluaW5nGAcgASgIEg0KBWVuZGVkGAggASgJEiEKBXN0YWdlGAkgASgOMhIud2Vpci52MS5TdGVwU3RhZ2USFgoJaW5wdXRfZW5kGAogASgESACIAQFCDAoKX2lucHV0X2VuZCKmAQoSU3luY1Nlc3Npb25SZXF1ZXN0EiUKB3Nlc3Npb24YASABKAsyFC53ZWlyLnYxLlNlc3Npb25OYW1lEg0KBWFja2VkGAIgASgEEhAKCHBvc2l0aW9uGAMgASgEEhQKDHdhbnRlZF9ieXRlcxgEIAEoDRIPCgdkcmFpbmVkGAUgASgIEiEKBXN0YWdlGAYgASgOMhIud2Vpci52MS5TdGVwU3RhZ2UiPQoTU3luY1Nlc3Npb25SZXNwb25zZRImCgZzdGF0dXMYASABKAsyFi53ZWlyLnYxLlNlc3Npb25TdGF0dXMiWgoTQ2xvc2VTZXNzaW9uUmVxdWVzdBIlCgdzZXNzaW9uGAEgASgLMhQud2Vpci52MS5TZXNzaW9uTmFtZRINCgVhY2tlZBgCIAEoBBINCgVjbGVhbhgDIAEoCCIWChRDbG9zZVNlc3Npb25SZXNwb25zZSKJAQoTSW5qZWN0UGFja2V0UmVxdWVzdBIiCgNydW4YASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRIMCgRzdGVwGAIgASgJEg4KBnN0cmVhbRgDIAEoCRIQCghwcm9kdWNlchgEIAEoCRIOCgZudW1iZXIYBSABKAQSDgoGcGFja2V0GAYgASgMIhYKFEluamVjdFBhY2tldFJlc3BvbnNlKlIKCVN0ZXBTdGFnZRIaChZTVEVQX1NUQUdFX1VOU1BFQ0lGSUVEEAASFAoQU1RFUF9TVEFHRV9FTkRFRBABEhMKD1NURVBfU1RBR0VfR09ORRACMvEBCg5TZXNzaW9uU2VydmljZRJICgtPcGVuU2Vzc2lvbhIbLndlaXIudjEuT3BlblNlc3Npb25SZXF1ZXN0Ghwud2Vpci52MS5PcGVuU2Vzc2lvblJlc3BvbnNlEkgKC1N5bmNTZXNzaW9uEhsud2Vpci52MS5TeW5jU2Vzc2lvblJlcXVlc3QaHC53ZWlyLnYxLlN5bmNTZXNzaW9uUmVzcG9uc2USSwoMQ2xvc2VTZXNzaW9uEhwud2Vpci52MS5DbG9zZVNlc3Npb25SZXF1ZXN0Gh0ud2Vpci52MS5DbG9zZVNlc3Npb25SZXNwb25zZTJfChBJbmplY3Rpb25TZXJ2aWNlEksKDEluamVjdFBhY2tldBIcLndlaXIudjEuSW5qZWN0UGFja2V0UmVxdWVzdBodLndlaXIudjEuSW5qZWN0UGFja2V0UmVzcG9uc2ViBnByb3RvMw", [file_weir_v1_story_run]);
+  fileDesc("ChV3ZWlyL3YxL3Nlc3Npb24ucHJvdG8SB3dlaXIudjEiSwoLU2Vzc2lvbk5hbWUSIgoDcnVuGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDAoEc3RlcBgCIAEoCRIKCgJpZBgDIAEoCSKCAQoST3BlblNlc3Npb25SZXF1ZXN0EiUKB3Nlc3Npb24YASABKAsyFC53ZWlyLnYxLlNlc3Npb25OYW1lEhIKCmdlbmVyYXRpb24YAiABKAUSDgoGcmVzdW1lGAMgASgIEg0KBWFja2VkGAQgASgEEhIKCmFzc2lnbm1lbnQYBSABKAkixAEKE09wZW5TZXNzaW9uUmVzcG9uc2USDwoHcnVuX3VpZBgBIAEoCRIXCg9pbmdyZXNzX29uX2Rpc2sYAiABKAgSFAoMaW5ib3hfc3RyZWFtGAMgASgJEhAKCGNvbnN1bWVyGAQgASgJEiUKBXRlcm1zGAUgASgLMhYud2Vpci52MS5EZWxpdmVyeVRlcm1zEiYKBnN0YXR1cxgGIAEoCzIWLndlaXIudjEuU2Vzc2lvblN0YXR1cxIMCgR3YWl0GAcgASgIIpwCCg1EZWxpdmVyeVRlcm1zEhEKCXNlcXVlbmNlZBgBIAEoCBIVCg1wZXJfcGFydGl0aW9uGAIgASgIEhUKDWF0X2xlYXN0X29uY2UYAyABKAgSFwoPd2luZG93X21lc3NhZ2VzGAQgASgNEhQKDHdpbmRvd19ieXRlcxgFIAEoDRIUCgxhY2tfbWVzc2FnZXMYBiABKA0SEQoJYWNrX2J5dGVzGAcgASgNEhQKDGFja19kZWxheV9tcxgIIAEoDRIXCg9idWZmZXJfbWVzc2FnZXMYCSABKA0SFAoMYnVmZmVyX2J5dGVzGAogASgNEhcKD2NyZWRpdF9tZXNzYWdlcxgLIAEoDRIUCgxjcmVkaXRfYnl0ZXMYDCABKA0i5gEKDVNlc3Npb25TdGF0dXMSDQoFYWNrZWQYASABKAQSDwoHZHJvcHBlZBgCIAMoBBIMCgRoZWxkGAMgASgIEhcKD2NyZWRpdF9tZXNzYWdlcxgEIAEoDRIUCgxjcmVkaXRfYnl0ZXMYBSABKA0SDgoGcGF1c2VkGAYgASgIEhAKCGRyYWluaW5nGAcgASgIEg0KBWVuZGVkGAggASgJEiEKBXN0YWdlGAkgASgOMhIud2Vpci52MS5TdGVwU3RhZ2USFgoJaW5wdXRfZW5kGAogASgESACIAQFCDAoKX2lucHV0X2VuZCKmAQoSU3luY1Nlc3Npb25SZXF1ZXN0EiUKB3Nlc3Npb24YASABKAsyFC53ZWlyLnYxLlNlc3Npb25OYW1lEg0KBWFja2VkGAIgASgEEhAKCHBvc2l0aW9uGAMgASgEEhQKDHdhbnRlZF9ieXRlcxgEIAEoDRIPCgdkcmFpbmVkGAUgASgIEiEKBXN0YWdlGAYgASgOMhIud2Vpci52MS5TdGVwU3RhZ2UiPQoTU3luY1Nlc3Npb25SZXNwb25zZRImCgZzdGF0dXMYASABKAsyFi53ZWlyLnYxLlNlc3Npb25TdGF0dXMiWgoTQ2xvc2VTZXNzaW9uUmVxdWVzdBIlCgdzZXNzaW9uGAEgASgLMhQud2Vpci52MS5TZXNzaW9uTmFtZRINCgVhY2tlZBgCIAEoBBINCgVjbGVhbhgDIAEoCCIWChRDbG9zZVNlc3Npb25SZXNwb25zZSJTChVGYWlsQXNzaWdubWVudFJlcXVlc3QSKwoKYXNzaWdubWVudBgBIAEoCzIXLndlaXIudjEuU3RlcEFzc2lnbm1lbnQSDQoFY2F1c2UYAiABKAkiGAoWRmFpbEFzc2lnbm1lbnRSZXNwb25zZSKJAQoTSW5qZWN0UGFja2V0UmVxdWVzdBIiCgNydW4YASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRIMCgRzdGVwGAIgASgJEg4KBnN0cmVhbRgDIAEoCRIQCghwcm9kdWNlchgEIAEoCRIOCgZudW1iZXIYBSABKAQSDgoGcGFja2V0GAYgASgMIhYKFEluamVjdFBhY2tldFJlc3BvbnNlKlIKCVN0ZXBTdGFnZRIaChZTVEVQX1NUQUdFX1VOU1BFQ0lGSUVEEAASFAoQU1RFUF9TVEFHRV9FTkRFRBABEhMKD1NURVBfU1RBR0VfR09ORRACMsQCCg5TZXNzaW9uU2VydmljZRJICgtPcGVuU2Vzc2lvbhIbLndlaXIudjEuT3BlblNlc3Npb25SZXF1ZXN0Ghwud2Vpci52MS5PcGVuU2Vzc2lvblJlc3BvbnNlEkgKC1N5bmNTZXNzaW9uEhsud2Vpci52MS5TeW5jU2Vzc2lvblJlcXVlc3QaHC53ZWlyLnYxLlN5bmNTZXNzaW9uUmVzcG9uc2USSwoMQ2xvc2VTZXNzaW9uEhwud2Vpci52MS5DbG9zZVNlc3Npb25SZXF1ZXN0Gh0ud2Vpci52MS5DbG9zZVNlc3Npb25SZXNwb25zZRJRCg5GYWlsQXNzaWdubWVudBIeLndlaXIudjEuRmFpbEFzc2lnbm1lbnRSZXF1ZXN0Gh8ud2Vpci52MS5GYWlsQXNzaWdubWVudFJlc3BvbnNlMl8KEEluamVjdGlvblNlcnZpY2USSwoMSW5qZWN0UGFja2V0Ehwud2Vpci52MS5JbmplY3RQYWNrZXRSZXF1ZXN0Gh0ud2Vpci52MS5JbmplY3RQYWNrZXRSZXNwb25zZWIGcHJvdG8z", [file_weir_v1_engram_worker, file_weir_v1_story_run]);
 
 /**
  * @generated from message weir.v1.SessionName
@@ -68,6 +70,13 @@ export type OpenSessionRequest = Message<"weir.v1.OpenSessionRequest"> & {
    * @generated from field: uint64 acked = 4;
    */
   acked: bigint;
+
+  /**
+   * The weir-assignment header of a worker.
+   *
+   * @generated from field: string assignment = 5;
+   */
+  assignment: string;
 };
 
 /**
@@ -402,6 +411,41 @@ export const CloseSessionResponseSchema: GenMessage<CloseSessionResponse> = /*@_
   messageDesc(file_weir_v1_session, 8);
 
 /**
+ * @generated from message weir.v1.FailAssignmentRequest
+ */
+export type FailAssignmentRequest = Message<"weir.v1.FailAssignmentRequest"> & {
+  /**
+   * @generated from field: weir.v1.StepAssignment assignment = 1;
+   */
+  assignment?: StepAssignment | undefined;
+
+  /**
+   * @generated from field: string cause = 2;
+   */
+  cause: string;
+};
+
+/**
+ * Describes the message weir.v1.FailAssignmentRequest.
+ * Use `create(FailAssignmentRequestSchema)` to create a new message.
+ */
+export const FailAssignmentRequestSchema: GenMessage<FailAssignmentRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_session, 9);
+
+/**
+ * @generated from message weir.v1.FailAssignmentResponse
+ */
+export type FailAssignmentResponse = Message<"weir.v1.FailAssignmentResponse"> & {
+};
+
+/**
+ * Describes the message weir.v1.FailAssignmentResponse.
+ * Use `create(FailAssignmentResponseSchema)` to create a new message.
+ */
+export const FailAssignmentResponseSchema: GenMessage<FailAssignmentResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_session, 10);
+
+/**
  * @generated from message weir.v1.InjectPacketRequest
  */
 export type InjectPacketRequest = Message<"weir.v1.InjectPacketRequest"> & {
@@ -445,7 +489,7 @@ export type InjectPacketRequest = Message<"weir.v1.InjectPacketRequest"> & {
  * Use `create(InjectPacketRequestSchema)` to create a new message.
  */
 export const InjectPacketRequestSchema: GenMessage<InjectPacketRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_session, 9);
+  messageDesc(file_weir_v1_session, 11);
 
 /**
  * @generated from message weir.v1.InjectPacketResponse
@@ -458,7 +502,7 @@ export type InjectPacketResponse = Message<"weir.v1.InjectPacketResponse"> & {
  * Use `create(InjectPacketResponseSchema)` to create a new message.
  */
 export const InjectPacketResponseSchema: GenMessage<InjectPacketResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_session, 10);
+  messageDesc(file_weir_v1_session, 12);
 
 /**
  * A step only moves forwards through these.
@@ -527,6 +571,16 @@ export const SessionService: GenService<{
     methodKind: "unary";
     input: typeof CloseSessionRequestSchema;
     output: typeof CloseSessionResponseSchema;
+  },
+  /**
+   * A worker has given a step up.
+   *
+   * @generated from rpc weir.v1.SessionService.FailAssignment
+   */
+  failAssignment: {
+    methodKind: "unary";
+    input: typeof FailAssignmentRequestSchema;
+    output: typeof FailAssignmentResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_weir_v1_session, 0);

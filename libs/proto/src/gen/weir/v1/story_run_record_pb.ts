@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/story_run_record.proto.
  */
 export const file_weir_v1_story_run_record: GenFile = /*@__PURE__*/
-  fileDesc("Ch53ZWlyL3YxL3N0b3J5X3J1bl9yZWNvcmQucHJvdG8SB3dlaXIudjEi8wUKDlN0b3J5UnVuUmVjb3JkEgsKA3VpZBgBIAEoCRIjCgRuYW1lGAIgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSEgoKc3RvcnlfanNvbhgDIAEoCRIXCg90cmFuc3BvcnRzX2pzb24YBCADKAkSEwoLaW5wdXRzX2pzb24YBSABKAkSJQoFcGhhc2UYBiABKA4yFi53ZWlyLnYxLlN0b3J5UnVuUGhhc2USLgoKc3RhcnRfdGltZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASNwoIc2Vzc2lvbnMYCCADKAsyJS53ZWlyLnYxLlN0b3J5UnVuUmVjb3JkLlNlc3Npb25zRW50cnkSJQoFaG9va3MYCSADKAsyFi53ZWlyLnYxLlJlYWRpbmVzc0hvb2sSFwoPaG9va3NfcHVibGlzaGVkGAogASgNEhMKC2luY2FybmF0aW9uGAsgASgNEg0KBXN0b3J5GAwgASgJEi8KC2NhbmNlbF90aW1lGA0gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRfdGltZRgOIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGcmVhc29uGA8gASgJEi8KBGVuZHMYECADKAsyIS53ZWlyLnYxLlN0b3J5UnVuUmVjb3JkLkVuZHNFbnRyeRItCg5wZW5kaW5nX2V2ZW50cxgRIAMoCzIVLndlaXIudjEuUGVuZGluZ0V2ZW50EiIKBnBhcmVudBgSIAEoCzISLndlaXIudjEuUGFyZW50UnVuGkcKDVNlc3Npb25zRW50cnkSCwoDa2V5GAEgASgJEiUKBXZhbHVlGAIgASgLMhYud2Vpci52MS5TZXNzaW9uUmVjb3JkOgI4ARo9CglFbmRzRW50cnkSCwoDa2V5GAEgASgJEh8KBXZhbHVlGAIgASgLMhAud2Vpci52MS5TdGVwRW5kOgI4ASIpCgdTdGVwRW5kEhAKCHBvc2l0aW9uGAEgASgEEgwKBGdvbmUYAiABKAgiaAoMUGVuZGluZ0V2ZW50EgwKBHR5cGUYASABKAkSDAoEc3RlcBgCIAEoCRISCgpvY2N1cnJlbmNlGAMgASgJEigKBHRpbWUYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIpEBCg1TZXNzaW9uUmVjb3JkEgoKAmlkGAEgASgJEiQKBXN0YXRlGAIgASgOMhUud2Vpci52MS5TZXNzaW9uU3RhdGUSEgoKZ2VuZXJhdGlvbhgDIAEoBRIQCghjb25zdW1lchgEIAEoCRIoCgR0aW1lGAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcGIGcHJvdG8z", [file_google_protobuf_timestamp, file_weir_v1_story_run]);
+  fileDesc("Ch53ZWlyL3YxL3N0b3J5X3J1bl9yZWNvcmQucHJvdG8SB3dlaXIudjEigQcKDlN0b3J5UnVuUmVjb3JkEgsKA3VpZBgBIAEoCRIjCgRuYW1lGAIgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSEgoKc3RvcnlfanNvbhgDIAEoCRIXCg90cmFuc3BvcnRzX2pzb24YBCADKAkSEwoLaW5wdXRzX2pzb24YBSABKAkSJQoFcGhhc2UYBiABKA4yFi53ZWlyLnYxLlN0b3J5UnVuUGhhc2USLgoKc3RhcnRfdGltZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASNwoIc2Vzc2lvbnMYCCADKAsyJS53ZWlyLnYxLlN0b3J5UnVuUmVjb3JkLlNlc3Npb25zRW50cnkSJQoFaG9va3MYCSADKAsyFi53ZWlyLnYxLlJlYWRpbmVzc0hvb2sSFwoPaG9va3NfcHVibGlzaGVkGAogASgNEhMKC2luY2FybmF0aW9uGAsgASgNEg0KBXN0b3J5GAwgASgJEi8KC2NhbmNlbF90aW1lGA0gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRfdGltZRgOIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGcmVhc29uGA8gASgJEi8KBGVuZHMYECADKAsyIS53ZWlyLnYxLlN0b3J5UnVuUmVjb3JkLkVuZHNFbnRyeRItCg5wZW5kaW5nX2V2ZW50cxgRIAMoCzIVLndlaXIudjEuUGVuZGluZ0V2ZW50EiIKBnBhcmVudBgSIAEoCzISLndlaXIudjEuUGFyZW50UnVuEj0KC2Fzc2lnbm1lbnRzGBMgAygLMigud2Vpci52MS5TdG9yeVJ1blJlY29yZC5Bc3NpZ25tZW50c0VudHJ5GkcKDVNlc3Npb25zRW50cnkSCwoDa2V5GAEgASgJEiUKBXZhbHVlGAIgASgLMhYud2Vpci52MS5TZXNzaW9uUmVjb3JkOgI4ARo9CglFbmRzRW50cnkSCwoDa2V5GAEgASgJEh8KBXZhbHVlGAIgASgLMhAud2Vpci52MS5TdGVwRW5kOgI4ARpNChBBc3NpZ25tZW50c0VudHJ5EgsKA2tleRgBIAEoCRIoCgV2YWx1ZRgCIAEoCzIZLndlaXIudjEuQXNzaWdubWVudFJlY29yZDoCOAEiLgoQQXNzaWdubWVudFJlY29yZBIKCgJpZBgBIAEoCRIOCgZ3b3JrZXIYAiABKAkiKQoHU3RlcEVuZBIQCghwb3NpdGlvbhgBIAEoBBIMCgRnb25lGAIgASgIImgKDFBlbmRpbmdFdmVudBIMCgR0eXBlGAEgASgJEgwKBHN0ZXAYAiABKAkSEgoKb2NjdXJyZW5jZRgDIAEoCRIoCgR0aW1lGAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCKlAQoNU2Vzc2lvblJlY29yZBIKCgJpZBgBIAEoCRIkCgVzdGF0ZRgCIAEoDjIVLndlaXIudjEuU2Vzc2lvblN0YXRlEhIKCmdlbmVyYXRpb24YAyABKAUSEAoIY29uc3VtZXIYBCABKAkSKAoEdGltZRgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEgoKYXNzaWdubWVudBgGIAEoCWIGcHJvdG8z", [file_google_protobuf_timestamp, file_weir_v1_story_run]);
 
 /**
  * Stored: one Story run. The hub changes it only by compare-and-set.
@@ -129,6 +129,13 @@ export type StoryRunRecord = Message<"weir.v1.StoryRunRecord"> & {
    * @generated from field: weir.v1.ParentRun parent = 18;
    */
   parent?: ParentRun | undefined;
+
+  /**
+   * The steps that were given to a worker. An engram that connects by itself removes its step's.
+   *
+   * @generated from field: map<string, weir.v1.AssignmentRecord> assignments = 19;
+   */
+  assignments: { [key: string]: AssignmentRecord };
 };
 
 /**
@@ -137,6 +144,28 @@ export type StoryRunRecord = Message<"weir.v1.StoryRunRecord"> & {
  */
 export const StoryRunRecordSchema: GenMessage<StoryRunRecord> = /*@__PURE__*/
   messageDesc(file_weir_v1_story_run_record, 0);
+
+/**
+ * @generated from message weir.v1.AssignmentRecord
+ */
+export type AssignmentRecord = Message<"weir.v1.AssignmentRecord"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: string worker = 2;
+   */
+  worker: string;
+};
+
+/**
+ * Describes the message weir.v1.AssignmentRecord.
+ * Use `create(AssignmentRecordSchema)` to create a new message.
+ */
+export const AssignmentRecordSchema: GenMessage<AssignmentRecord> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run_record, 1);
 
 /**
  * @generated from message weir.v1.StepEnd
@@ -162,7 +191,7 @@ export type StepEnd = Message<"weir.v1.StepEnd"> & {
  * Use `create(StepEndSchema)` to create a new message.
  */
 export const StepEndSchema: GenMessage<StepEnd> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run_record, 1);
+  messageDesc(file_weir_v1_story_run_record, 2);
 
 /**
  * @generated from message weir.v1.PendingEvent
@@ -196,7 +225,7 @@ export type PendingEvent = Message<"weir.v1.PendingEvent"> & {
  * Use `create(PendingEventSchema)` to create a new message.
  */
 export const PendingEventSchema: GenMessage<PendingEvent> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run_record, 2);
+  messageDesc(file_weir_v1_story_run_record, 3);
 
 /**
  * @generated from message weir.v1.SessionRecord
@@ -232,6 +261,13 @@ export type SessionRecord = Message<"weir.v1.SessionRecord"> & {
    * @generated from field: google.protobuf.Timestamp time = 5;
    */
   time?: Timestamp | undefined;
+
+  /**
+   * The assignment under which a worker opened it.
+   *
+   * @generated from field: string assignment = 6;
+   */
+  assignment: string;
 };
 
 /**
@@ -239,5 +275,5 @@ export type SessionRecord = Message<"weir.v1.SessionRecord"> & {
  * Use `create(SessionRecordSchema)` to create a new message.
  */
 export const SessionRecordSchema: GenMessage<SessionRecord> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run_record, 3);
+  messageDesc(file_weir_v1_story_run_record, 4);
 
