@@ -59,6 +59,7 @@ const grantsFor = (own) => ({
   read: { scope: "read" },
   namespace: { scope: "namespace", namespace: own },
   step: { scope: "step", namespace: own, run: own, step: own },
+  engram: { scope: "engram", namespace: own, engrams: [own] },
   worker: { scope: "worker", stream: own },
   agent: { scope: "agent", agent: own },
 });
@@ -72,8 +73,8 @@ const EXPECTED = {
   Control: ["namespace step"],
   HubPush: ["namespace step"],
   Process: ["namespace step"],
-  ServeEngrams: ["namespace", { namespace: "mine" }],
-  FailStep: ["namespace", { assignment: { run: name } }],
+  ServeEngrams: ["namespace engram", { namespace: "mine", engrams: ["mine"] }],
+  FailStep: ["namespace engram", { assignment: { id: "id", run: name } }],
   Apply: ["namespace", { files: [{ name: "s.json", content: Buffer.from(storyFile("mine").content) }] }],
   StartStoryRun: ["namespace", { name }],
   CancelStoryRun: ["namespace", { name }],
@@ -108,7 +109,7 @@ const EXPECTED = {
   GetAgent: ["read"],
   TestAgentHooks: [""],
   RedriveHook: [""],
-  ServerReflectionInfo: ["read namespace step worker agent"],
+  ServerReflectionInfo: ["read namespace step engram worker agent"],
 };
 
 /** The code that the call ends with, or undefined once it has answered. */

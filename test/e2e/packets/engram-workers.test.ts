@@ -209,7 +209,7 @@ describe.concurrent("an engram worker", () => {
     for (const message of numbered(1, 3)) await caller.send(message);
     await expect.poll(() => numbersOf(caller)).toEqual([1, 2, 3]);
     frozen.signal("SIGCONT");
-    await frozen.printed(/is let go/);
+    await expect.poll(frozen.output).toContain("is let go");
     await caller.send({ payload: { n: 4 } });
     await expect.poll(() => caller.messages.at(-1).payload).toEqual({ n: 4 });
   });

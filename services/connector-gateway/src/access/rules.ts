@@ -124,6 +124,6 @@ export const RULES: readonly Rule[] = [
   // It tells only what the published protos do, and a client asks it before any other call.
   {
     method: ServerReflection.method.serverReflectionInfo,
-    scopes: ["read", "namespace", "step", "worker", "agent"],
+    scopes: ["read", "namespace", "step", "engram", "worker", "agent"],
   },
 ];
