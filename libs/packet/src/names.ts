@@ -13,6 +13,8 @@ export const headerNames = {
   producer: "weir-producer",
   /** How many of that producer's packets were acknowledged before this call. */
   producerAcked: "weir-producer-acked",
+  /** Set by a client that sends step.end when it is through, so that its leaving alone never ends the step. */
+  endsStep: "weir-ends-step",
   /** The assignment under which a worker connects. */
   assignment: "weir-assignment",
   /** The largest message, whole, that the receiver survives. A larger one is dropped and counted. */

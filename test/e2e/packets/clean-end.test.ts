@@ -130,14 +130,87 @@ describe.concurrent("a clean end", () => {
     await expect.poll(() => rig.dropped(run, "caller", "receiver_ended")).toBe(1);
   });
 
-  test("counts a client that has finished its input and closed its stream as ended", async ({ expect }) => {
-    const run = await rig.run({ steps: pair });
-    await rig.weir.storyRun(run).finish();
-    const b = rawStep(rig.gateway, run, "b");
+  test("does not come from a handler that throws while it flushes", async ({ expect }) => {
+    const [run, raw] = await Promise.all([1, 2].map(() => rig.run({ steps: pair, streaming: durable })));
+    await Promise.all([run, raw].map((each) => rig.weir.storyRun(each).finish()));
+    const failing = rig.weir.engram({ run, step: "b" }, async (input) => {
+      for await (const message of input) message.done();
+      throw new Error("no last words");
+    });
+    await expect(failing).rejects.toThrow("no last words");
+    // A client without the SDK that leaves later has its step ended, so the wait for that is over by then.
+    const b = rawStep(rig.gateway, raw, "b");
     await expect.poll(() => b.data.responses).toHaveLength(1);
     b.data.requests.close();
-    await expect.poll(() => stateOf(run)).toMatchObject(SUCCEEDED);
+    await expect.poll(() => stateOf(raw)).toMatchObject(SUCCEEDED);
     await b.cut();
+    await relay(run, "b", "last");
+    await expect.poll(() => stateOf(run)).toMatchObject(SUCCEEDED);
+  });
+
+  test("from outside keeps the replies of a caller that is away", async ({ expect }) => {
+    const run = await rig.run({ steps: call, streaming: durable });
+    await rig.send(run, "caller", numbered(1, 2));
+    await rig.weir.storyRun(run).finish();
+    await Promise.all([relay(run, "stt", "stt"), relay(run, "tts", "tts")]);
+    const back = await rig.listen(run, "caller");
+    await back.ended;
+    expect(numbersOf(back)).toEqual([1, 2, "stt", "tts"]);
+  });
+
+  test("from outside makes `end` throw if it cut the step's last messages off", async ({ expect }) => {
+    const run = await rig.run({
+      steps: pair,
+      streaming: { ...durable, backpressure: { buffer: { maxMessages: 5 } } },
+    });
+    let b;
+    await rig.weir.engram({ run, step: "a" }, async (_, output) => {
+      for (const message of numbered(1, 15)) await output.send(message);
+      const cutOff = expect(output.end()).rejects.toThrow("before its last messages were stored");
+      await rig.weir.storyRun(run).finish();
+      await cutOff;
+      b = await rig.listen(run, "b");
+    });
+    await b.ended;
+  });
+
+  test("counts what still waits in a join, and explains two steps that wait for each other", async ({
+    expect,
+  }) => {
+    const steps = [
+      { name: "a" },
+      { name: "llm", needs: ["a"], repliesFrom: ["tool"] },
+      { name: "tool", needs: ["llm"] },
+      { name: "both", needs: ["a", "tool"] },
+    ];
+    const run = await rig.run({ steps, streaming: durable });
+    await rig.send(run, "a", [{ payload: { n: 1 }, messageId: "alone" }]);
+    await rig.weir.storyRun(run).finish();
+    expect((await stateOf(run)).diagnosis.join()).toContain('"llm" and "tool" each wait for the other');
+    await rig.weir.engram({ run, step: "llm" }, (_, output) => output.end());
+    await Promise.all([relay(run, "tool", "tool"), relay(run, "both", "both")]);
+    await expect
+      .poll(async () => (await stateOf(run)).steps[3].drops)
+      .toMatchObject([{ reason: "join_expired" }]);
+  });
+
+  test("does not stop a best-effort caller that is still playing the last reply", async ({ expect }) => {
+    const run = await rig.run({ steps: [{ name: "caller", repliesFrom: ["tts"] }, { name: "tts" }] });
+    const played = [];
+    const playing = rig.weir.engram({ run, step: "caller" }, async (input, output, ctx) => {
+      await output.end();
+      for await (const { payload } of input) {
+        if (!(await stateOf(run)).endTime && payload.n > 90)
+          await expect.poll(() => stateOf(run)).toMatchObject(SUCCEEDED);
+        if (!ctx.signal.aborted) played.push(payload.n);
+      }
+    });
+    await rig.weir.engram({ run, step: "tts" }, async (_, output) => {
+      for (const message of numbered(1, 100)) await output.send(message);
+      await output.end();
+    });
+    await playing;
+    expect(played).toEqual(range(1, 100));
   });
 
   test("from outside stops a source that is sending, which need not catch that", async ({ expect }) => {
@@ -260,6 +333,20 @@ test("an end that is asked for while the hub is away waits behind the packets be
   expect(numbersOf(b)).toEqual(range(1, 20));
   await expect.poll(() => stateOf(run, own)).toMatchObject(SUCCEEDED);
   expect((await stateOf(run, own)).steps.flatMap(({ drops }) => drops)).toEqual([]);
+});
+
+test("a step stays ended when the broker has lost its run's memory", async () => {
+  const own = await StoryRig.start();
+  onTestFinished(() => own.stop());
+  const run = await own.run({ steps: pair });
+  for (const message of numbered(1, 5)) await own.send(run, "a", [message]);
+  await own.weir.storyRun(run).finish();
+  await own.server.restart();
+  await expect.poll(() => stateOf(run, own).then(({ steps }) => steps[1].buffered.messages)).toBe(0);
+  const a = rawStep(own.gateway, run, "a");
+  onTestFinished(a.cut);
+  a.data.requests.push({ payload: { n: 6 } });
+  await expect.poll(() => own.dropped(run, "a", "sent_after_end")).toBe(1);
 });
 
 test("storyrun.started fires once and first, and steprun.lost at each loss", async () => {

@@ -108,8 +108,10 @@ export class EngramState {
   }
 
   onOutputEnded(): void {
-    if (this.output === "open") this.output = "finished";
-    else if (this.output === "ending") this.output = "ended";
+    const { stored, sent } = this.resendBuffer;
+    // The engram asks for its end only when all is stored, so an end before that is from outside.
+    if (this.output === "ending") this.output = stored === sent ? "ended" : "finished";
+    else if (this.output === "open") this.output = "finished";
   }
 
   /**

@@ -53,12 +53,15 @@ export function outputOf(state: EngramState, sender: Sender, linked: AbortSignal
       await yieldIfBusy();
     },
     async end(): Promise<void> {
-      if (state.output === "open") state.output = "ending";
+      const isFirst = state.output === "open";
+      if (isFirst) state.output = "ending";
       state.commands.releaseOutput();
       changed.notify();
       await changed.until(() => state.output !== "ending", linked);
       if (state.output === "unsupported")
         throw new WeirError("unimplemented", "The server is too old for output.end(). Upgrade it.");
+      if (isFirst && state.output === "finished")
+        throw new WeirError("canceled", "The step was ended before its last messages were stored.");
       // The end of the last step ends the run, which may be heard of first.
       if (state.output === "ending" && state.endedAs !== "Succeeded") throw disconnected();
     },

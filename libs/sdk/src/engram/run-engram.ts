@@ -14,6 +14,8 @@ import { readSettings } from "./settings.ts";
 
 /** How long the output of an engram that was stopped, or that threw, has to be stored. */
 const FINAL_FLUSH_MS = 5_000;
+/** A handler that takes no message for this long has stopped reading. */
+const READ_GAP_MS = 2_000;
 
 interface RunningEngram {
   context: Omit<EngramContext, "signal" | "control">;
@@ -63,7 +65,9 @@ async function supervise(connection: Connection, engram: RunningEngram, stopped:
     // closed and not aborted, so that the handler can still read them all.
     if (state.endedAs === undefined) reading.stop();
     else state.input.close();
-    work.stop();
+    if (state.endedAs === "Succeeded")
+      work.spawn((working) => whileReading(state, working).then(() => work.stop()));
+    else work.stop();
   });
   link.spawn((linked) =>
     stayConnected(connection, { ...context, assignment }, state, linked).then(() => link.stop()),
@@ -93,17 +97,25 @@ async function supervise(connection: Connection, engram: RunningEngram, stopped:
   }
   state.markReturned({ byItself: !failure && !signal.aborted, assigned: assignment !== undefined });
   if (failure) work.stop();
-  await link.join();
+  await link.join().finally(() => work.stop());
   if (failure) throw failure.error;
   const lost = state.resendBuffer.sent - state.resendBuffer.stored;
   if (lost > 0 && state.endedAs === undefined)
     throw new WeirError("canceled", `The engram was stopped before its last ${lost} messages were stored.`);
 }
 
+/** Without receipts, a run can succeed while its caller still plays the last reply, which must not be cut off. */
+async function whileReading(state: EngramState, signal: AbortSignal): Promise<void> {
+  for (let reads = 0; state.inputReads > reads && !signal.aborted; ) {
+    reads = state.inputReads;
+    await pauseWhileRunning(READ_GAP_MS, signal);
+  }
+}
+
 /** A handler that is stopped in mid-wait throws the abort, or the end of its run or step. None is a failure. */
 function isInterruption(error: unknown, { endedAs, output }: EngramState, { aborted }: AbortSignal): boolean {
   if (error instanceof WeirError)
-    return error.code === "canceled" && ((aborted && endedAs !== undefined) || output === "finished");
+    return error.code === "canceled" && (endedAs !== undefined || output === "finished");
   return aborted && error instanceof Error && error.name === "AbortError";
 }
 

@@ -27,7 +27,16 @@ export function diagnose(run: RunFacts): string[] {
     ...neverConnected(run),
     ...ask(disconnected),
     ...awaitingReadiness(run),
-    ...ask(held, unfed, unacknowledged, holdingProducers, explainDrops, filteredOut, silent),
+    ...ask(
+      held,
+      awaitingOwnReplies,
+      unfed,
+      unacknowledged,
+      holdingProducers,
+      explainDrops,
+      filteredOut,
+      silent,
+    ),
   ];
 }
 
@@ -74,6 +83,16 @@ function awaitingReadiness({ waitingFor, steps }: RunFacts): string[] {
 function held(step: StepFacts, { waitingFor }: RunFacts): string | undefined {
   if (!step.held) return undefined;
   return `Step "${step.id}" is held by waitFor until ${STORY_READY}, with ${packets(step.bufferedMessages)} waiting. Connect ${names(waitingFor)}, or remove waitFor.`;
+}
+
+function awaitingOwnReplies(
+  { id, ended, producers, repliesFrom = [] }: StepFacts,
+  { steps }: RunFacts,
+): string | undefined {
+  const open = steps.filter((each) => producers.includes(each.id) && !each.ended);
+  const waitsForIt = open.every((each) => repliesFrom.includes(each.id) && each.producers.includes(id));
+  if (ended || open.length === 0 || open.length === producers.length || !waitsForIt) return undefined;
+  return `Step "${id}" and ${names(open.map((each) => each.id))} each wait for the other to end. Let "${id}" call output.end() when it has no more to ask.`;
 }
 
 function unfed(step: StepFacts): string | undefined {

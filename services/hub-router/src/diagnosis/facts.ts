@@ -24,6 +24,7 @@ export interface StepFacts
   ended?: boolean;
   /** The name of its engram, if it waits for one of that engram's workers to have room. */
   waitsForRoomIn?: string;
+  repliesFrom?: readonly string[];
   needs: readonly string[];
   /** Its `if`. */
   condition?: string;

@@ -1,7 +1,6 @@
 import { create } from "@bufbuild/protobuf";
 import { timestampMs } from "@bufbuild/protobuf/wkt";
 import { StepStage, type SyncSessionRequest } from "@weir/proto/weir/v1/session";
-import { SessionState } from "@weir/proto/weir/v1/story_run";
 import { StepEndSchema } from "@weir/proto/weir/v1/story_run_record";
 import type { PacketRouter } from "../routing/packet-router.ts";
 import { storyReadyDue } from "../routing/readiness-hooks.ts";
@@ -52,12 +51,12 @@ export class StepEnder {
     await this.#end(isDue, () => stage === StepStage.GONE);
   }
 
-  /** Ends the run's sources from outside. One that is connected may still listen. */
+  /** Ends the run's sources from outside. One that is away, and may come back for its replies, gets its grace. */
   finish(): Promise<void> {
     const run = this.#run;
     return this.#end(
       (step) => isSource(step) && !run.endOf(step),
-      (step) => !run.isConnected(step),
+      (step) => !run.isConnected(step) && (step.producers.length === 0 || !run.session(step)),
     );
   }
 
@@ -82,9 +81,7 @@ export class StepEnder {
     const run = this.#run;
     const session = run.session(step);
     if (!session?.time || run.isConnected(step) || run.endOf(step)?.gone) return NEVER;
-    // A worker says itself when it is through, and leaves also to restart a handler.
-    const isThrough =
-      !session.assignment && session.state === SessionState.LEFT && hasFinishedInput(run, step);
+    const isThrough = session.through && hasFinishedInput(run, step);
     const graceMs = isThrough ? LEFT_MS : isSource(step) ? this.#graceMs(step) : undefined;
     if (graceMs === undefined) return NEVER;
     // It could not have come back while no hub had the run.

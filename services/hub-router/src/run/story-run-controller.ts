@@ -192,6 +192,8 @@ export class StoryRunController {
       if (step && inbox.unacked.messages > 0)
         run.counts.drop(step.id, "run_ended", "", inbox.unacked.messages);
     }
+    // Counts the packets that still wait in joins.
+    this.router.expireJoins(Number.MAX_SAFE_INTEGER);
     await this.router.erase();
   }
 

@@ -112,6 +112,8 @@ export class StoryRunState {
     await this.update((record) => {
       // Receivers drop a sequence they have seen, so numbering must go on from above all earlier ones.
       record.incarnation++;
+      // The ingress log counts from 1 again, and holds nothing from before a step's end.
+      if (this.plan.medium === "memory") for (const end of Object.values(record.ends)) end.position = 0n;
       this.#forgetConsumers(record, lost);
     });
     const base = BigInt(this.record.incarnation) * NUMBERS_PER_INCARNATION;

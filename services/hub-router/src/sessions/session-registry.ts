@@ -138,10 +138,10 @@ export class SessionRegistry {
     };
   }
 
-  close({ session, acked, clean }: CloseSessionRequest): Promise<void> {
+  close({ session, acked, clean, through }: CloseSessionRequest): Promise<void> {
     const step = this.#run.engramStep(session?.step ?? "");
     this.#acknowledge(step, acked);
-    return this.#disconnect(step, session?.id ?? "", clean ? SessionState.LEFT : SessionState.LOST);
+    return this.#disconnect(step, session?.id ?? "", clean ? SessionState.LEFT : SessionState.LOST, through);
   }
 
   /** Disconnects the steps whose gateway has died, and returns when the next one could be taken for dead. */
@@ -219,14 +219,14 @@ export class SessionRegistry {
     run.nudgeAll();
   }
 
-  #disconnect(step: PlannedStep, id: string, state: SessionState): Promise<void> {
+  #disconnect(step: PlannedStep, id: string, state: SessionState, through: boolean = false): Promise<void> {
     const run = this.#run;
     return run.serially(async () => {
       const current = run.session(step);
       if (run.ended || current?.id !== id || !run.isConnected(step)) return;
       await this.#retire(step);
       await run.update((record) => {
-        record.sessions[step.id] = { ...current, state, consumer: "", time: timestampNow() };
+        record.sessions[step.id] = { ...current, state, through, consumer: "", time: timestampNow() };
         if (state !== SessionState.LOST) return;
         const lost = { type: "steprun.lost", step: step.id, occurrence: id, time: timestampNow() };
         record.pendingEvents.push(create(PendingEventSchema, lost));

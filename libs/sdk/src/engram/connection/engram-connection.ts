@@ -2,6 +2,7 @@ import {
   ChunkAssembler,
   ChunkError,
   endActions,
+  headerNames,
   isHeartbeat,
   metadataKeys,
   type StepAddress,
@@ -52,7 +53,7 @@ export class EngramConnection {
     this.#connection = connection;
     this.#state = state;
     this.#storedBefore = state.resendBuffer.stored;
-    this.#headers = sessionHeaders(address, state.resendBuffer);
+    this.#headers = { ...sessionHeaders(address, state.resendBuffer), [headerNames.endsStep]: "true" };
   }
 
   /** Resolves when the engram has settled and both calls have ended in order. Rejects if either breaks. */

@@ -121,6 +121,10 @@ export class InboxSender {
     return this.#terms.atLeastOnce ? this.#receipts.finished : this.#sentThrough;
   }
 
+  get endAnnounced(): boolean {
+    return this.#endAnnounced;
+  }
+
   get awaitsReceipts(): boolean {
     return this.#receipts.awaited;
   }

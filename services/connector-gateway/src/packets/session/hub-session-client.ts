@@ -114,9 +114,12 @@ export class HubSessionClient {
     }
   }
 
-  async close(acked: bigint, clean: boolean, signal: AbortSignal): Promise<void> {
+  async close(
+    report: { acked: bigint; clean: boolean; through: boolean },
+    signal: AbortSignal,
+  ): Promise<void> {
     const options = { shard: this.#shard, signal };
-    await call(this.#broker, closeSession, { session: this.#session, acked, clean }, options);
+    await call(this.#broker, closeSession, { session: this.#session, ...report }, options);
   }
 
   /**

@@ -16,6 +16,8 @@ export interface StepIdentity {
   generation: number;
   /** The weir-assignment header, or empty. */
   assignment: string;
+  /** Whether the client says itself when its step is through, as every worker must. */
+  endsStep: boolean;
   /** Equal on a Data call and its Control call. */
   pair: string;
   /**
@@ -60,6 +62,7 @@ export function readIdentity(headers: Headers): StepIdentity {
     step,
     generation: readGeneration(headers.get(headerNames.generation)),
     assignment,
+    endsStep: assignment !== "" || headers.has(headerNames.endsStep),
     // With the assignment, because the hub checks only that of the Data call.
     pair: JSON.stringify([run.namespace, name, step, assignment, headers.get(headerNames.pair)]),
     producer: readProducer(headers.get(headerNames.producer), headers.get(headerNames.producerAcked) ?? "0"),

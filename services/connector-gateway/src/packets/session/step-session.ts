@@ -137,8 +137,7 @@ export class StepSession {
     receiver.flushAcks();
     await this.#hub
       .close(
-        sender.acked,
-        clean,
+        { acked: sender.acked, clean, through: clean && sender.endAnnounced && !this.#identity.endsStep },
         AbortSignal.timeout(draining.aborted ? CLOSE_MS.draining : CLOSE_MS.running),
       )
       .catch((error: unknown) => log.debug({ cause: messageOf(error) }, "the hub missed a session's end"));
