@@ -7,6 +7,7 @@ import { join, resolve } from "node:path";
 import type { ConnectRouter } from "@connectrpc/connect";
 import { connectNodeAdapter } from "@connectrpc/connect-node";
 import { formatAddress, listen } from "@weir/service/listen";
+import { atExit } from "./at-exit.ts";
 import { type ListenAddress, MAX_SOCKET_PATH } from "./listen-address.ts";
 
 /**
@@ -77,10 +78,10 @@ async function privateSocket(server: Http2Server): Promise<ListenAddress> {
   // mkdtemp gives mode 0700.
   const directory = await mkdtemp(resolve(fits ? tmpdir() : "/tmp", "weir-"));
   const remove = (): void => {
-    process.off("exit", remove);
+    forget();
     rmSync(directory, { recursive: true, force: true });
   };
-  process.on("exit", remove);
+  const forget = atExit(remove);
   server.once("close", remove);
   return { path: join(directory, "s.sock") };
 }

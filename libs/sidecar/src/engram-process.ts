@@ -10,13 +10,13 @@ const ADVICE: Record<string, string> = {
 
 /**
  * The engram's process. It leads a process group of its own, and signals go to that whole group, so they
- * reach whatever it starts. It is never restarted: when it exits, `runCommand` waits for its last packets and
- * returns.
+ * reach whatever it starts. It runs once: a worker that restarts an engram makes a new one.
  */
 export class EngramProcess {
   /** The exit code, or as in a shell 128 and the number of the signal that killed it. */
   readonly exited: Promise<number>;
   readonly #process: ChildProcess;
+  #groupGone = false;
 
   private constructor(child: ChildProcess) {
     this.#process = child;
@@ -45,6 +45,20 @@ export class EngramProcess {
     const { pid, exitCode, signalCode } = this.#process;
     // After it has exited, its id may belong to another process, which must not get the signal.
     if (pid !== undefined && exitCode === null && signalCode === null) process.kill(-pid, name);
+  }
+
+  /**
+   * As `signal`, but also reaches what the process left running when it exited. The group's id is not reused while it
+   * has members, and once it is found empty it is not signalled again.
+   */
+  signalGroup(name: NodeJS.Signals): void {
+    const { pid } = this.#process;
+    if (pid === undefined || this.#groupGone) return;
+    try {
+      process.kill(-pid, name);
+    } catch {
+      this.#groupGone = true;
+    }
   }
 }
 

@@ -47,6 +47,8 @@ export class RelayState {
   handoff: ControlResponse | undefined;
   /** Whether the engram's process is running, and if not, how it ended. */
   process: "running" | "succeeded" | "failed" | "unknown" = "unknown";
+  /** Whether the sidecar has been asked to end the step, and whether Weir has stored its end. */
+  step: "open" | "ending" | "ended" = "open";
 
   /** A new Control call starts with both directions open, whatever the last one asked for. */
   forgetDirectives(): void {

@@ -6,9 +6,9 @@ import type { Sidecar } from "./sidecar.ts";
 
 const FORWARDED = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR2"] as const;
 /** From SIGTERM to SIGKILL, and how long the last packets have once the sidecar is told to stop. */
-const GRACE_MS = 10_000;
+export const GRACE_MS = 10_000;
 /** After this long, the sidecar tells the operator that it is waiting for the last packets. */
-const QUIET_MS = 2_000;
+export const QUIET_MS = 2_000;
 
 /** Runs `command` as the engram, and returns its exit code once all it sent is stored. */
 export async function runCommand(sidecar: Sidecar, command: readonly string[]): Promise<number> {

@@ -1,6 +1,6 @@
 import { create } from "@bufbuild/protobuf";
 import { type Client, Code, ConnectError } from "@connectrpc/connect";
-import { headerNames, MAX_FRAME_BYTES, type StepAddress, sessionHeaders } from "@weir/packet";
+import { endActions, headerNames, MAX_FRAME_BYTES, type StepAddress, sessionHeaders } from "@weir/packet";
 import {
   type ControlRequest,
   ControlRequestSchema,
@@ -103,7 +103,8 @@ export class SidecarConnection {
   }
 
   #onControlResponse(response: ControlResponse): void {
-    const { action, flow } = response;
+    const { action, customAction, flow } = response;
+    if (customAction === endActions.stepEnded) this.#relay.step = "ended";
     if (flow) {
       this.#relay.resendBuffer.markStored(this.#storedBefore + Number(flow.ack));
     } else if (action >= ControlAction.HANDOFF_DRAINING && action <= ControlAction.HANDOFF_READY) {
@@ -122,6 +123,7 @@ export class SidecarConnection {
     await changed.until(() => relay.control === undefined, signal, LAST_RECEIPTS_MS);
     await changed.until(() => relay.process !== "running", signal, EXIT_MS);
     await changed.until(() => this.accepted && resendBuffer.unstored + requests.length === 0, signal);
+    await changed.until(() => relay.step !== "ending", signal);
     this.#stage = "closing control";
     changed.notify();
     if (relay.process !== "failed") return;
@@ -159,6 +161,8 @@ export class SidecarConnection {
         // its output, in case it left that stopped, so that its last packets get stored.
         yield create(ControlRequestSchema, { action: ControlAction.STOP_DOWNSTREAM });
         yield create(ControlRequestSchema, { action: ControlAction.START_UPSTREAM });
+        if (this.#relay.step === "ending")
+          yield create(ControlRequestSchema, { customAction: endActions.endStep });
       } else {
         return;
       }

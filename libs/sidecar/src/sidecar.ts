@@ -5,7 +5,7 @@ import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { Connection } from "@weir/sdk/connection";
 import type { ServerAddress } from "@weir/sdk/find-server";
 import { isPermanent, toWeirError } from "@weir/sdk/weir-error";
-import { backoffDelay, pause, TaskGroup } from "@weir/tasks";
+import { backoffDelay, Channel, pause, TaskGroup } from "@weir/tasks";
 import { type EngramListener, openEngramListener } from "./engram-listener.ts";
 import { addEngramRoutes } from "./engram-routes.ts";
 import { engramVariables } from "./environment.ts";
@@ -58,9 +58,9 @@ export class Sidecar {
   }
 
   /** Listens for the engram. The step connects when the engram does. */
-  static async open(options: SidecarOptions): Promise<Sidecar> {
+  static async open(options: SidecarOptions, signal?: AbortSignal): Promise<Sidecar> {
     const sidecar = new Sidecar(options);
-    await sidecar.#start().catch(async (error: unknown) => {
+    await sidecar.#start(signal).catch(async (error: unknown) => {
       await sidecar.close();
       throw error;
     });
@@ -99,23 +99,41 @@ export class Sidecar {
     await listener?.close();
   }
 
+  /**
+   * Ends the step, and waits until Weir has stored that or refuses. Call it once the engram's calls are closed and the
+   * sidecar has settled. It takes a connection of its own, since the engram may have hung up long ago, or never dialled.
+   */
+  async endStep(signal: AbortSignal): Promise<void> {
+    const relay = this.#relay;
+    if (relay.step === "ended" || this.refusal) return;
+    relay.step = "ending";
+    relay.dataCall = { responses: new Channel(), ended: true };
+    relay.dataCall.responses.close();
+    relay.changed.notify();
+    await this.untilSettled(signal);
+  }
+
   async close(): Promise<void> {
     await this.closeEngramCalls(this.refusal?.error);
     this.#tasks.stop();
     await this.#tasks.join().finally(() => this.#connection.close());
   }
 
-  async #start(): Promise<void> {
-    const { namespace, run, step, listen } = this.options;
-    const binding = await this.#connection.request((call) =>
-      this.#connection.client(StoryRunService).getStepBinding({ run: { namespace, name: run }, step }, call),
+  async #start(signal?: AbortSignal): Promise<void> {
+    const { namespace, run, step, assignment, listen } = this.options;
+    const binding = await this.#connection.request(
+      (call) =>
+        this.#connection
+          .client(StoryRunService)
+          .getStepBinding({ run: { namespace, name: run }, step, assignment }, call),
+      signal,
     );
     this.#listener = await openEngramListener(
       (router) => addEngramRoutes(router, this.#relay, this.#tasks),
       listen,
     );
     this.variables = engramVariables(this.options, binding, this.#listener.endpoint);
-    this.#tasks.spawn((signal) => this.#serveDataCalls(signal));
+    this.#tasks.spawn((open) => this.#serveDataCalls(open));
   }
 
   /**
@@ -155,7 +173,7 @@ export class Sidecar {
           };
           return;
         }
-        if (dataCall.ended && this.unstored === 0) return;
+        if (dataCall.ended && this.unstored === 0 && this.#relay.step !== "ending") return;
         if (attempt.accepted) failures = 0;
         if (failures === 0) this.options.notice(`Lost the gateway, and reconnecting: ${error.message}`);
       }

@@ -4,7 +4,7 @@ import type { EngramHandler } from "../messages/message.ts";
 import type { EngramSettings } from "../settings.ts";
 
 /** As a Story's `ref.name`. */
-const NAME = /^[a-z\d]([a-z\d.-]{0,251}[a-z\d])?$/;
+export const ENGRAM_NAME = /^[a-z\d]([a-z\d.-]{0,251}[a-z\d])?$/;
 
 export interface EngramDefinition extends Partial<EngramSettings> {
   /** It serves each step whose `ref.name` is this. */
@@ -38,7 +38,7 @@ export interface Engram extends EngramDefinition {
  */
 export function engram(definition: EngramDefinition): Engram {
   const { name, run } = definition;
-  if (typeof name !== "string" || !NAME.test(name)) {
+  if (typeof name !== "string" || !ENGRAM_NAME.test(name)) {
     const rule = 'It must be a ref.name of a Story: lower-case letters, digits, "-" and ".".';
     throw new WeirError("invalid_argument", `The engram's name is ${JSON.stringify(name)}. ${rule}`);
   }

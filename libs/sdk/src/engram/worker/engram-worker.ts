@@ -9,8 +9,7 @@ import {
 import { backoffDelay, Notifier, pause, TaskGroup, untilAborted, within } from "@weir/tasks";
 import type { Connection } from "../../connection.ts";
 import { isPermanent, toWeirError } from "../../weir-error.ts";
-import type { Engram } from "./engram-definition.ts";
-import { serveStep } from "./serve-step.ts";
+import { type StepAttempt, serveStep } from "./serve-step.ts";
 
 const REPORT_EVERY_MS = 1_000;
 /** Changes that come together share one report, since each lists all of the worker's steps. */
@@ -29,7 +28,7 @@ export interface EngramWorkerOptions {
  */
 export class EngramWorker {
   readonly #connection: Connection;
-  readonly #engrams: ReadonlyMap<string, Engram>;
+  readonly #engrams: ReadonlyMap<string, StepAttempt>;
   readonly #options: EngramWorkerOptions;
   readonly #id = randomUUID();
   readonly #changed = new Notifier();
@@ -39,7 +38,11 @@ export class EngramWorker {
   #draining = false;
   #hasNews = false;
 
-  constructor(connection: Connection, engrams: ReadonlyMap<string, Engram>, options: EngramWorkerOptions) {
+  constructor(
+    connection: Connection,
+    engrams: ReadonlyMap<string, StepAttempt>,
+    options: EngramWorkerOptions,
+  ) {
     this.#connection = connection;
     this.#engrams = engrams;
     this.#options = options;
@@ -115,11 +118,11 @@ export class EngramWorker {
   /** Several hubs may assign the same free place at once, so the worker has the last word. */
   #take(assignment: StepAssignment): void {
     const { id } = assignment;
-    const engram = this.#engrams.get(assignment.engram);
-    if (engram && this.#held.size < this.#concurrency) {
+    const attempt = this.#engrams.get(assignment.engram);
+    if (attempt && this.#held.size < this.#concurrency) {
       this.#held.add(id);
       this.#steps.spawn(async (signal) => {
-        await serveStep(this.#connection, engram, assignment, signal);
+        await serveStep(this.#connection, attempt, assignment, signal);
         this.#held.delete(id);
         this.#released.push(id);
         this.#onChange();

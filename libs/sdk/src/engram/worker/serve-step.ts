@@ -1,9 +1,6 @@
 import { EngramWorkerService, type StepAssignment } from "@weir/proto/weir/v1/engram_worker";
 import { messageOf, pause } from "@weir/tasks";
 import type { Connection } from "../../connection.ts";
-import type { EngramHandler } from "../messages/message.ts";
-import { runEngram } from "../run-engram.ts";
-import type { Engram } from "./engram-definition.ts";
 
 const RESTART_DELAYS_MS = [250, 500, 1_000];
 /** A handler that ran this long before it threw gets all its restarts again. */
@@ -12,41 +9,40 @@ const HEALTHY_MS = 60_000;
 const RELEASE_DELAY_MS = 1_000;
 const MAX_CAUSE = 2_000;
 
+/**
+ * Runs an engram once on an assigned step. It returns the engram's own failure, after which it is started again, or
+ * nothing if there is no more to do. It throws if the step cannot be served here, and the step is then let go.
+ */
+export type StepAttempt = (
+  assignment: StepAssignment,
+  signal: AbortSignal,
+) => Promise<StepFailure | undefined>;
+
+export interface StepFailure {
+  /** What the engram did, for the log: "threw". */
+  verb: string;
+  error: unknown;
+}
+
 /** Runs an engram on one assigned step, until the step has ended or is no longer this worker's. It never throws. */
 export async function serveStep(
   connection: Connection,
-  { name, run: handler, ...settings }: Engram,
+  attempt: StepAttempt,
   assignment: StepAssignment,
   signal: AbortSignal,
 ): Promise<void> {
-  const { id, step, run: { namespace = "", name: run = "" } = {} } = assignment;
-  const where = `Engram "${name}", step "${step}" of run "${run}"`;
-  const thrown = new Set<unknown>();
-  const watched: EngramHandler = async (...args) => {
-    try {
-      await handler(...args);
-    } catch (error) {
-      thrown.add(error);
-      throw error;
-    }
-  };
-  const runOnce = async (): Promise<{ error: unknown } | undefined> => {
-    try {
-      await runEngram(connection, { ...settings, namespace, run, step, signal }, watched, id);
-      return undefined;
-    } catch (error) {
-      if (thrown.delete(error)) return { error };
-      throw error;
-    }
-  };
+  const where = `Engram "${assignment.engram}", step "${assignment.step}" of run "${assignment.run?.name}"`;
   try {
     for (let restarts = 0; !signal.aborted; restarts++) {
       const startedAt = performance.now();
-      const failure = await runOnce();
+      const failure = await attempt(assignment, signal);
       if (!failure) return;
       if (performance.now() - startedAt > HEALTHY_MS) restarts = 0;
       const delayMs = RESTART_DELAYS_MS[restarts];
-      console.error(`${where}, threw, and ${delayMs ? "starts again" : "fails the run"}:`, failure.error);
+      console.error(
+        `${where}, ${failure.verb}, and ${delayMs ? "starts again" : "fails the run"}:`,
+        failure.error,
+      );
       if (!delayMs) return await failStep(connection, assignment, failure.error, signal);
       await pause(delayMs, signal);
     }
