@@ -152,6 +152,7 @@ test("the broker's ack, sent by a publisher's reply subject to one of Weir's own
   );
   await append(broker, subjects.bucketKey(buckets.shards, "signal-dispatcher"), Buffer.from('{"seq":1}'));
   for (let n = 0; n < 40; n++) await weir.emit("acks", "t", n, { runId: `r${n}`, delay: 1 });
-  await expect.poll(() => heard.length).toBe(43);
+  // The damaged table moves the shards, so a turn may run twice. A doubled signal would have a sequence of its own.
+  await expect.poll(() => new Set(heard.map(({ sequence }) => sequence)).size).toBe(43);
   expect(connectionsLost()).toEqual([]);
 });

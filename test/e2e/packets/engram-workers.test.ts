@@ -177,6 +177,25 @@ describe.concurrent("an engram worker", () => {
     expect((await stateOf(run)).steps[1].ended).toBeUndefined();
   });
 
+  test("hands on the step of a handler that ignores its signal", async ({ expect }) => {
+    const run = vi.fn(() => new Promise(() => undefined));
+    const worker = await rig.weir.serve([engram({ name: "deaf", run })], { drainTimeout: 0 });
+    const name = await start(await callTo("deaf"));
+    await expect.poll(() => run).toHaveBeenCalled();
+    const fresh = [];
+    await rig.weir.serve([relay("deaf", fresh)]);
+    await worker.close();
+    await expect.poll(() => fresh).toEqual([name]);
+  });
+
+  test("fails the run when `onDirective` keeps throwing", async ({ expect }) => {
+    await rig.weir.serve([
+      engram({ ...relay("touchy"), onDirective: () => Promise.reject(new Error("boom")) }),
+    ]);
+    const name = await start(await callTo("touchy"));
+    await expect.poll(async () => (await stateOf(name)).reason).toContain("kept failing: boom");
+  });
+
   test("gives way to an engram that connects by itself, and a replaced assignment is refused", async ({
     expect,
   }) => {

@@ -1,5 +1,5 @@
 import { StoryRunService } from "@weir/proto/weir/v1/story_run";
-import { onAbort, TaskGroup, untilAborted } from "@weir/tasks";
+import { onAbort, TaskGroup, untilAborted, within } from "@weir/tasks";
 import type { Connection } from "../connection.ts";
 import { callWithin, pauseWhileRunning } from "../watchdog.ts";
 import { WeirError } from "../weir-error.ts";
@@ -86,12 +86,14 @@ async function supervise(connection: Connection, engram: RunningEngram, stopped:
 
   let failure: { error: unknown } | undefined;
   try {
-    if (await state.changed.until(() => state.connected, signal))
-      await handler(inputOf(state, reading.signal), outputOf(state, context, link.signal), {
+    if (await state.changed.until(() => state.connected, signal)) {
+      const running = handler(inputOf(state, reading.signal), outputOf(state, context, link.signal), {
         ...context,
         signal,
         control,
       });
+      await (assignment === undefined ? running : unlessStuck(running, signal));
+    }
   } catch (error) {
     if (!isInterruption(error, state, signal)) failure = { error };
   }
@@ -102,6 +104,15 @@ async function supervise(connection: Connection, engram: RunningEngram, stopped:
   const lost = state.resendBuffer.sent - state.resendBuffer.stored;
   if (lost > 0 && state.endedAs === undefined)
     throw new WeirError("canceled", `The engram was stopped before its last ${lost} messages were stored.`);
+}
+
+/** Waits for a worker's handler, but not for one that ignores its signal, which would keep its step and its slot for ever. */
+async function unlessStuck(running: unknown, stopped: AbortSignal): Promise<void> {
+  const waiting = new TaskGroup();
+  const givenUp = within([stopped, waiting.signal], untilAborted).then(() =>
+    pauseWhileRunning(FINAL_FLUSH_MS, waiting.signal),
+  );
+  await Promise.race([running, givenUp]).finally(() => waiting.stop());
 }
 
 /** Without receipts, a run can succeed while its caller still plays the last reply, which must not be cut off. */

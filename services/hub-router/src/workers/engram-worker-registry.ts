@@ -11,7 +11,9 @@ import type { StallTracker } from "../stall-tracker.ts";
 /** A worker reports every second, and its gateway gives it up after 6 s. This is for a gateway that dies or restarts. */
 const SILENT_MS = 8_000;
 /** For a worker whose call has broken to come back, before its steps go to another. */
-const RECONNECT_MS = 500;
+const RECONNECT_MS = 1_000;
+/** A worker that has missed two reports gets no new steps, since its gateway may have died. */
+const FRESH_MS = 2_500;
 const CHECK_EVERY_MS = 250;
 
 /** Asks a run to look at its steps again. */
@@ -79,7 +81,7 @@ export class EngramWorkerRegistry {
   /** Counts `assignment` against the least loaded worker that has room. With none, `wake` is called when one has. */
   choose(namespace: string, engram: string, assignment: string, wake: Wake): KnownWorker | undefined {
     const [worker] = this.#serving(namespace, engram)
-      .filter((each) => roomOf(each) > 0)
+      .filter((each) => roomOf(each) > 0 && Date.now() - each.heardAt < FRESH_MS)
       .sort((a, b) => loadOf(a) - loadOf(b));
     const key = keyOf(namespace, engram);
     if (worker) worker.unanswered.add(assignment);
@@ -127,7 +129,9 @@ export class EngramWorkerRegistry {
     const worker = { key, link, state, heardAt: now, unanswered: known?.unanswered ?? new Set<string>() };
     this.#workers.set(key, worker);
     for (const id of state.held) this.#answer(worker, id, { since: now, ms: SILENT_MS, expired: false });
-    for (const id of state.released) this.#answer(worker, id, { since: now, ms: 0 });
+    // What was sent through its last call, and is not held, will never reach it.
+    const lost = known && known.link !== link ? [...worker.unanswered] : [];
+    for (const id of [...state.released, ...lost]) this.#answer(worker, id, { since: now, ms: 0 });
     for (const engram of state.engrams) this.#wakeWaiting(worker, engram);
   }
 

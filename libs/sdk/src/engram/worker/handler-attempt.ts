@@ -1,5 +1,4 @@
 import type { Connection } from "../../connection.ts";
-import type { EngramHandler } from "../messages/message.ts";
 import { runEngram } from "../run-engram.ts";
 import type { Engram } from "./engram-definition.ts";
 import type { StepAttempt } from "./serve-step.ts";
@@ -11,16 +10,24 @@ export function handlerAttempt(
 ): StepAttempt {
   return async ({ id, step, run: { namespace = "", name: run = "" } = {} }, signal) => {
     const thrown = new Set<unknown>();
-    const watched: EngramHandler = async (...args) => {
-      try {
-        await handler(...args);
-      } catch (error) {
-        thrown.add(error);
-        throw error;
-      }
-    };
+    const watched =
+      <Args extends unknown[]>(own: (...args: Args) => unknown) =>
+      async (...args: Args): Promise<unknown> => {
+        try {
+          return await own(...args);
+        } catch (error) {
+          thrown.add(error);
+          throw error;
+        }
+      };
+    const onDirective = settings.onDirective && watched(settings.onDirective);
     try {
-      await runEngram(connection, { ...settings, namespace, run, step, signal }, watched, id);
+      await runEngram(
+        connection,
+        { ...settings, onDirective, namespace, run, step, signal },
+        watched(handler),
+        id,
+      );
       return undefined;
     } catch (error) {
       if (thrown.has(error)) return { verb: "threw", error };

@@ -43,7 +43,9 @@ export async function* serveEngramWorker(
     silence.stop();
     assignments.unsubscribe();
     // When it is the gateway that stops, the worker gets time to find another, and keeps its steps.
-    if (!draining.aborted) announce(true);
+    // It must get no new ones through this call.
+    if (draining.aborted && last) last = { ...last, concurrency: 0 };
+    announce(!draining.aborted);
   };
   const silence = new SilenceTimer(SILENT_MS, () =>
     end(new ConnectError(`the worker sent no state for ${SILENT_MS} ms`, Code.Unavailable)),
