@@ -123,7 +123,12 @@ test("a quiet stream stays on a healthy connection after a GOAWAY", async () => 
   for (let seconds = 0; seconds < 20; seconds += 2) {
     const answered = pair.server.bytesRead;
     vi.advanceTimersByTime(2_000);
-    await until(() => pair.server.bytesRead > answered || !link.pairs.includes(pair));
+    const isOver = () => pair.server.bytesRead > answered || !link.pairs.includes(pair);
+    // If the SDK had yet to read the last answer, it sent no ping, and sends one at a later look.
+    for (let waits = 1; !isOver(); waits++) {
+      await sleep(5);
+      if (waits % 40 === 0) vi.advanceTimersByTime(250);
+    }
     await sleep(5);
     await nextRound();
   }
