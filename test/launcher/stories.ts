@@ -1,6 +1,8 @@
 import { type Client, createClient, type Interceptor } from "@connectrpc/connect";
 import { createConnectTransport } from "@connectrpc/connect-node";
+import { call, shardOf } from "@weir/broker";
 import { hubRouter } from "@weir/hub-router";
+import { InjectionService } from "@weir/proto/weir/v1/session";
 import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { type InboundMessage, type Message, Weir } from "weir";
 import { startBroker, type TestBroker } from "./broker.ts";
@@ -107,6 +109,16 @@ export class StoryRig {
       });
       ended.catch(reject);
     });
+  }
+
+  /** Sends a step an encoded packet, as the commit of a stream step's `ctx.send` does. */
+  inject(run: string, step: string, packet: Uint8Array, number: bigint = 1n): Promise<unknown> {
+    return call(
+      this.hub.broker,
+      InjectionService.method.injectPacket,
+      { run: { namespace: "default", name: run }, step, stream: "s", producer: "uid", number, packet },
+      { shard: shardOf("default", run), signal: AbortSignal.timeout(30_000) },
+    );
   }
 
   /** Stops the hub, runs `meanwhile`, and starts a new one. */

@@ -30,8 +30,14 @@ export function decodeIngressBatch(data: Uint8Array): IngressEntry[] {
 export function decodeInboxBatch(data: Uint8Array): DecodedBatch {
   const { cursor, deliveries } = fromBinary(InboxBatchSchema, data);
   if (!cursor) throw new Error("the batch has no cursor");
-  const { ordinal: last, acked, dropped, partitionBase, partitions } = cursor;
-  const marks = [acked, partitionBase, ...dropped, ...partitions.map(({ sequence }) => sequence)];
+  const { ordinal: last, acked, dropped, partitionBase, partitions, cuts } = cursor;
+  const marks = [
+    acked,
+    partitionBase,
+    ...dropped,
+    ...partitions.map(({ sequence }) => sequence),
+    ...cuts.map(({ ordinal }) => ordinal),
+  ];
   if (last > MAX_NUMBER || marks.some((mark) => mark > last)) throw new Error("the cursor is out of range");
   let previous = 0n;
   for (const { ordinal, lane } of deliveries) {

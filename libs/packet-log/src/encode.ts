@@ -9,7 +9,7 @@ let writer = new BinaryWriter();
 
 /** The same bytes as `toBinary` of an IngressBatch. */
 export function encodeIngressBatch(entries: readonly IngressEntry[]): Uint8Array {
-  for (const { runUid, step, producer, firstNumber, packets, run } of entries) {
+  for (const { runUid, step, producer, firstNumber, packets, run, interruptHeard } of entries) {
     open(1);
     text(1, runUid);
     text(2, step);
@@ -22,6 +22,7 @@ export function encodeIngressBatch(entries: readonly IngressEntry[]): Uint8Array
       text(2, run.name);
       writer.join();
     }
+    if (interruptHeard !== undefined) writer.tag(7, WireType.Varint).uint32(interruptHeard);
     writer.join();
   }
   return finish();
@@ -32,7 +33,7 @@ export function encodeInboxBatch(cursor: InboxCursor, deliveries: readonly Deliv
   open(1);
   writeCursor(cursor);
   writer.join();
-  for (const { ordinal, partitionSequence, partition, lane, packet, step, path } of deliveries) {
+  for (const { ordinal, partitionSequence, partition, lane, packet, step, path, sender } of deliveries) {
     open(2);
     count(1, ordinal);
     count(2, partitionSequence);
@@ -41,12 +42,13 @@ export function encodeInboxBatch(cursor: InboxCursor, deliveries: readonly Deliv
     if (packet.length > 0) writer.tag(5, WireType.LengthDelimited).bytes(packet);
     text(6, step);
     for (const id of path) writer.tag(7, WireType.LengthDelimited).string(id);
+    text(8, sender);
     writer.join();
   }
   return finish();
 }
 
-function writeCursor({ ordinal, acked, dropped, seen, partitions, partitionBase }: InboxCursor): void {
+function writeCursor({ ordinal, acked, dropped, seen, partitions, partitionBase, cuts }: InboxCursor): void {
   count(1, ordinal);
   count(2, acked);
   if (dropped.length > 0) {
@@ -75,6 +77,13 @@ function writeCursor({ ordinal, acked, dropped, seen, partitions, partitionBase 
     writer.join();
   }
   count(6, partitionBase);
+  for (const cut of cuts) {
+    open(7);
+    text(1, cut.sender);
+    count(2, cut.number);
+    count(3, cut.ordinal);
+    writer.join();
+  }
 }
 
 function open(field: number): void {

@@ -17,6 +17,8 @@ export interface Producer {
   runUid: string;
   step: string;
   id: string;
+  /** The latest interrupt of its step that it knew of when it sent the packets that are appended now. */
+  interruptHeard: number;
   /** Its packets up to `number` are in the log, the last of them at `position`. */
   onStored(number: number, position: number): void;
 }
@@ -54,8 +56,13 @@ export class IngressLogWriter {
   append(producer: Producer, number: number, packet: Uint8Array): void {
     const batch = this.#batchWithRoom(producer.subject, packet.length);
     let entry = batch.entries.at(-1);
-    if (!entry || entry !== batch.latest.get(producer) || lastNumber(entry) !== number - 1) {
-      const { run, runUid, step, id } = producer;
+    const { run, runUid, step, id, interruptHeard } = producer;
+    if (
+      !entry ||
+      entry !== batch.latest.get(producer) ||
+      lastNumber(entry) !== number - 1 ||
+      entry.interruptHeard !== interruptHeard
+    ) {
       entry = {
         $typeName: "weir.v1.IngressEntry",
         run,
@@ -64,6 +71,7 @@ export class IngressLogWriter {
         producer: id,
         firstNumber: BigInt(number),
         packets: [],
+        interruptHeard,
       };
       batch.entries.push(entry);
       batch.latest.set(producer, entry);

@@ -1,5 +1,5 @@
 import { PieceJoiner, type StoredMessage } from "@weir/broker";
-import type { Delivery } from "@weir/proto/weir/v1/packet_log";
+import type { Delivery, InboxCut } from "@weir/proto/weir/v1/packet_log";
 import { type DecodedBatch, decodeInboxBatch } from "./decode.ts";
 
 export interface InboxRead<Message> {
@@ -26,6 +26,14 @@ export async function* readBatches<Message extends StoredMessage>(
       if (batch) yield { batch, message };
     }
   }
+}
+
+/** Whether an interrupt has discarded a delivery. */
+export function isCut(
+  { ordinal, sender }: Pick<Delivery, "ordinal" | "sender">,
+  cuts: readonly InboxCut[],
+): boolean {
+  return sender !== "" && cuts.some((cut) => ordinal <= cut.ordinal && (cut.sender || sender) === sender);
 }
 
 /** A batch is stored whole, so it may still hold deliveries that were acknowledged or dropped since. */

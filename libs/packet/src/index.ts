@@ -17,10 +17,22 @@ export {
   hasEnvelopeFrame,
   readEnvelope,
 } from "./envelope.ts";
+export {
+  HeardInterrupts,
+  type InterruptMark,
+  interruptMetadata,
+  latestInterrupt,
+  ownInterrupt,
+  type PacketStamp,
+  readCount,
+  takeStamp,
+  writeStamp,
+} from "./interrupts.ts";
 export { binaryMessageProblem, jsonMessageProblem, packetSizeProblem } from "./message-size.ts";
 export {
   endActions,
   headerNames,
+  interruptActions,
   metadataKeys,
   NO_BROKER_PING,
   PROTOCOL_VERSION,

@@ -15,6 +15,8 @@ export const headerNames = {
   producerAcked: "weir-producer-acked",
   /** Set by a client that sends step.end when it is through, so that its leaving alone never ends the step. */
   endsStep: "weir-ends-step",
+  /** Set by a client that discards interrupted packets itself, and says which of its own it sent before it was told. */
+  followsInterrupts: "weir-follows-interrupts",
   /** The assignment under which a worker connects. */
   assignment: "weir-assignment",
   /** The largest message, whole, that the receiver survives. A larger one is dropped and counted. */
@@ -28,6 +30,14 @@ export const metadataKeys = {
   heartbeat: "bubu-heartbeat",
   /** On the heartbeat packet that follows a step's last input. */
   inputEnded: "weir-input-ended",
+  /** "false" on a packet that no interrupt discards. */
+  interruptible: "weir-interruptible",
+  /** On each packet for a client that follows interrupts: see `PacketStamp`. */
+  stamp: "weir-stamp",
+  /** On a heartbeat from such a client: the interrupt after which its next packets were sent. */
+  interruptHeard: "weir-interrupt-heard",
+  /** On a heartbeat from Weir, which stands in for the directive on Process. */
+  interrupt: "weir-interrupt",
   kind: "bubu.envelope.kind",
   messageId: "bubu.envelope.message_id",
   timestampMs: "bubu.envelope.timestamp_ms",
@@ -42,6 +52,14 @@ export const endActions = {
   outputEnded: "output.ended",
   endStep: "step.end",
   stepEnded: "step.ended",
+} as const;
+
+/** The values of `custom_action` by which an engram asks for an interrupt and is answered, and is told of one and answers. */
+export const interruptActions = {
+  request: "interrupt.request",
+  done: "interrupt.done",
+  notice: "interrupt",
+  heard: "interrupt.heard",
 } as const;
 
 /** The payload of the HTTP/2 PING with which a gateway tells its clients that it has no broker. A PING holds 8 bytes. */

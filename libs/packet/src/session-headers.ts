@@ -20,6 +20,7 @@ export function sessionHeaders(
     [headerNames.run]: run,
     [headerNames.step]: step,
     ...(assignment && { [headerNames.assignment]: assignment }),
+    [headerNames.followsInterrupts]: "true",
     [headerNames.pair]: randomUUID(),
     [headerNames.producer]: producer,
     [headerNames.producerAcked]: String(stored),

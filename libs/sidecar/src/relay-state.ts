@@ -1,7 +1,8 @@
 import { create } from "@bufbuild/protobuf";
-import { RECEIPT_ACTION } from "@weir/packet";
+import { HeardInterrupts, interruptActions, RECEIPT_ACTION } from "@weir/packet";
 import {
   type ControlRequest,
+  ControlRequestSchema,
   type ControlResponse,
   ControlResponseSchema,
   type DataResponse,
@@ -32,6 +33,7 @@ export interface EngramDataCall {
 export class RelayState {
   readonly changed: Notifier = new Notifier();
   readonly resendBuffer: SidecarResendBuffer = new SidecarResendBuffer();
+  readonly interrupts: HeardInterrupts = new HeardInterrupts();
   /** For the gateway's Control call. Each waits until `after` packets are stored. */
   readonly requests: { request: ControlRequest; after: number }[] = [];
   /**
@@ -65,6 +67,19 @@ export class RelayState {
     const firstReceipt = this.requests.findIndex(({ after }) => after > 0);
     this.requests.splice(firstReceipt < 0 ? this.requests.length : firstReceipt, 0, { request, after: 0 });
     this.changed.notify();
+  }
+
+  /** Tells the gateway which interrupts the sidecar knows of, and how many more packets it has discarded for them. */
+  reportInterrupts(discarded: number): void {
+    const waiting = this.requests.find(
+      ({ request }) => request.customAction === interruptActions.heard,
+    )?.request;
+    const metadata = {
+      number: String(this.interrupts.latest),
+      discarded: String(discarded + Number(waiting?.metadata.discarded ?? 0)),
+    };
+    if (waiting) waiting.metadata = metadata;
+    else this.sendToGateway(create(ControlRequestSchema, { customAction: interruptActions.heard, metadata }));
   }
 
   sendToEngram(directive: ControlResponse): void {

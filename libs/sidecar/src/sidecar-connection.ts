@@ -1,11 +1,20 @@
 import { create } from "@bufbuild/protobuf";
 import { type Client, Code, ConnectError } from "@connectrpc/connect";
-import { endActions, headerNames, MAX_FRAME_BYTES, type StepAddress, sessionHeaders } from "@weir/packet";
+import {
+  endActions,
+  headerNames,
+  interruptActions,
+  MAX_FRAME_BYTES,
+  type StepAddress,
+  sessionHeaders,
+  takeStamp,
+} from "@weir/packet";
 import {
   type ControlRequest,
   ControlRequestSchema,
   type ControlResponse,
   type DataRequest,
+  DataRequestSchema,
   type TransportConnectorService,
 } from "@weir/proto/transport/v1/connector";
 import { ControlAction } from "@weir/proto/transport/v1/control";
@@ -83,8 +92,14 @@ export class SidecarConnection {
   }
 
   async #data(signal: AbortSignal): Promise<void> {
+    const { interrupts, changed } = this.#relay;
     for await (const packet of this.#client.data(this.#packets(signal), { headers: this.#headers, signal })) {
-      await this.#dataCall.responses.send(packet, signal);
+      const stamp = takeStamp(packet);
+      // The engram must be told of an interrupt before it gets what follows that.
+      if (stamp.number > interrupts.latest)
+        await changed.until(() => stamp.number <= interrupts.latest, signal);
+      if (interrupts.discards(stamp)) this.#relay.reportInterrupts(1);
+      else await this.#dataCall.responses.send(packet, signal);
     }
     if (this.#stage !== "closing data") throw closedEarly();
   }
@@ -107,12 +122,24 @@ export class SidecarConnection {
     if (customAction === endActions.stepEnded) this.#relay.step = "ended";
     if (flow) {
       this.#relay.resendBuffer.markStored(this.#storedBefore + Number(flow.ack));
+    } else if (customAction === interruptActions.notice) {
+      this.#onInterrupt(response);
     } else if (action >= ControlAction.HANDOFF_DRAINING && action <= ControlAction.HANDOFF_READY) {
       this.accepted ||= action !== ControlAction.HANDOFF_DRAINING;
       this.#relay.handOff(response);
     } else if (action !== ControlAction.CONNECTOR_READY) {
       this.#relay.sendToEngram(response);
     }
+  }
+
+  /** An engram that has not been connected yet has nothing to interrupt, so it is not told. */
+  #onInterrupt(directive: ControlResponse): void {
+    const relay = this.#relay;
+    const { added, stored } = relay.resendBuffer;
+    const isNew = relay.handoff === undefined;
+    if (relay.interrupts.take(directive.metadata, { stale: isNew ? stored : added, stored }) && !isNew)
+      relay.sendToEngram(directive);
+    relay.reportInterrupts(0);
   }
 
   /** Control closes before Data, because the gateway takes no receipt once the step has left. */
@@ -136,10 +163,15 @@ export class SidecarConnection {
   async *#packets(signal: AbortSignal): AsyncGenerator<DataRequest> {
     const { resendBuffer, changed } = this.#relay;
     const leaves = (): boolean => this.#stage === "closing data" && this.#relay.process !== "failed";
+    const markerBefore = this.#relay.interrupts.markers();
     let written = this.#storedBefore;
+    // A new engram's first packets are marked by the interrupts that the gateway tells of before it accepts the step.
+    await changed.until(() => this.accepted || leaves(), signal);
     while (await changed.until(() => written < resendBuffer.added || leaves(), signal)) {
+      const metadata = markerBefore(written);
       const packet = resendBuffer.after(written++);
       if (!packet) return;
+      if (metadata) yield create(DataRequestSchema, { metadata });
       yield packet;
     }
   }

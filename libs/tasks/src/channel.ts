@@ -4,7 +4,7 @@ import { Notifier } from "./notifier.ts";
 export class Channel<T> {
   readonly #capacity: number;
   readonly #changed = new Notifier();
-  readonly #items: T[] = [];
+  #items: T[] = [];
   #end: { error?: unknown } | undefined;
 
   constructor(capacity: number = Number.POSITIVE_INFINITY) {
@@ -35,6 +35,14 @@ export class Channel<T> {
     if (this.closed) return false;
     this.push(item);
     return true;
+  }
+
+  /** Removes the queued items that `isDue` picks, and says how many there were. */
+  removeWhere(isDue: (item: T) => boolean): number {
+    const before = this.size;
+    this.#items = this.#items.filter((item) => !isDue(item));
+    this.#changed.notify();
+    return before - this.size;
   }
 
   /** Ends the channel. Readers get what is queued, and then `error` if there is one. */

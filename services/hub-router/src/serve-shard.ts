@@ -46,7 +46,7 @@ function routesOf(
 ): Route[] {
   const { startStoryRun, getStoryRun, cancelStoryRun, finishStoryRun, getStepBinding } =
     StoryRunService.method;
-  const { openSession, syncSession, closeSession, failAssignment } = SessionService.method;
+  const { openSession, syncSession, closeSession, interruptSteps, failAssignment } = SessionService.method;
   const describe = (found: StoryRunController | StoryRun): StoryRun =>
     found instanceof StoryRunController ? describeRun(found.run) : found;
   const liveRun = async (name: StoryRunName | undefined): Promise<StoryRunController> => {
@@ -93,6 +93,7 @@ function routesOf(
     route(syncSession, async (request) => {
       const found = await runs.find(request.session?.run);
       if (!(found instanceof StoryRunController)) return { status: endedStatus(found.phase) };
+      found.interrupter.onReport(request);
       if (request.stage) await found.ender.endAsAsked(request);
       const routed = await readers[found.run.plan.medium].untilRouted(
         Number(request.position),
@@ -100,6 +101,11 @@ function routesOf(
         CATCH_UP_MS,
       );
       return { status: found.sessions.sync(request, routed) };
+    }),
+    route(interruptSteps, async (request) => {
+      const found = await runs.find(request.session?.run);
+      if (found instanceof StoryRunController) await found.interrupter.interrupt(request);
+      return {};
     }),
     route(failAssignment, async ({ assignment, cause }) => {
       const found = await runs.find(assignment?.run);

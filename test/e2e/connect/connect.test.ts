@@ -148,3 +148,25 @@ test("an address beyond loopback, an unknown run and a missing program are refus
     { code: 1, stderr: expect.stringContaining("no such program") },
   ]);
 });
+
+test("a Go engram is told of an interrupt, loses what it had sent, and its successor starts clean", async () => {
+  const run = await chain();
+  const go = await connect(run, "--", ...ENGRAM);
+  await rig.send(run, "source", numbered(1, 3));
+  await expect.poll(async () => (await stepOf(run, "sink")).buffered.messages).toBe(3);
+  await rig.weir.engram({ run, step: "source" }, async (_input, output, ctx) => {
+    await ctx.interrupt(["go"]);
+    await output.send({ payload: { n: 4 } });
+  });
+  await go.printed(/interrupt {"own":"1"}[\s\S]*"n":4/);
+  const sink = await rig.listen(run, "sink");
+  await expect.poll(() => numbersOf(sink)).toEqual([4]);
+
+  await expect.poll(async () => (await stepOf(run, "go")).buffered.messages).toBe(0);
+  await go.kill("SIGTERM");
+  const next = await connect(run, "--", ...ENGRAM);
+  await rig.send(run, "source", numbered(5, 5));
+  await expect.poll(() => numbersOf(sink)).toEqual([4, 5]);
+  const [printed] = await next.printed(/[\s\S]*"n":5/);
+  expect(printed).not.toContain('"own"');
+});

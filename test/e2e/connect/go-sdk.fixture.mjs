@@ -56,8 +56,8 @@ export async function dial({ onMessage, onDirective, onFailure }) {
   }
 
   const ready = once(control, "data");
-  control.on("data", ({ action, metadata }) => {
-    onDirective(action.replace("CONTROL_ACTION_", ""), metadata);
+  control.on("data", ({ action, customAction, metadata }) => {
+    onDirective(customAction || action.replace("CONTROL_ACTION_", ""), metadata);
     if (action !== "CONTROL_ACTION_ACK")
       control.write({ action: "CONTROL_ACTION_ACK", metadata: { handled: "true" } });
   });

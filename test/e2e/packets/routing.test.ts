@@ -1,8 +1,7 @@
 import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { ANY, call, replay, shardOf, streams, subjects } from "@weir/broker";
+import { ANY, replay, streams, subjects } from "@weir/broker";
 import { encodePacket } from "@weir/packet";
-import { InjectionService } from "@weir/proto/weir/v1/session";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { numbered, numbersOf, range, StoryRig } from "#launcher";
 
@@ -197,12 +196,7 @@ test("a stream step's packet reaches its step once, whatever that step's `if`", 
     streaming: atLeastOnce,
   });
   const inject = (number, packet = encodePacket({ payload: { n: Number(number) } })) =>
-    call(
-      rig.hub.broker,
-      InjectionService.method.injectPacket,
-      { run: { namespace: "default", name: run }, step: "b", stream: "s", producer: "uid", number, packet },
-      { shard: shardOf("default", run), signal: AbortSignal.timeout(30_000) },
-    );
+    rig.inject(run, "b", packet, number);
   await inject(1n);
   await rig.restartHub();
   for (const number of [1n, 2n]) await inject(number);

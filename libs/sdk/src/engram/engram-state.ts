@@ -1,12 +1,14 @@
-import type { Packet } from "@weir/packet";
+import { HeardInterrupts, type Packet, type PacketStamp, takeStamp } from "@weir/packet";
 import { Channel, Notifier } from "@weir/tasks";
 import { ActiveCommands } from "./control/active-commands.ts";
 import type { ControlMessage } from "./control/control-wire.ts";
 import type { Directive } from "./control/directive.ts";
+import { InterruptCalls } from "./control/interrupt-calls.ts";
 import { ReceiptQueue } from "./delivery/receipt-queue.ts";
 import { ResendBuffer } from "./delivery/resend-buffer.ts";
 import { decodeMessage } from "./messages/decode.ts";
 import type { InboundMessage } from "./messages/message.ts";
+import { MessageSignals } from "./messages/message-signals.ts";
 import type { ResolvedSettings } from "./settings.ts";
 
 /** A directive, with a function that replies on the connection that brought it. */
@@ -17,9 +19,14 @@ export interface ReceivedDirective {
   reply(message: ControlMessage): void;
 }
 
+export interface QueuedMessage {
+  message: InboundMessage;
+  stamp: PacketStamp;
+}
+
 /**
- * What an engram's handler and its successive connections share: the input, the resend buffer, the receipts
- * and the active commands. It outlasts each connection, which is why the handler runs once and never sees a
+ * What an engram's handler and its successive connections share: the input, the resend buffer, the receipts,
+ * the active commands and the interrupts. It outlasts each connection, which is why the handler runs once and never sees a
  * reconnect. Whoever changes it notifies `changed`, on which all waits are built. Nothing in it survives a
  * crash.
  */
@@ -29,7 +36,10 @@ export class EngramState {
   readonly resendBuffer: ResendBuffer = new ResendBuffer(this.changed);
   readonly receipts: ReceiptQueue = new ReceiptQueue();
   readonly commands: ActiveCommands = new ActiveCommands();
-  readonly input: Channel<InboundMessage>;
+  readonly interruptCalls: InterruptCalls = new InterruptCalls(this.changed);
+  readonly interrupts: HeardInterrupts = new HeardInterrupts();
+  readonly messageSignals: MessageSignals = new MessageSignals();
+  readonly input: Channel<QueuedMessage>;
   /** Queued, so that a slow directive handler holds up no acknowledgement of packets. */
   readonly directives: Channel<ReceivedDirective> = new Channel();
   /** Whether a connection has ever been accepted, and the directives up to then handled. */
@@ -50,8 +60,10 @@ export class EngramState {
   endingStep = false;
   /** The run's phase, once it has ended. */
   endedAs: string | undefined;
-  /** How often the handler has asked its input for a message. */
+  /** How often the handler has asked its input for a message. One that was discarded in the queue counts as asked for. */
   inputReads = 0;
+  /** How many received messages interrupts have kept from the handler, since the gateway was last told. */
+  discarded = 0;
   #queued = 0;
   #stepEnded = false;
 
@@ -67,6 +79,7 @@ export class EngramState {
       this.returned &&
       this.output !== "ending" &&
       !this.endingStep &&
+      !this.interruptCalls.next &&
       stored === sent &&
       !this.receipts.hasUnsent(stored)
     );
@@ -78,17 +91,52 @@ export class EngramState {
    */
   async receive(packet: Packet, signal: AbortSignal): Promise<void> {
     const { partition = "", sequence = 0n } = packet.envelope ?? {};
-    const pending = sequence > 0n ? this.receipts.admit({ partition, sequence }) : undefined;
+    const stamp = takeStamp(packet);
+    // Data may be ahead of Control. An answer to this packet must not count as sent before the interrupt.
+    if (stamp.number > this.interrupts.latest)
+      await this.changed.until(() => stamp.number <= this.interrupts.latest, signal);
+    const pending = sequence > 0n ? this.receipts.admit({ partition, sequence, stamp }) : undefined;
     if (sequence > 0n && !pending) return this.changed.notify();
+    if (this.interrupts.discards(stamp)) {
+      if (pending) pending.sentWhenDone = 0;
+      return this.countDiscarded(1);
+    }
     this.#queued++;
     if (pending) pending.place = this.#queued;
-    const message = decodeMessage(packet, () => {
+    const done = (): void => {
       if (pending) pending.sentWhenDone ??= this.resendBuffer.sent;
       this.changed.notify();
-    });
+    };
+    const queued = { message: decodeMessage(packet, done, this.messageSignals.of(stamp)), stamp };
     // The receipt queue now counts this packet as seen, and would drop it if it were delivered again. So if
     // the connection ends while the input is full, the message is queued beyond the limit and not lost.
-    if (!(await this.input.send(message, signal))) this.input.push(message);
+    if (!(await this.input.send(queued, signal))) this.input.push(queued);
+    if (this.interrupts.discards(stamp)) this.#discardQueued();
+  }
+
+  /** Takes an `interrupt` directive, and says whether it names this step anew. */
+  onInterrupt(metadata: Record<string, string>): boolean {
+    const { stored, sent } = this.resendBuffer;
+    // What the engram has sent since it asked for an interrupt is kept, even if that names its own step.
+    const named = this.interrupts.take(metadata, {
+      stale: Math.min(sent, this.interruptCalls.heldFrom),
+      stored,
+    });
+    this.receipts.waive((stamp) => this.interrupts.discards(stamp));
+    this.#discardQueued();
+    this.messageSignals.abortWhere((stamp) => this.interrupts.discards(stamp));
+    return named;
+  }
+
+  countDiscarded(count: number): void {
+    this.discarded += count;
+    this.changed.notify();
+  }
+
+  #discardQueued(): void {
+    const count = this.input.removeWhere(({ stamp }) => this.interrupts.discards(stamp));
+    this.inputReads += count;
+    this.countDiscarded(count);
   }
 
   onInputEnded(): void {

@@ -2,7 +2,7 @@ import { yieldIfBusy } from "../event-loop.ts";
 import { WeirError } from "../weir-error.ts";
 import type { EngramState } from "./engram-state.ts";
 import { encodeMessage } from "./messages/encode.ts";
-import type { EngramOutput, InboundMessage } from "./messages/message.ts";
+import type { EngramContext, EngramOutput, InboundMessage } from "./messages/message.ts";
 import { type Sender, traceSend } from "./messages/trace.ts";
 
 /** The handler's input. A second `for await` over it goes on where the first left off. */
@@ -12,12 +12,17 @@ export function inputOf(state: EngramState, signal: AbortSignal): AsyncIterable<
       const messages = state.input.read(signal);
       return {
         async next(): Promise<IteratorResult<InboundMessage>> {
-          state.inputReads++;
-          const next = await messages.next();
-          // One socket read can wake many engrams at once. Yielding after the wait, and not before it, lets
-          // their receipts be written between one busy handler and the next.
-          await yieldIfBusy();
-          return next;
+          for (;;) {
+            state.inputReads++;
+            const next = await messages.next();
+            // One socket read can wake many engrams at once. Yielding after the wait, and not before it, lets
+            // their receipts be written between one busy handler and the next.
+            await yieldIfBusy();
+            if (next.done) return next;
+            if (!state.interrupts.discards(next.value.stamp))
+              return { done: false, value: next.value.message };
+            state.countDiscarded(1);
+          }
         },
       };
     },
@@ -28,13 +33,7 @@ export function inputOf(state: EngramState, signal: AbortSignal): AsyncIterable<
 export function outputOf(state: EngramState, sender: Sender, linked: AbortSignal): EngramOutput {
   const { resendBuffer, changed, settings } = state;
   const hasRoom = (): boolean => resendBuffer.unwritten <= settings.bufferSize;
-  const disconnected = (): WeirError =>
-    new WeirError(
-      "canceled",
-      state.endedAs === undefined
-        ? "The engram is no longer connected."
-        : `The run has ended (${state.endedAs}).`,
-    );
+  const disconnected = (): WeirError => disconnection(state);
   return {
     async send(message): Promise<void> {
       if (state.returned)
@@ -71,4 +70,23 @@ export function outputOf(state: EngramState, sender: Sender, linked: AbortSignal
         throw disconnected();
     },
   };
+}
+
+/** The handler's `ctx.interrupt`. */
+export function interruptOf(state: EngramState, linked: AbortSignal): EngramContext["interrupt"] {
+  return async (steps) => {
+    if (state.returned)
+      throw new WeirError("failed_precondition", "The engram has returned, so it cannot interrupt.");
+    if (linked.aborted) throw disconnection(state);
+    const call = state.interruptCalls.add(steps, state.resendBuffer.sent);
+    if (!(await state.changed.until(() => call.answer !== undefined, linked))) throw disconnection(state);
+    if (call.answer instanceof WeirError) throw call.answer;
+  };
+}
+
+function disconnection({ endedAs }: EngramState): WeirError {
+  return new WeirError(
+    "canceled",
+    endedAs === undefined ? "The engram is no longer connected." : `The run has ended (${endedAs}).`,
+  );
 }

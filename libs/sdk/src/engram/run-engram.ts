@@ -8,7 +8,7 @@ import { acknowledgement, isSignOfLife } from "./control/control-wire.ts";
 import type { ControlCommand, DirectiveHandler } from "./control/directive.ts";
 import { warnOfUndone } from "./delivery/done-warning.ts";
 import { EngramState } from "./engram-state.ts";
-import { inputOf, outputOf } from "./input-output.ts";
+import { inputOf, interruptOf, outputOf } from "./input-output.ts";
 import type { EngramContext, EngramHandler, EngramOptions } from "./messages/message.ts";
 import { readSettings } from "./settings.ts";
 
@@ -18,7 +18,7 @@ const FINAL_FLUSH_MS = 5_000;
 const READ_GAP_MS = 2_000;
 
 interface RunningEngram {
-  context: Omit<EngramContext, "signal" | "control">;
+  context: Omit<EngramContext, "signal" | "control" | "interrupt">;
   state: EngramState;
   handler: EngramHandler;
   onDirective?: DirectiveHandler;
@@ -60,6 +60,7 @@ async function supervise(connection: Connection, engram: RunningEngram, stopped:
   const work = new TaskGroup(stopped);
   const reading = new TaskGroup(stopped);
   const { signal } = work;
+  onAbort(signal, () => state.messageSignals.stop());
   onAbort(link.signal, () => {
     // If the run has ended, the packets already received will never be delivered again. The input is then
     // closed and not aborted, so that the handler can still read them all.
@@ -91,6 +92,7 @@ async function supervise(connection: Connection, engram: RunningEngram, stopped:
         ...context,
         signal,
         control,
+        interrupt: interruptOf(state, link.signal),
       });
       await (assignment === undefined ? running : unlessStuck(running, signal));
     }

@@ -12,7 +12,7 @@ import { Packets } from "./packets.tsx";
 import { Readiness } from "./readiness.tsx";
 import { Phase } from "./status.tsx";
 import { StepTable } from "./step-table.tsx";
-import { edgesOf, type Sample } from "./traffic.ts";
+import { edgesOf, isLoss, type Sample } from "./traffic.ts";
 
 const REFRESH_MS = 1_000;
 /** Rates are taken over a few seconds, so that a slow edge does not flicker. */
@@ -93,7 +93,7 @@ function Facts({ run }: { run: StoryRun }): ReactNode {
 /** A healthy run may have a step that is rightly silent, so it takes a loss, or silence everywhere, to warn. */
 function Diagnosis({ run: { diagnosis, steps }, flowing }: { run: StoryRun; flowing: boolean }): ReactNode {
   if (diagnosis.length === 0) return null;
-  const dropping = steps.some(({ drops }) => drops.length > 0);
+  const dropping = steps.some(({ drops }) => drops.some(isLoss));
   return (
     <section className={flowing && !dropping ? "callout busy" : "callout warn"} aria-label="Diagnosis">
       <strong>

@@ -63,10 +63,16 @@ export function figuresOf({ to, total, perSecond }: Edge, inbound: number): Figu
   const [commonest, ...others] = to.drops.toSorted((a, b) => Number(b.count - a.count));
   if (commonest) {
     const dropped = to.drops.reduce((sum, { count }) => sum + count, 0n);
+    const tone = to.drops.some(isLoss) ? "bad" : "plain";
     figures.push(
-      { text: `${countOf(dropped)} dropped${shared}`, tone: "bad" },
-      { text: `(${wordsOf(commonest.reason)}${others.length > 0 ? ", …" : ""})`, tone: "bad" },
+      { text: `${countOf(dropped)} dropped${shared}`, tone },
+      { text: `(${wordsOf(commonest.reason)}${others.length > 0 ? ", …" : ""})`, tone },
     );
   }
   return figures;
+}
+
+/** An interrupt is meant to drop packets. */
+export function isLoss({ reason }: { reason: string }): boolean {
+  return reason !== "interrupted";
 }

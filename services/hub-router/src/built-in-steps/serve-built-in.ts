@@ -1,5 +1,5 @@
 import { Code, ConnectError } from "@connectrpc/connect";
-import { isGone, readBatches } from "@weir/packet-log";
+import { isCut, isGone, readBatches } from "@weir/packet-log";
 import type { Delivery } from "@weir/proto/weir/v1/packet_log";
 import { messageOf } from "@weir/tasks";
 import { TemplateError } from "@weir/template";
@@ -39,7 +39,7 @@ export async function serveBuiltIn(
   )) {
     for (const delivery of batch.deliveries) {
       const step = run.plan.steps.get(delivery.step) ?? owner;
-      if (isGone(delivery, inbox.cursor)) continue;
+      if (isGone(delivery, inbox.cursor) || isCut(delivery, inbox.cursor.cuts)) continue;
       if (!(await run.changed.until(() => !isHeld(step, run.record), signal))) return;
       if (isReadable(run, step, delivery)) await work(step, delivery, new Date(message.time), signal);
       if (signal.aborted) return;

@@ -1,6 +1,7 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import { call, shardOf } from "@weir/broker";
 import { isJsonObject, parseDuration } from "@weir/documents";
+import { isCut } from "@weir/packet-log";
 import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { backoffDelay, messageOf, pause } from "@weir/tasks";
 import type { JsonObject } from "@weir/template";
@@ -19,7 +20,8 @@ const PARENT_NAME_LENGTH = 160;
 
 /** A sleep or executeStory step: it does its work on a packet, and then sends the packet on down the list. */
 export function waitingStep(run: StoryRunState, router: PacketRouter): BuiltInHandler {
-  return async (step, { packet, path, ordinal }, _, signal) => {
+  return async (step, delivery, _, signal) => {
+    const { packet, path, ordinal } = delivery;
     const [sender, ...passed] = path.flatMap((id) => run.plan.steps.get(id) ?? []);
     if (!sender) return;
     const before: PacketInTransit = {
@@ -34,7 +36,7 @@ export function waitingStep(run: StoryRunState, router: PacketRouter): BuiltInHa
       else await runChild(run, step, ordinal, runtime, signal);
     };
     const done = passed.includes(step) && (await dropOnPermanentError(run, step, work));
-    if (signal.aborted) return;
+    if (signal.aborted || isCut(delivery, run.inboxOf(step).cursor.cuts)) return;
     router.route(
       { step: step.id, producer: "hub", number: ordinal },
       done ? { ...before, passed } : before,

@@ -1,5 +1,5 @@
 import { SessionState } from "@weir/proto/weir/v1/story_run";
-import { STEP_READY, STORY_READY } from "../routing/readiness-hooks.ts";
+import { asksFor, STEP_READY, STORY_READY } from "../routing/readiness-hooks.ts";
 import { explainDrops } from "./explain-drops.ts";
 import type { RunFacts, StepFacts } from "./facts.ts";
 import { names, packets } from "./wording.ts";
@@ -73,7 +73,7 @@ function disconnected({ id, session, bufferedMessages, ended }: StepFacts): stri
 
 function awaitingReadiness({ waitingFor, steps }: RunFacts): string[] {
   if (waitingFor.length === 0) return [];
-  const listeners = steps.filter((step) => mentions(step, STORY_READY)).map(({ id }) => id);
+  const listeners = steps.filter((step) => asksFor(step.condition, STORY_READY)).map(({ id }) => id);
   const effect = listeners.length > 0 ? ` Until then it cannot start ${names(listeners)}.` : "";
   return [
     `${STORY_READY} waits for ${names(waitingFor)}: it fires once every engram is connected at the same time.${effect}`,
@@ -144,9 +144,5 @@ function routedTo({ routed }: StepFacts): bigint {
 
 /** Such a step is meant to pass over ordinary packets. */
 function awaitsHook(step: StepFacts): boolean {
-  return mentions(step, STORY_READY) || mentions(step, STEP_READY);
-}
-
-function mentions({ condition }: StepFacts, event: string): boolean {
-  return condition?.toLowerCase().includes(event) ?? false;
+  return [STORY_READY, STEP_READY].some((event) => asksFor(step.condition, event));
 }

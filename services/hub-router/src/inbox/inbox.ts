@@ -1,9 +1,11 @@
 import { create } from "@bufbuild/protobuf";
-import { decodeInboxBatch, encodeInboxBatch } from "@weir/packet-log";
+import type { InterruptMark } from "@weir/packet";
+import { decodeInboxBatch, encodeInboxBatch, isCut } from "@weir/packet-log";
 import {
   type Delivery,
   type InboxCursor,
   InboxCursorSchema,
+  InboxCutSchema,
   Lane,
   SeenSchema,
 } from "@weir/proto/weir/v1/packet_log";
@@ -33,7 +35,7 @@ const NUMBERS_SKIPPED = 10n ** 10n;
 
 /** A delivery that has no number yet. */
 export type DeliveryDraft = Pick<Delivery, "packet"> &
-  Partial<Pick<Delivery, "step" | "lane" | "partition" | "path">>;
+  Partial<Pick<Delivery, "step" | "lane" | "partition" | "path" | "sender">>;
 
 export type OnDrop = (reason: "buffer_full" | "lane_full" | "dropped_oldest" | "expired") => void;
 
@@ -88,6 +90,7 @@ export class Inbox {
     }
     this.unacked.removeThrough(this.cursor.acked);
     for (const [lane, ordinal] of this.cursor.dropped.entries()) this.unacked.removeThrough(ordinal, lane);
+    this.unacked.removeWhere((entry) => isCut(entry, this.cursor.cuts));
     if (lacksCursor) this.#skipNumbers();
     return this.#stored.length > 0;
   }
@@ -135,6 +138,19 @@ export class Inbox {
       this.#onDrop("expired");
     }
     return Number.POSITIVE_INFINITY;
+  }
+
+  /**
+   * Discards for an interrupt what waits now, and returns those ordinals. Undefined if the inbox has had this
+   * interrupt or a later one. `saveAndTrim` stores it.
+   */
+  cut({ sender, number }: InterruptMark): bigint[] | undefined {
+    const { cuts, ordinal } = this.cursor;
+    if (cuts.some((cut) => cut.number >= number && (cut.sender || sender) === sender)) return undefined;
+    const others = sender ? cuts.filter((cut) => cut.sender !== sender) : [];
+    this.cursor.cuts = [...others, create(InboxCutSchema, { sender, number, ordinal })];
+    this.#unsaved = true;
+    return this.unacked.removeWhere((entry) => isCut(entry, this.cursor.cuts));
   }
 
   acknowledge(ordinal: bigint): void {
@@ -232,7 +248,7 @@ export class Inbox {
   }
 
   #append(draft: DeliveryDraft): void {
-    const { packet, step = "", lane = Lane.UNSPECIFIED, partition = "", path = [] } = draft;
+    const { packet, step = "", lane = Lane.UNSPECIFIED, partition = "", path = [], sender = "" } = draft;
     const ordinal = ++this.cursor.ordinal;
     const partitionSequence = this.policy.perPartition ? nextInPartition(this.cursor, partition) : 0n;
     const delivery: Delivery = {
@@ -244,6 +260,7 @@ export class Inbox {
       packet,
       step,
       path,
+      sender,
     };
     this.#open ??= { batch: { sequences: [], live: 0 }, deliveries: [], bytes: 0 };
     this.#open.deliveries.push(delivery);

@@ -17,6 +17,8 @@ export interface PacketOrigin {
   step: string;
   producer: string;
   number: bigint;
+  /** As in IngressEntry. */
+  interruptHeard?: number;
 }
 
 /**

@@ -10,6 +10,7 @@ export interface StoredBatch {
 
 export interface UnackedDelivery {
   ordinal: bigint;
+  sender: string;
   lane: Lane;
   partition: string;
   partitionSequence: bigint;
@@ -19,11 +20,11 @@ export interface UnackedDelivery {
 }
 
 export function unackedDeliveryOf(
-  { ordinal, lane, partition, partitionSequence, packet }: Delivery,
+  { ordinal, sender, lane, partition, partitionSequence, packet }: Delivery,
   time: number,
   batch: StoredBatch,
 ): UnackedDelivery {
-  return { ordinal, lane, partition, partitionSequence, bytes: packet.length, time, batch };
+  return { ordinal, sender, lane, partition, partitionSequence, bytes: packet.length, time, batch };
 }
 
 /** How much a buffer holds, may hold, or has room for. */
@@ -73,6 +74,16 @@ export class UnackedDeliveries implements PacketAmount {
         onRemoved?.(entry);
       }
     }
+  }
+
+  /** Removes the entries that `isDue` picks, and returns their ordinals. */
+  removeWhere(isDue: (entry: UnackedDelivery) => boolean): bigint[] {
+    return [...this.#lanes.values()].flatMap((lane) => {
+      const removed = lane.entries.filter(isDue);
+      lane.entries = lane.entries.filter((entry) => !isDue(entry));
+      for (const entry of removed) this.#count(lane, entry, -1);
+      return removed.map(({ ordinal }) => ordinal);
+    });
   }
 
   #count(lane: PacketAmount, entry: UnackedDelivery, sign: 1 | -1): void {

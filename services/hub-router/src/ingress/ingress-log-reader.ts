@@ -90,7 +90,7 @@ export class IngressLogReader {
     this.#lastMessageTime = message.time;
     const position = BigInt(message.sequence);
     let index = 0;
-    for (const { run, runUid, step, producer, firstNumber, packets } of entries) {
+    for (const { run, runUid, step, producer, firstNumber, packets, interruptHeard } of entries) {
       const controller = this.#runs.byUid(runUid) ?? (await this.#runs.loadByUid(run, runUid));
       const sender = controller?.run.plan.steps.get(step);
       if (controller) routers.add(controller.router);
@@ -104,7 +104,13 @@ export class IngressLogReader {
       this.#context.counters.packets.inc(packets.length);
       let number = firstNumber;
       for (const packet of packets) {
-        const origin = { place: { position, index: index++ }, step, producer, number: number++ };
+        const origin = {
+          place: { position, index: index++ },
+          step,
+          producer,
+          number: number++,
+          interruptHeard,
+        };
         if (sender) controller?.router.receive(origin, sender, new PacketView(packet), message.time);
       }
     }

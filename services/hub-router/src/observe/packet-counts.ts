@@ -48,7 +48,8 @@ export class PacketCounts {
     drops.set(reason, entry);
     entry.count += count;
     entry.cause = cause.slice(0, 500);
-    if (performance.now() - entry.loggedAt < LOG_EVERY_MS) return;
+    // An interrupt is meant to drop packets.
+    if (reason === "interrupted" || performance.now() - entry.loggedAt < LOG_EVERY_MS) return;
     entry.loggedAt = performance.now();
     this.#log.warn({ step, reason, cause: entry.cause || undefined, total: entry.count }, "dropped a packet");
   }

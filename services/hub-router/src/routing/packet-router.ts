@@ -5,6 +5,7 @@ import { messageOf, SerialQueue } from "@weir/tasks";
 import type { DeliveryDraft, Inbox } from "../inbox/inbox.ts";
 import type { InboxLog } from "../inbox/inbox-log.ts";
 import { type DeliveryOrigin, markSeen, type PacketOrigin } from "../inbox/mark-seen.ts";
+import { subjectToInterrupts } from "../interrupts/interrupt-rules.ts";
 import { PacketObserver } from "../observe/packet-observer.ts";
 import { reportUnreadable } from "../observe/report-unreadable.ts";
 import { routeInSpan, startRouteSpan } from "../observe/spans.ts";
@@ -89,18 +90,21 @@ export class PacketRouter {
   }
 
   route(origin: PacketOrigin, transit: PacketInTransit, time: number): RoutingOutcome[] {
-    const { plan, counts, ended } = this.#run;
+    const { plan, counts, ended, record } = this.#run;
     if (ended) {
       counts.drop(transit.sender.id, "run_ended");
       return [];
     }
     let isNew: boolean | undefined;
-    const outcomes = selectTargets(plan, transit, (to, id, branches) => {
+    const selected = selectTargets(plan, transit, (to, id, branches) => {
       isNew ??= markSeen(this.#joins.seen, origin);
       if (!isNew) return undefined;
       this.#expireJoinsOf(to, time);
       return this.#joins.arrive(to, id, branches, time);
     });
+    const outcomes = transit.view.interruptible
+      ? selected.map((outcome) => subjectToInterrupts(record, origin, transit.sender, outcome))
+      : selected;
     this.#flushSequentially ||= transit.sender.settings.routing.fanOut === "sequential";
     this.deliver(origin, outcomes, transit.sender.id);
     return outcomes;

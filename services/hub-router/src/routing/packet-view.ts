@@ -3,12 +3,15 @@ import {
   contentOf,
   encodePacket,
   envelopeFrame,
+  metadataKeys,
   type Packet,
   type PacketContent,
   readEnvelope,
 } from "@weir/packet";
 import { DataRequestSchema } from "@weir/proto/transport/v1/connector";
 import type { JsonObject } from "@weir/template";
+
+const INTERRUPTIBLE = Buffer.from(metadataKeys.interruptible);
 
 /** A stored packet. It is decoded only if routing has to look inside; otherwise its bytes are passed on. */
 export class PacketView {
@@ -28,6 +31,13 @@ export class PacketView {
   get content(): PacketContent {
     this.#content ??= contentOf(this.packet);
     return this.#content;
+  }
+
+  /** Nearly every packet is, and a search of its bytes shows that without decoding it. */
+  get interruptible(): boolean {
+    const { buffer, byteOffset, length } = this.bytes;
+    if (!Buffer.from(buffer, byteOffset, length).includes(INTERRUPTIBLE)) return true;
+    return this.packet.metadata[metadataKeys.interruptible] !== "false";
   }
 
   /** The packet with other inputs. */

@@ -7,7 +7,8 @@ import {
   SessionState,
   type StoryRunName,
 } from "@weir/proto/weir/v1/story_run";
-import type { SessionRecord, StepEnd, StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
+import type { StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
+import { ofStep } from "../run/record/of-step.ts";
 import { packetScope } from "./packet-scope.ts";
 import { PacketView } from "./packet-view.ts";
 import { deliveryTo, dropOnError, type RoutingOutcome } from "./routing-outcome.ts";
@@ -20,13 +21,9 @@ export function isStoryReady({ hooks }: StoryRunRecord): boolean {
   return hooks.some(({ event }) => event === STORY_READY);
 }
 
-/** A step may be called `constructor`, so its session is looked up as an own key. */
-export function sessionOf({ sessions }: StoryRunRecord, step: string): SessionRecord | undefined {
-  return Object.hasOwn(sessions, step) ? sessions[step] : undefined;
-}
-
-export function endOf({ ends }: StoryRunRecord, step: string): StepEnd | undefined {
-  return Object.hasOwn(ends, step) ? ends[step] : undefined;
+/** A step gets a readiness hook only if its `if` mentions the event. */
+export function asksFor(condition: string | undefined, event: string): boolean {
+  return condition?.toLowerCase().includes(event) ?? false;
 }
 
 /** Whether `waitFor` still keeps the step's packets from it. */
@@ -36,12 +33,11 @@ export function isHeld({ step }: PlannedStep, record: StoryRunRecord): boolean {
 
 /** The engram steps that are not connected now, and may yet be. */
 export function awaitedSteps(plan: RoutingPlan, record: StoryRunRecord): string[] {
-  return [...plan.steps.values()]
-    .filter(
-      ({ id, step }) => step.type === "engram" && sessionOf(record, id)?.state !== SessionState.CONNECTED,
-    )
+  return plan.engrams
     .map(({ id }) => id)
-    .filter((id) => !endOf(record, id)?.gone);
+    .filter(
+      (id) => ofStep(record.sessions, id)?.state !== SessionState.CONNECTED && !ofStep(record.ends, id)?.gone,
+    );
 }
 
 /** The hooks that `step`'s connection fires, given a record that already shows it connected. */
@@ -82,7 +78,7 @@ export function routeHook(
   const view = new PacketView(encodePacket({ payload, metadata }));
   const scope = packetScope(plan, view, () => []);
   return [...plan.steps.values()]
-    .filter(({ step: consumer }) => !isPrimitive(consumer) && consumer.if?.toLowerCase().includes(event))
+    .filter(({ step: consumer }) => !isPrimitive(consumer) && asksFor(consumer.if, event))
     .flatMap(
       (to) =>
         dropOnError(to, () => (to.condition?.render(scope) ? deliveryTo(to, view, scope) : undefined)) ?? [],

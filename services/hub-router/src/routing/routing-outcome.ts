@@ -20,7 +20,7 @@ export type RoutingOutcome =
 interface Dropped {
   to: PlannedStep;
   kind: "dropped";
-  reason: "template_error" | "missing_step_value" | "max_downstreams" | "unroutable";
+  reason: "template_error" | "missing_step_value" | "max_downstreams" | "unroutable" | "interrupted";
   cause?: string;
 }
 

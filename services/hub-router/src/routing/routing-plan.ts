@@ -22,6 +22,8 @@ export interface RoutingPlan {
   transports: readonly Transport[];
   inputs: JsonObject;
   steps: ReadonlyMap<string, PlannedStep>;
+  /** The steps that need an engram. */
+  engrams: readonly PlannedStep[];
   /** Of the ingress log. One log for the whole run gives all its packets one order. */
   medium: Medium;
 }
@@ -67,7 +69,8 @@ export function planRun(story: Story, transports: readonly Transport[], inputs: 
   for (const step of steps) {
     step.sources = steps.slice(0, step.index).filter((sender) => feeds(sender.step, step.step));
   }
-  for (const sender of steps.filter(({ step }) => step.type === "engram")) {
+  const engrams = steps.filter(({ step }) => step.type === "engram");
+  for (const sender of engrams) {
     for (const step of steps.slice(sender.index + 1)) {
       const carries = (source: PlannedStep): boolean =>
         source === sender || (isPrimitive(source.step) && sender.reach.includes(source));
@@ -79,7 +82,7 @@ export function planRun(story: Story, transports: readonly Transport[], inputs: 
     for (const target of [...sender.reach, ...sender.repliesTo]) target.producers.push(sender);
   }
   const medium = steps.some(({ settings }) => mediumOf(settings) === "disk") ? "disk" : "memory";
-  return { story, transports, inputs, medium, steps: new Map(steps.map((step) => [step.id, step])) };
+  return { story, transports, inputs, medium, engrams, steps: new Map(steps.map((step) => [step.id, step])) };
 }
 
 export function mediumOf({ delivery }: Settings): Medium {
@@ -89,6 +92,11 @@ export function mediumOf({ delivery }: Settings): Medium {
 /** A primitive that takes time. Packets queue at it, and go on down the list when it is through with them. */
 export function isWaiting({ type }: Step): boolean {
   return type === "sleep" || type === "executeStory";
+}
+
+/** An engram step that no earlier step feeds, such as a caller. It may still get replies. */
+export function isSource({ step, producers, index }: PlannedStep): boolean {
+  return step.type === "engram" && producers.every((producer) => producer.index > index);
 }
 
 export function isPrimitive({ type }: Step): boolean {

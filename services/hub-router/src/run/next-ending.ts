@@ -1,8 +1,8 @@
 import { type Timestamp, timestampMs } from "@bufbuild/protobuf/wkt";
 import { SessionState, StoryRunPhase } from "@weir/proto/weir/v1/story_run";
 import type { StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
-import { endOf, sessionOf } from "../routing/readiness-hooks.ts";
 import type { RoutingPlan } from "../routing/routing-plan.ts";
+import { ofStep } from "./record/of-step.ts";
 
 /** How long a run with no engram connected waits for one, in milliseconds. */
 export interface IdleTimeouts {
@@ -79,9 +79,9 @@ function whenIdle(
   { loadedAt, mustDeliver, skipStalls }: EndingFacts,
   idleTimeouts: IdleTimeouts,
 ): RunEnding | undefined {
-  const sessions = [...plan.steps.values()]
-    .filter(({ id, step }) => step.type === "engram" && !endOf(record, id)?.gone)
-    .map(({ id }) => sessionOf(record, id));
+  const sessions = plan.engrams
+    .filter(({ id }) => !ofStep(record.ends, id)?.gone)
+    .map(({ id }) => ofStep(record.sessions, id));
   if (sessions.some((session) => session?.state === SessionState.CONNECTED)) return undefined;
   const since = Math.max(millis(record.startTime), ...sessions.map((session) => millis(session?.time)));
   const pending = record.phase === StoryRunPhase.PENDING;

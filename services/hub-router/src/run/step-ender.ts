@@ -1,13 +1,12 @@
 import { create } from "@bufbuild/protobuf";
-import { timestampMs } from "@bufbuild/protobuf/wkt";
 import { StepStage, type SyncSessionRequest } from "@weir/proto/weir/v1/session";
 import { StepEndSchema } from "@weir/proto/weir/v1/story_run_record";
 import type { PacketRouter } from "../routing/packet-router.ts";
 import { storyReadyDue } from "../routing/readiness-hooks.ts";
-import type { PlannedStep } from "../routing/routing-plan.ts";
+import { isSource, type PlannedStep } from "../routing/routing-plan.ts";
 import type { ProducerCredits } from "../sessions/producer-credits.ts";
 import { announceHooks } from "./announce-hooks.ts";
-import { hasFinishedInput, isInputEnded, isSource, stageOf } from "./step-ends.ts";
+import { hasFinishedInput, isInputEnded, stageOf } from "./step-ends.ts";
 import type { StoryRunState } from "./story-run-state.ts";
 
 const NEVER = Number.POSITIVE_INFINITY;
@@ -29,7 +28,7 @@ export class StepEnder {
   readonly #run: StoryRunState;
   readonly #credits: ProducerCredits;
   readonly #router: PacketRouter;
-  readonly #engrams: PlannedStep[];
+  readonly #engrams: readonly PlannedStep[];
   /** The steps whose gateway has been told that their input has ended. */
   readonly #told = new Set<PlannedStep>();
 
@@ -37,7 +36,7 @@ export class StepEnder {
     this.#run = run;
     this.#credits = credits;
     this.#router = router;
-    this.#engrams = [...run.plan.steps.values()].filter(({ step }) => step.type === "engram");
+    this.#engrams = run.plan.engrams;
   }
 
   /** Ends a step at its engram's word, unless a newer session has taken the step over. */
@@ -83,9 +82,7 @@ export class StepEnder {
     if (!session?.time || run.isConnected(step) || run.endOf(step)?.gone) return NEVER;
     const isThrough = session.through && hasFinishedInput(run, step);
     const graceMs = isThrough ? LEFT_MS : isSource(step) ? this.#graceMs(step) : undefined;
-    if (graceMs === undefined) return NEVER;
-    // It could not have come back while no hub had the run.
-    return run.context.stalls.skip(Math.max(timestampMs(session.time), run.loadedAt), now) + graceMs;
+    return graceMs === undefined ? NEVER : run.awaySince(session.time, now) + graceMs;
   }
 
   /** Without a grace in its Story, a source is given one only if the run is a conversation. */

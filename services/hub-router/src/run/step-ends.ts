@@ -1,7 +1,7 @@
 // When a step's input ends, and when a run is over, worked out from what is stored of its steps' ends.
 import { StepStage } from "@weir/proto/weir/v1/session";
 
-import { isStoryReady, STEP_READY, STORY_READY } from "../routing/readiness-hooks.ts";
+import { asksFor, isStoryReady, STEP_READY, STORY_READY } from "../routing/readiness-hooks.ts";
 import type { PlannedStep } from "../routing/routing-plan.ts";
 import { isWaiting } from "../routing/routing-plan.ts";
 import type { StoryRunState } from "./story-run-state.ts";
@@ -10,11 +10,6 @@ export function stageOf(run: StoryRunState, step: PlannedStep): StepStage {
   const end = run.endOf(step);
   if (!end) return StepStage.UNSPECIFIED;
   return end.gone ? StepStage.GONE : StepStage.ENDED;
-}
-
-/** An engram step that no earlier step feeds, such as a caller. It may still get replies. */
-export function isSource({ step, producers, index }: PlannedStep): boolean {
-  return step.type === "engram" && producers.every((producer) => producer.index > index);
 }
 
 /**
@@ -35,12 +30,11 @@ export function isInputEnded(run: StoryRunState, step: PlannedStep): boolean {
 
 /** Whether every step has ended, and has finished all that it was sent. */
 export function haveAllEnded(run: StoryRunState): boolean {
-  const steps = [...run.plan.steps.values()];
-  const engrams = steps.filter(({ step }) => step.type === "engram");
+  const { steps, engrams } = run.plan;
   return (
     engrams.length > 0 &&
     engrams.every((step) => run.endOf(step) && hasFinishedInput(run, step)) &&
-    !steps.some((step) => holdsPackets(run, step))
+    ![...steps.values()].some((step) => holdsPackets(run, step))
   );
 }
 
@@ -55,5 +49,5 @@ function holdsPackets(run: StoryRunState, step: PlannedStep): boolean {
 /** Whether a readiness hook that the step asks for is still to come. storyrun.ready is the last of them. */
 function awaitsHook({ record }: StoryRunState, { step }: PlannedStep): boolean {
   if (isStoryReady(record) && record.hooksPublished === record.hooks.length) return false;
-  return [STEP_READY, STORY_READY].some((event) => step.if?.toLowerCase().includes(event));
+  return [STEP_READY, STORY_READY].some((event) => asksFor(step.if, event));
 }

@@ -7,6 +7,7 @@ import { serveBuiltIn } from "../built-in-steps/serve-built-in.ts";
 import { signalStep } from "../built-in-steps/signal-step.ts";
 import { waitingStep } from "../built-in-steps/waiting-step.ts";
 import { InboxTrimmer } from "../inbox/inbox-trimmer.ts";
+import { StepInterrupter } from "../interrupts/step-interrupter.ts";
 import { PacketRouter } from "../routing/packet-router.ts";
 import { isHeld } from "../routing/readiness-hooks.ts";
 import { isWaiting, type PlannedStep } from "../routing/routing-plan.ts";
@@ -28,7 +29,7 @@ const MAX_REASON = 2_000;
 
 /**
  * Drives one live Story run, from its start or loading until it has ended and been cleaned up. It holds the run's
- * StoryRunState, PacketRouter, SessionRegistry, StepAssigner and StepEnder, serves its built-in steps, and does its chores: timing out
+ * StoryRunState, PacketRouter, SessionRegistry, StepAssigner, StepEnder and StepInterrupter, serves its built-in steps, and does its chores: timing out
  * sessions and joins, trimming inboxes, and ending the run when that is due.
  * The ending is stored before any clean-up, so after a crash the next hub either goes on with the run or repeats the
  * clean-up.
@@ -38,6 +39,7 @@ export class StoryRunController {
   readonly router: PacketRouter;
   readonly sessions: SessionRegistry;
   readonly ender: StepEnder;
+  readonly interrupter: StepInterrupter;
   readonly #credits: ProducerCredits;
   readonly #assigner: StepAssigner;
   readonly #stepsWithInbox: PlannedStep[];
@@ -51,6 +53,7 @@ export class StoryRunController {
     this.router = new PacketRouter(run, this.#credits);
     this.sessions = new SessionRegistry(run, this.#credits, this.router);
     this.ender = new StepEnder(run, this.#credits, this.router);
+    this.interrupter = new StepInterrupter(run, this.#credits);
     this.#assigner = new StepAssigner(run);
     this.#stepsWithInbox = [...run.plan.steps.values()].filter(({ inbox }) => inbox);
   }
@@ -58,6 +61,7 @@ export class StoryRunController {
   async load(signal: AbortSignal): Promise<void> {
     await this.run.load(signal);
     await this.router.load(signal);
+    this.interrupter.load();
     await this.sessions.load();
     await announceHooks(this.run, this.router);
   }

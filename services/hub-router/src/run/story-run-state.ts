@@ -1,4 +1,5 @@
 import { clone } from "@bufbuild/protobuf";
+import { type Timestamp, timestampMs } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { discardConsumer, type Medium, type Records, type Stored, streams, subjects } from "@weir/broker";
 import { suggest } from "@weir/documents";
@@ -19,9 +20,9 @@ import { InboxLog } from "../inbox/inbox-log.ts";
 import { BUILT_IN_POLICY, policyOf } from "../inbox/inbox-policy.ts";
 import { PacketCounts } from "../observe/packet-counts.ts";
 import { reportUnreadable } from "../observe/report-unreadable.ts";
-import { endOf, sessionOf } from "../routing/readiness-hooks.ts";
 import { mediumOf, type PlannedStep, planRun, type RoutingPlan } from "../routing/routing-plan.ts";
 import { ChoreTimer } from "./chore-timer.ts";
+import { ofStep } from "./record/of-step.ts";
 
 export type StoryRunRecords = Records<typeof StoryRunRecordSchema>;
 
@@ -126,7 +127,7 @@ export class StoryRunState {
    */
   #forgetConsumers(record: StoryRunRecord, lost: readonly Inbox[]): void {
     for (const step of this.plan.steps.values()) {
-      const session = sessionOf(record, step.id);
+      const session = ofStep(record.sessions, step.id);
       if (!session?.consumer || !lost.includes(this.inboxOf(step))) continue;
       discardConsumer(this.context.broker, {
         stream_name: this.inboxOf(step).log.address.stream,
@@ -179,17 +180,16 @@ export class StoryRunState {
   }
 
   session({ id }: PlannedStep): SessionRecord | undefined {
-    return sessionOf(this.record, id);
+    return ofStep(this.record.sessions, id);
   }
 
   /** Undefined while the step may still send. */
   endOf({ id }: PlannedStep): StepEnd | undefined {
-    return endOf(this.record, id);
+    return ofStep(this.record.ends, id);
   }
 
   assignmentOf({ id }: PlannedStep): AssignmentRecord | undefined {
-    const { assignments } = this.record;
-    return Object.hasOwn(assignments, id) ? assignments[id] : undefined;
+    return ofStep(this.record.assignments, id);
   }
 
   /** Throws unless `id` is the step's present assignment. Only its worker knows that id. */
@@ -202,6 +202,11 @@ export class StoryRunState {
     return this.session(step)?.state === SessionState.CONNECTED;
   }
 
+  /** From when to count a step's absence. It could not have come back while no hub had the run, or the hub was stalled. */
+  awaySince(left: Timestamp, now: number): number {
+    return this.context.stalls.skip(Math.max(timestampMs(left), this.loadedAt), now);
+  }
+
   /** The step that an engram asks for. Throws if there is none. */
   engramStep(id: string): PlannedStep {
     const step = this.plan.steps.get(id);
@@ -212,9 +217,7 @@ export class StoryRunState {
         Code.InvalidArgument,
       );
     }
-    const engrams = [...this.plan.steps.values()]
-      .filter((each) => each.step.type === "engram")
-      .map((each) => each.id);
+    const engrams = this.plan.engrams.map((each) => each.id);
     throw new ConnectError(
       `run "${this.name.name}" has no step "${id}". ${suggest(id, engrams)}`,
       Code.NotFound,

@@ -249,12 +249,13 @@ export class SessionRegistry {
   }
 
   #status(step: PlannedStep, id: string): SessionStatus {
-    const { acked, dropped, ordinal } = this.#run.inboxOf(step).cursor;
+    const { acked, dropped, cuts, ordinal } = this.#run.inboxOf(step).cursor;
     const draining = this.#handovers.isDraining(step, id, Date.now());
     const held = draining || isHeld(step, this.#run.record);
     return create(SessionStatusSchema, {
       acked,
       dropped,
+      cuts,
       held,
       draining,
       paused: this.#credits.isPaused(step),

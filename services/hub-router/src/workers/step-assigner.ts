@@ -1,6 +1,5 @@
 import { randomUUID } from "node:crypto";
 import { create, toBinary } from "@bufbuild/protobuf";
-import { timestampMs } from "@bufbuild/protobuf/wkt";
 import { subjects } from "@weir/broker";
 import { StepAssignmentSchema } from "@weir/proto/weir/v1/engram_worker";
 import { AssignmentRecordSchema } from "@weir/proto/weir/v1/story_run_record";
@@ -87,8 +86,7 @@ export class StepAssigner {
     if (!session?.time) return 0;
     // An engram that connected by itself takes precedence, also while it reconnects.
     if (run.isConnected(step)) return NEVER;
-    const { stalls, idleTimeouts } = run.context;
-    return stalls.skip(Math.max(timestampMs(session.time), run.loadedAt), now) + idleTimeouts.leftMs;
+    return run.awaySince(session.time, now) + run.context.idleTimeouts.leftMs;
   }
 
   #isHeld(step: PlannedStep, assignment: { id: string; worker: string }): boolean {

@@ -1,8 +1,10 @@
+import { create } from "@bufbuild/protobuf";
 import {
   ChunkAssembler,
   ChunkError,
   endActions,
   headerNames,
+  interruptActions,
   isHeartbeat,
   metadataKeys,
   type StepAddress,
@@ -11,6 +13,7 @@ import {
 import {
   type ControlResponse,
   type DataRequest,
+  DataRequestSchema,
   TransportConnectorService,
 } from "@weir/proto/transport/v1/connector";
 import { ControlAction } from "@weir/proto/transport/v1/control";
@@ -19,6 +22,7 @@ import type { Connection } from "../../connection.ts";
 import { unchanged, watch } from "../../watchdog.ts";
 import { WeirError } from "../../weir-error.ts";
 import { type ControlMessage, directiveOf, heartbeat } from "../control/control-wire.ts";
+import { interruptRequest } from "../control/interrupt-calls.ts";
 import type { EngramState } from "../engram-state.ts";
 import { EngramHandshake } from "./engram-handshake.ts";
 import { endedPhase } from "./run-end.ts";
@@ -28,7 +32,7 @@ import { endedPhase } from "./run-end.ts";
  * `EngramState`, so when either call breaks, `stayConnected` makes a new one, which resends what is not
  * stored.
  * Control always closes before Data. Its states are:
- * - open: it carries commands, replies to directives, heartbeats and receipts.
+ * - open: it carries commands, interrupts, replies to directives, heartbeats and receipts.
  * - closing: the engram has settled and has closed its side.
  * - closed: the gateway has closed its side too, so it has every receipt and Data may close.
  */
@@ -41,6 +45,10 @@ export class EngramConnection {
   readonly #storedBefore: number;
   readonly #replies: ControlMessage[] = [];
   #heartbeatDue = false;
+  /** The id of the last interrupt that this connection has asked for. */
+  #interruptSent = 0;
+  /** The gateway has told of an interrupt, and waits to hear that the engram knows. */
+  #heardDue = false;
   /** The last of `endActions` that this connection has sent. */
   #endSent: string | undefined;
   /** Counts the gateway's messages, so that a watchdog can tell when none is arriving. */
@@ -136,7 +144,7 @@ export class EngramConnection {
       this.#received++;
       if (response.flow) state.resendBuffer.markStored(this.#storedBefore + Number(response.flow.ack));
       this.#readEnd(response);
-      const directive = directiveOf(response);
+      const directive = this.#takeInterrupt(response) ? undefined : directiveOf(response);
       if (!directive) continue;
       this.handshake.take(directive);
       state.directives.push({ directive, accepted: this.handshake.accepted, reply });
@@ -155,6 +163,35 @@ export class EngramConnection {
       state.onEndUnsupported();
   }
 
+  /** Acts on what concerns interrupts. True if the engram's directive handler is not to see it. */
+  #takeInterrupt({ customAction, metadata }: ControlResponse): boolean {
+    const state = this.#state;
+    if (customAction === interruptActions.notice) {
+      this.#heardDue = true;
+      // An engram that has not yet started has nothing to interrupt.
+      return !(state.onInterrupt(metadata) && state.connected);
+    }
+    if (customAction === interruptActions.done) state.interruptCalls.onAnswer(metadata);
+    else if (metadata.received === interruptActions.request && metadata.handled === "false")
+      state.interruptCalls.onUnsupported();
+    return customAction === interruptActions.done;
+  }
+
+  /** The request or report about interrupts that is due. */
+  #nextAboutInterrupts(): ControlMessage | undefined {
+    const state = this.#state;
+    const call = state.interruptCalls.next;
+    if (call && call.id > this.#interruptSent) {
+      this.#interruptSent = call.id;
+      return interruptRequest(call);
+    }
+    if (!this.#heardDue && state.discarded === 0) return undefined;
+    const metadata = { number: String(state.interrupts.latest), discarded: String(state.discarded) };
+    this.#heardDue = false;
+    state.discarded = 0;
+    return { customAction: interruptActions.heard, metadata };
+  }
+
   /** The end to ask for, once all that was sent before it is stored. */
   #endDue(): string | undefined {
     const { output, endingStep, resendBuffer } = this.#state;
@@ -164,13 +201,16 @@ export class EngramConnection {
 
   /** Data closes after Control, because the gateway takes no receipt once the step has left. */
   async *#packets(signal: AbortSignal): AsyncGenerator<DataRequest> {
-    const { resendBuffer, changed } = this.#state;
-    const canProceed = (): boolean =>
-      (resendBuffer.unwritten > 0 && this.handshake.maySend) || this.#controlState === "closed";
+    const { resendBuffer, changed, interruptCalls, interrupts } = this.#state;
+    const markerBefore = interrupts.markers();
+    const mayWrite = (): boolean =>
+      resendBuffer.unwritten > 0 && this.handshake.maySend && resendBuffer.next < interruptCalls.heldFrom;
+    const canProceed = (): boolean => mayWrite() || this.#controlState === "closed";
     while ((await changed.until(canProceed, signal)) && this.#controlState !== "closed") {
       this.#writing = true;
-      while (this.handshake.maySend && !signal.aborted) {
-        const packet = resendBuffer.takeNext();
+      while (mayWrite() && !signal.aborted) {
+        const metadata = markerBefore(resendBuffer.next);
+        const packet = metadata ? create(DataRequestSchema, { metadata }) : resendBuffer.takeNext();
         if (!packet) break;
         this.#writes++;
         yield packet;
@@ -185,12 +225,15 @@ export class EngramConnection {
     const hasUnsent = (): boolean =>
       this.#endDue() !== undefined ||
       this.#heartbeatDue ||
+      this.#heardDue ||
+      state.discarded > 0 ||
+      (state.interruptCalls.next?.id ?? 0) > this.#interruptSent ||
       commands.hasUnsent ||
       this.#replies.length > 0 ||
       receipts.hasUnsent(resendBuffer.stored);
     const canProceed = (): boolean => hasUnsent() || (state.settled && this.handshake.accepted);
     while ((await state.changed.until(canProceed, signal)) && !signal.aborted) {
-      const next = commands.takeNext() ?? this.#replies.shift();
+      const next = this.#nextAboutInterrupts() ?? commands.takeNext() ?? this.#replies.shift();
       if (next) {
         yield next;
       } else if (this.#heartbeatDue) {

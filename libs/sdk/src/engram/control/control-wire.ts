@@ -1,5 +1,5 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { endActions } from "@weir/packet";
+import { endActions, interruptActions } from "@weir/packet";
 import type { ControlRequestSchema, ControlResponse } from "@weir/proto/transport/v1/connector";
 import { ControlAction, FlowControlSignal } from "@weir/proto/transport/v1/control";
 import type { ControlCommand, Directive } from "./directive.ts";
@@ -60,6 +60,7 @@ function builtInReason(type: string): string | undefined {
   if (type === "connector.ready") return "startup";
   if (type === "connector.capabilities") return "capabilities";
   if (type === endActions.outputEnded || type === endActions.stepEnded) return "end";
+  if (type === interruptActions.notice) return "interrupt";
   if (type.startsWith("handoff.")) return "handoff";
   return isSignOfLife(type) ? "noop" : undefined;
 }

@@ -7,6 +7,7 @@ export interface Directive {
     | "handoff.draining"
     | "handoff.cutover"
     | "handoff.ready"
+    | "interrupt"
     | "pause"
     | "resume"
     | (string & {});

@@ -1,4 +1,5 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
+import type { PacketStamp } from "@weir/packet";
 import type { FlowControlSchema } from "@weir/proto/transport/v1/control";
 
 /**
@@ -12,6 +13,7 @@ const ACKS_PER_MESSAGE = 256;
 interface PacketPosition {
   partition: string;
   sequence: bigint;
+  stamp: PacketStamp;
 }
 
 export interface PendingPacket extends PacketPosition {
@@ -45,7 +47,7 @@ export class ReceiptQueue {
    * Records a received packet. Returns undefined for one that was seen before. If that one is finished
    * already, the gateway must have missed its receipt, so the receipt is queued again.
    */
-  admit({ partition, sequence }: PacketPosition): PendingPacket | undefined {
+  admit({ partition, sequence, stamp }: PacketPosition): PendingPacket | undefined {
     const state = this.#partitions.get(partition) ?? { seen: 0n, finished: 0n };
     if (sequence <= state.seen) {
       if (sequence <= state.finished) this.#unsent.set(partition, state.finished);
@@ -55,9 +57,14 @@ export class ReceiptQueue {
     state.seen = sequence;
     this.#partitions.set(partition, state);
     if (this.#partitions.size > REMEMBERED_PARTITIONS) this.#forgetOldest();
-    const pending = { partition, sequence };
+    const pending = { partition, sequence, stamp };
     this.#pending.push(pending);
     return pending;
+  }
+
+  /** Counts as finished the packets that an interrupt has discarded, whatever the handler does with them. */
+  waive(isDiscarded: (stamp: PacketStamp) => boolean): void {
+    for (const pending of this.#pending) if (isDiscarded(pending.stamp)) pending.sentWhenDone = 0;
   }
 
   /** Whether `takeAcks` would return a receipt, given how many of the engram's own packets are stored. */

@@ -33,6 +33,11 @@ export class ResendBuffer {
     return this.#unstored.length - this.#written;
   }
 
+  /** The index, among all that were ever added, of the packet that `takeNext` gives. */
+  get next(): number {
+    return this.stored + this.#written;
+  }
+
   add(packet: DataRequest): void {
     this.#unstored.push(packet);
     this.#changed.notify();

@@ -6,12 +6,13 @@ import { isStructuredError } from "./structured-error.ts";
  * A packet as the engram sees it. The payload, inputs and transports come from the JSON envelope frame if it
  * has them, and else from the packet's own fields.
  */
-export function decodeMessage(packet: Packet, done: () => void): InboundMessage {
+export function decodeMessage(packet: Packet, done: () => void, signal: AbortSignal): InboundMessage {
   const envelope = readEnvelope(packet);
   const {
     [metadataKeys.kind]: _kind,
     [metadataKeys.messageId]: messageId = envelope?.messageId,
     [metadataKeys.timestampMs]: timestampMs = envelope?.timestampMs,
+    [metadataKeys.interruptible]: interruptible,
     ...metadata
   } = { ...envelope?.metadata, ...packet.metadata };
   const transports = packet.transports.map(({ name, kind, mode, typedConfig }) => ({
@@ -26,7 +27,7 @@ export function decodeMessage(packet: Packet, done: () => void): InboundMessage 
   const payload = envelope?.payload ?? packet.payload;
   const kind = kindOf(packet) ?? envelope?.kind;
   const time = Number(timestampMs);
-  return {
+  const message = {
     ...(envelope ? {} : frameOf(packet)),
     payload,
     error: kind === "error" && isStructuredError(payload) ? payload : undefined,
@@ -38,8 +39,12 @@ export function decodeMessage(packet: Packet, done: () => void): InboundMessage 
     timestampMs: Number.isFinite(time) ? time : undefined,
     partition: packet.envelope?.partition || undefined,
     sequence: Number(packet.envelope?.sequence ?? 0),
+    ...(interruptible === "false" && { interruptible: false }),
     done,
+    signal,
   };
+  // Not enumerable, so that a message can be logged or compared as plain data.
+  return Object.defineProperty(message, "signal", { enumerable: false });
 }
 
 function frameOf({ frame }: Packet): Pick<Message, "audio" | "video" | "binary"> {

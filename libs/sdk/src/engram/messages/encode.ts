@@ -50,6 +50,7 @@ export function encodeMessage(message: Message, streamId: string, traceparent?: 
   if (kind) metadata[metadataKeys.kind] = kind;
   if (messageId) metadata[metadataKeys.messageId] = messageId;
   if (timestampMs !== undefined) metadata[metadataKeys.timestampMs] = String(timestampMs);
+  if (message.interruptible === false) metadata[metadataKeys.interruptible] = "false";
   // The trace header is left out if it would take the metadata over its limit, and so get the message
   // refused.
   if (traceparent && Object.keys(metadata).length < MAX_METADATA_PAIRS) metadata.traceparent = traceparent;

@@ -56,12 +56,19 @@ export interface Message {
   timestampMs?: number;
   /** Packets of one partition stay in order under `ordering: per_partition`. */
   partition?: string;
+  /** `false` keeps the message from being discarded by an interrupt. */
+  interruptible?: boolean;
 }
 
 export interface InboundMessage extends Message {
   metadata: Record<string, string>;
   /** Its number in this step's stream, or in its partition; 0 when delivery is neither ordered nor at least once. */
   sequence: number;
+  /**
+   * Aborts when an interrupt overtakes this message, even after `done()`, and when `ctx.signal` does. Stop working on
+   * the message then: what the engram sends from then on counts as new. An interrupted message needs no `done()`.
+   */
+  readonly signal: AbortSignal;
   /**
    * Says that the engram has finished this message. Under `at_least_once`, a message that is not done
    * comes again when the step reconnects. The receipt waits until everything sent before it is stored.
@@ -98,6 +105,17 @@ export interface EngramContext {
   signal: AbortSignal;
   /** Opens or shuts the step's directions at the gateway. It stays in force across reconnects. */
   control(command: ControlCommand): void;
+  /**
+   * Discards what waits for these steps, and what they had sent before they were told, and aborts `message.signal` of
+   * the messages in their hands. What this engram sends after the call is kept. It resolves when that is stored and
+   * the steps have been told, and waits at most 2 s for one that does not answer. It outlasts a reconnect.
+   * Throws `not_found` for a step that the Story does not have, and `canceled` once the run has ended.
+   *
+   * ```ts
+   * if (speechBegan) await ctx.interrupt(["llm", "tts", "caller"]);
+   * ```
+   */
+  interrupt(steps: readonly string[]): Promise<void>;
 }
 
 /** Runs once. Reconnects happen underneath it. */

@@ -1,4 +1,4 @@
-import type { Packet } from "@weir/packet";
+import type { InterruptMark, Packet } from "@weir/packet";
 import { StepStage } from "@weir/proto/weir/v1/session";
 import { Notifier } from "@weir/tasks";
 import type { LinkState, StepSession } from "../session/step-session.ts";
@@ -20,6 +20,8 @@ export class DataControlPair {
   /** How far the step has ended: as the client has asked, and as the hub has stored it. */
   wantedStage: StepStage = StepStage.UNSPECIFIED;
   stage: StepStage = StepStage.UNSPECIFIED;
+  /** What the client is to know of interrupts. */
+  interrupts: readonly InterruptMark[] | undefined;
   readonly capabilities: ObservedCapabilities = new ObservedCapabilities();
   /** Why the Data call failed. Control ends with it too, for a client that is not reading Data. */
   failure: unknown;
@@ -29,7 +31,7 @@ export class DataControlPair {
   /** Records an update from `session`, unless a newer session has taken its place. */
   report(
     session: StepSession,
-    update: Partial<Pick<DataControlPair, "stored" | "link" | "paused" | "stage" | "session">>,
+    update: Partial<Pick<DataControlPair, "stored" | "link" | "paused" | "stage" | "interrupts" | "session">>,
   ): void {
     if (session !== this.session) return;
     Object.assign(this, update);

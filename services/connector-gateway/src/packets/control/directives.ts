@@ -1,7 +1,8 @@
-import { endActions, RECEIPT_ACTION } from "@weir/packet";
+import { endActions, interruptActions, RECEIPT_ACTION, readCount } from "@weir/packet";
 import type { ControlRequest } from "@weir/proto/transport/v1/connector";
 import { ControlAction } from "@weir/proto/transport/v1/control";
 import { StepStage } from "@weir/proto/weir/v1/session";
+import type { InterruptRequest } from "../session/session-interrupts.ts";
 import type { Direction } from "./observed-capabilities.ts";
 
 type OpenDirections = Partial<Record<Direction, boolean>>;
@@ -31,6 +32,8 @@ export interface Directive {
   receipt?: { partition: string; sequence: bigint };
   heartbeat?: true;
   stage?: StepStage;
+  interrupt?: InterruptRequest;
+  heard?: { number: number; discarded: number };
 }
 
 export function readDirective({ action, customAction, metadata }: ControlRequest): Directive {
@@ -38,6 +41,13 @@ export function readDirective({ action, customAction, metadata }: ControlRequest
   if (received === RECEIPT_ACTION) {
     const { partition = "", sequence = "" } = metadata;
     return /^\d{1,20}$/.test(sequence) ? { receipt: { partition, sequence: BigInt(sequence) } } : {};
+  }
+  if (received === interruptActions.heard)
+    return { heard: { number: readCount(metadata.number), discarded: readCount(metadata.discarded) } };
+  if (received === interruptActions.request) {
+    const steps = (metadata.steps ?? "").split(",").map((step) => step.trim());
+    const interrupt = { steps, id: readCount(metadata.id), sent: readCount(metadata.sent) };
+    return { interrupt, reply: { received, handled: "true" } };
   }
   if (received === "ack" || received === "unspecified") return {};
   if (received === "heartbeat")

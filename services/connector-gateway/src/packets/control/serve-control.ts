@@ -1,6 +1,6 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { controlProblem, endActions } from "@weir/packet";
+import { controlProblem, endActions, interruptActions, interruptMetadata } from "@weir/packet";
 import {
   type ControlRequest,
   type ControlResponse,
@@ -14,6 +14,7 @@ import { type Responses, shuttingDown } from "../respond.ts";
 import type { LinkState } from "../session/step-session.ts";
 import type { DataControlPair } from "./data-control-pair.ts";
 import { readDirective } from "./directives.ts";
+import { InterruptRequests } from "./interrupt-requests.ts";
 import { ProducerFlow } from "./producer-flow.ts";
 
 type Response = MessageInitShape<typeof ControlResponseSchema>;
@@ -31,9 +32,15 @@ export interface ControlCall {
 export function serveControl(context: PacketContext, call: ControlCall, signal: AbortSignal): Promise<void> {
   const ready = { action: ControlAction.CONNECTOR_READY, metadata: { "startup.capabilities": "none" } };
   call.responses.push(create(ControlResponseSchema, ready));
+  const interrupts = new InterruptRequests(call.pair);
   return together(signal, [
     (running) => sendUpdates(call, running),
-    (running) => handleRequests(call, running),
+    (running) => handleRequests(call, interrupts, running),
+    (running) =>
+      interrupts.serve(
+        (metadata) => send(call, { customAction: interruptActions.done, metadata }, running),
+        running,
+      ),
     (running) =>
       every(context.heartbeatMs, running, () =>
         send(call, { action: ControlAction.HEARTBEAT, metadata: { ts: String(Date.now()) } }, running),
@@ -53,14 +60,24 @@ async function sendUpdates(call: ControlCall, signal: AbortSignal): Promise<void
   let link: LinkState | undefined;
   let formats: Record<string, string> | undefined;
   let stage = StepStage.UNSPECIFIED;
+  let interrupts: DataControlPair["interrupts"];
   const hasUpdate = (): boolean =>
+    pair.interrupts !== interrupts ||
     flow.differs(pair) ||
     pair.link !== link ||
     pair.capabilities.latest !== formats ||
     pair.stage > stage ||
     pair.failure !== undefined;
   while (await pair.changed.until(hasUpdate, signal)) {
-    if (pair.link !== link) {
+    // Interrupts go first, so that a new client knows of them before it may send.
+    if (pair.interrupts !== interrupts) {
+      interrupts = pair.interrupts;
+      await send(
+        call,
+        { customAction: interruptActions.notice, metadata: interruptMetadata(interrupts ?? []) },
+        signal,
+      );
+    } else if (pair.link !== link) {
       link = pair.link;
       for (const response of link ? handoff(link) : []) await send(call, response, signal);
     } else if (pair.capabilities.latest !== formats) {
@@ -88,16 +105,22 @@ function handoff(reason: LinkState): Response[] {
   ];
 }
 
-async function handleRequests(call: ControlCall, signal: AbortSignal): Promise<void> {
+async function handleRequests(
+  call: ControlCall,
+  interrupts: InterruptRequests,
+  signal: AbortSignal,
+): Promise<void> {
   const { pair } = call;
   for await (const request of abortable(call.requests, signal)) {
     const problem = controlProblem(request);
     if (problem) throw new ConnectError(`a control message is refused: ${problem}`, Code.InvalidArgument);
-    const { receipt, heartbeat, open, stage, reply } = readDirective(request);
+    const { receipt, heartbeat, open, stage, interrupt, heard, reply } = readDirective(request);
     const { flow } = request;
     if (receipt) pair.session?.onSingleReceipt(receipt.partition, receipt.sequence);
     if (heartbeat) pair.session?.countHeartbeat();
     if (stage) pair.askFor(stage);
+    if (interrupt) interrupts.add(interrupt);
+    if (heard) pair.session?.onInterruptHeard(heard.number, heard.discarded);
     if (open) pair.setOpen(open);
     if (flow?.signal) pair.setOpen({ downstream: flow.signal !== FlowControlSignal.PAUSE });
     if (flow) pair.session?.onCumulativeReceipt(flow);

@@ -2,6 +2,8 @@ import type { IngressLogWriter, Producer } from "@weir/packet-log";
 import type { SessionStatus } from "@weir/proto/weir/v1/session";
 import type { Notifier } from "@weir/tasks";
 
+const MAX_UINT32 = 2 ** 32 - 1;
+
 interface Amount {
   messages: number;
   bytes: number;
@@ -35,13 +37,14 @@ export class CreditedWriter {
   constructor(
     ingress: IngressLogWriter,
     changed: Notifier,
-    source: Omit<Producer, "onStored">,
+    source: Omit<Producer, "onStored" | "interruptHeard">,
     onStored: (number: number) => void,
   ) {
     this.#ingress = ingress;
     this.#changed = changed;
     this.#producer = {
       ...source,
+      interruptHeard: 0,
       onStored: (number, position): void => {
         const waiting = this.#unstored.findIndex((packet) => packet.number > number);
         for (const { bytes } of this.#unstored.splice(0, waiting < 0 ? this.#unstored.length : waiting)) {
@@ -74,6 +77,11 @@ export class CreditedWriter {
     const bytes = this.#stored.bytes - this.#asked.stored.bytes;
     if (this.blocked && this.allStored) return messages > 0 || this.#wantedBytes !== this.#asked.wantedBytes;
     return messages > 0 && (2 * messages >= this.#credit.messages || 2 * bytes >= this.#credit.bytes);
+  }
+
+  /** The packets that follow were sent by an engram that knew of this interrupt. */
+  setInterruptHeard(number: number): void {
+    this.#producer.interruptHeard = Math.min(number, MAX_UINT32);
   }
 
   /** Waits for credit, and queues the packet. */

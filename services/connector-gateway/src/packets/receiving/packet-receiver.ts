@@ -10,6 +10,7 @@ import {
   metadataKeys,
   type Packet,
   packetProblem,
+  readCount,
   scanPlain,
 } from "@weir/packet";
 import { DataRequestSchema } from "@weir/proto/transport/v1/connector";
@@ -165,7 +166,10 @@ export class PacketReceiver {
   }
 
   async #take(packet: Packet, signal: AbortSignal): Promise<void> {
-    if (isHeartbeat(packet)) return this.countHeartbeat();
+    if (isHeartbeat(packet)) {
+      const heard = packet.metadata[metadataKeys.interruptHeard];
+      return heard ? this.writer.setInterruptHeard(readCount(heard)) : this.countHeartbeat();
+    }
     this.#lastNotPlain = ++this.#packetCount;
     const message = this.#complete(packet);
     const stores = message && !isIdleKind(message.metadata[metadataKeys.kind]);

@@ -1,12 +1,18 @@
 import { create } from "@bufbuild/protobuf";
 import type { StreamMessage } from "@weir/broker";
-import { metadataKeys, type Outgoing, type Packet, scanPlain } from "@weir/packet";
-import { isGone, readBatches } from "@weir/packet-log";
+import { latestInterrupt, metadataKeys, type Outgoing, type Packet, scanPlain } from "@weir/packet";
+import { isCut, isGone, readBatches } from "@weir/packet-log";
 import type { FlowControl } from "@weir/proto/transport/v1/control";
-import type { Delivery } from "@weir/proto/weir/v1/packet_log";
-import { type DeliveryTerms, type SessionStatus, SessionStatusSchema } from "@weir/proto/weir/v1/session";
+import type { Delivery, InboxCut } from "@weir/proto/weir/v1/packet_log";
+import {
+  type DeliveryTerms,
+  type SessionStatus,
+  SessionStatusSchema,
+  type SyncSessionRequest,
+} from "@weir/proto/weir/v1/session";
 import { messageOf, type Notifier, pause } from "@weir/tasks";
 import type { SessionContext } from "../session/session-context.ts";
+import type { SessionInterrupts } from "../session/session-interrupts.ts";
 import type { StepIdentity } from "../session/step-identity.ts";
 import { forWire } from "./framing.ts";
 import { JetStreamAcks } from "./jetstream-acks.ts";
@@ -51,6 +57,8 @@ const END_OF_INPUT: Packet = {
   transports: [],
 };
 
+export type SenderReport = Pick<SyncSessionRequest, "acked" | "drained" | "interrupts">;
+
 type InboxSenderState = "sending" | "held" | "draining" | "drained" | "shutdown";
 
 /**
@@ -70,6 +78,7 @@ export class InboxSender {
   readonly #terms: DeliveryTerms;
   readonly #changed: Notifier;
   readonly #destination: PacketDestination;
+  readonly #interrupts: SessionInterrupts;
   readonly #addresser: PacketAddresser;
   readonly #receipts: ReceiptTracker<Delivery>;
   readonly #consumerAcks: JetStreamAcks;
@@ -98,6 +107,7 @@ export class InboxSender {
     terms: DeliveryTerms,
     changed: Notifier,
     destination: PacketDestination,
+    interrupts: SessionInterrupts,
   ) {
     const granted = destination.grantsCredit && terms.creditMessages + terms.creditBytes > 0;
     this.#needsReceipts = terms.atLeastOnce || (terms.sequenced && terms.windowMessages > 0 && !granted);
@@ -106,6 +116,7 @@ export class InboxSender {
     this.#terms = terms;
     this.#changed = changed;
     this.#destination = destination;
+    this.#interrupts = interrupts;
     this.#addresser = new PacketAddresser(identity, terms);
     this.#receipts = new ReceiptTracker(terms, () => {
       context.packetMetrics.presumed.inc();
@@ -141,10 +152,11 @@ export class InboxSender {
   }
 
   /**
-   * Whether the hub should hear now and not at the next periodic sync: a newer session can take over, the
+   * Whether the hub should hear now and not at the next periodic sync: an interrupt waits, a newer session can take over, the
    * step has finished its last input, or a quarter of the buffer can be freed, for which a producer may be waiting.
    */
   get hasUrgentReport(): boolean {
+    if (this.#interrupts.hasReport) return true;
     if (this.#state === "drained" && !this.#reported.drained) return true;
     if (this.hasUnreportedAcks && this.acked === this.#status.inputEnd) return true;
     const { bufferMessages, bufferBytes } = this.#terms;
@@ -156,15 +168,16 @@ export class InboxSender {
   }
 
   /** What to tell the hub in a sync. It counts as reported from then on. */
-  report(): { acked: bigint; drained: boolean } {
+  report(): SenderReport {
     this.#onProgress();
     const drained = this.#state === "drained";
     this.#reported = { acked: this.acked, sentBytes: this.#sentBytes, drained };
-    return { acked: this.acked, drained };
+    return { acked: this.acked, drained, interrupts: this.#interrupts.report() };
   }
 
   setStatus(status: SessionStatus): void {
     this.#status = status;
+    this.#takeCuts(status.cuts);
     this.#changed.notify();
   }
 
@@ -186,6 +199,8 @@ export class InboxSender {
     const batches = readBatches(groups, ({ data }, error) => this.#reportUnreadable(data, error));
     try {
       for await (const { batch, message } of batches) {
+        // A packet that follows an interrupt can be here before the hub's word of it.
+        if (latestInterrupt(batch.cursor.cuts) > this.#interrupts.latest) this.#takeCuts(batch.cursor.cuts);
         for (const delivery of batch.deliveries) {
           if (!this.#canProceed(delivery))
             await this.#changed.until(() => this.#canProceed(delivery), signal);
@@ -241,12 +256,23 @@ export class InboxSender {
     return this.#clock.time;
   }
 
+  #takeCuts(cuts: readonly InboxCut[]): void {
+    if (!this.#interrupts.take(cuts, this.#sentThrough)) return;
+    this.#addresser.setInterrupt(this.#interrupts.latest);
+    this.#receipts.waive((delivery) => isCut(delivery, cuts), this.#now());
+    this.#onProgress();
+  }
+
   #canProceed(delivery: Delivery): boolean {
     return this.#isSentOrGone(delivery) || this.#maySend(delivery.packet.length);
   }
 
   #isSentOrGone(delivery: Delivery): boolean {
-    return delivery.ordinal <= this.#sentThrough || isGone(delivery, this.#status);
+    return (
+      delivery.ordinal <= this.#sentThrough ||
+      isGone(delivery, this.#status) ||
+      isCut(delivery, this.#interrupts.cuts)
+    );
   }
 
   #maySend(bytes: number): boolean {
@@ -263,7 +289,7 @@ export class InboxSender {
       this.#onSent(delivery, "", sequence);
       const hasRoom = plain.pushEncoded({
         body,
-        address: this.#addresser.address,
+        address: this.#addresser.addressOf(delivery),
         sequence: Number(sequence),
       });
       return hasRoom ? undefined : plain.untilRoom(signal);

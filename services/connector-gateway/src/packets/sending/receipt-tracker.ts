@@ -107,14 +107,17 @@ export class ReceiptTracker<T> {
     for (const each of this.#outstanding) {
       if (each.partition !== key) continue;
       if (each.sequence > sequence) break;
-      if (each.state === "awaited") {
-        count(this.#awaited, each.bytes, -1);
-        count(this.#behindGap, each.bytes, 1);
-        each.state = "overtaken";
-        each.overtakenAt = now;
-        each.resentAt = undefined;
-      }
+      this.#stopAwaiting(each, now);
       if (cumulative || each.sequence === sequence || !this.#terms.atLeastOnce) each.state = "done";
+    }
+    this.advance(now);
+  }
+
+  /** Takes the packets that `isDue` picks for finished, with no receipt. */
+  waive(isDue: (item: T) => boolean, now: number): void {
+    for (const each of this.#outstanding.filter(({ item }) => isDue(item))) {
+      this.#stopAwaiting(each, now);
+      each.state = "done";
     }
     this.advance(now);
   }
@@ -157,6 +160,15 @@ export class ReceiptTracker<T> {
       taken++;
     }
     this.#outstanding.splice(0, taken);
+  }
+
+  #stopAwaiting(packet: OutstandingPacket<T>, now: number): void {
+    if (packet.state !== "awaited") return;
+    count(this.#awaited, packet.bytes, -1);
+    count(this.#behindGap, packet.bytes, 1);
+    packet.state = "overtaken";
+    packet.overtakenAt = now;
+    packet.resentAt = undefined;
   }
 
   /** Whether half the buffer is stuck behind a missing receipt. */

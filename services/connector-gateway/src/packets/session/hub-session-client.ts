@@ -3,6 +3,7 @@ import { type Broker, call, subjects, subscribe } from "@weir/broker";
 import { headerNames } from "@weir/packet";
 import { QUIET_SYNC_MS } from "@weir/packet-log";
 import {
+  type InterruptStepsRequest,
   type OpenSessionResponse,
   type SessionName,
   SessionService,
@@ -11,11 +12,11 @@ import {
 } from "@weir/proto/weir/v1/session";
 import { type Notifier, pause } from "@weir/tasks";
 import type { CreditedWriter } from "../receiving/credited-writer.ts";
-import type { InboxSender } from "../sending/inbox-sender.ts";
+import type { InboxSender, SenderReport } from "../sending/inbox-sender.ts";
 import type { HubPingResponder } from "./hub-ping-responder.ts";
 import type { SessionContext } from "./session-context.ts";
 
-const { openSession, syncSession, closeSession } = SessionService.method;
+const { openSession, syncSession, closeSession, interruptSteps } = SessionService.method;
 
 /** The hub ends a session after 10 s in which it has heard neither from the session nor from its gateway. */
 const IDLE_SYNC_MS = 3_000;
@@ -29,7 +30,7 @@ const BLOCKED_SYNC_MS = 250;
 const WAIT_MS = 100;
 
 /**
- * A session's calls to the hub: open, sync and close. A sync reports what the step has finished, and returns
+ * A session's calls to the hub: open, sync, interrupt and close. A sync reports what the step has finished, and returns
  * credit and the session's status. Each call is safe to repeat, and a sync that finds the hub away is tried
  * again later. The hub sends a message, a nudge, when it wants a sync at once. It carries no packets, and after a
  * crash the next session opens from what the hub has stored.
@@ -114,6 +115,14 @@ export class HubSessionClient {
     }
   }
 
+  async interrupt(
+    request: Pick<InterruptStepsRequest, "steps" | "producer" | "request" | "sent">,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const options = { shard: this.#shard, signal };
+    await call(this.#broker, interruptSteps, { session: this.#session, ...request }, options);
+  }
+
   async close(
     report: { acked: bigint; clean: boolean; through: boolean },
     signal: AbortSignal,
@@ -142,7 +151,7 @@ export class HubSessionClient {
 
   /** Undefined while the hub is away. The session carries on with the inbox and the credit it has. */
   async #sync(
-    report: { acked: bigint; drained: boolean; stage?: StepStage },
+    report: SenderReport & { stage?: StepStage },
     position: number,
     wantedBytes: number,
     signal: AbortSignal,

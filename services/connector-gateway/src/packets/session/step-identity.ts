@@ -18,6 +18,8 @@ export interface StepIdentity {
   assignment: string;
   /** Whether the client says itself when its step is through, as every worker must. */
   endsStep: boolean;
+  /** Whether the client discards interrupted packets itself, and marks its own output. */
+  followsInterrupts: boolean;
   /** Equal on a Data call and its Control call. */
   pair: string;
   /**
@@ -41,7 +43,8 @@ export function readConnectorIdentity(headers: Headers): StepIdentity {
         Code.FailedPrecondition,
       );
   }
-  return readIdentity(headers);
+  // Following interrupts takes a Control call.
+  return { ...readIdentity(headers), followsInterrupts: false };
 }
 
 export function readIdentity(headers: Headers): StepIdentity {
@@ -63,6 +66,7 @@ export function readIdentity(headers: Headers): StepIdentity {
     generation: readGeneration(headers.get(headerNames.generation)),
     assignment,
     endsStep: assignment !== "" || headers.has(headerNames.endsStep),
+    followsInterrupts: headers.has(headerNames.followsInterrupts),
     // With the assignment, because the hub checks only that of the Data call.
     pair: JSON.stringify([run.namespace, name, step, assignment, headers.get(headerNames.pair)]),
     producer: readProducer(headers.get(headerNames.producer), headers.get(headerNames.producerAcked) ?? "0"),

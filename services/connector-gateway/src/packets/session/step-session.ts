@@ -1,6 +1,7 @@
 import { create } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { pull } from "@weir/broker";
+import type { InterruptMark } from "@weir/packet";
 import { newSessionId } from "@weir/packet-log";
 import type { FlowControl } from "@weir/proto/transport/v1/control";
 import {
@@ -18,6 +19,7 @@ import { shuttingDown } from "../respond.ts";
 import { InboxSender, type PacketDestination } from "../sending/inbox-sender.ts";
 import { HubSessionClient } from "./hub-session-client.ts";
 import type { SessionContext } from "./session-context.ts";
+import { type InterruptRequest, SessionInterrupts } from "./session-interrupts.ts";
 import type { StepIdentity } from "./step-identity.ts";
 
 /** The hub's refusals that end a session. After any other failure it is opened again. */
@@ -45,6 +47,8 @@ export interface SessionClient extends PacketDestination, PacketSource {
   onOpen?(terms: DeliveryTerms): void;
   /** How far it has asked for its step to end. */
   wantedStage?(): StepStage;
+  /** An interrupt has discarded packets of its inbox. */
+  onInterrupt(marks: readonly InterruptMark[]): void;
   /** `paused`: a buffer that it feeds is filling up. */
   onState(state: { link: LinkState; paused: boolean; stage: StepStage }): void;
 }
@@ -65,6 +69,7 @@ export class StepSession {
   readonly #identity: StepIdentity;
   readonly #client: SessionClient;
   readonly #hub: HubSessionClient;
+  readonly #interrupts: SessionInterrupts;
   #receiver: PacketReceiver | undefined;
   #sender: InboxSender | undefined;
   #paused = false;
@@ -74,6 +79,10 @@ export class StepSession {
     this.#context = context;
     this.#identity = identity;
     this.#client = client;
+    this.#interrupts = new SessionInterrupts(identity.followsInterrupts, {
+      tell: (marks) => client.onInterrupt(marks),
+      presumeHeard: (number) => this.#receiver?.writer.setInterruptHeard(number),
+    });
     const { run, step, shard } = identity;
     const name = create(SessionNameSchema, { run, step, id: newSessionId(context.hubPings.gatewayId) });
     this.#hub = new HubSessionClient(context, name, shard, (status) => this.#onStatus(status));
@@ -87,6 +96,18 @@ export class StepSession {
   /** Cumulative acknowledgements. */
   onCumulativeReceipt(flow: FlowControl): void {
     this.#sender?.onCumulativeReceipt(flow);
+  }
+
+  /** The client has heard of the interrupts up to `number`, and has discarded more packets for them. */
+  onInterruptHeard(number: number, discarded: number): void {
+    this.#interrupts.onHeard(number, discarded);
+    this.changed.notify();
+  }
+
+  /** Resolves when the steps have been interrupted. */
+  interrupt({ steps, id, sent }: InterruptRequest, signal: AbortSignal): Promise<void> {
+    const producer = this.#identity.producer.id;
+    return this.#hub.interrupt({ steps, producer, request: BigInt(id), sent: BigInt(sent) }, signal);
   }
 
   countHeartbeat(): void {
@@ -108,7 +129,14 @@ export class StepSession {
     const opened = await this.#hub.open({ generation, assignment, resume: false, acked: 0n }, signal);
     const terms = opened.terms ?? create(DeliveryTermsSchema);
     const receiver = new PacketReceiver(this.#context, this.#identity, opened, this.changed, this.#client);
-    const sender = new InboxSender(this.#context, this.#identity, terms, this.changed, this.#client);
+    const sender = new InboxSender(
+      this.#context,
+      this.#identity,
+      terms,
+      this.changed,
+      this.#client,
+      this.#interrupts,
+    );
     const { writer } = receiver;
     this.#receiver = receiver;
     this.#sender = sender;

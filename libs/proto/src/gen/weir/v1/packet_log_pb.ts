@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/packet_log.proto.
  */
 export const file_weir_v1_packet_log: GenFile = /*@__PURE__*/
-  fileDesc("Chh3ZWlyL3YxL3BhY2tldF9sb2cucHJvdG8SB3dlaXIudjEiNgoMSW5ncmVzc0JhdGNoEiYKB2VudHJpZXMYASADKAsyFS53ZWlyLnYxLkluZ3Jlc3NFbnRyeSKKAQoMSW5ncmVzc0VudHJ5Eg8KB3J1bl91aWQYASABKAkSDAoEc3RlcBgCIAEoCRIQCghwcm9kdWNlchgDIAEoCRIUCgxmaXJzdF9udW1iZXIYBCABKAQSDwoHcGFja2V0cxgFIAMoDBIiCgNydW4YBiABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZSJZCgpJbmJveEJhdGNoEiQKBmN1cnNvchgBIAEoCzIULndlaXIudjEuSW5ib3hDdXJzb3ISJQoKZGVsaXZlcmllcxgCIAMoCzIRLndlaXIudjEuRGVsaXZlcnkikwEKCERlbGl2ZXJ5Eg8KB29yZGluYWwYASABKAQSGgoScGFydGl0aW9uX3NlcXVlbmNlGAIgASgEEhEKCXBhcnRpdGlvbhgDIAEoCRIbCgRsYW5lGAQgASgOMg0ud2Vpci52MS5MYW5lEg4KBnBhY2tldBgFIAEoDBIMCgRzdGVwGAYgASgJEgwKBHBhdGgYByADKAkiowEKC0luYm94Q3Vyc29yEg8KB29yZGluYWwYASABKAQSDQoFYWNrZWQYAiABKAQSDwoHZHJvcHBlZBgDIAMoBBIbCgRzZWVuGAQgASgLMg0ud2Vpci52MS5TZWVuEi4KCnBhcnRpdGlvbnMYBSADKAsyGi53ZWlyLnYxLlBhcnRpdGlvblNlcXVlbmNlEhYKDnBhcnRpdGlvbl9iYXNlGAYgASgEImAKBFNlZW4SEAoIcG9zaXRpb24YASABKAQSDQoFaW5kZXgYAiABKA0SKAoJcHJvZHVjZXJzGAMgAygLMhUud2Vpci52MS5Qcm9kdWNlck1hcmsSDQoFaG9va3MYBCABKA0iPgoMUHJvZHVjZXJNYXJrEgwKBHN0ZXAYASABKAkSEAoIcHJvZHVjZXIYAiABKAkSDgoGbnVtYmVyGAMgASgEIjgKEVBhcnRpdGlvblNlcXVlbmNlEhEKCXBhcnRpdGlvbhgBIAEoCRIQCghzZXF1ZW5jZRgCIAEoBCJNCgxKb2luU25hcHNob3QSGwoEc2VlbhgBIAEoCzINLndlaXIudjEuU2VlbhIgCgVqb2lucxgCIAMoCzIRLndlaXIudjEuT3BlbkpvaW4ilgEKCE9wZW5Kb2luEgwKBHN0ZXAYASABKAkSCgoCaWQYAiABKAkSDAoEdGltZRgDIAEoBBIxCghicmFuY2hlcxgEIAMoCzIfLndlaXIudjEuT3BlbkpvaW4uQnJhbmNoZXNFbnRyeRovCg1CcmFuY2hlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEqcQoETGFuZRIUChBMQU5FX1VOU1BFQ0lGSUVEEAASDgoKTEFORV9BVURJTxABEg4KCkxBTkVfVklERU8QAhIPCgtMQU5FX0JJTkFSWRADEhAKDExBTkVfUEFZTE9BRBAEEhAKDExBTkVfQ09OVFJPTBAFYgZwcm90bzM", [file_weir_v1_story_run]);
+  fileDesc("Chh3ZWlyL3YxL3BhY2tldF9sb2cucHJvdG8SB3dlaXIudjEiNgoMSW5ncmVzc0JhdGNoEiYKB2VudHJpZXMYASADKAsyFS53ZWlyLnYxLkluZ3Jlc3NFbnRyeSK8AQoMSW5ncmVzc0VudHJ5Eg8KB3J1bl91aWQYASABKAkSDAoEc3RlcBgCIAEoCRIQCghwcm9kdWNlchgDIAEoCRIUCgxmaXJzdF9udW1iZXIYBCABKAQSDwoHcGFja2V0cxgFIAMoDBIiCgNydW4YBiABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRIcCg9pbnRlcnJ1cHRfaGVhcmQYByABKA1IAIgBAUISChBfaW50ZXJydXB0X2hlYXJkIlkKCkluYm94QmF0Y2gSJAoGY3Vyc29yGAEgASgLMhQud2Vpci52MS5JbmJveEN1cnNvchIlCgpkZWxpdmVyaWVzGAIgAygLMhEud2Vpci52MS5EZWxpdmVyeSKjAQoIRGVsaXZlcnkSDwoHb3JkaW5hbBgBIAEoBBIaChJwYXJ0aXRpb25fc2VxdWVuY2UYAiABKAQSEQoJcGFydGl0aW9uGAMgASgJEhsKBGxhbmUYBCABKA4yDS53ZWlyLnYxLkxhbmUSDgoGcGFja2V0GAUgASgMEgwKBHN0ZXAYBiABKAkSDAoEcGF0aBgHIAMoCRIOCgZzZW5kZXIYCCABKAkixAEKC0luYm94Q3Vyc29yEg8KB29yZGluYWwYASABKAQSDQoFYWNrZWQYAiABKAQSDwoHZHJvcHBlZBgDIAMoBBIbCgRzZWVuGAQgASgLMg0ud2Vpci52MS5TZWVuEi4KCnBhcnRpdGlvbnMYBSADKAsyGi53ZWlyLnYxLlBhcnRpdGlvblNlcXVlbmNlEhYKDnBhcnRpdGlvbl9iYXNlGAYgASgEEh8KBGN1dHMYByADKAsyES53ZWlyLnYxLkluYm94Q3V0IjsKCEluYm94Q3V0Eg4KBnNlbmRlchgBIAEoCRIOCgZudW1iZXIYAiABKA0SDwoHb3JkaW5hbBgDIAEoBCJgCgRTZWVuEhAKCHBvc2l0aW9uGAEgASgEEg0KBWluZGV4GAIgASgNEigKCXByb2R1Y2VycxgDIAMoCzIVLndlaXIudjEuUHJvZHVjZXJNYXJrEg0KBWhvb2tzGAQgASgNIj4KDFByb2R1Y2VyTWFyaxIMCgRzdGVwGAEgASgJEhAKCHByb2R1Y2VyGAIgASgJEg4KBm51bWJlchgDIAEoBCI4ChFQYXJ0aXRpb25TZXF1ZW5jZRIRCglwYXJ0aXRpb24YASABKAkSEAoIc2VxdWVuY2UYAiABKAQiTQoMSm9pblNuYXBzaG90EhsKBHNlZW4YASABKAsyDS53ZWlyLnYxLlNlZW4SIAoFam9pbnMYAiADKAsyES53ZWlyLnYxLk9wZW5Kb2luIpYBCghPcGVuSm9pbhIMCgRzdGVwGAEgASgJEgoKAmlkGAIgASgJEgwKBHRpbWUYAyABKAQSMQoIYnJhbmNoZXMYBCADKAsyHy53ZWlyLnYxLk9wZW5Kb2luLkJyYW5jaGVzRW50cnkaLwoNQnJhbmNoZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBKnEKBExhbmUSFAoQTEFORV9VTlNQRUNJRklFRBAAEg4KCkxBTkVfQVVESU8QARIOCgpMQU5FX1ZJREVPEAISDwoLTEFORV9CSU5BUlkQAxIQCgxMQU5FX1BBWUxPQUQQBBIQCgxMQU5FX0NPTlRST0wQBWIGcHJvdG8z", [file_weir_v1_story_run]);
 
 /**
  * Stored: one write to a shard's ingress log. It holds whatever was waiting, from any of the shard's runs.
@@ -72,6 +72,13 @@ export type IngressEntry = Message<"weir.v1.IngressEntry"> & {
    * @generated from field: weir.v1.StoryRunName run = 6;
    */
   run?: StoryRunName | undefined;
+
+  /**
+   * The latest interrupt of the step that its engram knew of when it sent these. An older gateway does not say.
+   *
+   * @generated from field: optional uint32 interrupt_heard = 7;
+   */
+  interruptHeard?: number | undefined;
 };
 
 /**
@@ -155,6 +162,13 @@ export type Delivery = Message<"weir.v1.Delivery"> & {
    * @generated from field: repeated string path = 7;
    */
   path: string[];
+
+  /**
+   * The engram step that sent it. Empty if no interrupt may discard it.
+   *
+   * @generated from field: string sender = 8;
+   */
+  sender: string;
 };
 
 /**
@@ -207,6 +221,13 @@ export type InboxCursor = Message<"weir.v1.InboxCursor"> & {
    * @generated from field: uint64 partition_base = 6;
    */
   partitionBase: bigint;
+
+  /**
+   * At most one for each sender.
+   *
+   * @generated from field: repeated weir.v1.InboxCut cuts = 7;
+   */
+  cuts: InboxCut[];
 };
 
 /**
@@ -215,6 +236,39 @@ export type InboxCursor = Message<"weir.v1.InboxCursor"> & {
  */
 export const InboxCursorSchema: GenMessage<InboxCursor> = /*@__PURE__*/
   messageDesc(file_weir_v1_packet_log, 4);
+
+/**
+ * An interrupt has discarded the deliveries up to an ordinal.
+ *
+ * @generated from message weir.v1.InboxCut
+ */
+export type InboxCut = Message<"weir.v1.InboxCut"> & {
+  /**
+   * Only those of this sender. Empty for all that have a sender, which is when the interrupt named the inbox's own step.
+   *
+   * @generated from field: string sender = 1;
+   */
+  sender: string;
+
+  /**
+   * The interrupt's number in its run.
+   *
+   * @generated from field: uint32 number = 2;
+   */
+  number: number;
+
+  /**
+   * @generated from field: uint64 ordinal = 3;
+   */
+  ordinal: bigint;
+};
+
+/**
+ * Describes the message weir.v1.InboxCut.
+ * Use `create(InboxCutSchema)` to create a new message.
+ */
+export const InboxCutSchema: GenMessage<InboxCut> = /*@__PURE__*/
+  messageDesc(file_weir_v1_packet_log, 5);
 
 /**
  * What has been taken in already, so that a repeat is recognised.
@@ -252,7 +306,7 @@ export type Seen = Message<"weir.v1.Seen"> & {
  * Use `create(SeenSchema)` to create a new message.
  */
 export const SeenSchema: GenMessage<Seen> = /*@__PURE__*/
-  messageDesc(file_weir_v1_packet_log, 5);
+  messageDesc(file_weir_v1_packet_log, 6);
 
 /**
  * @generated from message weir.v1.ProducerMark
@@ -279,7 +333,7 @@ export type ProducerMark = Message<"weir.v1.ProducerMark"> & {
  * Use `create(ProducerMarkSchema)` to create a new message.
  */
 export const ProducerMarkSchema: GenMessage<ProducerMark> = /*@__PURE__*/
-  messageDesc(file_weir_v1_packet_log, 6);
+  messageDesc(file_weir_v1_packet_log, 7);
 
 /**
  * @generated from message weir.v1.PartitionSequence
@@ -301,7 +355,7 @@ export type PartitionSequence = Message<"weir.v1.PartitionSequence"> & {
  * Use `create(PartitionSequenceSchema)` to create a new message.
  */
 export const PartitionSequenceSchema: GenMessage<PartitionSequence> = /*@__PURE__*/
-  messageDesc(file_weir_v1_packet_log, 7);
+  messageDesc(file_weir_v1_packet_log, 8);
 
 /**
  * Stored: a run's open joins, as of the last packet in seen.
@@ -325,7 +379,7 @@ export type JoinSnapshot = Message<"weir.v1.JoinSnapshot"> & {
  * Use `create(JoinSnapshotSchema)` to create a new message.
  */
 export const JoinSnapshotSchema: GenMessage<JoinSnapshot> = /*@__PURE__*/
-  messageDesc(file_weir_v1_packet_log, 8);
+  messageDesc(file_weir_v1_packet_log, 9);
 
 /**
  * @generated from message weir.v1.OpenJoin
@@ -361,7 +415,7 @@ export type OpenJoin = Message<"weir.v1.OpenJoin"> & {
  * Use `create(OpenJoinSchema)` to create a new message.
  */
 export const OpenJoinSchema: GenMessage<OpenJoin> = /*@__PURE__*/
-  messageDesc(file_weir_v1_packet_log, 9);
+  messageDesc(file_weir_v1_packet_log, 10);
 
 /**
  * @generated from enum weir.v1.Lane

@@ -6,6 +6,8 @@ import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobu
 import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { StepAssignment } from "./engram_worker_pb.ts";
 import { file_weir_v1_engram_worker } from "./engram_worker_pb.ts";
+import type { InboxCut } from "./packet_log_pb.ts";
+import { file_weir_v1_packet_log } from "./packet_log_pb.ts";
 import type { StoryRunName } from "./story_run_pb.ts";
 import { file_weir_v1_story_run } from "./story_run_pb.ts";
 import type { Message } from "@bufbuild/protobuf";
@@ -14,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/session.proto.
  */
 export const file_weir_v1_session: GenFile = /*@__PURE__*/
-  fileDesc("ChV3ZWlyL3YxL3Nlc3Npb24ucHJvdG8SB3dlaXIudjEiSwoLU2Vzc2lvbk5hbWUSIgoDcnVuGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDAoEc3RlcBgCIAEoCRIKCgJpZBgDIAEoCSKCAQoST3BlblNlc3Npb25SZXF1ZXN0EiUKB3Nlc3Npb24YASABKAsyFC53ZWlyLnYxLlNlc3Npb25OYW1lEhIKCmdlbmVyYXRpb24YAiABKAUSDgoGcmVzdW1lGAMgASgIEg0KBWFja2VkGAQgASgEEhIKCmFzc2lnbm1lbnQYBSABKAkixAEKE09wZW5TZXNzaW9uUmVzcG9uc2USDwoHcnVuX3VpZBgBIAEoCRIXCg9pbmdyZXNzX29uX2Rpc2sYAiABKAgSFAoMaW5ib3hfc3RyZWFtGAMgASgJEhAKCGNvbnN1bWVyGAQgASgJEiUKBXRlcm1zGAUgASgLMhYud2Vpci52MS5EZWxpdmVyeVRlcm1zEiYKBnN0YXR1cxgGIAEoCzIWLndlaXIudjEuU2Vzc2lvblN0YXR1cxIMCgR3YWl0GAcgASgIIpwCCg1EZWxpdmVyeVRlcm1zEhEKCXNlcXVlbmNlZBgBIAEoCBIVCg1wZXJfcGFydGl0aW9uGAIgASgIEhUKDWF0X2xlYXN0X29uY2UYAyABKAgSFwoPd2luZG93X21lc3NhZ2VzGAQgASgNEhQKDHdpbmRvd19ieXRlcxgFIAEoDRIUCgxhY2tfbWVzc2FnZXMYBiABKA0SEQoJYWNrX2J5dGVzGAcgASgNEhQKDGFja19kZWxheV9tcxgIIAEoDRIXCg9idWZmZXJfbWVzc2FnZXMYCSABKA0SFAoMYnVmZmVyX2J5dGVzGAogASgNEhcKD2NyZWRpdF9tZXNzYWdlcxgLIAEoDRIUCgxjcmVkaXRfYnl0ZXMYDCABKA0i5gEKDVNlc3Npb25TdGF0dXMSDQoFYWNrZWQYASABKAQSDwoHZHJvcHBlZBgCIAMoBBIMCgRoZWxkGAMgASgIEhcKD2NyZWRpdF9tZXNzYWdlcxgEIAEoDRIUCgxjcmVkaXRfYnl0ZXMYBSABKA0SDgoGcGF1c2VkGAYgASgIEhAKCGRyYWluaW5nGAcgASgIEg0KBWVuZGVkGAggASgJEiEKBXN0YWdlGAkgASgOMhIud2Vpci52MS5TdGVwU3RhZ2USFgoJaW5wdXRfZW5kGAogASgESACIAQFCDAoKX2lucHV0X2VuZCKmAQoSU3luY1Nlc3Npb25SZXF1ZXN0EiUKB3Nlc3Npb24YASABKAsyFC53ZWlyLnYxLlNlc3Npb25OYW1lEg0KBWFja2VkGAIgASgEEhAKCHBvc2l0aW9uGAMgASgEEhQKDHdhbnRlZF9ieXRlcxgEIAEoDRIPCgdkcmFpbmVkGAUgASgIEiEKBXN0YWdlGAYgASgOMhIud2Vpci52MS5TdGVwU3RhZ2UiPQoTU3luY1Nlc3Npb25SZXNwb25zZRImCgZzdGF0dXMYASABKAsyFi53ZWlyLnYxLlNlc3Npb25TdGF0dXMiawoTQ2xvc2VTZXNzaW9uUmVxdWVzdBIlCgdzZXNzaW9uGAEgASgLMhQud2Vpci52MS5TZXNzaW9uTmFtZRINCgVhY2tlZBgCIAEoBBINCgVjbGVhbhgDIAEoCBIPCgd0aHJvdWdoGAQgASgIIhYKFENsb3NlU2Vzc2lvblJlc3BvbnNlIlMKFUZhaWxBc3NpZ25tZW50UmVxdWVzdBIrCgphc3NpZ25tZW50GAEgASgLMhcud2Vpci52MS5TdGVwQXNzaWdubWVudBINCgVjYXVzZRgCIAEoCSIYChZGYWlsQXNzaWdubWVudFJlc3BvbnNlIokBChNJbmplY3RQYWNrZXRSZXF1ZXN0EiIKA3J1bhgBIAEoCzIVLndlaXIudjEuU3RvcnlSdW5OYW1lEgwKBHN0ZXAYAiABKAkSDgoGc3RyZWFtGAMgASgJEhAKCHByb2R1Y2VyGAQgASgJEg4KBm51bWJlchgFIAEoBBIOCgZwYWNrZXQYBiABKAwiFgoUSW5qZWN0UGFja2V0UmVzcG9uc2UqUgoJU3RlcFN0YWdlEhoKFlNURVBfU1RBR0VfVU5TUEVDSUZJRUQQABIUChBTVEVQX1NUQUdFX0VOREVEEAESEwoPU1RFUF9TVEFHRV9HT05FEAIyxAIKDlNlc3Npb25TZXJ2aWNlEkgKC09wZW5TZXNzaW9uEhsud2Vpci52MS5PcGVuU2Vzc2lvblJlcXVlc3QaHC53ZWlyLnYxLk9wZW5TZXNzaW9uUmVzcG9uc2USSAoLU3luY1Nlc3Npb24SGy53ZWlyLnYxLlN5bmNTZXNzaW9uUmVxdWVzdBocLndlaXIudjEuU3luY1Nlc3Npb25SZXNwb25zZRJLCgxDbG9zZVNlc3Npb24SHC53ZWlyLnYxLkNsb3NlU2Vzc2lvblJlcXVlc3QaHS53ZWlyLnYxLkNsb3NlU2Vzc2lvblJlc3BvbnNlElEKDkZhaWxBc3NpZ25tZW50Eh4ud2Vpci52MS5GYWlsQXNzaWdubWVudFJlcXVlc3QaHy53ZWlyLnYxLkZhaWxBc3NpZ25tZW50UmVzcG9uc2UyXwoQSW5qZWN0aW9uU2VydmljZRJLCgxJbmplY3RQYWNrZXQSHC53ZWlyLnYxLkluamVjdFBhY2tldFJlcXVlc3QaHS53ZWlyLnYxLkluamVjdFBhY2tldFJlc3BvbnNlYgZwcm90bzM", [file_weir_v1_engram_worker, file_weir_v1_story_run]);
+  fileDesc("ChV3ZWlyL3YxL3Nlc3Npb24ucHJvdG8SB3dlaXIudjEiSwoLU2Vzc2lvbk5hbWUSIgoDcnVuGAEgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSDAoEc3RlcBgCIAEoCRIKCgJpZBgDIAEoCSKCAQoST3BlblNlc3Npb25SZXF1ZXN0EiUKB3Nlc3Npb24YASABKAsyFC53ZWlyLnYxLlNlc3Npb25OYW1lEhIKCmdlbmVyYXRpb24YAiABKAUSDgoGcmVzdW1lGAMgASgIEg0KBWFja2VkGAQgASgEEhIKCmFzc2lnbm1lbnQYBSABKAkixAEKE09wZW5TZXNzaW9uUmVzcG9uc2USDwoHcnVuX3VpZBgBIAEoCRIXCg9pbmdyZXNzX29uX2Rpc2sYAiABKAgSFAoMaW5ib3hfc3RyZWFtGAMgASgJEhAKCGNvbnN1bWVyGAQgASgJEiUKBXRlcm1zGAUgASgLMhYud2Vpci52MS5EZWxpdmVyeVRlcm1zEiYKBnN0YXR1cxgGIAEoCzIWLndlaXIudjEuU2Vzc2lvblN0YXR1cxIMCgR3YWl0GAcgASgIIpwCCg1EZWxpdmVyeVRlcm1zEhEKCXNlcXVlbmNlZBgBIAEoCBIVCg1wZXJfcGFydGl0aW9uGAIgASgIEhUKDWF0X2xlYXN0X29uY2UYAyABKAgSFwoPd2luZG93X21lc3NhZ2VzGAQgASgNEhQKDHdpbmRvd19ieXRlcxgFIAEoDRIUCgxhY2tfbWVzc2FnZXMYBiABKA0SEQoJYWNrX2J5dGVzGAcgASgNEhQKDGFja19kZWxheV9tcxgIIAEoDRIXCg9idWZmZXJfbWVzc2FnZXMYCSABKA0SFAoMYnVmZmVyX2J5dGVzGAogASgNEhcKD2NyZWRpdF9tZXNzYWdlcxgLIAEoDRIUCgxjcmVkaXRfYnl0ZXMYDCABKA0ihwIKDVNlc3Npb25TdGF0dXMSDQoFYWNrZWQYASABKAQSDwoHZHJvcHBlZBgCIAMoBBIMCgRoZWxkGAMgASgIEhcKD2NyZWRpdF9tZXNzYWdlcxgEIAEoDRIUCgxjcmVkaXRfYnl0ZXMYBSABKA0SDgoGcGF1c2VkGAYgASgIEhAKCGRyYWluaW5nGAcgASgIEg0KBWVuZGVkGAggASgJEiEKBXN0YWdlGAkgASgOMhIud2Vpci52MS5TdGVwU3RhZ2USFgoJaW5wdXRfZW5kGAogASgESACIAQESHwoEY3V0cxgLIAMoCzIRLndlaXIudjEuSW5ib3hDdXRCDAoKX2lucHV0X2VuZCLUAQoSU3luY1Nlc3Npb25SZXF1ZXN0EiUKB3Nlc3Npb24YASABKAsyFC53ZWlyLnYxLlNlc3Npb25OYW1lEg0KBWFja2VkGAIgASgEEhAKCHBvc2l0aW9uGAMgASgEEhQKDHdhbnRlZF9ieXRlcxgEIAEoDRIPCgdkcmFpbmVkGAUgASgIEiEKBXN0YWdlGAYgASgOMhIud2Vpci52MS5TdGVwU3RhZ2USLAoKaW50ZXJydXB0cxgHIAEoCzIYLndlaXIudjEuSW50ZXJydXB0UmVwb3J0IlQKD0ludGVycnVwdFJlcG9ydBINCgVoZWFyZBgBIAEoDRIRCglkaXNjYXJkZWQYAiABKA0SHwoEc2VudBgDIAMoCzIRLndlaXIudjEuSW5ib3hDdXQifgoVSW50ZXJydXB0U3RlcHNSZXF1ZXN0EiUKB3Nlc3Npb24YASABKAsyFC53ZWlyLnYxLlNlc3Npb25OYW1lEg0KBXN0ZXBzGAIgAygJEhAKCHByb2R1Y2VyGAMgASgJEg8KB3JlcXVlc3QYBCABKAQSDAoEc2VudBgFIAEoBCIYChZJbnRlcnJ1cHRTdGVwc1Jlc3BvbnNlIj0KE1N5bmNTZXNzaW9uUmVzcG9uc2USJgoGc3RhdHVzGAEgASgLMhYud2Vpci52MS5TZXNzaW9uU3RhdHVzImsKE0Nsb3NlU2Vzc2lvblJlcXVlc3QSJQoHc2Vzc2lvbhgBIAEoCzIULndlaXIudjEuU2Vzc2lvbk5hbWUSDQoFYWNrZWQYAiABKAQSDQoFY2xlYW4YAyABKAgSDwoHdGhyb3VnaBgEIAEoCCIWChRDbG9zZVNlc3Npb25SZXNwb25zZSJTChVGYWlsQXNzaWdubWVudFJlcXVlc3QSKwoKYXNzaWdubWVudBgBIAEoCzIXLndlaXIudjEuU3RlcEFzc2lnbm1lbnQSDQoFY2F1c2UYAiABKAkiGAoWRmFpbEFzc2lnbm1lbnRSZXNwb25zZSKJAQoTSW5qZWN0UGFja2V0UmVxdWVzdBIiCgNydW4YASABKAsyFS53ZWlyLnYxLlN0b3J5UnVuTmFtZRIMCgRzdGVwGAIgASgJEg4KBnN0cmVhbRgDIAEoCRIQCghwcm9kdWNlchgEIAEoCRIOCgZudW1iZXIYBSABKAQSDgoGcGFja2V0GAYgASgMIhYKFEluamVjdFBhY2tldFJlc3BvbnNlKlIKCVN0ZXBTdGFnZRIaChZTVEVQX1NUQUdFX1VOU1BFQ0lGSUVEEAASFAoQU1RFUF9TVEFHRV9FTkRFRBABEhMKD1NURVBfU1RBR0VfR09ORRACMpcDCg5TZXNzaW9uU2VydmljZRJICgtPcGVuU2Vzc2lvbhIbLndlaXIudjEuT3BlblNlc3Npb25SZXF1ZXN0Ghwud2Vpci52MS5PcGVuU2Vzc2lvblJlc3BvbnNlEkgKC1N5bmNTZXNzaW9uEhsud2Vpci52MS5TeW5jU2Vzc2lvblJlcXVlc3QaHC53ZWlyLnYxLlN5bmNTZXNzaW9uUmVzcG9uc2USSwoMQ2xvc2VTZXNzaW9uEhwud2Vpci52MS5DbG9zZVNlc3Npb25SZXF1ZXN0Gh0ud2Vpci52MS5DbG9zZVNlc3Npb25SZXNwb25zZRJRCg5JbnRlcnJ1cHRTdGVwcxIeLndlaXIudjEuSW50ZXJydXB0U3RlcHNSZXF1ZXN0Gh8ud2Vpci52MS5JbnRlcnJ1cHRTdGVwc1Jlc3BvbnNlElEKDkZhaWxBc3NpZ25tZW50Eh4ud2Vpci52MS5GYWlsQXNzaWdubWVudFJlcXVlc3QaHy53ZWlyLnYxLkZhaWxBc3NpZ25tZW50UmVzcG9uc2UyXwoQSW5qZWN0aW9uU2VydmljZRJLCgxJbmplY3RQYWNrZXQSHC53ZWlyLnYxLkluamVjdFBhY2tldFJlcXVlc3QaHS53ZWlyLnYxLkluamVjdFBhY2tldFJlc3BvbnNlYgZwcm90bzM", [file_weir_v1_engram_worker, file_weir_v1_packet_log, file_weir_v1_story_run]);
 
 /**
  * @generated from message weir.v1.SessionName
@@ -290,6 +292,13 @@ export type SessionStatus = Message<"weir.v1.SessionStatus"> & {
    * @generated from field: optional uint64 input_end = 10;
    */
   inputEnd?: bigint | undefined;
+
+  /**
+   * As in InboxCursor.
+   *
+   * @generated from field: repeated weir.v1.InboxCut cuts = 11;
+   */
+  cuts: InboxCut[];
 };
 
 /**
@@ -342,6 +351,11 @@ export type SyncSessionRequest = Message<"weir.v1.SyncSessionRequest"> & {
    * @generated from field: weir.v1.StepStage stage = 6;
    */
   stage: StepStage;
+
+  /**
+   * @generated from field: weir.v1.InterruptReport interrupts = 7;
+   */
+  interrupts?: InterruptReport | undefined;
 };
 
 /**
@@ -350,6 +364,91 @@ export type SyncSessionRequest = Message<"weir.v1.SyncSessionRequest"> & {
  */
 export const SyncSessionRequestSchema: GenMessage<SyncSessionRequest> = /*@__PURE__*/
   messageDesc(file_weir_v1_session, 5);
+
+/**
+ * @generated from message weir.v1.InterruptReport
+ */
+export type InterruptReport = Message<"weir.v1.InterruptReport"> & {
+  /**
+   * The latest interrupt that the engram has heard of.
+   *
+   * @generated from field: uint32 heard = 1;
+   */
+  heard: number;
+
+  /**
+   * How many packets it has discarded since the last report, of those that it had been sent.
+   *
+   * @generated from field: uint32 discarded = 2;
+   */
+  discarded: number;
+
+  /**
+   * For each interrupt that the gateway has learnt of since then: the last ordinal that it had sent.
+   *
+   * @generated from field: repeated weir.v1.InboxCut sent = 3;
+   */
+  sent: InboxCut[];
+};
+
+/**
+ * Describes the message weir.v1.InterruptReport.
+ * Use `create(InterruptReportSchema)` to create a new message.
+ */
+export const InterruptReportSchema: GenMessage<InterruptReport> = /*@__PURE__*/
+  messageDesc(file_weir_v1_session, 6);
+
+/**
+ * @generated from message weir.v1.InterruptStepsRequest
+ */
+export type InterruptStepsRequest = Message<"weir.v1.InterruptStepsRequest"> & {
+  /**
+   * @generated from field: weir.v1.SessionName session = 1;
+   */
+  session?: SessionName | undefined;
+
+  /**
+   * @generated from field: repeated string steps = 2;
+   */
+  steps: string[];
+
+  /**
+   * As in InterruptOrigin.
+   *
+   * @generated from field: string producer = 3;
+   */
+  producer: string;
+
+  /**
+   * @generated from field: uint64 request = 4;
+   */
+  request: bigint;
+
+  /**
+   * @generated from field: uint64 sent = 5;
+   */
+  sent: bigint;
+};
+
+/**
+ * Describes the message weir.v1.InterruptStepsRequest.
+ * Use `create(InterruptStepsRequestSchema)` to create a new message.
+ */
+export const InterruptStepsRequestSchema: GenMessage<InterruptStepsRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_session, 7);
+
+/**
+ * @generated from message weir.v1.InterruptStepsResponse
+ */
+export type InterruptStepsResponse = Message<"weir.v1.InterruptStepsResponse"> & {
+};
+
+/**
+ * Describes the message weir.v1.InterruptStepsResponse.
+ * Use `create(InterruptStepsResponseSchema)` to create a new message.
+ */
+export const InterruptStepsResponseSchema: GenMessage<InterruptStepsResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_session, 8);
 
 /**
  * @generated from message weir.v1.SyncSessionResponse
@@ -366,7 +465,7 @@ export type SyncSessionResponse = Message<"weir.v1.SyncSessionResponse"> & {
  * Use `create(SyncSessionResponseSchema)` to create a new message.
  */
 export const SyncSessionResponseSchema: GenMessage<SyncSessionResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_session, 6);
+  messageDesc(file_weir_v1_session, 9);
 
 /**
  * @generated from message weir.v1.CloseSessionRequest
@@ -402,7 +501,7 @@ export type CloseSessionRequest = Message<"weir.v1.CloseSessionRequest"> & {
  * Use `create(CloseSessionRequestSchema)` to create a new message.
  */
 export const CloseSessionRequestSchema: GenMessage<CloseSessionRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_session, 7);
+  messageDesc(file_weir_v1_session, 10);
 
 /**
  * @generated from message weir.v1.CloseSessionResponse
@@ -415,7 +514,7 @@ export type CloseSessionResponse = Message<"weir.v1.CloseSessionResponse"> & {
  * Use `create(CloseSessionResponseSchema)` to create a new message.
  */
 export const CloseSessionResponseSchema: GenMessage<CloseSessionResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_session, 8);
+  messageDesc(file_weir_v1_session, 11);
 
 /**
  * @generated from message weir.v1.FailAssignmentRequest
@@ -437,7 +536,7 @@ export type FailAssignmentRequest = Message<"weir.v1.FailAssignmentRequest"> & {
  * Use `create(FailAssignmentRequestSchema)` to create a new message.
  */
 export const FailAssignmentRequestSchema: GenMessage<FailAssignmentRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_session, 9);
+  messageDesc(file_weir_v1_session, 12);
 
 /**
  * @generated from message weir.v1.FailAssignmentResponse
@@ -450,7 +549,7 @@ export type FailAssignmentResponse = Message<"weir.v1.FailAssignmentResponse"> &
  * Use `create(FailAssignmentResponseSchema)` to create a new message.
  */
 export const FailAssignmentResponseSchema: GenMessage<FailAssignmentResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_session, 10);
+  messageDesc(file_weir_v1_session, 13);
 
 /**
  * @generated from message weir.v1.InjectPacketRequest
@@ -496,7 +595,7 @@ export type InjectPacketRequest = Message<"weir.v1.InjectPacketRequest"> & {
  * Use `create(InjectPacketRequestSchema)` to create a new message.
  */
 export const InjectPacketRequestSchema: GenMessage<InjectPacketRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_session, 11);
+  messageDesc(file_weir_v1_session, 14);
 
 /**
  * @generated from message weir.v1.InjectPacketResponse
@@ -509,7 +608,7 @@ export type InjectPacketResponse = Message<"weir.v1.InjectPacketResponse"> & {
  * Use `create(InjectPacketResponseSchema)` to create a new message.
  */
 export const InjectPacketResponseSchema: GenMessage<InjectPacketResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_session, 12);
+  messageDesc(file_weir_v1_session, 15);
 
 /**
  * A step only moves forwards through these.
@@ -578,6 +677,16 @@ export const SessionService: GenService<{
     methodKind: "unary";
     input: typeof CloseSessionRequestSchema;
     output: typeof CloseSessionResponseSchema;
+  },
+  /**
+   * Answers once the interrupt is stored, and the connected steps have heard of it or have had 2 s to.
+   *
+   * @generated from rpc weir.v1.SessionService.InterruptSteps
+   */
+  interruptSteps: {
+    methodKind: "unary";
+    input: typeof InterruptStepsRequestSchema;
+    output: typeof InterruptStepsResponseSchema;
   },
   /**
    * A worker has given a step up.

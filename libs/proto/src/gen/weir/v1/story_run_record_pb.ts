@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/story_run_record.proto.
  */
 export const file_weir_v1_story_run_record: GenFile = /*@__PURE__*/
-  fileDesc("Ch53ZWlyL3YxL3N0b3J5X3J1bl9yZWNvcmQucHJvdG8SB3dlaXIudjEigQcKDlN0b3J5UnVuUmVjb3JkEgsKA3VpZBgBIAEoCRIjCgRuYW1lGAIgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSEgoKc3RvcnlfanNvbhgDIAEoCRIXCg90cmFuc3BvcnRzX2pzb24YBCADKAkSEwoLaW5wdXRzX2pzb24YBSABKAkSJQoFcGhhc2UYBiABKA4yFi53ZWlyLnYxLlN0b3J5UnVuUGhhc2USLgoKc3RhcnRfdGltZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASNwoIc2Vzc2lvbnMYCCADKAsyJS53ZWlyLnYxLlN0b3J5UnVuUmVjb3JkLlNlc3Npb25zRW50cnkSJQoFaG9va3MYCSADKAsyFi53ZWlyLnYxLlJlYWRpbmVzc0hvb2sSFwoPaG9va3NfcHVibGlzaGVkGAogASgNEhMKC2luY2FybmF0aW9uGAsgASgNEg0KBXN0b3J5GAwgASgJEi8KC2NhbmNlbF90aW1lGA0gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRfdGltZRgOIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGcmVhc29uGA8gASgJEi8KBGVuZHMYECADKAsyIS53ZWlyLnYxLlN0b3J5UnVuUmVjb3JkLkVuZHNFbnRyeRItCg5wZW5kaW5nX2V2ZW50cxgRIAMoCzIVLndlaXIudjEuUGVuZGluZ0V2ZW50EiIKBnBhcmVudBgSIAEoCzISLndlaXIudjEuUGFyZW50UnVuEj0KC2Fzc2lnbm1lbnRzGBMgAygLMigud2Vpci52MS5TdG9yeVJ1blJlY29yZC5Bc3NpZ25tZW50c0VudHJ5GkcKDVNlc3Npb25zRW50cnkSCwoDa2V5GAEgASgJEiUKBXZhbHVlGAIgASgLMhYud2Vpci52MS5TZXNzaW9uUmVjb3JkOgI4ARo9CglFbmRzRW50cnkSCwoDa2V5GAEgASgJEh8KBXZhbHVlGAIgASgLMhAud2Vpci52MS5TdGVwRW5kOgI4ARpNChBBc3NpZ25tZW50c0VudHJ5EgsKA2tleRgBIAEoCRIoCgV2YWx1ZRgCIAEoCzIZLndlaXIudjEuQXNzaWdubWVudFJlY29yZDoCOAEiLgoQQXNzaWdubWVudFJlY29yZBIKCgJpZBgBIAEoCRIOCgZ3b3JrZXIYAiABKAkiKQoHU3RlcEVuZBIQCghwb3NpdGlvbhgBIAEoBBIMCgRnb25lGAIgASgIImgKDFBlbmRpbmdFdmVudBIMCgR0eXBlGAEgASgJEgwKBHN0ZXAYAiABKAkSEgoKb2NjdXJyZW5jZRgDIAEoCRIoCgR0aW1lGAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCK2AQoNU2Vzc2lvblJlY29yZBIKCgJpZBgBIAEoCRIkCgVzdGF0ZRgCIAEoDjIVLndlaXIudjEuU2Vzc2lvblN0YXRlEhIKCmdlbmVyYXRpb24YAyABKAUSEAoIY29uc3VtZXIYBCABKAkSKAoEdGltZRgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEgoKYXNzaWdubWVudBgGIAEoCRIPCgd0aHJvdWdoGAcgASgIYgZwcm90bzM", [file_google_protobuf_timestamp, file_weir_v1_story_run]);
+  fileDesc("Ch53ZWlyL3YxL3N0b3J5X3J1bl9yZWNvcmQucHJvdG8SB3dlaXIudjEirQcKDlN0b3J5UnVuUmVjb3JkEgsKA3VpZBgBIAEoCRIjCgRuYW1lGAIgASgLMhUud2Vpci52MS5TdG9yeVJ1bk5hbWUSEgoKc3RvcnlfanNvbhgDIAEoCRIXCg90cmFuc3BvcnRzX2pzb24YBCADKAkSEwoLaW5wdXRzX2pzb24YBSABKAkSJQoFcGhhc2UYBiABKA4yFi53ZWlyLnYxLlN0b3J5UnVuUGhhc2USLgoKc3RhcnRfdGltZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASNwoIc2Vzc2lvbnMYCCADKAsyJS53ZWlyLnYxLlN0b3J5UnVuUmVjb3JkLlNlc3Npb25zRW50cnkSJQoFaG9va3MYCSADKAsyFi53ZWlyLnYxLlJlYWRpbmVzc0hvb2sSFwoPaG9va3NfcHVibGlzaGVkGAogASgNEhMKC2luY2FybmF0aW9uGAsgASgNEg0KBXN0b3J5GAwgASgJEi8KC2NhbmNlbF90aW1lGA0gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRfdGltZRgOIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGcmVhc29uGA8gASgJEi8KBGVuZHMYECADKAsyIS53ZWlyLnYxLlN0b3J5UnVuUmVjb3JkLkVuZHNFbnRyeRItCg5wZW5kaW5nX2V2ZW50cxgRIAMoCzIVLndlaXIudjEuUGVuZGluZ0V2ZW50EiIKBnBhcmVudBgSIAEoCzISLndlaXIudjEuUGFyZW50UnVuEj0KC2Fzc2lnbm1lbnRzGBMgAygLMigud2Vpci52MS5TdG9yeVJ1blJlY29yZC5Bc3NpZ25tZW50c0VudHJ5EioKCmludGVycnVwdHMYFCADKAsyFi53ZWlyLnYxLlN0ZXBJbnRlcnJ1cHQaRwoNU2Vzc2lvbnNFbnRyeRILCgNrZXkYASABKAkSJQoFdmFsdWUYAiABKAsyFi53ZWlyLnYxLlNlc3Npb25SZWNvcmQ6AjgBGj0KCUVuZHNFbnRyeRILCgNrZXkYASABKAkSHwoFdmFsdWUYAiABKAsyEC53ZWlyLnYxLlN0ZXBFbmQ6AjgBGk0KEEFzc2lnbm1lbnRzRW50cnkSCwoDa2V5GAEgASgJEigKBXZhbHVlGAIgASgLMhkud2Vpci52MS5Bc3NpZ25tZW50UmVjb3JkOgI4ASJYCg1TdGVwSW50ZXJydXB0EgwKBHN0ZXAYASABKAkSDgoGbnVtYmVyGAIgASgNEikKB29yaWdpbnMYAyADKAsyGC53ZWlyLnYxLkludGVycnVwdE9yaWdpbiJQCg9JbnRlcnJ1cHRPcmlnaW4SDAoEc3RlcBgBIAEoCRIQCghwcm9kdWNlchgCIAEoCRIPCgdyZXF1ZXN0GAMgASgEEgwKBHNlbnQYBCABKAQiLgoQQXNzaWdubWVudFJlY29yZBIKCgJpZBgBIAEoCRIOCgZ3b3JrZXIYAiABKAkiKQoHU3RlcEVuZBIQCghwb3NpdGlvbhgBIAEoBBIMCgRnb25lGAIgASgIImgKDFBlbmRpbmdFdmVudBIMCgR0eXBlGAEgASgJEgwKBHN0ZXAYAiABKAkSEgoKb2NjdXJyZW5jZRgDIAEoCRIoCgR0aW1lGAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCK2AQoNU2Vzc2lvblJlY29yZBIKCgJpZBgBIAEoCRIkCgVzdGF0ZRgCIAEoDjIVLndlaXIudjEuU2Vzc2lvblN0YXRlEhIKCmdlbmVyYXRpb24YAyABKAUSEAoIY29uc3VtZXIYBCABKAkSKAoEdGltZRgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEgoKYXNzaWdubWVudBgGIAEoCRIPCgd0aHJvdWdoGAcgASgIYgZwcm90bzM", [file_google_protobuf_timestamp, file_weir_v1_story_run]);
 
 /**
  * Stored: one Story run. The hub changes it only by compare-and-set.
@@ -136,6 +136,13 @@ export type StoryRunRecord = Message<"weir.v1.StoryRunRecord"> & {
    * @generated from field: map<string, weir.v1.AssignmentRecord> assignments = 19;
    */
   assignments: { [key: string]: AssignmentRecord };
+
+  /**
+   * One for each step that an interrupt has named.
+   *
+   * @generated from field: repeated weir.v1.StepInterrupt interrupts = 20;
+   */
+  interrupts: StepInterrupt[];
 };
 
 /**
@@ -144,6 +151,73 @@ export type StoryRunRecord = Message<"weir.v1.StoryRunRecord"> & {
  */
 export const StoryRunRecordSchema: GenMessage<StoryRunRecord> = /*@__PURE__*/
   messageDesc(file_weir_v1_story_run_record, 0);
+
+/**
+ * @generated from message weir.v1.StepInterrupt
+ */
+export type StepInterrupt = Message<"weir.v1.StepInterrupt"> & {
+  /**
+   * @generated from field: string step = 1;
+   */
+  step: string;
+
+  /**
+   * Of the latest. A run numbers its interrupts from 1.
+   *
+   * @generated from field: uint32 number = 2;
+   */
+  number: number;
+
+  /**
+   * The latest request of each step that has interrupted it.
+   *
+   * @generated from field: repeated weir.v1.InterruptOrigin origins = 3;
+   */
+  origins: InterruptOrigin[];
+};
+
+/**
+ * Describes the message weir.v1.StepInterrupt.
+ * Use `create(StepInterruptSchema)` to create a new message.
+ */
+export const StepInterruptSchema: GenMessage<StepInterrupt> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run_record, 1);
+
+/**
+ * @generated from message weir.v1.InterruptOrigin
+ */
+export type InterruptOrigin = Message<"weir.v1.InterruptOrigin"> & {
+  /**
+   * @generated from field: string step = 1;
+   */
+  step: string;
+
+  /**
+   * @generated from field: string producer = 2;
+   */
+  producer: string;
+
+  /**
+   * Rises with each request of that producer, so that a repeat is recognised.
+   *
+   * @generated from field: uint64 request = 3;
+   */
+  request: bigint;
+
+  /**
+   * How many packets the producer had sent. They are discarded too, however late they come.
+   *
+   * @generated from field: uint64 sent = 4;
+   */
+  sent: bigint;
+};
+
+/**
+ * Describes the message weir.v1.InterruptOrigin.
+ * Use `create(InterruptOriginSchema)` to create a new message.
+ */
+export const InterruptOriginSchema: GenMessage<InterruptOrigin> = /*@__PURE__*/
+  messageDesc(file_weir_v1_story_run_record, 2);
 
 /**
  * @generated from message weir.v1.AssignmentRecord
@@ -165,7 +239,7 @@ export type AssignmentRecord = Message<"weir.v1.AssignmentRecord"> & {
  * Use `create(AssignmentRecordSchema)` to create a new message.
  */
 export const AssignmentRecordSchema: GenMessage<AssignmentRecord> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run_record, 1);
+  messageDesc(file_weir_v1_story_run_record, 3);
 
 /**
  * @generated from message weir.v1.StepEnd
@@ -191,7 +265,7 @@ export type StepEnd = Message<"weir.v1.StepEnd"> & {
  * Use `create(StepEndSchema)` to create a new message.
  */
 export const StepEndSchema: GenMessage<StepEnd> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run_record, 2);
+  messageDesc(file_weir_v1_story_run_record, 4);
 
 /**
  * @generated from message weir.v1.PendingEvent
@@ -225,7 +299,7 @@ export type PendingEvent = Message<"weir.v1.PendingEvent"> & {
  * Use `create(PendingEventSchema)` to create a new message.
  */
 export const PendingEventSchema: GenMessage<PendingEvent> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run_record, 3);
+  messageDesc(file_weir_v1_story_run_record, 5);
 
 /**
  * @generated from message weir.v1.SessionRecord
@@ -282,5 +356,5 @@ export type SessionRecord = Message<"weir.v1.SessionRecord"> & {
  * Use `create(SessionRecordSchema)` to create a new message.
  */
 export const SessionRecordSchema: GenMessage<SessionRecord> = /*@__PURE__*/
-  messageDesc(file_weir_v1_story_run_record, 4);
+  messageDesc(file_weir_v1_story_run_record, 6);
 

@@ -42,6 +42,7 @@ export async function serveData(context: PacketContext, call: DataCall, signal: 
     wantedStage: () => pair.wantedStage,
     onMessage: (message) => pair.observe("upstream", message),
     onStored: (stored) => pair.report(session, { stored }),
+    onInterrupt: (interrupts) => pair.report(session, { interrupts }),
     onState: (state) => pair.report(session, state),
   });
   pair.session = session;

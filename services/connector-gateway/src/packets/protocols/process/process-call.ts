@@ -20,6 +20,10 @@ const HEARTBEAT = create(ProcessResponseSchema, {
   packet: { metadata: { [metadataKeys.heartbeat]: "true" }, payload: {} },
 });
 
+const INTERRUPT = create(ProcessResponseSchema, {
+  packet: { metadata: { [metadataKeys.heartbeat]: "true", [metadataKeys.interrupt]: "true" }, payload: {} },
+});
+
 /**
  * A connector's Process call: one session, whose packets and flow control share a single stream. It holds the
  * credit that the connector has granted and whether it has paused, and delivers only while both allow.
@@ -48,6 +52,7 @@ export class ProcessCall {
         this.#credit = new ProcessCredit(terms);
       },
       onStored: (stored) => this.#report({ stored }),
+      onInterrupt: () => responses.push(INTERRUPT),
       // Process has no handoff directives, and PAUSE says the same to a producer.
       onState: ({ link, paused }) => this.#report({ paused: paused || link !== "hub_connected" }),
     });
