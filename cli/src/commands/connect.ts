@@ -17,6 +17,9 @@ import { shutdownSignal } from "../shutdown.ts";
 import { parseName } from "../usage/argument-parsers.ts";
 import { addExamples } from "../usage/help-examples.ts";
 
+/** The most steps that the gateway lets one worker hold. */
+const MAX_CONCURRENCY = 10_000;
+
 interface Options extends ClientOptions {
   run?: string;
   step?: string;
@@ -96,8 +99,8 @@ function parseEngram(text: string): string {
 }
 
 function parseConcurrency(text: string): number {
-  if (/^[1-9]\d{0,5}$/.test(text)) return Number(text);
-  throw new InvalidArgumentError("Give a whole number from 1.");
+  if (/^[1-9]\d*$/.test(text) && Number(text) <= MAX_CONCURRENCY) return Number(text);
+  throw new InvalidArgumentError(`Give a whole number from 1 to ${MAX_CONCURRENCY}.`);
 }
 
 function parseDrainTimeout(text: string): number {

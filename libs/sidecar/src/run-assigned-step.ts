@@ -1,8 +1,9 @@
 import type { StepFailure } from "@weir/sdk/engram-worker";
-import { messageOf, pause, TaskGroup, together, untilAborted, within } from "@weir/tasks";
+import { messageOf, pause, together, untilAborted, within } from "@weir/tasks";
 import { atExit } from "./at-exit.ts";
 import { EngramProcess } from "./engram-process.ts";
 import { engramEnvironment } from "./environment.ts";
+import { startGroupWatchdog } from "./group-watchdog.ts";
 import { GRACE_MS, QUIET_MS } from "./run-sidecar.ts";
 import type { Sidecar } from "./sidecar.ts";
 
@@ -19,34 +20,50 @@ export async function runAssignedStep(
   sidecar.setProcess("running");
   let engram: EngramProcess;
   try {
-    engram = await EngramProcess.start(command, engramEnvironment(sidecar.variables));
+    // Many processes run at once, so none of them gets the worker's standard input.
+    engram = await EngramProcess.start(command, engramEnvironment(sidecar.variables), "ignore");
   } catch (error) {
     return { verb: "did not start", error: messageOf(error) };
   }
-  const forget = atExit(() => engram.signalGroup("SIGKILL"));
-  const watching = new TaskGroup();
-  watching.spawn((running) => stopWhenDue(sidecar, engram, stopped, running));
+  const forget = await killWithWorker(engram, sidecar.options.notice);
+  const watching = new AbortController();
+  const stopping = stopWhenDue(sidecar, engram, stopped, watching.signal);
   const code = await engram.exited;
-  watching.stop();
   const wasStopped = stopped.aborted || sidecar.refusal !== undefined;
   const crashed = code !== 0 && !wasStopped;
-  // What it started goes with it. Behind a wrapper that may be the engram itself, which gets time to close its calls.
-  if (!wasStopped) engram.signalGroup("SIGTERM");
   sidecar.setProcess(crashed ? "failed" : "succeeded");
+  // What it started goes with it. Behind a wrapper that may be the engram itself, which gets time to close its calls.
+  if (!wasStopped) {
+    watching.abort();
+    engram.signalGroup("SIGTERM");
+  }
+  await stopping;
   await sidecar.untilSettled(new AbortController().signal, wasStopped ? GRACE_MS : QUIET_MS);
   engram.signalGroup("SIGKILL");
   forget();
-  await watching.join();
   await sidecar.closeEngramCalls();
-  if (!wasStopped) await finish(sidecar, code === 0 && !wasStopped, stopped);
+  if (!wasStopped) await finish(sidecar, code === 0, stopped);
 
   const { refusal, unstored, options } = sidecar;
   if (unstored > 0) options.notice(`The engram's last ${unstored} packets were not acknowledged.`);
   if (refusal?.phase !== undefined) return undefined;
   if (refusal) throw new Error(`Weir refused the step: ${refusal.error.rawMessage}.`);
-  return crashed ? { verb: "crashed", error: `${command[0]} exited with code ${code}` } : undefined;
+  return crashed ? { verb: "crashed", error: `${command[0]} ${engram.outcome}` } : undefined;
 }
 
+/** Sees to it that the engram's group does not outlive this process, until the returned function is called. */
+async function killWithWorker(engram: EngramProcess, notice: (line: string) => void): Promise<() => void> {
+  const forget = atExit(() => engram.signalGroup("SIGKILL"));
+  const stopWatchdog = await startGroupWatchdog(engram.pid).catch((error: unknown) => {
+    notice(`Its process has no watchdog, and would outlive a SIGKILL of this worker: ${messageOf(error)}`);
+  });
+  return () => {
+    forget();
+    stopWatchdog?.();
+  };
+}
+
+/** The whole group gets the grace, since a wrapper such as `sh -c` dies at once and leaves the engram to clean up. */
 async function stopWhenDue(
   sidecar: Sidecar,
   engram: EngramProcess,
@@ -56,8 +73,8 @@ async function stopWhenDue(
   await within([stopped, running], (signal) => sidecar.untilRefused(signal));
   if (running.aborted) return;
   engram.signalGroup("SIGTERM");
-  await pause(GRACE_MS, running);
-  if (!running.aborted) engram.signalGroup("SIGKILL");
+  await engram.untilGroupGone(AbortSignal.timeout(GRACE_MS));
+  engram.signalGroup("SIGKILL");
 }
 
 /** Waits for the last packets and then the step's end: without limit, or for `GRACE_MS` once `stopped` aborts. */

@@ -1,15 +1,36 @@
+import { rm } from "node:fs/promises";
 import { fileURLToPath } from "node:url";
 import { signToken } from "@weir/secrets";
 import { afterAll, beforeAll, describe, test } from "vitest";
 import { numbersOf, ROOT, StoryRig, startProcess, WEIR } from "#launcher";
 
 const ENGRAM = [process.execPath, fileURLToPath(new URL("worker.fixture.mjs", import.meta.url))];
+/** Beside the engram runs a process that only SIGKILL ends. It shares the worker's output, so `ended` waits for it. */
+const STUBBORN = [
+  "sh",
+  "-c",
+  `trap '' TERM; sleep 600 & echo "$BUBU_TRANSPORT_BINDING"; "$@"`,
+  "sh",
+  ...ENGRAM,
+];
 
 let rig;
 let token;
 beforeAll(async () => {
   rig = await StoryRig.start({ leftMs: 3_600_000 });
-  const engrams = ["echo", "quiet", "crash", "missing", "drain", "moved", "taken"];
+  const engrams = [
+    "echo",
+    "quiet",
+    "crash",
+    "shot",
+    "drain",
+    "moved",
+    "taken",
+    "deaf",
+    "wrapped",
+    "killed",
+    "twice",
+  ];
   token = await signToken(rig.server.secrets, { scope: "engram", namespace: "default", engrams });
 });
 afterAll(() => rig.stop());
@@ -17,7 +38,7 @@ afterAll(() => rig.stop());
 function connect({ onTestFinished }, ...args) {
   const env = { WEIR_URL: rig.gateway.url, WEIR_TOKEN: token };
   const worker = startProcess([...WEIR, "connect", ...args], { cwd: ROOT, env });
-  // Not SIGKILL, which would leave its processes running.
+  // Not SIGKILL, which would leave its sockets behind.
   onTestFinished(() => worker.kill("SIGQUIT"));
   return worker;
 }
@@ -62,7 +83,7 @@ describe.concurrent("weir connect --engram", () => {
 
   test.for([
     ["crash", ["sh", "-c", "exit 9"], "sh exited with code 9"],
-    ["missing", ["./missing"], "no such program"],
+    ["shot", ["sh", "-c", "kill -s KILL $$"], "sh was killed by SIGKILL"],
   ])("starts a process again three times, and then fails the run: %s", async ([name, command, cause], t) => {
     const run = await start(name);
     const worker = connect(t, "--engram", name, "--", ...command);
@@ -101,11 +122,57 @@ describe.concurrent("weir connect --engram", () => {
   });
 
   test.for([
+    ["./missing", "There is no such program"],
+    ["weir-missing", "There is no such program"],
+    ["./docs", "There is no such program"],
+    ["./README.md", "It is not executable"],
+  ])("takes no step if its command is %s", async ([program, cause], t) => {
+    const { code, stderr } = await connect(t, "--engram", "echo", "--", program).ended;
+    t.expect({ code, stderr }).toEqual({ code: 1, stderr: `error: Cannot start "${program}". ${cause}.\n` });
+  });
+
+  test("stops a process that has not dialled when its run ends", async (t) => {
+    const run = await start("deaf");
+    const script = "trap 'echo stopping; exit' TERM; echo started; sleep 600 & wait";
+    const worker = connect(t, "--engram", "deaf", "--", "sh", "-c", script);
+    await worker.printed(/started/);
+    await rig.weir.storyRun(run).cancel();
+    await worker.printed(/stopping/);
+    t.expect((await worker.kill("SIGTERM")).code).toBe(0);
+  });
+
+  test("lets a process clean up after its wrapper has died of SIGTERM", async (t) => {
+    const slow = "trap 'sleep 0.5; echo cleaned up; exit' TERM; echo started; sleep 600 & wait";
+    const worker = connect(t, "--engram", "wrapped", "--", "sh", "-c", `(${slow}) & "$@"`, "sh", ...ENGRAM);
+    const { run } = await call(t, "wrapped");
+    await worker.printed(/started/);
+    await rig.weir.storyRun(run).cancel();
+    t.expect((await worker.kill("SIGTERM")).stdout).toContain("cleaned up");
+  });
+
+  test("takes its processes with it when it gets SIGKILL", async (t) => {
+    const worker = connect(t, "--engram", "killed", "--", ...STUBBORN);
+    await call(t, "killed");
+    const [, sockets] = await worker.printed(/unix:\/\/(\S+)\/s\.sock/);
+    t.onTestFinished(() => rm(sockets, { recursive: true }));
+    t.expect((await worker.kill("SIGKILL")).code).toBeNull();
+  });
+
+  test("kills its processes at a second Ctrl-C", async (t) => {
+    const worker = connect(t, "--engram", "twice", "--", ...STUBBORN);
+    await call(t, "twice");
+    // Those that follow the first too closely count as its echo.
+    const pressing = setInterval(() => worker.signal("SIGINT"), 100);
+    t.expect((await worker.ended.finally(() => clearInterval(pressing))).code).toBe(130);
+  });
+
+  test.for([
     "--engram a",
     "--engram A -- true",
     "--engram a --run r -- true",
     "--engram a --listen 127.0.0.1:0 -- true",
     "--engram a --concurrency 0 -- true",
+    "--engram a --concurrency 10001 -- true",
     "--engram a --drain-timeout soon -- true",
     "--run r --step s --concurrency 2",
     "--run r",
