@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import { text } from "node:stream/consumers";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 /** Below the tests' own limit, so that a command that hangs is ended and not left behind. */
@@ -57,6 +57,20 @@ async function run(cwd: string, command: string, ...args: string[]) {
   return stdout;
 }
 
+/** Leaves an npm script running until the test ends, and waits until it has printed `ready`. */
+async function leaveRunning(cwd: string, ready: string, ...args: string[]) {
+  const child = spawn("npm", args, { cwd, env, stdio: ["ignore", "pipe", "pipe"], detached: true });
+  const closed = once(child, "close");
+  onTestFinished(async () => {
+    // As Ctrl-C does.
+    if (child.pid && child.exitCode === null) process.kill(-child.pid, "SIGINT");
+    await closed;
+  });
+  let output = "";
+  for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (output += chunk));
+  await expect.poll(() => output).toContain(ready);
+}
+
 let scratch: string;
 let clone: string;
 
@@ -91,7 +105,7 @@ async function packed() {
 describe.each([
   ["npm pack", packed],
   ["a git URL", async () => `git+${pathToFileURL(clone)}`],
-])("installed in an empty folder from %s", (_source, locate) => {
+])("installed in an empty folder from %s", (source, locate) => {
   let project: string;
 
   beforeAll(async () => {
@@ -120,6 +134,25 @@ describe.each([
     // Without --no, npx would fetch whatever the registry calls "weir" if the command were missing.
     await run(project, "npx", "--no", "--", "weir", "demo", "--once");
   });
+
+  // From git, the install would only build the same package once more.
+  test.runIf(source === "npm pack")(
+    "the project of init installs, type-checks and takes two calls at once",
+    async () => {
+      const printed = await run(project, "npx", "--no", "--", "weir", "init", "../hello");
+      const next = printed.split("Next:\n")[1]?.replace(/ *#.*/g, "");
+      expect(next).toBe("  cd ../hello\n  npm install\n  npm run dev\n  npm start\n  npm run call -- 2\n");
+      const hello = join(project, "../hello");
+      await run(hello, "npm", "install", "--prefer-offline", "--no-audit", "--no-fund");
+      await run(hello, "npm", "run", "typecheck");
+      await leaveRunning(hello, "Weir is ready", "run", "dev", "--", "--port", "0", "--nats-port", "0");
+      await leaveRunning(hello, "Taking calls", "start");
+      const calls = await run(hello, "npm", "run", "call", "--", "2");
+      expect(calls.match(/: succeeded, and counted 6 words$/gm)).toHaveLength(2);
+      const runs = await run(hello, "npx", "--no", "--", "weir", "runs", "list");
+      expect(runs.match(/succeeded/gi)).toHaveLength(2);
+    },
+  );
 
   test("a program that imports the SDK passes strict type checks and runs", async () => {
     const compilerOptions = {

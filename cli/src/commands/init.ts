@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import type { Command } from "commander";
 import { printable } from "../output/printable.ts";
 import { shellLine } from "../output/shell-line.ts";
-import { starterFiles } from "../starter/files.ts";
+import { PACKAGES, SCRIPTS, starterFiles } from "../starter/files.ts";
 import { sourceOfWeir } from "../starter/source-of-weir.ts";
 import { parseName } from "../usage/argument-parsers.ts";
 import { addExamples } from "../usage/help-examples.ts";
@@ -12,7 +12,7 @@ import { addExamples } from "../usage/help-examples.ts";
 export function define(command: Command): void {
   command
     .description(
-      "Write a small working project: a Story, an engram and a stream step. No file is overwritten.",
+      "Write a small TypeScript project that takes any number of calls: a Story, a worker and a caller. No file is overwritten.",
     )
     .argument("[dir]", "where to write it", parseName, ".")
     .action(init);
@@ -32,15 +32,35 @@ async function init(directory: string): Promise<void> {
     if (!written) kept.push(name);
     console.log(printable(written ? `Wrote ${path}` : `Kept ${path}, which exists already`));
   }
-  const ownManifest = kept.includes("package.json");
-  const install = source ? ["npm install"] : ["npm install /path/to/weir.tgz"];
   const next = [
     ...(resolve(directory) === process.cwd() ? [] : [shellLine(["cd", directory])]),
-    ...(ownManifest ? ["# with Weir installed in this project:"] : install),
-    ownManifest ? "npx weir dev story.yaml" : "npm run dev",
-    `${ownManifest ? "node main.mjs" : "npm start"}    # in a second terminal`,
+    ...nextSteps(source, kept.includes("package.json")),
   ];
   console.log(["", "Next:", ...next.map((line) => `  ${printable(line)}`)].join("\n"));
+}
+
+/** A package.json that was kept has neither the starter's packages nor its scripts. */
+function nextSteps(source: string | undefined, ownManifest: boolean): string[] {
+  const install = ownManifest
+    ? [
+        "# with Weir installed in this project:",
+        `npm install ${specifiers(PACKAGES.dependencies)}`,
+        `npm install --save-dev ${specifiers(PACKAGES.devDependencies)}`,
+      ]
+    : [source ? "npm install" : "npm install /path/to/weir.tgz"];
+  const [server, worker, calls] = ownManifest
+    ? [`npx ${SCRIPTS.dev}`, SCRIPTS.start, `${SCRIPTS.call} 2`]
+    : ["npm run dev", "npm start", "npm run call -- 2"];
+  return [
+    ...install,
+    `${server}    # the server`,
+    `${worker}    # the worker, in a second terminal`,
+    `${calls}    # two calls at once, in a third`,
+  ];
+}
+
+function specifiers(versions: Record<string, string>): string {
+  return shellLine(Object.entries(versions).map(([name, version]) => `${name}@${version}`));
 }
 
 /** False if something of that name exists, a dangling link included. */

@@ -1,97 +1,51 @@
-const STORY = `# yaml-language-server: $schema=node_modules/weir/schemas/definitions.json
-apiVersion: bubustack.io/v1alpha1
-kind: Story
-metadata:
-  name: hello
-spec:
-  pattern: realtime
-  steps:
-    # An engram: your code, connected to this step. See speaker.mjs.
-    - name: speaker
-      ref:
-        name: speaker
-      with:
-        lines: [Hello there, This is Weir, Goodbye]
+import { CALLER, ENGRAM, STORY, STREAM_STEP, WORKER } from "./sources.ts";
 
-    # Turns each packet into a signal for the stream step in word-count.mjs.
-    - name: heard
-      type: signal
-      needs: [speaker]
-      with:
-        stream: transcripts
-        type: line.heard
-`;
+/** What the project needs besides Weir. Node 20 cannot run TypeScript without tsx. */
+export const PACKAGES = {
+  dependencies: { tsx: "4.23.16", zod: "4.6.7" },
+  devDependencies: { "@types/node": "20.19.43", typescript: "6.0.3" },
+};
 
-const ENGRAM = `/**
- * An engram sends and receives live packets. This one sends the lines in its step's "with".
- * @type {import("weir").EngramHandler}
- */
-export async function speaker(_input, output, ctx) {
-  const { lines } = ctx.config;
-  for (const [index, text] of lines.entries()) {
-    await output.send({ payload: { text, last: index === lines.length - 1 } });
-  }
-}
-`;
+export const SCRIPTS = {
+  dev: "weir dev story.yaml",
+  start: "node --import tsx worker.mts",
+  call: "node --import tsx call.mts",
+  typecheck: "tsc",
+};
 
-const STREAM_STEP = `import { streamStep } from "weir";
-
-/** A stream step wakes on each signal. Its checkpoint outlives a crash of any process. */
-export const wordCount = streamStep({
-  name: "count",
-  stream: "transcripts",
-  signals: ["line.heard"],
-  async run(ctx) {
-    if (!ctx.signal) return; // The first start.
-    const { text, last } = ctx.signal.payload;
-    const words = ((await ctx.getCheckpoint()) ?? 0) + text.split(" ").length;
-    await ctx.saveCheckpoint(words);
-    if (last) {
-      await ctx.setResult({ words });
-      await ctx.terminate();
-    }
+const TSCONFIG = {
+  compilerOptions: {
+    strict: true,
+    module: "nodenext",
+    target: "es2023",
+    types: ["node"],
+    allowImportingTsExtensions: true,
+    noEmit: true,
   },
-});
-`;
-
-const MAIN = `import { Weir } from "weir";
-import { speaker } from "./speaker.mjs";
-import { wordCount } from "./word-count.mjs";
-
-// It finds the server through .weir/, or WEIR_URL and WEIR_TOKEN.
-const weir = new Weir();
-await weir.serve([wordCount]);
-
-const run = await weir.runStory("hello");
-console.log("Started run", run.name);
-// A Story's signals go to the stream run of the same name.
-const transcript = await weir.startStream("transcripts", { runId: run.name });
-await weir.engram({ run: run.name, step: "speaker" }, speaker);
-
-for await (const { status, stepResults } of transcript.watch()) {
-  if (status === "completed") console.log("Counted", stepResults.count.words, "words");
-}
-await weir.close();
-`;
+};
 
 const README = `# Hello, Weir
 
-An engram sends three lines of text, the Story turns them into signals, and a stream step counts the words.
+A caller says three lines, an assistant answers each, and a stream step counts the caller's words. One worker takes
+many calls at once.
 
 \`\`\`sh
 npm install
-npm run dev    # the server; it applies story.yaml again at each save
-npm start      # in a second terminal; prints "Counted 6 words"
+npm run dev          # the server; it applies story.yaml again at each save
+npm start            # the worker, in a second terminal
+npm run call -- 2    # two calls at once, in a third; each ends with "succeeded, and counted 6 words"
+npm run typecheck
 \`\`\`
 
 | File | Holds |
 |---|---|
-| \`story.yaml\` | The Story: its steps, and what flows between them |
-| \`speaker.mjs\` | The engram |
-| \`word-count.mjs\` | The stream step |
-| \`main.mjs\` | Starts a run and serves both |
+| \`story.yaml\` | The Story: the steps of a call, and what flows between them |
+| \`assistant.mts\` | The engram that answers |
+| \`word-count.mts\` | The stream step |
+| \`worker.mts\` | Serves both, for every call. Start it again after a change to either |
+| \`call.mts\` | Starts a run for each call, and plays the caller |
 
-Change the lines in \`story.yaml\` and run \`npm start\` again. To look into a run, give its name to
+Start more workers, and they share the calls. With none, a call waits. To look into a call, give its name to
 \`npx weir runs show\` or \`npx weir tail\`.
 `;
 
@@ -101,16 +55,23 @@ export function starterFiles(weir: string | undefined): Record<string, string> {
     name: "hello-weir",
     private: true,
     type: "module",
-    scripts: { dev: "weir dev story.yaml", start: "node main.mjs" },
-    dependencies: { weir },
+    scripts: SCRIPTS,
+    dependencies: { weir, ...PACKAGES.dependencies },
+    devDependencies: PACKAGES.devDependencies,
   };
   return {
-    "package.json": `${JSON.stringify(manifest, null, 2)}\n`,
+    "package.json": jsonFile(manifest),
+    "tsconfig.json": jsonFile(TSCONFIG),
     "story.yaml": STORY,
-    "speaker.mjs": ENGRAM,
-    "word-count.mjs": STREAM_STEP,
-    "main.mjs": MAIN,
+    "assistant.mts": ENGRAM,
+    "word-count.mts": STREAM_STEP,
+    "worker.mts": WORKER,
+    "call.mts": CALLER,
     "README.md": README,
     ".gitignore": "node_modules/\n.weir/\n",
   };
+}
+
+function jsonFile(value: unknown): string {
+  return `${JSON.stringify(value, null, 2)}\n`;
 }
