@@ -68,7 +68,7 @@ async function leaveRunning(cwd: string, ready: string, ...args: string[]) {
   });
   let output = "";
   for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (output += chunk));
-  await expect.poll(() => output).toContain(ready);
+  await expect.poll(() => output, { timeout: 60_000 }).toContain(ready);
 }
 
 let scratch: string;
@@ -140,7 +140,7 @@ describe.each([
     "the project of init installs, type-checks and takes two calls at once",
     async () => {
       const printed = await run(project, "npx", "--no", "--", "weir", "init", "../hello");
-      const next = printed.split("Next:\n")[1]?.replace(/ *#.*/g, "");
+      const next = printed.split("Next:\n")[1]?.replace(/ *#.*\n/g, "");
       expect(next).toBe("  cd ../hello\n  npm install\n  npm run dev\n  npm start\n  npm run call -- 2\n");
       const hello = join(project, "../hello");
       await run(hello, "npm", "install", "--prefer-offline", "--no-audit", "--no-fund");

@@ -51,11 +51,14 @@ function nextSteps(source: string | undefined, ownManifest: boolean): string[] {
   const [server, worker, calls] = ownManifest
     ? [`npx ${SCRIPTS.dev}`, SCRIPTS.start, `${SCRIPTS.call} 2`]
     : ["npm run dev", "npm start", "npm run call -- 2"];
+  // Comments have their own lines, because zsh passes a pasted one on as arguments.
   return [
     ...install,
-    `${server}    # the server`,
-    `${worker}    # the worker, in a second terminal`,
-    `${calls}    # two calls at once, in a third`,
+    server,
+    "# the worker, in a second terminal:",
+    worker,
+    "# two calls at once, in a third:",
+    calls,
   ];
 }
 
