@@ -2,13 +2,14 @@ import { readdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { bundle } from "./bundle.ts";
+import { bundleBrowser } from "./bundle-browser.ts";
 import { bundleConsole } from "./bundle-console.ts";
 import { ROOT } from "./install.js";
 
 // --quick makes only what it takes to run: no types, and the files of earlier builds stay.
 const { quick } = parseArgs({ options: { quick: { type: "boolean" } } }).values;
 
-const built = (await Promise.all([bundle(ROOT), bundleConsole(ROOT)])).flat();
+const built = (await Promise.all([bundle(ROOT), bundleBrowser(ROOT), bundleConsole(ROOT)])).flat();
 if (!quick) {
   // Loading the compiler takes longer than the whole quick build.
   const { bundleTypes } = await import("./bundle-types.ts");

@@ -2,10 +2,11 @@ import { join } from "node:path";
 import { type RollupBuild, rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
 import ts from "typescript";
-import { isExternal, SDK_ENTRIES } from "./specifier.ts";
+import { BROWSER_ENTRY, isExternal, SDK_ENTRIES } from "./specifier.ts";
 
-/** The declarations that `entries` export, with those of our own packages inlined. The caller closes it. */
-export function rollUpTypes(root: string, entries: Record<string, string>): Promise<RollupBuild> {
+/** The declarations that the package exports, with those of our own packages inlined. The caller closes it. */
+export function rollUpTypes(root: string): Promise<RollupBuild> {
+  const entries = { ...SDK_ENTRIES, browser: BROWSER_ENTRY };
   return rollup({
     input: Object.fromEntries(Object.entries(entries).map(([name, path]) => [name, join(root, path)])),
     external: isExternal,
@@ -14,7 +15,7 @@ export function rollUpTypes(root: string, entries: Record<string, string>): Prom
     plugins: [
       dts({
         respectExternal: true,
-        tsconfig: join(root, "libs/sdk/tsconfig.json"),
+        tsconfig: join(root, "libs/sdk/src/browser/tsconfig.json"),
         // The plugin's defaults ignore "exports" and take a linked workspace package for a third party's.
         compilerOptions: { moduleResolution: ts.ModuleResolutionKind.NodeNext, preserveSymlinks: false },
       }),
@@ -28,7 +29,7 @@ export function rollUpTypes(root: string, entries: Record<string, string>): Prom
 
 /** Writes the SDK's types whole, since users have no @weir/* packages. Returns the files' names in dist/. */
 export async function bundleTypes(root: string): Promise<string[]> {
-  const types = await rollUpTypes(root, SDK_ENTRIES);
+  const types = await rollUpTypes(root);
   try {
     // Symbol.asyncDispose must be known, whatever `lib` the user compiles with.
     const { output } = await types.write({

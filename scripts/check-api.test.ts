@@ -23,7 +23,10 @@ test("a change deep in an exported type fails, and a reworded comment is no part
   const options = (comment, type) => `/** ${comment} */\nexport interface Options { size: ${type} }\n`;
   const root = scratchTree({
     "api/.keep": "",
-    "libs/sdk/tsconfig.json": { compilerOptions: { module: "nodenext", lib: ["es5"], types: [] } },
+    "libs/sdk/src/browser/index.ts": "export type Speaker = string;",
+    "libs/sdk/src/browser/tsconfig.json": {
+      compilerOptions: { module: "nodenext", lib: ["es5"], types: [] },
+    },
     "libs/sdk/src/options.ts": options("before", "number"),
     "libs/sdk/src/index.ts": 'export type { Options } from "./options.js";',
     "libs/sdk/src/testing/index.ts": "export type Outcome = string;",

@@ -3,6 +3,9 @@ import { isAbsolute } from "node:path";
 /** The package's exports, by their name in dist/. */
 export const SDK_ENTRIES = { index: "libs/sdk/src/index.ts", testing: "libs/sdk/src/testing/index.ts" };
 
+/** `weir/browser`, which is bundled apart. */
+export const BROWSER_ENTRY = "libs/sdk/src/browser/index.ts";
+
 /** Whether an import names Node or a third-party package, which the user's install provides. */
 export function isExternal(specifier: string): boolean {
   return !(isAbsolute(specifier) || /^(\.|#|@weir\/|weir(\/|$))/.test(specifier));

@@ -3,13 +3,12 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import ts from "typescript";
 import { rollUpTypes } from "../bundle-types.ts";
-import { SDK_ENTRIES } from "../specifier.ts";
 
 const SNAPSHOT = "api/sdk-types.txt";
 
-/** The declarations of `weir` and `weir/testing`, without comments, so that rewording one is no change. */
+/** The declarations of `weir`, `weir/testing` and `weir/browser`, without comments, so that rewording one is no change. */
 async function declarations(root: string): Promise<string> {
-  const types = await rollUpTypes(root, SDK_ENTRIES);
+  const types = await rollUpTypes(root);
   try {
     const { output } = await types.generate({ entryFileNames: "[name].d.ts", chunkFileNames: "shared.d.ts" });
     const printer = ts.createPrinter({ removeComments: true, newLine: ts.NewLineKind.LineFeed });

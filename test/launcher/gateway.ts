@@ -8,6 +8,8 @@ export interface TestGateway {
   url: string;
   /** An admin token. */
   token: string;
+  /** What it has logged since it last started. */
+  logged(): RunningService["logged"];
   /** Shuts the gateway down but keeps its port, until `start`. */
   pause(): Promise<void>;
   start(): Promise<void>;
@@ -15,14 +17,17 @@ export interface TestGateway {
 }
 
 /** A gateway in this process. `new Weir(gateway)` connects to it. */
-export async function startGateway(server: TestBroker): Promise<TestGateway> {
+export async function startGateway(
+  server: TestBroker,
+  origins: readonly string[] = [],
+): Promise<TestGateway> {
   const { port, release } = await reservePort();
   let running: RunningService | undefined;
   const start = async (): Promise<void> => {
     const address = { host: "127.0.0.1", port };
     let starting: Promise<RunningService> | undefined;
     await new Promise((onListening, reject) => {
-      const options = { address, addressFlag: "--listen", secrets: server.secrets, onListening };
+      const options = { address, addressFlag: "--listen", secrets: server.secrets, origins, onListening };
       starting = startService(server, connectorGateway(options));
       starting.catch(reject);
     });
@@ -33,6 +38,7 @@ export async function startGateway(server: TestBroker): Promise<TestGateway> {
   return {
     url: `http://127.0.0.1:${port}`,
     token: await signToken(server.secrets, { scope: "admin" }),
+    logged: () => running?.logged ?? [],
     pause,
     start,
     stop: () => pause().finally(release),

@@ -13,6 +13,7 @@ const COMMAND_TIMEOUT_MS = 280_000;
 
 const PROGRAM = `
 import { Weir, streamStep } from "weir";
+import { connect, openMicrophone, type Speaker } from "weir/browser";
 
 const review = streamStep({
   name: "review",
@@ -27,6 +28,15 @@ export function neverCalled(weir: Weir): unknown {
   // @ts-expect-error Passes only if the types are real, and not any.
   weir.noSuchMethod();
   return weir.serve([review]);
+}
+
+export function inAPage(url: string, token: string, speaker: Speaker): Promise<void> {
+  // @ts-expect-error Likewise.
+  speaker.volume.noSuchMethod();
+  return connect({ url, token }, async (input, output) => {
+    for await (const audio of await openMicrophone()) await output.send({ audio });
+    for await (const message of input) await speaker.play(message);
+  });
 }
 
 console.log(typeof Weir, review.name);

@@ -3,6 +3,7 @@ import { type Address, type Certificate, parseAddress, type Service } from "@wei
 import { messageOf } from "@weir/tasks";
 import { createLogger } from "@weir/telemetry";
 import { Argument, type Command, InvalidArgumentError, Option } from "commander";
+import { allowOriginOption, readOrigins } from "../service/allowed-origins.ts";
 import { hostService } from "../service/host-service.ts";
 import { certificateFor, type ListenOptions } from "../service/listen-security.ts";
 import { readServiceEnvironment, type ServiceEnvironment } from "../service/service-environment.ts";
@@ -14,6 +15,7 @@ import { addExamples } from "../usage/help-examples.ts";
 interface Options extends ListenOptions {
   listen?: Address;
   allowHost?: string[];
+  allowOrigin?: string[];
   allowLoopbackHooks?: boolean;
   hookEnv?: string[];
   hookIdentityHost?: string[];
@@ -26,13 +28,14 @@ type Factory = (
 
 /** A process loads only its own service. */
 const SERVICES = {
-  "connector-gateway": async ({ address, certificate, allowHost, secrets, rereadSecrets }) => {
+  "connector-gateway": async ({ address, certificate, allowHost, allowOrigin, secrets, rereadSecrets }) => {
     const { connectorGateway } = await import("@weir/connector-gateway");
     return connectorGateway({
       address,
       addressFlag: "--listen",
       certificate,
       hosts: allowHost,
+      origins: readOrigins(allowOrigin, process.env),
       secrets,
       rereadSecrets,
       onListening: () => undefined,
@@ -86,6 +89,7 @@ export function define(command: Command): void {
       "a name by which HTTP/1.1 clients reach a gateway without TLS (repeatable)",
       addHost,
     )
+    .addOption(allowOriginOption())
     .option("--allow-loopback-hooks", "let the hook-executor call addresses on its own machine")
     .option(
       "--hook-env <name>",

@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { DATA_DIRECTORY } from "@weir/sdk/find-server";
 import { type Command, Option } from "commander";
+import { allowOriginOption, readOrigins } from "../service/allowed-origins.ts";
 import { readStreamRetention } from "../service/stream-retention.ts";
 import { parseName, parsePort, parseRate } from "../usage/argument-parsers.ts";
 import type { LocalSettings } from "./local-server.ts";
@@ -15,6 +16,7 @@ export interface LocalOptions {
   natsPort?: number;
   sync: LocalSettings["sync"];
   hookRateLimit?: number;
+  allowOrigin?: string[];
 }
 
 export function addLocalOptions(command: Command): Command {
@@ -31,6 +33,7 @@ export function addLocalOptions(command: Command): Command {
       "the most hook calls a second to one host, or 0 for no limit (default: 100)",
       parseRate,
     )
+    .addOption(allowOriginOption())
     .addOption(
       new Option(
         "--sync <mode>",
@@ -41,13 +44,21 @@ export function addLocalOptions(command: Command): Command {
     );
 }
 
-export function settingsOf({ data, port, natsPort, sync, hookRateLimit }: LocalOptions): LocalSettings {
+export function settingsOf({
+  data,
+  port,
+  natsPort,
+  sync,
+  hookRateLimit,
+  allowOrigin,
+}: LocalOptions): LocalSettings {
   return {
     directory: resolve(data ?? (process.env.WEIR_DATA || DATA_DIRECTORY)),
     port: port ?? DEFAULT_PORT,
     natsPort: natsPort ?? DEFAULT_NATS_PORT,
     sync,
     hookRateLimit,
+    origins: readOrigins(allowOrigin, process.env),
     retentionMs: readStreamRetention(process.env),
   };
 }

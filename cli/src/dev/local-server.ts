@@ -19,6 +19,8 @@ export interface LocalSettings {
   natsPort: number;
   sync: SyncMode;
   hookRateLimit?: number;
+  /** The other origins whose pages may connect. */
+  origins: readonly string[];
   retentionMs: number | undefined;
 }
 
@@ -90,9 +92,10 @@ interface ServiceDependencies {
 /** Returns the gateway's URL once all five services are up, or undefined if `signal` aborts first. */
 async function startServices(
   group: TaskGroup,
-  { nats, secrets, settings: { directory, port, retentionMs, hookRateLimit }, log }: ServiceDependencies,
+  { nats, secrets, settings, log }: ServiceDependencies,
   signal: AbortSignal,
 ): Promise<string | undefined> {
+  const { directory, port, origins, retentionMs, hookRateLimit } = settings;
   const changed = new Notifier();
   const brokers: Broker[] = [];
   let url: string | undefined;
@@ -108,6 +111,7 @@ async function startServices(
     connectorGateway({
       address: { host: "127.0.0.1", port },
       addressFlag: "--port",
+      origins,
       secrets,
       rereadSecrets: () => readSecrets(directory),
       hostProblems: () => (nats.problem ? [nats.problem] : []),

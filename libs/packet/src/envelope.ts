@@ -4,6 +4,7 @@ import { BinaryFrameSchema } from "@weir/proto/transport/v1/packet";
 import { CONTAINER_WEIGHT, MAX_VALUES, type Problem, VALUES_LIMIT } from "./bounds.ts";
 import { MAX_NESTING } from "./nesting.ts";
 import type { Packet } from "./packet.ts";
+import { decodeText, encodeText } from "./platform.ts";
 
 export const ENVELOPE_MIME_TYPE = "application/vnd.bubu.packet+json";
 /** Room for a payload and inputs of a frame's size each. Parsing takes up to four times as much memory. */
@@ -40,7 +41,7 @@ export function envelopeFrame({
   });
   return {
     case: "binary",
-    value: create(BinaryFrameSchema, { mimeType: ENVELOPE_MIME_TYPE, payload: Buffer.from(json) }),
+    value: create(BinaryFrameSchema, { mimeType: ENVELOPE_MIME_TYPE, payload: encodeText(json) }),
   };
 }
 
@@ -67,9 +68,8 @@ export function envelopeSizeProblem(packet: Packet): Problem {
 /** The envelope in the packet's frame. Undefined if it has none, or one that is malformed. */
 export function readEnvelope(packet: Packet): Envelope | undefined {
   if (packet.frame.case !== "binary" || !hasEnvelopeFrame(packet)) return undefined;
-  const { buffer, byteOffset, byteLength } = packet.frame.value.payload;
   try {
-    const parsed: unknown = JSON.parse(Buffer.from(buffer, byteOffset, byteLength).toString());
+    const parsed: unknown = JSON.parse(decodeText(packet.frame.value.payload));
     return isEnvelope(parsed) ? parsed : undefined;
   } catch {
     return undefined;

@@ -48,6 +48,7 @@ export {
   kindOf,
   type Packet,
 } from "./packet.ts";
+export { copyBytes, randomId } from "./platform.ts";
 export { type StepAddress, sessionHeaders } from "./session-headers.ts";
 export { ERROR_KIND, structuredErrorProblem } from "./structured-error.ts";
 export { readTraceparent, replaceTraceparent } from "./traceparent.ts";

@@ -1,5 +1,5 @@
-import { randomUUID } from "node:crypto";
 import { headerNames, PROTOCOL_VERSION } from "./names.ts";
+import { randomId } from "./platform.ts";
 
 export interface StepAddress {
   namespace: string;
@@ -21,7 +21,7 @@ export function sessionHeaders(
     [headerNames.step]: step,
     ...(assignment && { [headerNames.assignment]: assignment }),
     [headerNames.followsInterrupts]: "true",
-    [headerNames.pair]: randomUUID(),
+    [headerNames.pair]: randomId(),
     [headerNames.producer]: producer,
     [headerNames.producerAcked]: String(stored),
   };

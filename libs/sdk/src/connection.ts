@@ -1,42 +1,23 @@
-import type { DescService } from "@bufbuild/protobuf";
-import { type Client, createClient, type Transport } from "@connectrpc/connect";
+import type { Transport } from "@connectrpc/connect";
 import { createGrpcTransport } from "@connectrpc/connect-node";
-import { backoffDelay, onAbort, pause, TaskGroup } from "@weir/tasks";
-import { yieldIfBusy } from "./event-loop.ts";
 import type { ServerAddress } from "./find-server.ts";
+import { GatewayClient } from "./gateway-client.ts";
 import { SessionManager } from "./http2/session-manager.ts";
 import { ServerClock } from "./server-clock.ts";
-import { isPermanent, toWeirError, WeirError } from "./weir-error.ts";
 
 /**
- * How long `request` retries, which is long enough for a gateway to restart. A server that was never reached
- * is reported at once.
+ * A Node client's access to the gateway, over HTTP/2. It connects on first use. When the socket is lost, its
+ * open calls fail and the next call opens a new one; `request` retries by itself.
  */
-const RETRY_WINDOW_MS = 30_000;
-/**
- * The most that one try counts towards the retry window. The gateway gives a call up after 15 s, so a longer
- * try means that a process was frozen, and that time should not use up the retries.
- */
-const LONGEST_TRY_MS = 20_000;
-
-/**
- * A client's access to the gateway: the HTTP/2 transport, which connects on first use, and the long-lived
- * work that shares it, such as engrams and workers. `close` stops that work and waits for it before it closes
- * the socket. When the socket is lost, its open calls fail and the next call opens a new one; `request`
- * retries by itself.
- */
-export class Connection {
-  readonly url: string;
+export class Connection extends GatewayClient {
   readonly clock: ServerClock = new ServerClock();
+  protected readonly transport: Transport;
   readonly #sessions: SessionManager;
-  readonly #transport: Transport;
-  readonly #work = new TaskGroup();
-  #reached = false;
 
   constructor({ url, token, ca }: ServerAddress) {
-    this.url = url;
+    super(url);
     this.#sessions = new SessionManager(url, ca);
-    this.#transport = createGrpcTransport({
+    this.transport = createGrpcTransport({
       baseUrl: url,
       sessionManager: this.#sessions,
       interceptors: [
@@ -44,7 +25,7 @@ export class Connection {
           request.header.set("authorization", `Bearer ${token}`);
           const sentAt = Date.now();
           const response = await next(request);
-          this.#reached = true;
+          this.reached = true;
           this.clock.observe(response.header, sentAt);
           return response;
         },
@@ -52,57 +33,13 @@ export class Connection {
     });
   }
 
-  client<S extends DescService>(service: S): Client<S> {
-    return createClient(service, this.#transport);
-  }
-
-  /** Runs `work` with a signal that aborts with `signal` or on `close`, which waits for it. */
-  run<T>(work: (signal: AbortSignal) => Promise<T>, signal?: AbortSignal): Promise<T> {
-    if (this.#work.signal.aborted)
-      return Promise.reject(new WeirError("canceled", "This Weir client is closed."));
-    return new Promise((resolve, reject) => {
-      this.#work.spawn(async (closing) => {
-        const scope = new TaskGroup(closing);
-        const forget = signal && onAbort(signal, () => scope.stop());
-        await work(scope.signal).then(resolve, reject);
-        forget?.();
-        scope.stop();
-      });
-    });
-  }
-
-  /** Makes a call that is safe to repeat, and repeats it while the gateway is away. Throws `WeirError`. */
-  request<T>(attempt: (options: { signal: AbortSignal }) => Promise<T>, signal?: AbortSignal): Promise<T> {
-    return this.run(async (running) => {
-      let waitedMs = 0;
-      let countedTo = performance.now();
-      for (let tries = 0; ; tries++) {
-        try {
-          const answer = await attempt({ signal: running });
-          // One socket read can answer many calls. If each caller then computes, the event loop would not run
-          // until all had finished.
-          await yieldIfBusy();
-          return answer;
-        } catch (thrown) {
-          const error = toWeirError(thrown, this.url);
-          const givesUp = isPermanent(error) || error.code === "resource_exhausted" || !this.#reached;
-          waitedMs += Math.min(performance.now() - countedTo, LONGEST_TRY_MS);
-          countedTo = performance.now();
-          if (givesUp || running.aborted || waitedMs > RETRY_WINDOW_MS) throw error;
-        }
-        await pause(backoffDelay(tries, { baseMs: 50, maxMs: 1_000 }), running);
-      }
-    }, signal);
-  }
-
   /** Sends what the calls have written, without waiting for the event loop's next round. */
   flush(): void {
     this.#sessions.flush();
   }
 
-  async close(): Promise<void> {
-    this.#work.stop();
-    await this.#work.join();
+  override async close(): Promise<void> {
+    await super.close();
     this.#sessions.close();
   }
 }

@@ -34,6 +34,7 @@ export type {
   ListStoryRunsOptions,
   RecordingOptions,
   RunStoryOptions,
+  StepTokenOptions,
   StoryRun,
   TailEvent,
   TailedPacket,

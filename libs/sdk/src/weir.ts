@@ -59,6 +59,11 @@ export class Weir {
     this.#connection = new Connection(findServer(options));
   }
 
+  /** The gateway that this client talks to. */
+  get url(): string {
+    return this.#connection.url;
+  }
+
   /** Stores the Stories, Transports and Streams in `files`: all of them, or none if one is invalid. */
   apply(files: DefinitionFile | readonly DefinitionFile[]): Promise<Applied> {
     return apply(this.#connection, [files].flat());

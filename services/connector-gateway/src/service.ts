@@ -1,4 +1,5 @@
 import type { ConnectRouter } from "@connectrpc/connect";
+import type { UniversalHandler } from "@connectrpc/connect/protocol";
 import { connectNodeAdapter } from "@connectrpc/connect-node";
 import { parseDuration } from "@weir/documents";
 import { IngressLogWriter } from "@weir/packet-log";
@@ -18,7 +19,7 @@ import { AgentNameCache } from "./access/agent-name-cache.ts";
 import { authorize } from "./access/authorize.ts";
 import { MAX_REQUEST_BYTES } from "./access/check-body.ts";
 import { endWithToken } from "./access/end-with-token.ts";
-import { sameOriginOnly } from "./access/same-origin.ts";
+import { type PageRules, sameOriginOnly } from "./access/same-origin.ts";
 import { TokenVerifier } from "./access/token-verifier.ts";
 import type { Gateway } from "./gateway.ts";
 import { answerUptime } from "./hooks/answer-uptime.ts";
@@ -33,20 +34,19 @@ import { GatewayListener } from "./server/gateway-listener.ts";
 import { addReflection } from "./server/reflection.ts";
 import { refuseStaleCalls } from "./server/refuse-stale-calls.ts";
 import { shortenErrors } from "./server/shorten-errors.ts";
+import { acceptSockets } from "./server/socket/accept-sockets.ts";
 import { addSignalRoutes } from "./signals/routes.ts";
 import { addStoryRoutes } from "./stories/routes.ts";
 
 const GRACE_MS = 3_000;
 const HEARTBEAT_MS = 10_000;
 
-export interface GatewayOptions {
+export interface GatewayOptions extends PageRules {
   address: Address;
   /** The command-line option that sets the address, for the message about a taken port. */
   addressFlag: string;
   /** With one, the port speaks only TLS. */
   certificate?: Certificate;
-  /** The names, beside `localhost`, that a browser may know the gateway by when it has no certificate. */
-  hosts?: readonly string[];
   secrets: Secrets;
   /** Reads the secrets as they are now, so that a rotated signing key takes effect. */
   rereadSecrets?(): Promise<Secrets>;
@@ -83,8 +83,9 @@ export function connectorGateway(options: GatewayOptions): Service {
       const ingress = new IngressLogWriter(context.broker, writers);
       const packets = packetContext(gateway, ingress, heartbeatMs);
       const calls = new CallCounter(context.metrics);
+      const handlers: UniversalHandler[] = [];
       const handler = connectNodeAdapter({
-        routes: (router) => addRoutes(router, gateway, packets, tokens, calls),
+        routes: (router) => handlers.push(...addRoutes(router, gateway, packets, tokens, calls)),
         interceptors: [
           shortenErrors,
           calls.interceptor(),
@@ -100,8 +101,9 @@ export function connectorGateway(options: GatewayOptions): Service {
       const listener = new GatewayListener(
         sameOriginOnly(
           withRawGrpc(withConsole(handler), { packets, tokens, calls, maxBytes: MAX_REQUEST_BYTES }),
-          options.hosts ?? [],
+          options,
         ),
+        acceptSockets({ ...gateway, handlers, tokens }, options),
         options.certificate,
       );
       onListening(await listen(listener.server, address, addressFlag));
@@ -131,7 +133,7 @@ function addRoutes(
   packets: PacketContext,
   tokens: TokenVerifier,
   calls: CallCounter,
-): void {
+): UniversalHandler[] {
   addPacketRoutes(router, packets);
   addStoryRoutes(router, gateway);
   addSignalRoutes(router, gateway);
@@ -139,4 +141,5 @@ function addRoutes(
   addReflection(router);
   for (const [index, handler] of router.handlers.entries())
     router.handlers[index] = admitting(calls.countingRefusals(handler), tokens);
+  return router.handlers;
 }

@@ -79,6 +79,7 @@ const EXPECTED = {
   StartStoryRun: ["namespace", { name }],
   CancelStoryRun: ["namespace", { name }],
   FinishStoryRun: ["namespace", { name }],
+  CreateStepToken: ["namespace", { run: name, step: "mine" }],
   GetStoryRun: ["read namespace", { name }],
   ReadRecording: ["read namespace", { name }],
   TailPackets: ["read namespace", { name }],

@@ -8,6 +8,7 @@ import { findNatsServer } from "@weir/nats-server";
 import { ensureSecrets, readSecrets, readToken, signToken } from "@weir/secrets";
 import { expect, onTestFinished, test } from "vitest";
 import { Weir } from "weir";
+import { WebSocket } from "ws";
 import { openWorkplace, reservePort, startBroker, WEIR } from "#launcher";
 import { certificateFor } from "../../../cli/src/service/listen-security.ts";
 import { readNatsLogin } from "../../../cli/src/service/nats-login.ts";
@@ -57,11 +58,25 @@ test("the gateway serves TLS over a NATS that demands a client certificate, and 
       WEIR_NATS_KEY: "cert.key",
       WEIR_SECRETS: `secrets/services/${name}`,
     });
-  start("connector-gateway", "--listen", address, "--tls-cert", "cert.pem", "--tls-key", "cert.key");
+  start(
+    "connector-gateway",
+    "--listen",
+    address,
+    "--tls-cert",
+    "cert.pem",
+    "--tls-key",
+    "cert.key",
+    "--allow-origin",
+    "https://app.example",
+  );
   start("hub-router");
   const ready = async () =>
     (await once(get(`${url}/readyz`, { ca, agent: false }), "response"))[0].resume().statusCode;
   await expect.poll(ready).toBe(200);
+  const socket = new WebSocket(`${url}/socket`, "weir.v1", { ca, origin: "https://app.example" });
+  await once(socket, "open");
+  socket.send("not a frame");
+  expect(String((await once(socket, "close"))[1])).toContain("SocketFrame");
 
   const sign = async () => signToken(await readSecrets(join(place.directory, "secrets")), { scope: "read" });
   const list = (token, trusted = { ca }) => {

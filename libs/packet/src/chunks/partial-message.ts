@@ -3,6 +3,7 @@ import { type BinaryFrame, type StreamEnvelope, StreamEnvelopeSchema } from "@we
 import { MAX_MESSAGE_BYTES, type Problem } from "../bounds.ts";
 import { metadataKeys } from "../names.ts";
 import { encodedSize, type Packet } from "../packet.ts";
+import { copyBytes, joinBytes } from "../platform.ts";
 
 /** A sender's SDK stamps these on each packet by itself, so they may differ between chunks. */
 const PER_PACKET_KEYS = new Set(["traceparent", "tracestate", "baggage", metadataKeys.timestampMs]);
@@ -58,14 +59,14 @@ export class PartialMessage {
 
   add({ chunkIndex, totalBytes }: StreamEnvelope, payload: Uint8Array): void {
     // A copy, because a view would keep the whole received message in memory, uncounted.
-    this.#parts.set(chunkIndex, Buffer.from(payload));
+    this.#parts.set(chunkIndex, copyBytes(payload));
     this.bytes += payload.length;
     this.#totalBytes ||= totalBytes;
   }
 
   join(): Packet {
     const { streamId, sequence, partition } = this.envelope;
-    const payload = Buffer.concat([...this.#parts].sort(([a], [b]) => a - b).map(([, part]) => part));
+    const payload = joinBytes([...this.#parts].sort(([a], [b]) => a - b).map(([, part]) => part));
     return {
       ...this.#head,
       frame: { case: "binary", value: { ...this.#frame, payload } },

@@ -1,9 +1,9 @@
-import { randomUUID } from "node:crypto";
 import { create } from "@bufbuild/protobuf";
 import { StreamEnvelopeSchema } from "@weir/proto/transport/v1/packet";
 import { MAX_CHUNKS } from "../bounds.ts";
 import { readEnvelope } from "../envelope.ts";
 import type { Packet } from "../packet.ts";
+import { randomId } from "../platform.ts";
 
 /** Small enough for gRPC's usual 4 MiB receive limit, and for other calls on the connection to get a turn. */
 const CHUNK_BYTES = 1024 * 1024;
@@ -19,7 +19,7 @@ export function splitPacket(packet: Packet, streamId: string, maxChunkBytes: num
   const size = Math.max(maxChunkBytes, Math.ceil(totalBytes / MAX_CHUNKS));
   const { sequence, partition } = packet.envelope ?? {};
   const chunkCount = Math.ceil(totalBytes / size);
-  const shared = { streamId, sequence, partition, chunkId: randomUUID(), chunkCount, totalBytes };
+  const shared = { streamId, sequence, partition, chunkId: randomId(), chunkCount, totalBytes };
   const head = withoutTwins(packet);
   return Array.from({ length: chunkCount }, (_, chunkIndex): Packet => {
     const payload = frame.value.payload.subarray(chunkIndex * size, (chunkIndex + 1) * size);

@@ -1,4 +1,4 @@
-import { yieldIfBusy } from "../event-loop.ts";
+import { yieldIfBusy } from "../platform.ts";
 import { WeirError } from "../weir-error.ts";
 import type { EngramState } from "./engram-state.ts";
 import { encodeMessage } from "./messages/encode.ts";

@@ -1,6 +1,7 @@
 import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { onAbort, TaskGroup, untilAborted, within } from "@weir/tasks";
-import type { Connection } from "../connection.ts";
+import type { GatewayClient } from "../gateway-client.ts";
+import { environment } from "../platform.ts";
 import { callWithin, pauseWhileRunning } from "../watchdog.ts";
 import { WeirError } from "../weir-error.ts";
 import { stayConnected } from "./connection/reconnect.ts";
@@ -30,13 +31,13 @@ interface RunningEngram {
  * `assignment` under which it was given the step.
  */
 export async function runEngram(
-  connection: Connection,
+  connection: GatewayClient,
   options: EngramOptions,
   handler: EngramHandler,
   assignment?: string,
 ): Promise<void> {
   const { run, step, namespace = "default", onDirective } = options;
-  const state = new EngramState(readSettings(options, process.env));
+  const state = new EngramState(readSettings(options, environment()));
   const client = connection.client(StoryRunService);
   const { configJson, inputsJson } = await connection.request(
     ({ signal }) =>
@@ -54,7 +55,11 @@ export async function runEngram(
  * Runs the handler beside the tasks that keep it connected, which are the group `link`. Those go on after the
  * handler has returned, until its last output is stored. If they end first, the handler is stopped.
  */
-async function supervise(connection: Connection, engram: RunningEngram, stopped: AbortSignal): Promise<void> {
+async function supervise(
+  connection: GatewayClient,
+  engram: RunningEngram,
+  stopped: AbortSignal,
+): Promise<void> {
   const { context, state, handler, assignment } = engram;
   const link = new TaskGroup();
   const work = new TaskGroup(stopped);

@@ -2,11 +2,13 @@ import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { TaskGroup } from "@weir/tasks";
 import type { Connection } from "../connection.ts";
 import type { WaitOptions } from "../streams/client/stream-run.ts";
+import { millisecondsOf } from "../streams/milliseconds.ts";
 import { toWeirError } from "../weir-error.ts";
 import { type StoryRunState, type StoryRunSummary, stateOf, summaryOf } from "./state.ts";
 import type {
   ListStoryRunsOptions,
   RecordingOptions,
+  StepTokenOptions,
   StoryRun,
   TailEvent,
   TailOptions,
@@ -15,6 +17,7 @@ import { tailPackets } from "./tail.ts";
 
 /** The most that the server puts in one page. */
 const MAX_PAGE = 1000;
+const DAY_MS = 24 * 60 * 60 * 1000;
 
 /**
  * A handle on one Story run, which asks the server on every call. It is a class with private fields, so that
@@ -50,6 +53,13 @@ export class StoryRunHandle implements StoryRun {
     return stateOf(
       await this.#connection.request((call) => client.finishStoryRun(this.#request(), call), signal),
     );
+  }
+
+  async stepToken(step: string, { expiresIn, signal }: StepTokenOptions = {}): Promise<string> {
+    const client = this.#connection.client(StoryRunService);
+    const expiresInMs = expiresIn === undefined ? undefined : millisecondsOf("expiresIn", expiresIn, DAY_MS);
+    const request = { run: this.#request().name, step, expiresInMs };
+    return (await this.#connection.request((call) => client.createStepToken(request, call), signal)).token;
   }
 
   async *recording({ step, signal }: RecordingOptions = {}): AsyncGenerator<Record<string, unknown>> {

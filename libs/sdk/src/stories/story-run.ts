@@ -35,6 +35,11 @@ export interface RecordingOptions extends WaitOptions {
   step?: string;
 }
 
+export interface StepTokenOptions extends WaitOptions {
+  /** In milliseconds, or a duration such as `5m`, from a second to a day. By default 15 minutes. */
+  expiresIn?: number | string;
+}
+
 export interface TailOptions extends WaitOptions {
   /** Keeps the packets that this step sends or is offered. By default, every step's. */
   step?: string;
@@ -74,6 +79,15 @@ export interface StoryRun {
    * and the run succeeds when all have ended, which this does not wait for.
    */
   finish(options?: WaitOptions): Promise<StoryRunState>;
+  /**
+   * A token with which a browser connects as one step of this run, and can do nothing else. It ends no later than this
+   * client's own token. Rejects with `not_found` for an unknown step, and `failed_precondition` if the run has ended.
+   *
+   * ```ts
+   * response.json({ url: weir.url, token: await run.stepToken("caller", { expiresIn: "5m" }) });
+   * ```
+   */
+  stepToken(step: string, options?: StepTokenOptions): Promise<string>;
   /** The packets that the `recording` settings kept, oldest first. */
   recording(options?: RecordingOptions): AsyncIterable<Record<string, unknown>>;
   /** A sample of the packets sent from now on, until the run ends. Delivery never waits for it. */

@@ -24,10 +24,14 @@ export const ADMISSION: ContextKey<Admission> = createContextKey<Admission>(
   new ConnectError("the call has not been admitted", Code.PermissionDenied),
 );
 
-export function grantOf(values: ContextValues): Grant {
+export function tokenOf(values: ContextValues): Token {
   const admission = values.get(ADMISSION);
   if (admission instanceof ConnectError) throw admission;
-  return admission.token.grant;
+  return admission.token;
+}
+
+export function grantOf(values: ContextValues): Grant {
+  return tokenOf(values).grant;
 }
 
 /**

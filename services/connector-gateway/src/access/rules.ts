@@ -85,6 +85,7 @@ export const RULES: readonly Rule[] = [
   byRequest(runs.startStoryRun, ["namespace"], namespaceOf),
   byRequest(runs.cancelStoryRun, ["namespace"], namespaceOf),
   byRequest(runs.finishStoryRun, ["namespace"], namespaceOf),
+  byRequest(runs.createStepToken, ["namespace"], ({ run }) => namespaceOf({ name: run })),
   byRequest(runs.getStoryRun, ["read", "namespace"], namespaceOf),
   byRequest(runs.readRecording, ["read", "namespace"], namespaceOf),
   byRequest(runs.tailPackets, ["read", "namespace"], namespaceOf),

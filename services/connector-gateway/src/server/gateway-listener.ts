@@ -1,3 +1,4 @@
+import type { EventEmitter } from "node:events";
 import * as http from "node:http";
 import * as http2 from "node:http2";
 import { createServer, type Server, type Socket } from "node:net";
@@ -6,6 +7,7 @@ import type { connectNodeAdapter } from "@connectrpc/connect-node";
 import type { Certificate } from "@weir/service";
 import { Notifier } from "@weir/tasks";
 import { limitCalls } from "./limit-calls.ts";
+import { GatewayRequest, type UpgradeHandler } from "./socket/upgrade.ts";
 
 /** How every HTTP/2 connection begins, and no HTTP/1.1 request does. */
 const HTTP2_PREFACE = "PRI ";
@@ -19,7 +21,7 @@ const HANG_UP_MS = 250;
 const SOCKETS = { noDelay: true, keepAlive: true };
 
 /**
- * Listens on one port for HTTP/2 and HTTP/1.1. Under TLS, ALPN decides which of two servers gets a
+ * Listens on one port for HTTP/2, HTTP/1.1 and WebSockets. Under TLS, ALPN decides which of two servers gets a
  * connection, and in clear its first bytes do. It tracks every open socket and call, so that a shutdown can
  * wait for the calls and then cut whatever is left.
  */
@@ -35,7 +37,11 @@ export class GatewayListener {
   #calls = 0;
   #closing = false;
 
-  constructor(handler: ReturnType<typeof connectNodeAdapter>, certificate?: Certificate) {
+  constructor(
+    handler: ReturnType<typeof connectNodeAdapter>,
+    upgrade: UpgradeHandler,
+    certificate?: Certificate,
+  ) {
     this.server = certificate
       ? this.#secureServer(certificate)
       : createServer(SOCKETS, (socket) => this.#accept(socket));
@@ -45,14 +51,14 @@ export class GatewayListener {
     });
     const limited = limitCalls(handler);
     const counted: typeof handler = (request, response) => {
-      this.#calls++;
-      response.once("close", () => {
-        this.#calls--;
-        this.#changed.notify();
-      });
+      this.#countUntilClosed(response);
       limited(request, response);
     };
-    this.#http1 = http.createServer(counted);
+    this.#http1 = http.createServer({ IncomingMessage: GatewayRequest }, counted);
+    this.#http1.on("upgrade", (request, socket, head) => {
+      this.#countUntilClosed(socket);
+      upgrade(request, socket, head);
+    });
     this.#http2 = http2.createServer(
       { maxSessionMemory: SESSION_MEMORY, settings: { initialWindowSize: STREAM_WINDOW } },
       counted,
@@ -88,6 +94,14 @@ export class GatewayListener {
     for (const session of this.#sessions) session.destroy();
     for (const socket of this.#sockets) socket.destroy();
     await closed;
+  }
+
+  #countUntilClosed(call: EventEmitter): void {
+    this.#calls++;
+    call.once("close", () => {
+      this.#calls--;
+      this.#changed.notify();
+    });
   }
 
   /** A client may leave its side of an answered call open for ever, which must not hold up a shutdown. */

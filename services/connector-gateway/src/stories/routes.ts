@@ -3,6 +3,8 @@ import { Code, ConnectError, type ConnectRouter } from "@connectrpc/connect";
 import { ANY, call, replay, shardOf, streams, subjects } from "@weir/broker";
 import { DefinitionService } from "@weir/proto/weir/v1/definition";
 import { type StoryRunName, StoryRunNameSchema, StoryRunService } from "@weir/proto/weir/v1/story_run";
+import { tokenOf } from "../access/admit.ts";
+import { readLifetime, signStepToken } from "../access/step-token.ts";
 import { type Gateway, onBehalfOf } from "../gateway.ts";
 import { tailPackets } from "./tail-packets.ts";
 
@@ -52,6 +54,13 @@ export function addStoryRoutes(router: ConnectRouter, gateway: Gateway): void {
     getStepBinding(request, context) {
       const { run, shard } = locateRun(request.run);
       return call(broker, getStepBinding, { ...request, run }, onBehalfOf(context, shard));
+    },
+    async createStepToken({ run: name, step, expiresInMs }, context) {
+      const { run, shard } = locateRun(name);
+      const lifetimeMs = readLifetime(expiresInMs);
+      // The hub refuses a run that is unknown or has ended, and a step that takes no engram.
+      await call(broker, getStepBinding, { run, step }, onBehalfOf(context, shard));
+      return { token: await signStepToken(tokenOf(context.values), run, step, lifetimeMs) };
     },
   });
 }

@@ -18,7 +18,7 @@ import {
 } from "@weir/proto/transport/v1/connector";
 import { ControlAction } from "@weir/proto/transport/v1/control";
 import { every, TaskGroup } from "@weir/tasks";
-import type { Connection } from "../../connection.ts";
+import type { GatewayClient } from "../../gateway-client.ts";
 import { unchanged, watch } from "../../watchdog.ts";
 import { WeirError } from "../../weir-error.ts";
 import { type ControlMessage, directiveOf, heartbeat } from "../control/control-wire.ts";
@@ -38,7 +38,7 @@ import { endedPhase } from "./run-end.ts";
  */
 export class EngramConnection {
   readonly handshake: EngramHandshake = new EngramHandshake();
-  readonly #connection: Connection;
+  readonly #connection: GatewayClient;
   readonly #state: EngramState;
   readonly #headers: Record<string, string>;
   /** How many packets earlier connections got stored. The gateway's acknowledgements count from 0 on each. */
@@ -57,7 +57,7 @@ export class EngramConnection {
   #writing = false;
   #controlState: "open" | "closing" | "closed" = "open";
 
-  constructor(connection: Connection, address: StepAddress, state: EngramState) {
+  constructor(connection: GatewayClient, address: StepAddress, state: EngramState) {
     this.#connection = connection;
     this.#state = state;
     this.#storedBefore = state.resendBuffer.stored;

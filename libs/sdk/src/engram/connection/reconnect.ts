@@ -1,6 +1,6 @@
 import type { StepAddress } from "@weir/packet";
 import { pause } from "@weir/tasks";
-import type { Connection } from "../../connection.ts";
+import type { GatewayClient } from "../../gateway-client.ts";
 import { isPermanent, toWeirError, WeirError } from "../../weir-error.ts";
 import type { EngramState } from "../engram-state.ts";
 import { EngramConnection } from "./engram-connection.ts";
@@ -12,7 +12,7 @@ import { endedPhase } from "./run-end.ts";
  * that a retry cannot mend, and when the retries are spent.
  */
 export async function stayConnected(
-  connection: Connection,
+  connection: GatewayClient,
   address: StepAddress,
   state: EngramState,
   signal: AbortSignal,

@@ -1,4 +1,5 @@
 import { every } from "@weir/tasks";
+import { warn } from "../../platform.ts";
 import type { EngramState } from "../engram-state.ts";
 import type { PendingPacket } from "./receipt-queue.ts";
 
@@ -16,10 +17,10 @@ export async function warnOfUndone(step: string, state: EngramState, signal: Abo
     const { blocker } = state.receipts;
     if (blocker && blocker === passedOver && !warned) {
       warned = true;
-      process.emitWarning(
+      warn(
         `Step "${step}" went past message ${blocker.sequence} over ${doneWarningMs} ms ago without calling done(). ` +
           "No later message is acknowledged until it does, which under at_least_once stalls the stream.",
-        { code: "WEIR_MESSAGE_NOT_DONE" },
+        "WEIR_MESSAGE_NOT_DONE",
       );
     }
     passedOver = state.inputReads > (blocker?.place ?? 0) ? blocker : undefined;

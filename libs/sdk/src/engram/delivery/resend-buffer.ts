@@ -1,4 +1,4 @@
-import { randomUUID } from "node:crypto";
+import { randomId } from "@weir/packet";
 import type { DataRequest } from "@weir/proto/transport/v1/connector";
 import type { Notifier } from "@weir/tasks";
 
@@ -12,7 +12,7 @@ export class ResendBuffer {
    * The same on every connection. With a packet's count, it lets the hub recognise one that is sent a second
    * time.
    */
-  readonly producer: string = randomUUID();
+  readonly producer: string = randomId();
   /** How many packets are stored, over all connections. */
   stored = 0;
   readonly #changed: Notifier;

@@ -1,4 +1,4 @@
-import { kindOf, metadataKeys, type Packet, readEnvelope } from "@weir/packet";
+import { copyBytes, kindOf, metadataKeys, type Packet, readEnvelope } from "@weir/packet";
 import type { InboundMessage, Message } from "./message.ts";
 import { isStructuredError } from "./structured-error.ts";
 
@@ -63,5 +63,5 @@ function frameOf({ frame }: Packet): Pick<Message, "audio" | "video" | "binary">
 
 /** So that `new Int16Array(pcm.buffer, pcm.byteOffset, …)` works, wherever the samples lay in the packet. */
 function aligned(bytes: Uint8Array): Uint8Array {
-  return bytes.byteOffset % 4 === 0 ? bytes : Buffer.from(bytes);
+  return bytes.byteOffset % 4 === 0 ? bytes : copyBytes(bytes);
 }

@@ -1,5 +1,6 @@
 import { create, type JsonObject, type MessageInitShape } from "@bufbuild/protobuf";
 import {
+  copyBytes,
   encodePacket,
   envelopeFrame,
   MAX_FRAME_BYTES,
@@ -139,7 +140,7 @@ function frameOf({ audio, video, binary }: Message): FrameInit {
  * audio may have refilled its buffer.
  */
 function copy(field: string, bytes: Uint8Array): Uint8Array {
-  if (bytes instanceof Uint8Array) return Buffer.from(bytes);
+  if (bytes instanceof Uint8Array) return copyBytes(bytes);
   throw refuse(`${field} must be a Uint8Array`);
 }
 

@@ -1,4 +1,5 @@
 import type { PacketStamp } from "@weir/packet";
+import { allowManyListeners } from "../../platform.ts";
 
 /**
  * The `signal` of each received message. An interrupt discards all that a sender has sent so far or none of it, so one
@@ -13,7 +14,7 @@ export class MessageSignals {
     if (known) return known.controller.signal;
     const controller = new AbortController();
     // Libraries add a listener for each request and leave it there, which is no leak on a signal that many messages share.
-    globalThis.process?.getBuiltinModule?.("node:events").setMaxListeners(0, controller.signal);
+    allowManyListeners(controller.signal);
     if (this.#stopped) controller.abort();
     this.#bySender.set(stamp.sender, { stamp, controller });
     return controller.signal;
