@@ -3,6 +3,7 @@ import type { Utterance } from "./utterances.ts";
 /** What happens during a call, for whoever is watching. */
 export type CallEvent =
   | { type: "started"; run: string }
+  | { type: "dialled"; run: string }
   | { type: "greeted"; greeting: string }
   | { type: "streamed"; untilMs: number }
   | { type: "counted"; utterance: Utterance; utterances: number; talkTimeMs: number }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Recording } from "./recording.ts";
 
 export const FRAME_MS = 20;
@@ -9,13 +10,28 @@ export interface Frame {
 }
 
 /** The recording in frames of 20 ms. The last may be shorter. */
-export function* framesOf({ samples, sampleRateHz }: Recording): Generator<Frame> {
+export function* framesOf({
+  samples,
+  sampleRateHz,
+}: Pick<Recording, "samples" | "sampleRateHz">): Generator<Frame> {
   // At 11,025 Hz a frame is 220.5 samples, so each edge is rounded on its own.
   const sampleAt = (ms: number): number => Math.round((ms * sampleRateHz) / 1000);
   for (let atMs = 0; sampleAt(atMs) < samples.length; atMs += FRAME_MS) {
     const frame = samples.slice(sampleAt(atMs), sampleAt(atMs + FRAME_MS));
     yield { atMs, pcm: new Uint8Array(frame.buffer) };
   }
+}
+
+/** Resolves when the frame at this point of the recording is due. */
+export type Pace = (atMs: number) => Promise<void>;
+
+/** The pace of a live call. */
+export function realTime(): Pace {
+  let startedAt: number | undefined;
+  return (atMs) => {
+    startedAt ??= performance.now();
+    return sleep(Math.max(0, startedAt + atMs - performance.now()));
+  };
 }
 
 /** Root-mean-square level, from 0 to 1, without the constant offset that some microphones add. */

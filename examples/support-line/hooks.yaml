@@ -4,7 +4,7 @@ metadata:
   name: support-calls
 spec:
   env:
-    # call.ts replaces this line with the address of its own receiver.
+    # line.ts replaces this line with the address of its own receiver.
     RECEIVER_URL: https://receiver.invalid/summaries
   lifecycle_hooks:
     - name: post-summary

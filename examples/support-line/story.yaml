@@ -14,12 +14,12 @@ spec:
           replay:
             mode: durable
   steps:
-    # Starts to talk when every step is on the line.
+    # A recording or a web page. Its one connection carries both directions of the call.
     - name: caller
       ref:
-        name: wav-player
+        name: caller
       transport: voice
-      if: '{{ eq packet.type "storyrun.ready" }}'
+      repliesFrom: [greeter, echo]
 
     - name: greeter
       ref:
@@ -37,6 +37,13 @@ spec:
       transport: voice
       with:
         threshold: "{{ inputs.threshold }}"
+
+    - name: echo
+      ref:
+        name: echo
+      needs: [vad]
+      transport: voice
+      if: '{{ eq packet.type "utterance" }}'
 
     # These two turn packets into signals of the stream run that is named like this Story run.
     - name: utterance

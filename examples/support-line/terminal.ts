@@ -23,6 +23,8 @@ export class Terminal {
         "story",
         `run ${event.run}: ${name}, ${seconds(durationMs)} at ${sampleRateHz} Hz, in ${FRAME_MS} ms frames`,
       );
+    } else if (event.type === "dialled") {
+      this.say("story", `run ${event.run}: a call from the page`);
     } else if (event.type === "greeted") {
       this.say("greeter", `storyrun.ready: "${event.greeting}"`);
     } else if (event.type === "streamed") {

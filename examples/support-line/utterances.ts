@@ -7,7 +7,7 @@ export interface Utterance {
 }
 
 /** Longer than the gaps between words, shorter than those between sentences. */
-const PAUSE_MS = 300;
+export const PAUSE_MS = 300;
 /** Less sound than this is a click, not a word. */
 const SHORTEST_MS = 100;
 
@@ -29,6 +29,15 @@ export class UtteranceFinder {
 
   constructor(threshold: number) {
     this.#threshold = threshold;
+  }
+
+  get heardMs(): number {
+    return Math.round(this.#nowMs);
+  }
+
+  /** Whether an utterance is under way. */
+  get speaking(): boolean {
+    return (this.#open?.loudMs ?? 0) >= SHORTEST_MS;
   }
 
   /** Takes the next frame, and returns the utterance that a pause has now ended, if any. */

@@ -14,12 +14,20 @@ function findChromium() {
   return found;
 }
 
-/** Opens a page. Its test fails on an uncaught error, a breach of the policy or a request to another origin. */
-export async function openPage(link: string): Promise<Page> {
+/**
+ * Opens a page. Its test fails on an uncaught error, a breach of the policy or a request to another origin.
+ * `flags` are Chromium's, and `prepare` runs in the page before its own scripts.
+ */
+export async function openPage(link: string, flags: string[] = [], prepare?: () => void): Promise<Page> {
   const browser = await chromium.launch({
     executablePath: findChromium(),
     // The browser's own background calls then find no host.
-    args: ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
+    args: [
+      "--disable-gpu",
+      "--disable-quic",
+      "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+      ...flags,
+    ],
   });
   const faults = [];
   onTestFinished(async () => {
@@ -34,6 +42,7 @@ export async function openPage(link: string): Promise<Page> {
   page.on("request", (request) => {
     if (new URL(request.url()).origin !== new URL(link).origin) faults.push(request.url());
   });
+  if (prepare) await page.addInitScript(prepare);
   await page.goto(link);
   return page;
 }

@@ -7,8 +7,9 @@ import { expect, onTestFailed, onTestFinished, test } from "vitest";
 import { streamStep, Weir } from "weir";
 import { Compose, ROOT, startReceiver } from "#launcher";
 import { approveOverNats } from "../../examples/support-line/approve.ts";
-import { takeCall } from "../../examples/support-line/call.ts";
+import { playCall } from "../../examples/support-line/call.ts";
 import { STREAM } from "../../examples/support-line/call-summary.ts";
+import { withLine } from "../../examples/support-line/line.ts";
 import { readRecording } from "../../examples/support-line/recording.ts";
 import { BUNDLED_SUMMARY } from "../e2e/call.fixture.ts";
 
@@ -47,10 +48,9 @@ async function callThrough(compose, { events = [], pace, onCompleted } = {}) {
   const weir = new Weir({ url: `http://${await compose.host.address("connector-gateway", 7400)}`, token });
   const ended = new AbortController();
   onTestFinished(() => ended.abort());
-  const call = takeCall(weir, {
+  const recording = await readRecording(join(EXAMPLE, "call.wav"));
+  const options = {
     directory: EXAMPLE,
-    recording: await readRecording(join(EXAMPLE, "call.wav")),
-    pace,
     report: (event) => events.push(event),
     async approve(run) {
       await approveOverNats(natsUrl, run, "test");
@@ -58,7 +58,8 @@ async function callThrough(compose, { events = [], pace, onCompleted } = {}) {
       await onCompleted?.();
     },
     signal: ended.signal,
-  });
+  };
+  const call = withLine(weir, options, (line) => playCall(line, recording, pace));
   return (await call.finally(() => weir.close())).results;
 }
 

@@ -6,9 +6,11 @@ import { pause, TaskGroup, untilAborted } from "@weir/tasks";
 import { createLogger } from "@weir/telemetry";
 import type { Command } from "commander";
 import { APPROVAL, approveOverNats } from "../../../examples/support-line/approve.ts";
-import { takeCall } from "../../../examples/support-line/call.ts";
+import { playCall } from "../../../examples/support-line/call.ts";
 import { STREAM } from "../../../examples/support-line/call-summary.ts";
-import { realTime } from "../../../examples/support-line/caller.ts";
+import { realTime } from "../../../examples/support-line/frames.ts";
+import { type LineOptions, withLine } from "../../../examples/support-line/line.ts";
+import { startPageServer } from "../../../examples/support-line/page-server.ts";
 import { type Recording, readRecording } from "../../../examples/support-line/recording.ts";
 import { Terminal } from "../../../examples/support-line/terminal.ts";
 import { withClient } from "../client.ts";
@@ -28,7 +30,7 @@ const HOOK_TIMEOUT_MS = 60_000;
 export function define(command: Command): void {
   addLocalOptions(command)
     .description(
-      "Run `weir dev` and take a recorded support call through it, from audio frames to a webhook.",
+      "Run `weir dev` and take a recorded support call through it, from audio frames to a webhook. Then call it yourself.",
     )
     .argument("[file.wav]", "8 to 48 kHz, mono or stereo, PCM or float (default: a bundled recording)")
     .option("--once", "stream at full speed, approve, and exit; on free ports and temporary data by default")
@@ -61,13 +63,13 @@ async function playOnce(recording: Recording, settings: LocalSettings, stop: Abo
         group.spawn(failWhenOverdue);
       };
       group.spawn(async (signal) => {
-        await takeCall(weir, {
+        const options: LineOptions = {
           directory: EXAMPLE,
-          recording,
           signal,
           approve,
           report: (event) => terminal.show(event),
-        });
+        };
+        await withLine(weir, options, (line) => playCall(line, recording));
         arrived = true;
         group.stop();
       });
@@ -84,27 +86,37 @@ async function failWhenOverdue(signal: AbortSignal): Promise<void> {
 
 async function playLive(recording: Recording, settings: LocalSettings, stop: AbortSignal): Promise<void> {
   const terminal = new Terminal(recording);
-  await withLocalServer(settings, createLogger("warn"), stop, async (server, signal) => {
-    await withClient(server, (weir) =>
-      takeCall(weir, {
-        directory: EXAMPLE,
-        recording,
-        signal,
-        pace: realTime(),
-        report(event): void {
-          terminal.show(event);
-          if (event.type === "started")
-            terminal.say("console", consoleLink(server, `stories/default/${event.run}`));
-        },
-        approve(run): void {
-          terminal.askForApproval(approvalLine(settings.directory, run));
-          console.log(`Or approve in the console:\n\n  ${consoleLink(server, "inbox")}\n`);
-        },
+  // Before the gateway, which must know the page's origin.
+  const page = await startPageServer(EXAMPLE, 0);
+  const origins = [...settings.origins, page.origin];
+  await withLocalServer({ ...settings, origins }, createLogger("warn"), stop, (server, signal) => {
+    const options: LineOptions = {
+      directory: EXAMPLE,
+      signal,
+      report(event): void {
+        terminal.show(event);
+        if (event.type === "started" || event.type === "dialled")
+          terminal.say("console", consoleLink(server, `stories/default/${event.run}`));
+      },
+      approve(run): void {
+        terminal.askForApproval(approvalLine(settings.directory, run));
+        console.log(`Or approve in the console:\n\n  ${consoleLink(server, "inbox")}\n`);
+      },
+    };
+    return withClient(server, (weir) =>
+      withLine(weir, options, async (line) => {
+        page.connectTo(line);
+        terminal.say("talk", `call the line yourself, with a microphone, at ${page.origin}/`);
+        await playCall(line, recording, realTime());
+        console.log(`\nThe code is in ${EXAMPLE}\nCall the line yourself at ${page.origin}/`);
+        console.log(`Weir still runs at ${server.url}. Ctrl-C stops it.`);
+        await untilAborted(signal);
       }),
     );
-    console.log(`\nThe code is in ${EXAMPLE}\nWeir still runs at ${server.url}. Ctrl-C stops it.`);
-    await untilAborted(signal);
-  }).finally(() => terminal.close());
+  }).finally(() => {
+    terminal.close();
+    page.close();
+  });
 }
 
 /**
