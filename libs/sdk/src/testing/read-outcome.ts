@@ -45,7 +45,11 @@ export function readOutcome(
 }
 
 function readSend({ namespace, step, packet }: Send): TestSend {
-  const received = decodeMessage(fromBinary(DataRequestSchema, packet), () => undefined);
-  const { sequence: _sequence, done: _done, ...message } = received;
+  const received = decodeMessage(
+    fromBinary(DataRequestSchema, packet),
+    () => undefined,
+    new AbortController().signal,
+  );
+  const { sequence: _sequence, done: _done, signal: _signal, ...message } = received;
   return { namespace, step, message };
 }
