@@ -4,9 +4,19 @@ import { dts } from "rollup-plugin-dts";
 import ts from "typescript";
 import { BROWSER_ENTRY, isExternal, SDK_ENTRIES } from "./specifier.ts";
 
-/** The declarations that the package exports, with those of our own packages inlined. The caller closes it. */
-export function rollUpTypes(root: string): Promise<RollupBuild> {
-  const entries = { ...SDK_ENTRIES, browser: BROWSER_ENTRY };
+export interface TypesPackage {
+  entries: Record<string, string>;
+  tsconfig: string;
+}
+
+/** Rolled up apart, or the types for Node would import the browser's, and with them need the DOM's. */
+export const TYPES_PACKAGES: readonly TypesPackage[] = [
+  { entries: SDK_ENTRIES, tsconfig: "libs/sdk/tsconfig.json" },
+  { entries: { browser: BROWSER_ENTRY }, tsconfig: "libs/sdk/src/browser/tsconfig.json" },
+];
+
+/** The declarations that `entries` export, with those of our own packages inlined. The caller closes it. */
+export function rollUpTypes(root: string, { entries, tsconfig }: TypesPackage): Promise<RollupBuild> {
   return rollup({
     input: Object.fromEntries(Object.entries(entries).map(([name, path]) => [name, join(root, path)])),
     external: isExternal,
@@ -15,7 +25,7 @@ export function rollUpTypes(root: string): Promise<RollupBuild> {
     plugins: [
       dts({
         respectExternal: true,
-        tsconfig: join(root, "libs/sdk/src/browser/tsconfig.json"),
+        tsconfig: join(root, tsconfig),
         // The plugin's defaults ignore "exports" and take a linked workspace package for a third party's.
         compilerOptions: { moduleResolution: ts.ModuleResolutionKind.NodeNext, preserveSymlinks: false },
       }),
@@ -29,7 +39,11 @@ export function rollUpTypes(root: string): Promise<RollupBuild> {
 
 /** Writes the SDK's types whole, since users have no @weir/* packages. Returns the files' names in dist/. */
 export async function bundleTypes(root: string): Promise<string[]> {
-  const types = await rollUpTypes(root);
+  return (await Promise.all(TYPES_PACKAGES.map((each) => writeTypes(root, each)))).flat();
+}
+
+async function writeTypes(root: string, typesPackage: TypesPackage): Promise<string[]> {
+  const types = await rollUpTypes(root, typesPackage);
   try {
     // Symbol.asyncDispose must be known, whatever `lib` the user compiles with.
     const { output } = await types.write({

@@ -23,6 +23,7 @@ test("a change deep in an exported type fails, and a reworded comment is no part
   const options = (comment, type) => `/** ${comment} */\nexport interface Options { size: ${type} }\n`;
   const root = scratchTree({
     "api/.keep": "",
+    "libs/sdk/tsconfig.json": { compilerOptions: { module: "nodenext", lib: ["es5"], types: [] } },
     "libs/sdk/src/browser/index.ts": "export type Speaker = string;",
     "libs/sdk/src/browser/tsconfig.json": {
       compilerOptions: { module: "nodenext", lib: ["es5"], types: [] },

@@ -12,7 +12,7 @@ export function greeter(report: Report): Engram {
       const { greeting } = configSchema.parse(ctx.config);
       for await (const ready of input) {
         report({ type: "greeted", greeting });
-        await output.send({ payload: { type: "greeting", text: greeting } });
+        await output.send({ payload: { type: "greeting", text: greeting }, interruptible: false });
         ready.done();
         return;
       }

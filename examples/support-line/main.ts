@@ -1,4 +1,4 @@
-// The example on its own, against the `weir dev --allow-origin http://127.0.0.1:7401` that runs here.
+// The example on its own, against the `weir dev --allow-origin http://127.0.0.1:7480` that runs here.
 import { once } from "node:events";
 import { join } from "node:path";
 import { Weir } from "weir";
@@ -15,7 +15,7 @@ const directory = import.meta.dirname;
 const recording = await readRecording(process.argv[2] ?? join(directory, "call.wav"));
 const terminal = new Terminal(recording);
 const weir = new Weir();
-const page = await startPageServer(directory, 7401);
+const page = await startPageServer(directory, 7480);
 const options: LineOptions = {
   directory,
   report: (event) => terminal.show(event),

@@ -2,13 +2,17 @@ import { spawnSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import ts from "typescript";
-import { rollUpTypes } from "../bundle-types.ts";
+import { rollUpTypes, TYPES_PACKAGES, type TypesPackage } from "../bundle-types.ts";
 
 const SNAPSHOT = "api/sdk-types.txt";
 
 /** The declarations of `weir`, `weir/testing` and `weir/browser`, without comments, so that rewording one is no change. */
 async function declarations(root: string): Promise<string> {
-  const types = await rollUpTypes(root);
+  return (await Promise.all(TYPES_PACKAGES.map((each) => declarationsOf(root, each)))).join("\n");
+}
+
+async function declarationsOf(root: string, typesPackage: TypesPackage): Promise<string> {
+  const types = await rollUpTypes(root, typesPackage);
   try {
     const { output } = await types.generate({ entryFileNames: "[name].d.ts", chunkFileNames: "shared.d.ts" });
     const printer = ts.createPrinter({ removeComments: true, newLine: ts.NewLineKind.LineFeed });

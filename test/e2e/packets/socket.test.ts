@@ -316,6 +316,16 @@ describe("the gateway's socket", () => {
     await expect.poll(() => String(raw.body(2))).toMatch(/resource_exhausted.*the limit is/);
   });
 
+  test("frees the place of a call that is cancelled", async () => {
+    const raw = await rawSocket();
+    onTestFinished(() => raw.socket.terminate());
+    for (const call of range(1, 20)) {
+      raw.open(call, CONTROL, patientToken);
+      await expect.poll(() => raw.body(call).length, { interval: 2 }).toBeGreaterThan(0);
+      raw.send(call, "cancel", true);
+    }
+  });
+
   test.each([
     ["only Data, Control", ({ open }) => open(1, "/weir.v1.StoryRunService/ListStoryRuns", gateway.token)],
     ["binary weir.v1.SocketFrame", ({ socket }) => socket.send("hello")],
