@@ -16,6 +16,7 @@ const recording = await readRecording(process.argv[2] ?? join(directory, "call.w
 const terminal = new Terminal(recording);
 const weir = new Weir();
 const page = await startPageServer(directory, 7480);
+const stopped = new AbortController();
 const options: LineOptions = {
   directory,
   report: (event) => terminal.show(event),
@@ -24,7 +25,7 @@ const options: LineOptions = {
     await once(process.stdin, "data");
     await weir.emit(STREAM, APPROVAL, { by: "me" }, { runId: run });
   },
-  signal: new AbortController().signal,
+  signal: stopped.signal,
 };
 try {
   await withLine(weir, options, async (line) => {
@@ -34,6 +35,7 @@ try {
     await once(process, "SIGINT");
   });
 } finally {
+  stopped.abort();
   process.stdin.destroy();
   page.close();
   await weir.close();

@@ -100,7 +100,8 @@ async function interruptedAnswers(page) {
     return {
       chimeMs: BLOCK_MS * before.filter(({ isChime }) => isChime).length,
       wordsMs: BLOCK_MS * before.filter(({ isChime, level }) => !isChime && level > AUDIBLE).length,
-      cutInMidSound: between(atMs - 100, atMs).some(({ level }) => level > 0),
+      // Without a gap, or the speaker might have had nothing queued to drop.
+      cutInMidSound: between(atMs - 500, atMs - BLOCK_MS).every(({ level }) => level > 0),
       // A block may hold the start of the next chime without yet counting as one.
       soundAfterMs: BLOCK_MS * between(atMs + 60, nextChime - 100).filter(({ level }) => level > 0).length,
       silenceMs: nextChime - atMs,
@@ -123,7 +124,7 @@ test("a person calls the demo's line from Chromium, hears the answer, interrupts
       ({ chimeMs, wordsMs, cutInMidSound, silenceMs }) =>
         chimeMs >= 200 && wordsMs >= 300 && cutInMidSound && silenceMs > 1_000,
     );
-  await expect.poll(heardAndCut, { interval: 200 }).toBeDefined();
+  await expect.poll(heardAndCut, { interval: 200, timeout: 200_000 }).toBeDefined();
   expect(await heardAndCut()).toMatchObject({ soundAfterMs: 0 });
   await picture(page, "talk");
 
