@@ -7,7 +7,6 @@ import { findServer } from "./find-server.ts";
 import { getAgent, listAgents, listHookExecutions, redriveHook, testAgentHooks } from "./hooks/client.ts";
 import type { AgentSummary, HookDryRun, HookExecution, ListHookExecutionsOptions } from "./hooks/history.ts";
 import type { Page, PageOptions } from "./paging/page.ts";
-import { serveAll } from "./serve-all.ts";
 import { apply, runStory } from "./stories/client.ts";
 import { listStoryRuns, StoryRunHandle } from "./stories/handle.ts";
 import type { StoryRunSummary } from "./stories/state.ts";
@@ -38,6 +37,7 @@ import type {
   Worker,
 } from "./streams/client/stream-run.ts";
 import type { ServeOptions, StreamStep } from "./streams/stream-step.ts";
+import { serveAll } from "./workers/serve-all.ts";
 
 export interface WeirOptions {
   /** The gateway. By default `WEIR_URL`, else the server that `weir dev` runs here. */

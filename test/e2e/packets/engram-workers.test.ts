@@ -273,6 +273,7 @@ describe.concurrent("an engram worker", () => {
       'Two engrams are named "twin"',
     );
     await expect(rig.weir.serve([relay("a")], { drainTimeout: "soon" })).rejects.toThrow("`drainTimeout`");
+    await expect(rig.weir.serve([relay("a")], { namespace: "A b" })).rejects.toThrow("No Story can be in it");
     const many = range(1, 101).map((n) => relay(`e${n}`));
     await expect(rig.weir.serve(many)).rejects.toThrow("1 to 100 engrams");
   });

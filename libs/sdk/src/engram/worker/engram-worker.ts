@@ -6,9 +6,9 @@ import {
   type ServeEngramsRequestSchema,
   type StepAssignment,
 } from "@weir/proto/weir/v1/engram_worker";
-import { backoffDelay, Notifier, pause, TaskGroup, untilAborted, within } from "@weir/tasks";
+import { Notifier, pause, TaskGroup, untilAborted, within } from "@weir/tasks";
 import type { Connection } from "../../connection.ts";
-import { isPermanent, toWeirError } from "../../weir-error.ts";
+import { stayRegistered } from "../../workers/stay-registered.ts";
 import { type StepAttempt, serveStep } from "./serve-step.ts";
 
 const REPORT_EVERY_MS = 1_000;
@@ -54,7 +54,9 @@ export class EngramWorker {
    */
   async run(onServing: () => void, closing: AbortSignal, stopped: AbortSignal): Promise<void> {
     const calls = new TaskGroup();
-    calls.spawn((open) => this.#stayRegistered(onServing, open));
+    calls.spawn((open) =>
+      stayRegistered(this.#connection, (onWelcome) => this.#call(onWelcome, open), onServing, open),
+    );
     await within([closing, stopped, calls.signal], untilAborted);
     this.#draining = true;
     this.#onChange();
@@ -65,33 +67,19 @@ export class EngramWorker {
     await calls.join();
   }
 
-  async #stayRegistered(onServing: () => void, signal: AbortSignal): Promise<void> {
+  /** One call to the gateway, whose first response is empty. */
+  async #call(onWelcome: () => void, signal: AbortSignal): Promise<void> {
     const client = this.#connection.client(EngramWorkerService);
-    let served = false;
-    let warned = false;
-    for (let failures = 0; !signal.aborted; failures++) {
-      const call = new TaskGroup(signal);
-      try {
-        for await (const { assignment } of client.serveEngrams(this.#reports(call.signal), {
-          signal: call.signal,
-        })) {
-          served = true;
-          warned = false;
-          failures = 0;
-          if (assignment) this.#take(assignment);
-          else onServing();
-        }
-      } catch (thrown) {
-        if (!served) throw thrown;
-        const error = toWeirError(thrown, this.#connection.url);
-        if (isPermanent(error) && !warned && !signal.aborted) {
-          process.emitWarning(`The Weir worker was refused, and keeps trying: ${error.message}`);
-          warned = true;
-        }
-      } finally {
-        call.stop();
+    const call = new TaskGroup(signal);
+    try {
+      for await (const { assignment } of client.serveEngrams(this.#reports(call.signal), {
+        signal: call.signal,
+      })) {
+        if (assignment) this.#take(assignment);
+        else onWelcome();
       }
-      await pause(backoffDelay(failures, { baseMs: 50, maxMs: 1_000 }), signal);
+    } finally {
+      call.stop();
     }
   }
 

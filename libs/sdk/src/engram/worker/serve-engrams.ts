@@ -5,6 +5,7 @@ import { millisecondsOf } from "../../streams/milliseconds.ts";
 import { countOf } from "../../streams/step-policy.ts";
 import type { ServeOptions } from "../../streams/stream-step.ts";
 import { WeirError } from "../../weir-error.ts";
+import { openWorker } from "../../workers/open-worker.ts";
 import { readSettings } from "../settings.ts";
 import type { Engram } from "./engram-definition.ts";
 import { EngramWorker } from "./engram-worker.ts";
@@ -13,6 +14,9 @@ import type { StepAttempt } from "./serve-step.ts";
 
 /** The longest delay that a timer honours. */
 export const LONGEST_DRAIN_MS = 2 ** 31 - 1;
+
+/** As a Story's `metadata.namespace`. Empty is the default one. */
+const NAMESPACE = /^([a-z\d]([a-z\d-]{0,61}[a-z\d])?)?$/;
 
 /** Resolves once the engrams are registered. From then on the worker reconnects for as long as it is open. */
 export async function serveEngrams(
@@ -37,24 +41,14 @@ export async function serveAssignments(
   byName: ReadonlyMap<string, StepAttempt>,
   { namespace = "default", concurrency = 100, drainTimeout = "1h" }: ServeOptions,
 ): Promise<Worker> {
+  if (!NAMESPACE.test(namespace)) {
+    const rule = 'No Story can be in it: a namespace has up to 63 lower-case letters, digits and "-".';
+    throw new WeirError("invalid_argument", `The namespace is ${JSON.stringify(namespace)}. ${rule}`);
+  }
   const options = {
     namespace,
     concurrency: Math.min(countOf("`concurrency`", concurrency), MAX_WORKER_STEPS),
     drainMs: millisecondsOf("`drainTimeout`", drainTimeout, LONGEST_DRAIN_MS),
   };
-  // Wrapped in `request`, so that the first connection is retried and given up like any other call.
-  return connection.request(
-    () =>
-      new Promise((resolve, reject) => {
-        const worker = new EngramWorker(connection, byName, options);
-        const closing = new AbortController();
-        const close = (): Promise<void> => {
-          closing.abort();
-          return ended;
-        };
-        const ended: Promise<void> = connection
-          .run((stopped) => worker.run(() => resolve({ close }), closing.signal, stopped))
-          .then(() => reject(new WeirError("canceled", "This Weir client is closed.")), reject);
-      }),
-  );
+  return openWorker(connection, (...args) => new EngramWorker(connection, byName, options).run(...args));
 }

@@ -1,9 +1,9 @@
-import type { Connection } from "./connection.ts";
-import type { Engram } from "./engram/worker/engram-definition.ts";
-import { serveEngrams } from "./engram/worker/serve-engrams.ts";
-import type { Worker } from "./streams/client/stream-run.ts";
-import type { ServeOptions, StreamStep } from "./streams/stream-step.ts";
-import { serve } from "./streams/worker/serve.ts";
+import type { Connection } from "../connection.ts";
+import type { Engram } from "../engram/worker/engram-definition.ts";
+import { serveEngrams } from "../engram/worker/serve-engrams.ts";
+import type { Worker } from "../streams/client/stream-run.ts";
+import type { ServeOptions, StreamStep } from "../streams/stream-step.ts";
+import { serve } from "../streams/worker/serve.ts";
 
 /** Serves engrams and stream steps as one worker. If either kind is refused, neither is served. */
 export async function serveAll(
