@@ -15,6 +15,8 @@ x-service: &service
     WEIR_NATS_URL: nats://nats:4222
     WEIR_NATS_REPLICAS: "1"
     WEIR_SECRETS: /run/weir/secrets
+    # For the gateway: the origins whose pages may connect as steps.
+    WEIR_ALLOW_ORIGIN: "${WEIR_ALLOW_ORIGIN:-}"
     # Empty turns tracing off. Not the host's own OTEL_ variable, whose localhost would be the container.
     OTEL_EXPORTER_OTLP_ENDPOINT: "${WEIR_OTLP_ENDPOINT:-}"
   depends_on:

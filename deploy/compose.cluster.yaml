@@ -16,6 +16,7 @@ x-service: &service
     WEIR_NATS_URL: nats://nats-1:4222,nats://nats-2:4222,nats://nats-3:4222
     WEIR_NATS_REPLICAS: "3"
     WEIR_SECRETS: /run/weir/secrets
+    WEIR_ALLOW_ORIGIN: "${WEIR_ALLOW_ORIGIN:-}"
   # Not on NATS: a service waits for it, and needs only two of the three nodes.
   depends_on:
     init:
