@@ -1,0 +1,68 @@
+import { toFile } from "openai";
+import type { ChatCompletionMessageParam } from "openai/resources";
+import { engram } from "weir";
+import { LLM, openai, STT, TTS } from "./api.ts";
+import { eachMessage } from "./each-message.ts";
+import { framesOf } from "./frames.ts";
+import { refundTool } from "./refund.ts";
+import { sentencesOf } from "./sentences.ts";
+import { speechIn } from "./voice-activity.ts";
+
+const PROMPT = "You answer a shop's phone. Reply in a few short sentences that are easy to say aloud.";
+
+/** Silences the agent when the caller starts to speak, and passes on each utterance as a WAV file. */
+export const vad = engram({
+  name: "vad",
+  async run(input, output, ctx) {
+    for await (const speech of speechIn(input)) {
+      if (speech.type === "started") await ctx.interrupt(["llm", "tts", "caller"]);
+      else await output.send({ binary: { payload: speech.wav, mimeType: "audio/wav" } });
+    }
+  },
+});
+
+export const stt = engram({
+  name: "stt",
+  run: (input, output, ctx) =>
+    eachMessage(input, async ({ binary, signal }) => {
+      if (!binary) return;
+      const file = await toFile(binary.payload, "speech.wav", { type: binary.mimeType });
+      const { text } = await openai.audio.transcriptions.create({ ...STT, file }, { signal });
+      console.log(`${ctx.run} caller: ${JSON.stringify(text)}`);
+      if (text.trim()) await output.send({ payload: { role: "user", text }, interruptible: false });
+    }),
+});
+
+/** Answers the caller's words, and the news that the refund step sends. */
+export const llm = engram({
+  name: "llm",
+  async run(input, output, ctx) {
+    const messages: ChatCompletionMessageParam[] = [{ role: "system", content: PROMPT }];
+    const tools = [refundTool(output)];
+    await eachMessage(input, async ({ payload, signal }) => {
+      messages.push({ role: payload?.role === "system" ? "system" : "user", content: String(payload?.text) });
+      const answer = openai.chat.completions.runTools({ ...LLM, messages, tools, stream: true }, { signal });
+      answer.on("message", (message) => messages.push(message));
+      for await (const text of sentencesOf(answer)) {
+        signal.throwIfAborted();
+        console.log(`${ctx.run} agent: ${JSON.stringify(text)}`);
+        await output.send({ payload: { text } });
+      }
+    });
+    await output.send({ payload: { type: "call.ended" } });
+  },
+});
+
+export const tts = engram({
+  name: "tts",
+  run: (input, output) =>
+    eachMessage(input, async ({ payload, signal }) => {
+      const request = { ...TTS, input: String(payload?.text), response_format: "pcm" } as const;
+      const { body } = await openai.audio.speech.create(request, { signal });
+      // The API's "pcm" is always 24 kHz.
+      for await (const audio of framesOf(body ?? [], 24_000)) {
+        signal.throwIfAborted();
+        await output.send({ audio });
+      }
+    }),
+});

@@ -1,0 +1,25 @@
+import { readFile, writeFile } from "node:fs/promises";
+import wavefile from "wavefile";
+
+/** The first channel of a WAV file, as 16-bit samples at this rate. */
+export async function readWav(path: string, sampleRateHz: number): Promise<Uint8Array> {
+  const bytes = await readFile(path);
+  try {
+    const wav = new wavefile.WaveFile(bytes);
+    wav.toBitDepth("16");
+    if (!("sampleRate" in wav.fmt && wav.fmt.sampleRate === sampleRateHz)) wav.toSampleRate(sampleRateHz);
+    const [samples] = [wav.getSamples()].flat();
+    if (!samples?.length) throw new Error("it holds no audio");
+    return new Uint8Array(Int16Array.from(samples).buffer);
+  } catch (error) {
+    throw new Error(
+      `${path} cannot be read as a WAV file (${error instanceof Error ? error.message : error}).`,
+    );
+  }
+}
+
+export function writeWav(path: string, pcm: Uint8Array, sampleRateHz: number): Promise<void> {
+  const wav = new wavefile.WaveFile();
+  wav.fromScratch(1, sampleRateHz, "16", new Int16Array(new Uint8Array(pcm).buffer));
+  return writeFile(path, wav.toBuffer());
+}
