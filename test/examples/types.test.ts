@@ -1,0 +1,9 @@
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { ROOT, startProcess } from "#launcher";
+
+// `npm run typecheck` leaves these examples out, since it does not install their dependencies.
+test("the examples pass a strict type check against the SDK's source", async () => {
+  const tsc = [process.execPath, join(ROOT, "node_modules/typescript/bin/tsc"), "-p", "test/examples"];
+  expect(await startProcess(tsc, { cwd: ROOT }).ended).toEqual({ code: 0, stdout: "", stderr: "" });
+});
