@@ -11,21 +11,14 @@ const NEEDED = [
   "/usr/share/pocketsphinx/test/data",
 ];
 
-/** Installs each example's dependencies in its folder, as its README says, but without building Weir again. */
+/** Installs each example's dependencies in its folder, as its README says. */
 export async function setup(): Promise<void> {
   const missing = NEEDED.find((path) => !existsSync(path));
   if (missing) {
     const packages = "espeak-ng pocketsphinx pocketsphinx-en-us pocketsphinx-testdata";
     throw new Error(`${missing} is missing. On Debian: apt-get install ${packages}`);
   }
-  const install = [
-    "install",
-    "--include=dev",
-    "--ignore-scripts",
-    "--prefer-offline",
-    "--no-audit",
-    "--no-fund",
-  ];
+  const install = ["install", "--include=dev", "--prefer-offline", "--no-audit", "--no-fund"];
   for (const example of ["voice-agent", "phone"])
     await promisify(execFile)("npm", install, { cwd: join(ROOT, "examples", example) });
 }
