@@ -16,8 +16,8 @@ type TwilioEvent = z.infer<typeof eventSchema>;
 const BYTES_PER_MS = 8;
 /** Twilio sends audio all the time, also while nobody speaks, so a silent socket is a dead one. */
 const SILENCE_LIMIT_MS = 30_000;
-/** How much longer than the queued audio lasts to wait for its mark. */
-const MARK_SLACK_MS = 5_000;
+/** A mark that is this much later than the end of the queued audio is taken for lost. */
+const MARK_SLACK_MS = 30_000;
 
 /** One call's WebSocket, in Twilio's Media Streams protocol. Twilio queues the audio and plays it in order. */
 export class MediaStream {

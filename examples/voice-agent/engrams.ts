@@ -2,6 +2,7 @@ import { toFile } from "openai";
 import type { ChatCompletionMessageParam } from "openai/resources";
 import { engram } from "weir";
 import { LLM, openai, STT, TTS } from "./api.ts";
+import { CUE, isCue, lineSchema } from "./conversation.ts";
 import { eachMessage } from "./each-message.ts";
 import { framesOf } from "./frames.ts";
 import { refundTool } from "./refund.ts";
@@ -10,37 +11,43 @@ import { speechIn } from "./voice-activity.ts";
 
 const PROMPT = "You answer a shop's phone. Reply in a few short sentences that are easy to say aloud.";
 
-/** Silences the agent when the caller starts to speak, and passes on each utterance as a WAV file. */
+/** Silences the agent when the caller starts to speak, and cues it when the caller stops. */
 export const vad = engram({
   name: "vad",
   async run(input, output, ctx) {
     for await (const speech of speechIn(input)) {
-      if (speech.type === "started") await ctx.interrupt(["llm", "tts", "caller"]);
-      else await output.send({ binary: { payload: speech.wav, mimeType: "audio/wav" } });
+      if (speech.type === "started") {
+        await ctx.interrupt(["stt", "llm", "tts", "caller"]);
+      } else {
+        await output.send({ binary: { payload: speech.wav }, interruptible: false });
+        await output.send({ payload: CUE });
+      }
     }
   },
 });
 
+/** Turns each utterance into a line of the conversation. Other lines and cues pass through in order. */
 export const stt = engram({
   name: "stt",
   run: (input, output, ctx) =>
-    eachMessage(input, async ({ binary, signal }) => {
-      if (!binary) return;
-      const file = await toFile(binary.payload, "speech.wav", { type: binary.mimeType });
+    eachMessage(input, async ({ binary, payload, signal }) => {
+      if (!binary) return output.send({ payload, interruptible: isCue(payload) });
+      const file = await toFile(binary.payload, "speech.wav", { type: "audio/wav" });
       const { text } = await openai.audio.transcriptions.create({ ...STT, file }, { signal });
       console.log(`${ctx.run} caller: ${JSON.stringify(text)}`);
-      if (text.trim()) await output.send({ payload: { role: "user", text }, interruptible: false });
+      if (text.trim()) await output.send({ payload: { role: "user", content: text }, interruptible: false });
     }),
 });
 
-/** Answers the caller's words, and the news that the refund step sends. */
+/** Remembers each line, and answers at a cue. */
 export const llm = engram({
   name: "llm",
   async run(input, output, ctx) {
     const messages: ChatCompletionMessageParam[] = [{ role: "system", content: PROMPT }];
     const tools = [refundTool(output)];
     await eachMessage(input, async ({ payload, signal }) => {
-      messages.push({ role: payload?.role === "system" ? "system" : "user", content: String(payload?.text) });
+      if (!isCue(payload)) return void messages.push(lineSchema.parse(payload));
+      if (messages.at(-1)?.role === "assistant") return;
       const answer = openai.chat.completions.runTools({ ...LLM, messages, tools, stream: true }, { signal });
       answer.on("message", (message) => messages.push(message));
       for await (const text of sentencesOf(answer)) {
@@ -49,7 +56,6 @@ export const llm = engram({
         await output.send({ payload: { text } });
       }
     });
-    await output.send({ payload: { type: "call.ended" } });
   },
 });
 

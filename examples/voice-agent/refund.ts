@@ -1,6 +1,7 @@
 import type { RunnableToolFunctionWithParse } from "openai/lib/RunnableFunction";
 import { type EngramOutput, streamStep } from "weir";
 import { z } from "zod";
+import { CUE } from "./conversation.ts";
 
 const requestSchema = z.object({ euros: z.number().positive() });
 type Request = z.infer<typeof requestSchema>;
@@ -15,7 +16,7 @@ export function refundTool(output: EngramOutput): RunnableToolFunctionWithParse<
       parameters: { type: "object", properties: { euros: { type: "number" } }, required: ["euros"] },
       parse: (json) => requestSchema.parse(JSON.parse(json)),
       async function({ euros }) {
-        await output.send({ payload: { type: "refund.requested", euros }, interruptible: false });
+        await output.send({ payload: { type: "refund", euros }, interruptible: false });
         return "A supervisor has been asked. You will be told the decision.";
       },
     },
@@ -42,8 +43,10 @@ export const refund = streamStep({
       console.log(`To refund ${pending.euros} euros: npx weir signal refunds ${signal.runId} ${approval}`);
     } else if (pending && signal?.payload.id === pending.id) {
       // A real shop would pay here, with signal.id as the idempotency key.
-      const text = `The refund of ${pending.euros} euros was ${signal.payload.approved ? "approved" : "declined"}.`;
-      await ctx.send("llm", { payload: { role: "system", text } });
+      const content = `The refund of ${pending.euros} euros was ${signal.payload.approved ? "approved" : "declined"}.`;
+      // No interrupt touches what ctx.send commits. Passed on by stt, the cue can be interrupted like any other.
+      await ctx.send("stt", { payload: { role: "system", content } });
+      await ctx.send("stt", { payload: CUE });
       pending = null;
     }
     await ctx.saveCheckpoint(pending ?? null);

@@ -18,12 +18,17 @@ spec:
     - { name: llm, ref: { name: llm }, needs: [stt] }
     - { name: tts, ref: { name: tts }, needs: [llm], if: '{{ ne packet.text "" }}' }
 
-    # The model's other packets become signals of the stream run that is named like this run.
-    - name: refunds
+    # A tool call becomes a signal to the stream run that is named like this run.
+    - name: ask
       type: signal
       needs: [llm]
-      if: '{{ ne packet.type "" }}'
-      with: { stream: refunds, type: "{{ packet.type }}" }
+      if: '{{ eq packet.type "refund" }}'
+      with: { stream: refunds, type: refund.requested }
+  lifecycle_hooks:
+    - name: close-refunds
+      on: [storyrun.finished]
+      action: { type: signal, stream: refunds, signal: call.ended }
+      on_error: retry
 ---
 apiVersion: transport.bubustack.io/v1alpha1
 kind: Transport

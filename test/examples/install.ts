@@ -6,7 +6,7 @@ import { ROOT } from "../../scripts/install.js";
 
 const NEEDED = [
   "/usr/bin/espeak-ng",
-  "/usr/bin/pocketsphinx_continuous",
+  "/usr/bin/pocketsphinx_batch",
   "/usr/share/pocketsphinx/model/en-us",
   "/usr/share/pocketsphinx/test/data",
 ];

@@ -1,6 +1,6 @@
 import { execFile } from "node:child_process";
 import { once } from "node:events";
-import { writeFile } from "node:fs/promises";
+import { mkdtemp, readFile, writeFile } from "node:fs/promises";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import { join } from "node:path";
 import { buffer, json } from "node:stream/consumers";
@@ -12,6 +12,7 @@ import { bytesOf, resampled, samplesOf } from "./audio.ts";
 
 const run = promisify(execFile);
 const KEY = "test-key";
+const MODEL = "/usr/share/pocketsphinx/model/en-us";
 
 const messageSchema = z.object({
   role: z.enum(["system", "user", "assistant", "tool"]),
@@ -39,6 +40,8 @@ export interface ModelServer {
   transcripts: string[];
   chats: { messages: ChatMessage[]; aborted: boolean }[];
   spoken: { text: string; pcm: Buffer }[];
+  /** Makes transcriptions wait until the returned function is called. */
+  holdTranscripts(): () => void;
 }
 
 export const LONG_SENTENCE = `This will take a while, ${"and then a while longer, ".repeat(12)}so do sit down.`;
@@ -46,28 +49,43 @@ export const LONG_SENTENCE = `This will take a while, ${"and then a while longer
 /** What the "model" does: it says a text, says one and then never finishes, or calls the tool. */
 function script({ role, content }: ChatMessage): { text?: string; endless?: boolean; euros?: number } {
   if (role === "tool") return { text: "I have asked a supervisor." };
+  if (content?.includes("declined")) return { text: `${content} But`, endless: true };
   if (role === "system") return { text: `I have news. ${content}` };
   if (content?.includes("thirty three")) return { euros: 33 };
   if (content?.includes("something")) return { text: `${LONG_SENTENCE} And`, endless: true };
   return { text: `You said ${content}. Anything else?` };
 }
 
+/** The batch decoder adapts to the whole utterance first. The continuous one makes nothing of a phone's narrow band. */
+async function recognise(wav: Buffer, directory: string, signal: AbortSignal): Promise<string> {
+  const cwd = await mkdtemp(join(directory, "utterance-"));
+  await writeFile(join(cwd, "speech.wav"), wav);
+  await writeFile(join(cwd, "list"), "speech\n");
+  const model = `-hmm ${MODEL}/en-us -lm ${MODEL}/en-us.lm.bin -dict ${MODEL}/cmudict-en-us.dict`;
+  const files = "-adcin yes -adchdr 44 -cepdir . -cepext .wav -ctl list -hyp words -logfn log";
+  await run("pocketsphinx_batch", `${model} ${files}`.split(" "), { cwd, signal });
+  // The words are followed by their name and score, in brackets.
+  return (await readFile(join(cwd, "words"), "utf8")).replace(/\(.*/, "").trim();
+}
+
 /** Serves OpenAI's API on loopback until the test ends, with pocketsphinx, a script and espeak-ng as its models. */
 export async function startModelServer(directory: string): Promise<ModelServer> {
-  const seen: Omit<ModelServer, "env"> = { transcripts: [], chats: [], spoken: [] };
+  const seen: Omit<ModelServer, "env" | "holdTranscripts"> = { transcripts: [], chats: [], spoken: [] };
   const closing = new AbortController();
   const { signal } = closing;
+  let held: Promise<unknown> | undefined;
+  function holdTranscripts(): () => void {
+    const gate = new EventTarget();
+    held = once(gate, "open");
+    return () => gate.dispatchEvent(new Event("open"));
+  }
 
   async function transcribe(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const headers = { "content-type": String(request.headers["content-type"]) };
     const form = await new Response(await buffer(request), { headers }).formData();
     const { file } = uploadSchema.parse({ model: form.get("model"), file: form.get("file") });
-    const path = join(directory, `${crypto.randomUUID()}.wav`);
-    await writeFile(path, Buffer.from(await file.arrayBuffer()));
-    const { stdout } = await run("pocketsphinx_continuous", ["-infile", path, "-logfn", "/dev/null"], {
-      signal,
-    });
-    const text = stdout.trim().replaceAll("\n", " ");
+    const text = await recognise(Buffer.from(await file.arrayBuffer()), directory, signal);
+    await held;
     seen.transcripts.push(text);
     response.writeHead(200, { "content-type": "application/json" }).end(JSON.stringify({ text }));
   }
@@ -143,5 +161,5 @@ export async function startModelServer(directory: string): Promise<ModelServer> 
     TTS_MODEL: "espeak-ng",
     TTS_VOICE: "en-us",
   };
-  return { env, ...seen };
+  return { env, holdTranscripts, ...seen };
 }

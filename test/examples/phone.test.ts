@@ -81,9 +81,6 @@ async function startLine() {
   return { weir, bridge, answer };
 }
 
-/** The resampler keeps the last few milliseconds until more audio comes. */
-const expectSeconds = (played, seconds) => expect(played.length / 8000).toBeCloseTo(seconds, 1);
-
 test("audio crosses both ways, an interrupt clears what Twilio has queued, and the caller hangs up", async () => {
   const { bridge, answer } = await startLine();
   const { call, agent, phase } = await answer();
@@ -124,7 +121,9 @@ test("when the Story ends the call, its last words are played before the bridge 
 
   for (const { call, phase } of [ending, finished]) {
     expect(await call.closed).toBe(1000);
-    expectSeconds(call.played, 1);
+    // The resampler keeps the last few milliseconds until more audio comes.
+    expect(call.played.length / 8000).toBeCloseTo(1, 2);
+    expect(call.marksPlayed).toBe(1);
     await expect.poll(phase).toBe("succeeded");
   }
   expect(await cancelled.call.closed).toBe(1000);

@@ -1,7 +1,8 @@
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { Weir } from "weir";
-import { openWorkplace, ROOT, startProcess, type TestProcess, type Workplace } from "../launcher/index.ts";
+import { ROOT, startProcess, type TestProcess } from "../launcher/process.ts";
+import { openWorkplace, type Workplace } from "../launcher/workplace.ts";
 import { DEV, ready } from "../stored-data/dev.ts";
 import { type ModelServer, startModelServer } from "./model-server.ts";
 

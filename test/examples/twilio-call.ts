@@ -70,6 +70,7 @@ export class TwilioCall {
   /** The mu-law that reached the caller's ear, and how many bytes each `clear` dropped. */
   readonly played: number[] = [];
   readonly cleared: number[] = [];
+  marksPlayed = 0;
   readonly #ids: { accountSid: string; callSid: string };
   readonly #streamSid = newSid("MZ");
   readonly #toSay: number[] = [];
@@ -112,7 +113,10 @@ export class TwilioCall {
       customParameters,
       mediaFormat,
     });
-    const clock = setInterval(() => this.#tick(), FRAME_MS);
+    const startedAt = performance.now();
+    const clock = setInterval(() => {
+      while (this.#chunk * FRAME_MS < performance.now() - startedAt) this.#tick();
+    }, FRAME_MS);
     this.closed = once(socket, "close")
       .then(([code]) => code)
       .finally(() => clearInterval(clock));
@@ -144,8 +148,13 @@ export class TwilioCall {
     });
     for (const item of this.#toPlay.splice(0, FRAME_BYTES)) {
       if (typeof item === "number") this.played.push(item);
-      else this.send("mark", { name: item });
+      else this.#returnMark(item);
     }
+  }
+
+  #returnMark(name: string): void {
+    this.marksPlayed++;
+    this.send("mark", { name });
   }
 
   #obey(json: string): void {

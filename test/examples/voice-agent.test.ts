@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { WEIR } from "#launcher";
+import { WEIR } from "../launcher/process.ts";
 import { bytesOf, DO_SOMETHING, GO_FORWARD, NUMBERS, resampled, tone, wavOf } from "./audio.ts";
 import { LONG_SENTENCE } from "./model-server.ts";
 import { startAgent, startSystem } from "./system.ts";
@@ -114,6 +114,28 @@ test("a refund waits for approval, outlives its worker, and the decision is spok
   await call.hangUp();
   expect(Buffer.concat(call.heard).equals(audioOf(models.spoken))).toBe(true);
   await expect.poll(() => refunds.state()).toMatchObject({ status: "completed" });
+});
+
+test("a caller who goes on after a pause gets one answer to all of it, and can interrupt a decision too", async () => {
+  const system = await startSystem();
+  const { agent, models } = await startAgent(system);
+  const call = await dial(system.weir);
+  const resume = models.holdTranscripts();
+  await call.say(GO_FORWARD, PAUSE, NUMBERS, PAUSE);
+  // Two utterances and their cues.
+  await expect.poll(async () => (await call.run.state()).steps[1].sent).toBe(4);
+  resume();
+  await agent.printed(/To refund 33 euros/);
+  expect(models.chats[0].messages.slice(1).map(({ content }) => content)).toEqual([
+    "go forward ten meters",
+    expect.stringContaining("thirty three"),
+  ]);
+
+  await system.weir.emit("refunds", "refund.decided", { id: 1, approved: false }, { runId: call.run.name });
+  await expect.poll(() => textsOf(models.spoken)).toContain("The refund of 33 euros was declined.");
+  await call.say(GO_FORWARD);
+  await expect.poll(() => models.chats[2].aborted).toBe(true);
+  await call.hangUp();
 });
 
 test("a wrong key, a bad setting or a bad file is reported with its cause", async () => {
