@@ -43,6 +43,14 @@ test("only the console, which is bundled whole, may import a development depende
   expect(violations).toEqual([expect.stringContaining("services/hub/src/page.ts")]);
 });
 
+test("an example with its own package.json may import only what that declares", () => {
+  const violations = check({
+    "examples/own/package.json": JSON.stringify({ name: "own", dependencies: { openai: "6" } }),
+    "examples/own/main.ts": 'import "weir"; import "openai";\nimport "zod";',
+  });
+  expect(violations).toEqual([expect.stringContaining('examples/own/main.ts:2: "zod" is not declared')]);
+});
+
 test.each([
   ["values", 'import { a } from "../a.ts";'],
   ["types", 'import type { A } from "../a.ts";'],

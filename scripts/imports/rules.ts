@@ -41,6 +41,7 @@ function judge(found: Import, owner: Package, workspace: Workspace): string | un
   if (inTest || isBuiltin(specifier)) return undefined;
   const name = packageNameOf(specifier);
   if (isExternal(specifier)) {
+    if (owner.directory.startsWith("examples/")) return judgeDeclared(name, owner);
     if (workspace.dependencies.includes(name)) return undefined;
     if (owner.name === CONSOLE && workspace.devDependencies.includes(name)) return undefined;
     return `is not installed for users. Add ${name} to "dependencies" in the root package.json`;
@@ -56,6 +57,10 @@ function judge(found: Import, owner: Package, workspace: Workspace): string | un
       ? "is another service. Services meet only on NATS subjects"
       : "points the wrong way. Imports go from cli to services to libs";
   }
+  return judgeDeclared(name, owner);
+}
+
+function judgeDeclared(name: string, owner: Package): string | undefined {
   if (owner.dependencies.includes(name)) return undefined;
   return `is not declared. Add it to "dependencies" in ${owner.directory}/package.json`;
 }

@@ -37,18 +37,21 @@ const manifestSchema = z.object({
 });
 
 export function readWorkspace(root: string): Workspace {
+  const hasManifest = (directory: string): boolean => existsSync(join(root, directory, "package.json"));
   const read = (layer: Layer, directory: string): Package => ({
-    ...(layer === "examples" ? { name: directory, dependencies: [] } : readManifest(join(root, directory))),
+    ...(directory === "examples"
+      ? { name: directory, dependencies: [] }
+      : readManifest(join(root, directory))),
     directory,
     layer,
     imports: sourceFiles(root, directory).flatMap((file) => readImports(root, file)),
   });
   const packages = (["cli", "services", "libs", "examples"] as const).flatMap((layer) => {
     if (!existsSync(join(root, layer))) return [];
-    if (layer === "cli" || layer === "examples") return [read(layer, layer)];
-    return readdirSync(join(root, layer))
-      .filter((name) => existsSync(join(root, layer, name, "package.json")))
-      .map((name) => read(layer, `${layer}/${name}`));
+    if (layer === "cli") return [read(layer, layer)];
+    const folders = readdirSync(join(root, layer)).map((name) => `${layer}/${name}`);
+    const withManifest = folders.filter(hasManifest).map((folder) => read(layer, folder));
+    return layer === "examples" ? [read(layer, layer), ...withManifest] : withManifest;
   });
   const { dependencies, devDependencies } = readManifest(root);
   return { dependencies, devDependencies, packages };
@@ -66,7 +69,10 @@ function readManifest(directory: string): Pick<Package, "name"> & Omit<Workspace
 function sourceFiles(root: string, directory: string): string[] {
   return readdirSync(join(root, directory), { withFileTypes: true }).flatMap((entry) => {
     const path = `${directory}/${entry.name}`;
-    if (entry.isDirectory()) return entry.name === "node_modules" ? [] : sourceFiles(root, path);
+    if (entry.isDirectory()) {
+      const isApart = entry.name === "node_modules" || existsSync(join(root, path, "package.json"));
+      return isApart ? [] : sourceFiles(root, path);
+    }
     return /\.[cm]?[jt]sx?$/.test(entry.name) ? [path] : [];
   });
 }

@@ -1,15 +1,17 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { buckets, streams } from "@weir/broker";
+import { globSync } from "tinyglobby";
 import { expect, test } from "vitest";
 import * as sdk from "weir";
 import { ROOT } from "#launcher";
 import { anchors, relativeLinks } from "./markdown.ts";
 
 const read = (path) => readFileSync(join(ROOT, path), "utf8");
-const list = (folder, options) => readdirSync(join(ROOT, folder), options).map((name) => join(folder, name));
-const below = (folder) => list(folder, { recursive: true });
-const isPage = (path) => path.endsWith(".md") && !path.includes("node_modules");
+const list = (folder) => readdirSync(join(ROOT, folder)).map((name) => join(folder, name));
+// An example's node_modules links back to this repository, so a walk into it would never end.
+const below = (folder) => globSync(`${folder}/**`, { cwd: ROOT, ignore: ["**/node_modules/**"] });
+const isPage = (path) => path.endsWith(".md");
 const absentFrom = (page, names) => names.filter((name) => !new RegExp(`\\b${name}\\b`).test(read(page)));
 
 test("every relative link leads to a file, and to a heading that it has", () => {

@@ -1,6 +1,7 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Ajv } from "ajv";
+import { globSync } from "tinyglobby";
 import { expect, test } from "vitest";
 import { parse, parseAllDocuments } from "yaml";
 import { ROOT } from "#launcher";
@@ -19,9 +20,9 @@ test.each(SCHEMA_KINDS)("schemas/%s.json is current", async (kind) => {
 });
 
 test("the schemas accept every example file", () => {
-  const examples = readdirSync(join(ROOT, "examples"), { recursive: true })
-    .filter((name) => name.endsWith(".yaml"))
-    .map((name) => readFileSync(join(ROOT, "examples", name), "utf8"));
+  const examples = globSync("examples/**/*.yaml", { cwd: ROOT, ignore: ["**/node_modules/**"] }).map((path) =>
+    readFileSync(join(ROOT, path), "utf8"),
+  );
   const used = new Set();
   for (const document of [starter, ...examples].flatMap((text) => parseAllDocuments(text))) {
     const value = document.toJS();
