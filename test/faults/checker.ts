@@ -1,3 +1,5 @@
+import { CallChecker, type CallCounts, noCallCounts } from "./call-checker.ts";
+import type { CallEvent } from "./call-events.ts";
 import { LaneChecker } from "./lane-checker.ts";
 import { LeaseChecker } from "./lease-checker.ts";
 import type { Arrival, Entry, Flow, Item, Told } from "./ledger.ts";
@@ -23,14 +25,25 @@ export class Checker {
   readonly deliveries: Delivery[] = [];
   /** How many leases ran out where they may. */
   allowedLapses = 0;
+  readonly #callCounts: CallCounts;
+  /** The calls that have started and not ended. */
+  readonly #calls = new Map<string, CallChecker>();
+  #connectionsAtRisk = false;
   readonly #lanes = new Map<string, LaneChecker>();
   readonly #leases = new LeaseChecker();
   readonly #quorumDeaths: { time: number; highest: Map<LaneChecker, number> }[] = [];
+
+  constructor(callCounts: CallCounts = noCallCounts()) {
+    this.#callCounts = callCounts;
+  }
 
   add(entry: Entry): void {
     const { time } = entry;
     if (entry.kind === "told") this.#tell(entry);
     else if (entry.kind === "arrived") this.#arrive(entry);
+    else if (entry.kind === "call") this.#addToCall(entry.call, entry.event, time);
+    else if (entry.kind === "connections-at-risk") this.#riskConnections();
+    else if (entry.kind === "connections-safe") this.#connectionsAtRisk = false;
     else if (entry.kind === "lapsed") this.#lapse(entry.lane, time);
     else if (entry.kind === "agents-cut-off") this.#leases.cutOff(time);
     else if (entry.kind === "agents-back") this.#leases.back(time);
@@ -67,6 +80,35 @@ export class Checker {
   giveUpStopHooks(): void {
     for (const item of this.missingStopHooks()) this.violations.push({ kind: "lost", item });
     this.#leases.owed.clear();
+  }
+
+  openCalls(): string[] {
+    return [...this.#calls.keys()];
+  }
+
+  /** Counts as unfinished those of `calls` that are still open. */
+  giveUpCalls(calls: readonly string[]): void {
+    for (const call of calls) this.#endCall(call);
+  }
+
+  #addToCall(call: string, event: CallEvent, time: number): void {
+    if (event.type === "started") {
+      const checker = new CallChecker(call, this.violations, this.#callCounts);
+      checker.interrupts.mayDisconnect = this.#connectionsAtRisk;
+      this.#calls.set(call, checker);
+    } else if (event.type === "ended") this.#endCall(call, event.phase);
+    // A worker that was frozen may wake up in a call that has ended without it.
+    else this.#calls.get(call)?.add(event, time);
+  }
+
+  #endCall(call: string, phase?: string): void {
+    this.#calls.get(call)?.end(phase);
+    this.#calls.delete(call);
+  }
+
+  #riskConnections(): void {
+    this.#connectionsAtRisk = true;
+    for (const { interrupts } of this.#calls.values()) interrupts.mayDisconnect = true;
   }
 
   #tell(told: Told): void {
@@ -127,5 +169,6 @@ export function findViolations(ledger: Iterable<Entry>): Violation[] {
   for (const entry of ledger) checker.add(entry);
   checker.giveUpItems(Number.POSITIVE_INFINITY);
   checker.giveUpStopHooks();
+  checker.giveUpCalls(checker.openCalls());
   return checker.violations;
 }

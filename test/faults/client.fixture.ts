@@ -2,8 +2,10 @@
 import { setTimeout } from "node:timers/promises";
 import { Weir } from "@weir/sdk";
 import { report } from "./clients/agent.ts";
+import { makeCalls } from "./clients/caller.ts";
 import type { Client } from "./clients/client.ts";
 import { emit } from "./clients/emitter.ts";
+import { serveCalls } from "./clients/engram-worker.ts";
 import { consume, produce } from "./clients/engrams.ts";
 import { work } from "./clients/worker.ts";
 import { Ledger, now } from "./ledger.ts";
@@ -14,6 +16,8 @@ const ROLES: Record<string, (client: Client) => Promise<void>> = {
   consumer: consume,
   emitter: emit,
   agent: report,
+  "engram-worker": serveCalls,
+  caller: makeCalls,
 };
 
 const [role = "", ledger = "", receiverUrl = ""] = process.argv.slice(2);

@@ -30,6 +30,24 @@ spec:
 `,
 }));
 
+/** The grace outlasts every fault, so that a caller is never taken for one who has hung up. */
+export const CALL_FILE: DefinitionFile = {
+  name: "call.yaml",
+  content: `apiVersion: bubustack.io/v1alpha1
+kind: Story
+metadata: {name: call}
+spec:
+  pattern: realtime
+  policy: {timeouts: {disconnectGrace: 10m}}
+  transports:
+    - {name: main, transportRef: main, streaming: {delivery: ${DELIVERY.packets}}}
+  steps:
+    - {name: caller, ref: {name: caller}, transport: main, repliesFrom: [tts]}
+    - {name: stt, ref: {name: stt}, transport: main, needs: [caller]}
+    - {name: tts, ref: {name: tts}, transport: main, needs: [stt]}
+`,
+};
+
 /** A call into a dead link waits out its timeout, and the default of 10 s would hide Weir's own waits. */
 function hook(event: string, url: string): string {
   return `{name: ${event.replace(".", "-")}, on: [${event}], action: {type: webhook, url: "${url}"}, on_error: retry, timeout: 3s}`;

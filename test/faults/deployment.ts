@@ -10,6 +10,7 @@ import { Ledger } from "./ledger.ts";
 import type { Bundle } from "./private-bundle.ts";
 import { mountSmallDisk, type SmallDisk } from "./small-disk.ts";
 import {
+  CALLER,
   CLIENTS,
   gatewayLinkOf,
   linkBetween,
@@ -123,7 +124,7 @@ export async function createDeployment(
       if ((await readiness(gateway)).status === 200) return gateway.port;
     return undefined;
   };
-  for (const role of CLIENTS) {
+  for (const role of [...CLIENTS, CALLER]) {
     for (const name of processesOf(role)) {
       const url = `http://${await addLink(gatewayLinkOf(name), chooseGateway)}`;
       addProcess(name, [bundle.client, role, ledger.path, receiverUrl], { WEIR_URL: url, WEIR_TOKEN: token });

@@ -1,7 +1,7 @@
 import { messageOf, pause } from "@weir/tasks";
 import { longestWait } from "./lanes.ts";
 import { FLOWS, type Flow, now } from "./ledger.ts";
-import type { Episode, PlannedFault } from "./plan.ts";
+import { type Episode, mayDisconnectSteps, type PlannedFault } from "./plan.ts";
 import { recoveryPossibleAt, type Span } from "./recovery.ts";
 import type { Stage } from "./stage.ts";
 import type { Violation } from "./violation.ts";
@@ -37,14 +37,19 @@ export async function playEpisode(stage: Stage, episode: Episode): Promise<Episo
   const { checker } = stage;
   const startedAt = new Date();
   const began = now();
+  const { ledger } = stage.deployment;
+  if (episode.faults.some(mayDisconnectSteps)) ledger.append({ kind: "connections-at-risk", time: began });
   const spans = await Promise.all(episode.faults.map((planned) => playFault(stage, planned)));
   const whole = await attempt(stage, () => stage.untilWhole());
   const settled = now();
+  const openCalls = checker.openCalls();
   const flowing = await attempt(stage, () => stage.untilFlowing("after the repair", settled));
   stage.signal.throwIfAborted();
+  ledger.append({ kind: "connections-safe", time: now() });
 
   const stuck = flowing ? [] : stage.stuckFlows(settled);
   checker.giveUpItems(settled);
+  if (stuck.includes("calls")) checker.giveUpCalls(openCalls);
   const from = recoveryPossibleAt(spans);
   const deliveries = checker.deliveries.splice(0);
   const waits = FLOWS.map((flow) => ({

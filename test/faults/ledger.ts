@@ -1,8 +1,21 @@
 import { appendFileSync, closeSync, openSync, readSync } from "node:fs";
 import { z } from "zod";
+import { callEventSchema } from "./call-events.ts";
 
-/** `packets` are durable, `memory` packets are only `at_least_once`, and `checkpoints` are signals with a large one. */
-export const FLOWS = ["packets", "memory", "signals", "checkpoints", "timers", "hooks", "agents"] as const;
+/**
+ * `packets` are durable, `memory` packets are only `at_least_once`, and `checkpoints` are signals with a large one. The
+ * items of `calls` are the words that callers say.
+ */
+export const FLOWS = [
+  "packets",
+  "memory",
+  "signals",
+  "checkpoints",
+  "timers",
+  "hooks",
+  "agents",
+  "calls",
+] as const;
 export type Flow = (typeof FLOWS)[number];
 
 /** Items are numbered 1, 2, 3 within their lane. Every `time` is from `now`. */
@@ -30,6 +43,10 @@ const entrySchema = z.discriminatedUnion("kind", [
   z.object({ kind: z.literal("lapsed"), lane: z.string(), time }),
   /** The agents' process died, was frozen or cut off, or can reach a gateway again at `time`. */
   z.object({ kind: z.enum(["agents-died", "agents-cut-off", "agents-back"]), time }),
+  /** `call` is the name of a Story run. */
+  z.object({ kind: z.literal("call"), call: z.string(), event: callEventSchema, time }),
+  /** An episode begins that may break the connections of a call's steps, or is over. */
+  z.object({ kind: z.enum(["connections-at-risk", "connections-safe"]), time }),
 ]);
 
 export type Entry = z.infer<typeof entrySchema>;

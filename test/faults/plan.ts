@@ -12,6 +12,8 @@ export const FAULT_NAMES: readonly string[] = [...FAULTS.keys()];
 export const QUICK_FAULTS: readonly string[] = [
   "kill:checkpoint-store",
   "kill:consumer",
+  "kill:hub-router",
+  "kill:engram-worker",
   "cut:broker",
   "hole:hub-router",
   "half-open:worker",
@@ -47,6 +49,12 @@ export interface Episode {
 
 export function fillsDisk(name: string): boolean {
   return name.startsWith("full-disk");
+}
+
+/** Whether the fault may break the connection of a call's step while its handler lives on. */
+export function mayDisconnectSteps({ name, fault }: PlannedFault): boolean {
+  const onTheirWay = /^(connector-gateway|nats|engram-worker|caller)/;
+  return name !== "kill:engram-worker" && fault.uses.some((part) => onTheirWay.test(part));
 }
 
 /** One episode for each name. Those that need small disks go last, so that the others run on a real one. */

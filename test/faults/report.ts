@@ -2,7 +2,7 @@ import { type EpisodeResult, type Findings, hasFailed } from "./episode.ts";
 import { FLOWS } from "./ledger.ts";
 import { type Episode, FAULT_NAMES } from "./plan.ts";
 import type { Outcome } from "./run.ts";
-import type { Violation } from "./violation.ts";
+import { VIOLATION_KINDS, type Violation } from "./violation.ts";
 
 /** Every lane is meant to flow within this time of the moment that recovery is possible. */
 const TARGET_MS = 10_000;
@@ -120,14 +120,14 @@ export function randomTables(results: readonly EpisodeResult[]): string {
 }
 
 export function totals(outcome: Outcome): string {
-  const { results, acknowledged, allowedLosses, allowedLapses } = outcome;
+  const { results, acknowledged, allowedLosses, allowedLapses, calls } = outcome;
   const faults = results.flatMap(({ episode }) => episode.faults).length;
   const items = FLOWS.map((flow) => `${flow} ${(acknowledged.get(flow) ?? 0).toLocaleString("en")}`);
-  const kinds: readonly Violation["kind"][] = [...COUNTED, "early", "lapsed"];
-  const counts = kinds.map((kind) => `${countOf(kind, [outcome, ...results])} ${kind}`);
+  const counts = VIOLATION_KINDS.map((kind) => `${countOf(kind, [outcome, ...results])} ${kind}`);
   const allowed = (flow: string): number => allowedLosses.filter((each) => each === flow).length;
   return `${faults} faults in ${results.length} episodes, of which ${results.filter(hasFailed).length} failed and ${results.filter(isSlow).length} had a wait over 10 s.
 Acknowledged: ${items.join(", ")}.
+Calls: ${calls.succeeded} succeeded, with ${calls.interrupts} interrupts and ${calls.takeovers} steps that another handler took over.
 Against the guarantees: ${counts.join(", ")}.
-Within them: ${allowed("memory")} memory packets died with the broker's quorum, ${allowed("agents")} events with their agent, and ${allowedLapses} leases ran out.`;
+Within them: ${allowed("memory")} memory packets died with the broker's quorum, ${allowed("agents")} events with their agent, ${allowedLapses} leases ran out, and ${calls.excused} stale packets reached a step that had not been told.`;
 }

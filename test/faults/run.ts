@@ -2,6 +2,7 @@ import { copyFile, mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { messageOf } from "@weir/tasks";
+import { type CallCounts, noCallCounts } from "./call-checker.ts";
 import { createDeployment, type Deployment } from "./deployment.ts";
 import {
   attempt,
@@ -34,6 +35,7 @@ export interface Outcome extends Findings {
   /** The flow of each item that was lost where the guarantees allow it. */
   allowedLosses: Flow[];
   allowedLapses: number;
+  calls: CallCounts;
 }
 
 /** Plays the episodes under load. A deployment that does not recover is replaced by a new one. */
@@ -45,6 +47,7 @@ export async function runFaults(options: RunOptions, signal: AbortSignal): Promi
     acknowledged: new Map(),
     allowedLosses: [],
     allowedLapses: 0,
+    calls: noCallCounts(),
   };
   const directory = await mkdtemp(join(tmpdir(), "weir-faults-"));
   try {
@@ -80,7 +83,7 @@ async function playOnNewDeployment({ number, smallDisks }: Episode, run: Run): P
     const deployment = await createDeployment(directory, { bundle, smallDisks }, (undo) =>
       undos.unshift(undo),
     );
-    const stage = new Stage(deployment, outcome.acknowledged, run.patienceMs, run.signal);
+    const stage = new Stage(deployment, outcome, run.patienceMs, run.signal);
     try {
       await play(stage, smallDisks, run);
     } finally {
@@ -113,9 +116,13 @@ async function play(stage: Stage, smallDisks: boolean, run: Run): Promise<void> 
     run.onEpisode?.(result);
     if (!result.recovered) return;
   }
+  const lastCalls = checker.openCalls();
+  const stillOpen = (): string[] => checker.openCalls().filter((call) => lastCalls.includes(call));
+  await attempt(stage, () => stage.waitFor("the last calls to end", stillOpen));
   await attempt(stage, () => stage.waitFor("the last leases to run out", () => checker.missingStopHooks()));
   stage.signal.throwIfAborted();
   checker.giveUpStopHooks();
+  checker.giveUpCalls(lastCalls);
 }
 
 async function keepLogs({ processes, ledger }: Deployment, directory: string): Promise<void> {

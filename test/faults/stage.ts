@@ -1,8 +1,9 @@
 import { Weir } from "@weir/sdk";
 import type { TcpProxy } from "../launcher/proxy.ts";
 import type { Restartable } from "../launcher/restartable.ts";
+import type { CallCounts } from "./call-checker.ts";
 import { Checker } from "./checker.ts";
-import { STORY_FILES, STORY_RUNS, streamFile } from "./definitions.ts";
+import { CALL_FILE, STORY_FILES, STORY_RUNS, streamFile } from "./definitions.ts";
 import { type Deployment, readiness } from "./deployment.ts";
 import { Inspector } from "./inspector.ts";
 import { stalledLanes } from "./lanes.ts";
@@ -15,7 +16,7 @@ import { waitFor } from "./wait.ts";
 export class Stage {
   readonly deployment: Deployment;
   readonly inspector: Inspector;
-  readonly checker: Checker = new Checker();
+  readonly checker: Checker;
   readonly signal: AbortSignal;
   /** What the ledger cannot show, such as a crash. Each episode takes out its own. */
   readonly problems: string[] = [];
@@ -25,15 +26,16 @@ export class Stage {
   readonly #emptiedNodes = new Set<string>();
   readonly #crashes = new Map<string, number>();
 
-  /** Counts every acknowledged item in `acknowledged`. */
+  /** Counts every acknowledged item in `acknowledged`, and what happens in the calls in `calls`. */
   constructor(
     deployment: Deployment,
-    acknowledged: Map<Flow, number>,
+    { acknowledged, calls }: { acknowledged: Map<Flow, number>; calls: CallCounts },
     patienceMs: number,
     signal: AbortSignal,
   ) {
     this.deployment = deployment;
     this.inspector = new Inspector(deployment.cluster);
+    this.checker = new Checker(calls);
     this.#acknowledged = acknowledged;
     this.#patienceMs = patienceMs;
     this.signal = signal;
@@ -66,7 +68,7 @@ export class Stage {
   async startLoad(): Promise<void> {
     const weir = new Weir(this.deployment.server);
     try {
-      await weir.apply([...STORY_FILES, streamFile(this.deployment.receiverUrl)]);
+      await weir.apply([...STORY_FILES, CALL_FILE, streamFile(this.deployment.receiverUrl)]);
       await Promise.all(STORY_RUNS.map(({ flow, run }) => weir.runStory(flow, { name: run })));
     } finally {
       await weir.close();

@@ -4,17 +4,20 @@ export const SHARDED = ["hub-router", "signal-dispatcher", "checkpoint-store", "
 export const SERVICES = ["connector-gateway", ...SHARDED] as const;
 /** The clients that have no replica. */
 export const SINGLE_CLIENTS = ["producer", "consumer", "emitter", "agent"] as const;
-export const CLIENTS = ["worker", ...SINGLE_CLIENTS] as const;
+export const CLIENTS = ["worker", "engram-worker", ...SINGLE_CLIENTS] as const;
+/** The client that makes the calls. No fault picks it by itself, since it is also the witness of how they end. */
+export const CALLER = "caller";
 export const NODES: readonly string[] = ["nats-1", "nats-2", "nats-3"];
 export const RECEIVER = "receiver";
 
 export function processesOf(role: string): readonly string[] {
   if (role === "nats") return NODES;
+  if (role === CALLER) return [role];
   return SINGLE_CLIENTS.some((single) => single === role) ? [role] : [`${role}-1`, `${role}-2`];
 }
 
 export const REPLICAS: readonly string[] = SERVICES.flatMap(processesOf);
-export const CLIENT_PROCESSES: readonly string[] = CLIENTS.flatMap(processesOf);
+export const CLIENT_PROCESSES: readonly string[] = [...CLIENTS, CALLER].flatMap(processesOf);
 
 export function linkBetween(one: string, other: string): string {
   return `${one}~${other}`;

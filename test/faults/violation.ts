@@ -1,8 +1,23 @@
 import type { Item } from "./ledger.ts";
 
-/** A breach of a guarantee. `early` is for a timer, and `lapsed` for the lease of an agent that kept renewing it. */
+/**
+ * `early` is for a timer or the end of an input, and `lapsed` for the lease of an agent that kept renewing it. The last
+ * three are for calls: an interrupted packet that arrived, a step with two handlers at once, and a call that did not succeed.
+ */
+export const VIOLATION_KINDS = [
+  "lost",
+  "doubled",
+  "reordered",
+  "early",
+  "lapsed",
+  "stale",
+  "overlapped",
+  "unfinished",
+] as const;
+
+/** A breach of a guarantee. */
 export interface Violation {
-  kind: "lost" | "doubled" | "reordered" | "early" | "lapsed";
+  kind: (typeof VIOLATION_KINDS)[number];
   item: string;
 }
 

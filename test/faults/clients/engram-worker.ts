@@ -1,0 +1,60 @@
+import { randomUUID } from "node:crypto";
+import { engram } from "@weir/sdk";
+import { pause } from "@weir/tasks";
+import type { CallPacket } from "../call-events.ts";
+import { CallHandler, WORDS } from "./call-handler.ts";
+import type { Client } from "./client.ts";
+
+/** Every second word is a question. No interrupt follows the last, so its answer must arrive in full. */
+const LAST_QUESTION = WORDS - 1;
+/** An answer takes longer than the caller leaves between two questions. The last is short, so the call ends soon. */
+const FRAMES = { interrupted: 20, last: 5 };
+const BURST = 5;
+const BURST_EVERY_MS = 200;
+
+/** Serves the steps `stt` and `tts` of every call. */
+export async function serveCalls({ weir, ledger }: Client): Promise<void> {
+  const stt = engram({
+    name: "stt",
+    async run(input, output, ctx): Promise<void> {
+      const handler = new CallHandler(ledger, "stt", output, ctx);
+      if (await handler.read(input, (word) => transcribe(handler, word))) await sayLastWords(handler);
+    },
+  });
+  const tts = engram({
+    name: "tts",
+    async run(input, output, ctx): Promise<void> {
+      const handler = new CallHandler(ledger, "tts", output, ctx);
+      if (await handler.read(input, (packet, signal) => speak(handler, packet, signal)))
+        await sayLastWords(handler);
+    },
+  });
+  await weir.serve([stt, tts]);
+}
+
+async function transcribe(handler: CallHandler, { number }: CallPacket): Promise<void> {
+  await handler.send({ type: "transcript", number, kept: true });
+  if (number % 2 === 0) return;
+  const question = randomUUID().slice(0, 8);
+  // The question is sent before the interrupt has resolved, and must outlast it.
+  await Promise.all([
+    handler.interrupt(["tts", "caller"]),
+    handler.send({ type: "question", number, question, kept: number === LAST_QUESTION }),
+  ]);
+}
+
+async function speak(handler: CallHandler, packet: CallPacket, signal: AbortSignal): Promise<void> {
+  const { type, number, question, kept } = packet;
+  if (type === "transcript") await handler.send({ type, number, kept });
+  if (type !== "question") return;
+  const frames = kept ? FRAMES.last : FRAMES.interrupted;
+  for (let frame = 1; frame <= frames && !signal.aborted; frame++) {
+    await handler.send({ type: "frame", number: frame, question, kept });
+    if (frame % BURST === 0 && frame < frames) await pause(BURST_EVERY_MS, signal);
+  }
+}
+
+async function sayLastWords(handler: CallHandler): Promise<void> {
+  await handler.send({ type: "last words", number: 1, kept: true });
+  handler.noteClosing();
+}
