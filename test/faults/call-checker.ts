@@ -77,7 +77,7 @@ export class CallChecker {
     for (const step of CALL_STEPS) {
       if (!this.#served.has(step)) this.#report("unfinished", `${step} was never served`);
       if (this.#hops[NEXT[step]].hasOverlap) this.#report("overlapped", `two handlers of ${step}`);
-      if (phase) for (const name of this.#hops[step].missing) this.#report("lost", `${name} for ${step}`);
+      for (const name of this.#hops[step].missing) this.#report("lost", `${name} for ${step}`);
     }
   }
 

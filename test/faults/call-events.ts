@@ -9,7 +9,9 @@ export const callPacketSchema = z.object({
   type: z.enum(["word", "transcript", "question", "frame", "last words"]),
   /** With the type, it is the same when a step's next handler sends the packet again. */
   number: z.number(),
-  /** True if no interrupt of this call may cost it. */
+  /** A frame has its question's number, and this place in the answer. */
+  part: z.number().optional(),
+  /** True if it must arrive, from this handler or another. */
   kept: z.boolean(),
   /** The question that it is or answers. A question that is asked again is another. */
   question: z.string().optional(),
@@ -34,6 +36,6 @@ export const callEventSchema = z.discriminatedUnion("type", [
 ]);
 export type CallEvent = z.infer<typeof callEventSchema>;
 
-export function packetName({ type, number }: CallPacket): string {
-  return `${type} ${number}`;
+export function packetName({ type, number, part }: CallPacket): string {
+  return part ? `${type} ${number}.${part}` : `${type} ${number}`;
 }

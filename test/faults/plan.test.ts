@@ -1,5 +1,12 @@
 import { expect, test } from "vitest";
-import { FAULT_NAMES, planNamed, planRandom, planRandomEpisode, QUICK_FAULTS } from "./plan.ts";
+import {
+  FAULT_NAMES,
+  mayDisconnectSteps,
+  planNamed,
+  planRandom,
+  planRandomEpisode,
+  QUICK_FAULTS,
+} from "./plan.ts";
 import { describeEpisode } from "./report.ts";
 
 test("a random episode is decided by its seed and number alone", () => {
@@ -25,4 +32,15 @@ test("a long random run has every fault, alone or in pairs that overlap and shar
 test("only the last of the named faults run on small disks", () => {
   const onSmallDisks = planNamed(QUICK_FAULTS, 1).map(({ smallDisks }) => smallDisks);
   expect(onSmallDisks.indexOf(true)).toBe(QUICK_FAULTS.length - 1);
+});
+
+test("a hub's restart and a worker's death are quick faults, and excuse no stale packet", () => {
+  const excusing = planNamed(QUICK_FAULTS, 1).flatMap(({ faults }) => faults.filter(mayDisconnectSteps));
+  expect(QUICK_FAULTS).toEqual(expect.arrayContaining(["kill:hub-router", "kill:engram-worker"]));
+  expect(excusing.map(({ name }) => name).sort()).toEqual([
+    "cut:broker",
+    "delay:broker",
+    "full-disk:one",
+    "partition:one",
+  ]);
 });

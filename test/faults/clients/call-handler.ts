@@ -5,6 +5,12 @@ import { type Ledger, now } from "../ledger.ts";
 
 /** The caller says this many words in a call. */
 export const WORDS = 12;
+/** The words come in sentences of three, and the middle one is a question. */
+export const SENTENCE = 3;
+
+export function isQuestion(word: number): boolean {
+  return word % SENTENCE === 2;
+}
 
 type PacketDraft = Omit<CallPacket, "sender" | "serial" | "sentAt">;
 

@@ -1,12 +1,14 @@
 import { setTimeout } from "node:timers/promises";
 import type { EngramHandler } from "@weir/sdk";
-import { messageOf, pause } from "@weir/tasks";
+import { messageOf, Notifier, pause } from "@weir/tasks";
 import { LANES, laneName, runOnLane } from "../lanes.ts";
 import { type Item, now } from "../ledger.ts";
-import { CallHandler, WORDS } from "./call-handler.ts";
+import { CallHandler, SENTENCE, WORDS } from "./call-handler.ts";
 import type { Client } from "./client.ts";
 
-const WORD_EVERY_MS = 250;
+const WORD_EVERY_MS = 100;
+/** How much of an answer the caller hears before it talks over it. */
+const PATIENCE_MS = 300;
 /** Slower than the frames come, so that an interrupt always finds some waiting. */
 const PLAY_MS = 70;
 const RETRY_MS = 100;
@@ -46,13 +48,22 @@ async function makeCall(client: Client, lane: number, made: number): Promise<voi
   }
 }
 
-/** Speaks and listens at once. A word has arrived when its transcript has come back for the first time. */
+/**
+ * Says a sentence, waits for its answer to begin, and talks over that. It hangs up without waiting for the last answer.
+ * A word has arrived when its transcript has come back for the first time.
+ */
 function converse({ ledger }: Client, itemOf: (word: number) => Item): EngramHandler {
   return async (input, output, ctx) => {
     const handler = new CallHandler(ledger, "caller", output, ctx);
     const heard = new Set<number>();
+    const answers = new Notifier();
+    let answered = 0;
     const listening = handler.read(input, async ({ type, number }, signal) => {
-      if (type === "frame") await pause(PLAY_MS, signal);
+      if (type === "frame") {
+        answered = Math.max(answered, number);
+        answers.notify();
+        await pause(PLAY_MS, signal);
+      }
       if (type !== "transcript" || heard.has(number)) return;
       heard.add(number);
       const item = itemOf(number);
@@ -63,7 +74,10 @@ function converse({ ledger }: Client, itemOf: (word: number) => Item): EngramHan
       await handler.send({ type: "word", number, kept: true });
       await output.flush();
       ledger.append({ kind: "told", ...itemOf(number), time });
-      if (number < WORDS) await setTimeout(WORD_EVERY_MS);
+      if (number === WORDS) break;
+      const endsSentence = number % SENTENCE === 0;
+      if (endsSentence) await answers.until(() => answered > number - SENTENCE, ctx.signal);
+      await setTimeout(endsSentence ? PATIENCE_MS : WORD_EVERY_MS);
     }
     handler.noteClosing();
     await output.end();

@@ -2,13 +2,13 @@ import { randomUUID } from "node:crypto";
 import { engram } from "@weir/sdk";
 import { pause } from "@weir/tasks";
 import type { CallPacket } from "../call-events.ts";
-import { CallHandler, WORDS } from "./call-handler.ts";
+import { CallHandler, isQuestion, WORDS } from "./call-handler.ts";
 import type { Client } from "./client.ts";
 
-/** Every second word is a question. No interrupt follows the last, so its answer must arrive in full. */
+/** No interrupt follows it, so its answer must arrive in full. */
 const LAST_QUESTION = WORDS - 1;
-/** An answer takes longer than the caller leaves between two questions. The last is short, so the call ends soon. */
-const FRAMES = { interrupted: 20, last: 5 };
+/** An answer goes on until it is interrupted, also on a slow machine. The last is short, so the call ends soon. */
+const FRAMES = { interrupted: 100, last: 5 };
 const BURST = 5;
 const BURST_EVERY_MS = 200;
 
@@ -34,12 +34,12 @@ export async function serveCalls({ weir, ledger }: Client): Promise<void> {
 
 async function transcribe(handler: CallHandler, { number }: CallPacket): Promise<void> {
   await handler.send({ type: "transcript", number, kept: true });
-  if (number % 2 === 0) return;
+  if (!isQuestion(number)) return;
   const question = randomUUID().slice(0, 8);
   // The question is sent before the interrupt has resolved, and must outlast it.
   await Promise.all([
     handler.interrupt(["tts", "caller"]),
-    handler.send({ type: "question", number, question, kept: number === LAST_QUESTION }),
+    handler.send({ type: "question", number, question, kept: true }),
   ]);
 }
 
@@ -47,10 +47,11 @@ async function speak(handler: CallHandler, packet: CallPacket, signal: AbortSign
   const { type, number, question, kept } = packet;
   if (type === "transcript") await handler.send({ type, number, kept });
   if (type !== "question") return;
-  const frames = kept ? FRAMES.last : FRAMES.interrupted;
-  for (let frame = 1; frame <= frames && !signal.aborted; frame++) {
-    await handler.send({ type: "frame", number: frame, question, kept });
-    if (frame % BURST === 0 && frame < frames) await pause(BURST_EVERY_MS, signal);
+  const isLast = number === LAST_QUESTION;
+  const parts = isLast ? FRAMES.last : FRAMES.interrupted;
+  for (let part = 1; part <= parts && !signal.aborted; part++) {
+    await handler.send({ type: "frame", number, part, question, kept: isLast || part === 1 });
+    if (part % BURST === 0 && part < parts) await pause(BURST_EVERY_MS, signal);
   }
 }
 
