@@ -1,6 +1,9 @@
+import { create } from "@bufbuild/protobuf";
+import { buckets, keyOf, Records, shardOf } from "@weir/broker";
 import { encodePacket } from "@weir/packet";
+import { StepInterruptSchema, StoryRunRecordSchema } from "@weir/proto/weir/v1/story_run_record";
 import { afterAll, beforeAll, describe, test } from "vitest";
-import { numbered, range, rawStep, StoryRig } from "#launcher";
+import { connectBroker, numbered, range, rawStep, StoryRig } from "#launcher";
 
 let rig;
 beforeAll(async () => {
@@ -231,6 +234,47 @@ describe.concurrent("an interrupt", () => {
     await llm.cut();
   });
 
+  test("discards a late packet for good, and counts it once, however often it comes", async ({ expect }) => {
+    const run = await rig.run({ steps, streaming: acked });
+    const connect = (producer) =>
+      rawStep(rig.gateway, run, "vad", { headers: { "weir-producer": producer } });
+    const untilStored = ({ control }, count) =>
+      expect.poll(() => control.responses.some(({ flow }) => flow?.ack === count)).toBe(true);
+    const interrupt = ({ control }, sent) => {
+      control.requests.push({ customAction: "interrupt.request", metadata: { steps: "llm", id: "1", sent } });
+      return expect
+        .poll(() => control.responses.map((each) => each.customAction))
+        .toContain("interrupt.done");
+    };
+    const first = connect("first");
+    await interrupt(first, "1");
+    first.data.requests.push({ payload: { n: 1 } });
+    await untilStored(first, 1n);
+    await first.cut();
+    // The step's next engram interrupts too, and the run's record then holds only that request.
+    const second = connect("second");
+    await interrupt(second, "0");
+    await second.cut();
+
+    const again = connect("first");
+    for (const n of [1, 2]) again.data.requests.push({ payload: { n } });
+    const [llm] = await puppets(run, ["llm"]);
+    expect(await llm.readTo(2)).toEqual([2]);
+    expect(await rig.dropped(run, "llm", "interrupted")).toBe(1);
+    await again.cut();
+  });
+
+  test("resolves though a connected step never says that it has heard", async ({ expect }) => {
+    const run = await rig.run({ steps, streaming: acked });
+    const [vad] = await puppets(run, ["vad"]);
+    const llm = rawStep(rig.gateway, run, "llm", { headers: { "weir-follows-interrupts": "true" } });
+    await expect.poll(async () => (await stepState(run, "llm")).connection).toBe("connected");
+    const began = performance.now();
+    await vad.ctx.interrupt(["llm"]);
+    expect(performance.now() - began).toBeGreaterThan(1_900);
+    await llm.cut();
+  });
+
   test("cannot be forged in a packet's metadata", async ({ expect }) => {
     const run = await rig.run({ steps, streaming: acked });
     const [vad, llm] = await puppets(run, ["vad", "llm"]);
@@ -293,5 +337,26 @@ describe.concurrent("an interrupt", () => {
     const [caller, llm] = await puppets(run, ["caller", "llm"], own);
     expect(await caller.readTo(53)).toEqual([51, 53]);
     expect(await llm.readTo(6)).toEqual([6]);
+  });
+
+  test("is carried out by the next hub, if the last died between storing it and cutting the inboxes", async ({
+    expect,
+    onTestFinished,
+  }) => {
+    const own = await StoryRig.start();
+    const client = await connectBroker(own.server);
+    onTestFinished(() => client.stop().then(() => own.stop()));
+    const run = await own.run({ steps, streaming: acked });
+    await own.send(run, "vad", numbered(1, 3));
+    await expect.poll(async () => (await stepState(run, "llm", own)).buffered.messages).toBe(3);
+    await own.restartHub(async () => {
+      const records = new Records(client.broker, buckets.storyRuns, StoryRunRecordSchema);
+      const { key, value } = await records.get(keyOf(shardOf("default", run), "default", run));
+      value.interrupts = [create(StepInterruptSchema, { step: "llm", number: 1 })];
+      await records.put(key, value);
+    });
+    await own.send(run, "vad", numbered(4, 4));
+    const [llm] = await puppets(run, ["llm"], own);
+    expect(await llm.readTo(4)).toEqual([4]);
   });
 });

@@ -23,6 +23,13 @@ import { type PacketInTransit, selectTargets } from "./select-targets.ts";
  */
 const JOINS_LOG = "_joins";
 
+/** What one packet means for one inbox: its deliveries, their steps, and the steps for which it was interrupted. */
+interface Offer {
+  drafts: DeliveryDraft[];
+  steps: string[];
+  interrupted: string[];
+}
+
 /**
  * Routes one run's packets: `selectTargets` decides where each goes, and this class offers it to those inboxes. It
  * holds the run's open joins, and the inboxes that have yet to store what they were offered.
@@ -117,10 +124,13 @@ export class PacketRouter {
   deliver(origin: DeliveryOrigin, outcomes: readonly RoutingOutcome[], sender: string): void {
     const { counts, choreTimer } = this.#run;
     choreTimer.wakeSoon();
-    const drafts = new Map<Inbox, { drafts: DeliveryDraft[]; steps: string[] }>();
+    const offers = new Map<Inbox, Offer>();
     for (const outcome of outcomes) {
       const { to } = outcome;
-      if (outcome.kind === "dropped") counts.drop(to.id, outcome.reason, outcome.cause);
+      // The inbox notes it as seen, because the record may no longer call for the drop when the packet comes again.
+      if (outcome.kind === "dropped" && outcome.reason === "interrupted")
+        this.#offerFor(to, offers).interrupted.push(to.id);
+      else if (outcome.kind === "dropped") counts.drop(to.id, outcome.reason, outcome.cause);
       else if (outcome.kind === "filtered") counts.of(to.id).filtered++;
       else if (outcome.kind === "passed" && !to.inbox) counts.route(sender, to.id);
       if (outcome.kind !== "queued") continue;
@@ -128,16 +138,23 @@ export class PacketRouter {
         counts.drop(to.id, "receiver_ended");
         continue;
       }
-      const inbox = this.#run.inboxOf(to);
-      const group = drafts.get(inbox) ?? { drafts: [], steps: [] };
-      drafts.set(inbox, group);
-      group.drafts.push(outcome.draft);
-      group.steps.push(to.id);
+      const offer = this.#offerFor(to, offers);
+      offer.drafts.push(outcome.draft);
+      offer.steps.push(to.id);
     }
-    for (const [inbox, group] of drafts) {
-      if (inbox.offer(origin, group.drafts)) for (const step of group.steps) counts.route(sender, step);
+    for (const [inbox, { drafts, steps, interrupted }] of offers) {
       this.#unflushed.add(inbox);
+      if (!inbox.offer(origin, drafts)) continue;
+      for (const step of steps) counts.route(sender, step);
+      for (const step of interrupted) counts.drop(step, "interrupted");
     }
+  }
+
+  #offerFor(step: PlannedStep, offers: Map<Inbox, Offer>): Offer {
+    const inbox = this.#run.inboxOf(step);
+    const offer = offers.get(inbox) ?? { drafts: [], steps: [], interrupted: [] };
+    offers.set(inbox, offer);
+    return offer;
   }
 
   /** Resolves when everything delivered so far is stored. */
