@@ -176,6 +176,22 @@ describe.concurrent("an interrupt", () => {
     expect([hook.signal.aborted, kept.signal.aborted]).toEqual([false, false]);
   });
 
+  test("leaves an unfinished message that is not interruptible to the step's next engram", async ({
+    expect,
+  }) => {
+    const run = await rig.run({ steps, streaming: acked });
+    const [vad, first] = await puppets(run, ["vad", "llm"]);
+    for (const message of [{ payload: { n: 1 }, interruptible: false }, { payload: { n: 2 } }]) {
+      await vad.send([message]);
+      await first.take();
+    }
+    await vad.ctx.interrupt(["llm"]);
+    await first.leave();
+    await vad.send(numbered(3, 3));
+    const [second] = await puppets(run, ["llm"]);
+    expect(await second.readTo(3)).toEqual([1, 3]);
+  });
+
   test("keeps what a stream step sent", async ({ expect }) => {
     const run = await rig.run({ steps, streaming: acked });
     await rig.send(run, "vad", numbered(1, 1));

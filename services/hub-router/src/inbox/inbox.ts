@@ -165,8 +165,13 @@ export class Inbox {
     this.#unsaved = true;
   }
 
-  /** Acknowledges the batches up to a stream sequence. */
+  /**
+   * Acknowledges the batches up to a consumer's ack floor. When a batch is removed, the broker takes that for an ack of it
+   * and of all before it, finished or not. So the floor counts only if it is at a batch that `saveAndTrim` cannot remove.
+   */
   acknowledgeStored(sequence: number): void {
+    const batch = this.#stored.find(({ sequences }) => sequences.at(-1) === sequence);
+    if (!batch || (batch.live === 0 && batch !== this.#stored.at(-1))) return;
     const isCovered = (entry: UnackedDelivery): boolean =>
       (entry.batch.sequences.at(-1) ?? Number.POSITIVE_INFINITY) <= sequence;
     for (let entry = this.unacked.oldest(); entry && isCovered(entry); entry = this.unacked.oldest()) {
