@@ -27,7 +27,8 @@ export class CallChecker {
   readonly #counts: CallCounts;
   /** By the step that receives. */
   readonly #hops = { caller: new HopChecker(), stt: new HopChecker(), tts: new HopChecker() };
-  readonly #served = new Set<CallStep>();
+  /** Each step's latest handler. */
+  readonly #served = new Map<CallStep, string>();
   readonly #beganAt = new Map<string, number>();
 
   constructor(name: string, violations: Violation[], counts: CallCounts) {
@@ -36,12 +37,20 @@ export class CallChecker {
     this.#counts = counts;
   }
 
+  /** Whether the caller is still speaking, and this process serves one of the steps. */
+  dependsOn(process: string): boolean {
+    return (
+      !this.#hops.stt.closing &&
+      [...this.#served.values()].some((handler) => handler.startsWith(`${process}/`))
+    );
+  }
+
   add(event: Extract<CallEvent, { handler: string }>, time: number): void {
     const { step, handler } = event;
     switch (event.type) {
       case "began":
         if (this.#served.has(step)) this.#counts.takeovers++;
-        this.#served.add(step);
+        this.#served.set(step, handler);
         this.#beganAt.set(handler, time);
         break;
       case "sent":

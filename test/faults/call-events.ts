@@ -22,7 +22,7 @@ export const callPacketSchema = z.object({
 });
 export type CallPacket = z.infer<typeof callPacketSchema>;
 
-/** `handler` names one call of an engram's function. */
+/** `handler` names one call of an engram's function, as `PROCESS/ID`. */
 const inHandler = z.object({ step: z.enum(CALL_STEPS), handler: z.string() });
 
 export const callEventSchema = z.discriminatedUnion("type", [

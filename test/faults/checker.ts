@@ -82,6 +82,10 @@ export class Checker {
     this.#leases.owed.clear();
   }
 
+  isInMidCall(process: string): boolean {
+    return [...this.#calls.values()].some((call) => call.dependsOn(process));
+  }
+
   openCalls(): string[] {
     return [...this.#calls.keys()];
   }

@@ -127,7 +127,10 @@ export async function createDeployment(
   for (const role of [...CLIENTS, CALLER]) {
     for (const name of processesOf(role)) {
       const url = `http://${await addLink(gatewayLinkOf(name), chooseGateway)}`;
-      addProcess(name, [bundle.client, role, ledger.path, receiverUrl], { WEIR_URL: url, WEIR_TOKEN: token });
+      addProcess(name, [bundle.client, role, ledger.path, receiverUrl, name], {
+        WEIR_URL: url,
+        WEIR_TOKEN: token,
+      });
     }
   }
   const url = `http://${await addLink(gatewayLinkOf("suite"), chooseGateway)}`;

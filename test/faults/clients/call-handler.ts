@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { EngramContext, EngramOutput, InboundMessage } from "@weir/sdk";
 import { type CallEvent, type CallPacket, type CallStep, callPacketSchema } from "../call-events.ts";
 import { type Ledger, now } from "../ledger.ts";
+import type { Client } from "./client.ts";
 
 /** The caller says this many words in a call. */
 export const WORDS = 12;
@@ -23,11 +24,11 @@ export class CallHandler {
   readonly #watched = new Set<string>();
   #serial = 0;
 
-  constructor(ledger: Ledger, step: CallStep, output: EngramOutput, ctx: EngramContext) {
+  constructor({ ledger, name }: Client, step: CallStep, output: EngramOutput, ctx: EngramContext) {
     this.#ledger = ledger;
     this.#output = output;
     this.#ctx = ctx;
-    this.#who = { step, handler: randomUUID().slice(0, 8) };
+    this.#who = { step, handler: `${name}/${randomUUID().slice(0, 8)}` };
     this.#note({ ...this.#who, type: "began" });
   }
 

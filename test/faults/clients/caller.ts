@@ -52,9 +52,9 @@ async function makeCall(client: Client, lane: number, made: number): Promise<voi
  * Says a sentence, waits for its answer to begin, and talks over that. It hangs up without waiting for the last answer.
  * A word has arrived when its transcript has come back for the first time.
  */
-function converse({ ledger }: Client, itemOf: (word: number) => Item): EngramHandler {
+function converse(client: Client, itemOf: (word: number) => Item): EngramHandler {
   return async (input, output, ctx) => {
-    const handler = new CallHandler(ledger, "caller", output, ctx);
+    const handler = new CallHandler(client, "caller", output, ctx);
     const heard = new Set<number>();
     const answers = new Notifier();
     let answered = 0;
@@ -67,13 +67,13 @@ function converse({ ledger }: Client, itemOf: (word: number) => Item): EngramHan
       if (type !== "transcript" || heard.has(number)) return;
       heard.add(number);
       const item = itemOf(number);
-      ledger.append({ kind: "arrived", ...item, identity: String(item.number), time: now() });
+      client.ledger.append({ kind: "arrived", ...item, identity: String(item.number), time: now() });
     });
     for (let number = 1; number <= WORDS; number++) {
       const time = now();
       await handler.send({ type: "word", number, kept: true });
       await output.flush();
-      ledger.append({ kind: "told", ...itemOf(number), time });
+      client.ledger.append({ kind: "told", ...itemOf(number), time });
       if (number === WORDS) break;
       const endsSentence = number % SENTENCE === 0;
       if (endsSentence) await answers.until(() => answered > number - SENTENCE, ctx.signal);

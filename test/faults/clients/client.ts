@@ -7,6 +7,8 @@ import { type Flow, type Item, type Ledger, now } from "../ledger.ts";
 /** What a client process works with. */
 export interface Client {
   weir: Weir;
+  /** Its name in the deployment. */
+  name: string;
   ledger: Ledger;
   /** Tells this process from earlier and later ones of the same role. */
   life: string;

@@ -13,23 +13,23 @@ const BURST = 5;
 const BURST_EVERY_MS = 200;
 
 /** Serves the steps `stt` and `tts` of every call. */
-export async function serveCalls({ weir, ledger }: Client): Promise<void> {
+export async function serveCalls(client: Client): Promise<void> {
   const stt = engram({
     name: "stt",
     async run(input, output, ctx): Promise<void> {
-      const handler = new CallHandler(ledger, "stt", output, ctx);
+      const handler = new CallHandler(client, "stt", output, ctx);
       if (await handler.read(input, (word) => transcribe(handler, word))) await sayLastWords(handler);
     },
   });
   const tts = engram({
     name: "tts",
     async run(input, output, ctx): Promise<void> {
-      const handler = new CallHandler(ledger, "tts", output, ctx);
+      const handler = new CallHandler(client, "tts", output, ctx);
       if (await handler.read(input, (packet, signal) => speak(handler, packet, signal)))
         await sayLastWords(handler);
     },
   });
-  await weir.serve([stt, tts]);
+  await client.weir.serve([stt, tts]);
 }
 
 async function transcribe(handler: CallHandler, { number }: CallPacket): Promise<void> {

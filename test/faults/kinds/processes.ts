@@ -49,10 +49,23 @@ function terminate(victims: readonly string[]): Fault {
   return { ...kill(victims), inject };
 }
 
+/** An engram worker may have no step for a moment, and losing it then would show nothing. */
+function inMidCall(fault: Fault): Fault {
+  const workers = fault.uses.filter((name) => processesOf("engram-worker").includes(name));
+  return {
+    ...fault,
+    async inject(stage): Promise<void> {
+      const idle = (): string[] => workers.filter((name) => !stage.checker.isInMidCall(name));
+      await stage.waitFor("a step of a call to be served by", idle);
+      await fault.inject(stage);
+    },
+  };
+}
+
 export const PROCESS_FAULTS: readonly FaultKind[] = [
   ...[...SERVICES, ...CLIENTS, "nats"].flatMap((role): FaultKind[] => [
-    [`kill:${role}`, (random): Fault => kill([oneOf(processesOf(role), random)])],
-    [`stop:${role}`, (random): Fault => freeze([oneOf(processesOf(role), random)])],
+    [`kill:${role}`, (random): Fault => inMidCall(kill([oneOf(processesOf(role), random)]))],
+    [`stop:${role}`, (random): Fault => inMidCall(freeze([oneOf(processesOf(role), random)]))],
   ]),
   ["term:services", (random): Fault => terminate(SERVICES.map((role) => oneOf(processesOf(role), random)))],
   [
