@@ -98,6 +98,7 @@ export class SidecarConnection {
       // The engram must be told of an interrupt before it gets what follows that.
       if (stamp.number > interrupts.latest)
         await changed.until(() => stamp.number <= interrupts.latest, signal);
+      if (stamp.number > interrupts.latest) return;
       if (interrupts.discards(stamp)) this.#relay.reportInterrupts(1);
       else await this.#dataCall.responses.send(packet, signal);
     }

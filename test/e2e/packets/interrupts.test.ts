@@ -172,7 +172,11 @@ describe.concurrent("an interrupt", () => {
     expect([numberOf(hook), numberOf(kept), end]).toEqual(["storyrun.ready", 2, undefined]);
     expect(kept).toMatchObject({ interruptible: false });
     expect(Object.keys(kept.metadata).filter((key) => key.startsWith("weir-"))).toEqual([]);
+    const answering = tts.ctx.nextInterrupt();
+    await vad.ctx.interrupt(["llm"]);
+    expect(answering.aborted).toBe(false);
     await vad.ctx.interrupt(["tts"]);
+    expect([answering.aborted, tts.ctx.nextInterrupt().aborted]).toEqual([true, false]);
     expect([hook.signal.aborted, kept.signal.aborted]).toEqual([false, false]);
   });
 
@@ -290,6 +294,25 @@ describe.concurrent("an interrupt", () => {
     expect(performance.now() - began).toBeGreaterThan(1_900);
     await llm.cut();
   });
+
+  test.for([
+    ["cancel", true],
+    ["finish", false],
+  ])(
+    "shares message.signal with a run's %s only if that is no clean end",
+    async ([how, aborts], { expect }) => {
+      const run = await rig.run({ steps: [{ name: "a" }, { name: "b", needs: ["a"] }], streaming: acked });
+      await rig.send(run, "a", numbered(1, 1));
+      let last;
+      await rig.weir.engram({ run, step: "b" }, async (input) => {
+        for await (last of input) {
+          last.done();
+          await rig.weir.storyRun(run)[how]();
+        }
+      });
+      expect(last.signal.aborted).toBe(aborts);
+    },
+  );
 
   test("cannot be forged in a packet's metadata", async ({ expect }) => {
     const run = await rig.run({ steps, streaming: acked });

@@ -1,4 +1,4 @@
-import { HeardInterrupts, type Packet, type PacketStamp, takeStamp } from "@weir/packet";
+import { HeardInterrupts, type Packet, type PacketStamp } from "@weir/packet";
 import { Channel, Notifier } from "@weir/tasks";
 import { ActiveCommands } from "./control/active-commands.ts";
 import type { ControlMessage } from "./control/control-wire.ts";
@@ -89,12 +89,8 @@ export class EngramState {
    * Hands a packet to the handler unless it was seen before. While the input is full, it waits until `signal`
    * aborts.
    */
-  async receive(packet: Packet, signal: AbortSignal): Promise<void> {
+  async receive(packet: Packet, stamp: PacketStamp, signal: AbortSignal): Promise<void> {
     const { partition = "", sequence = 0n } = packet.envelope ?? {};
-    const stamp = takeStamp(packet);
-    // Data may be ahead of Control. An answer to this packet must not count as sent before the interrupt.
-    if (stamp.number > this.interrupts.latest)
-      await this.changed.until(() => stamp.number <= this.interrupts.latest, signal);
     const pending = sequence > 0n ? this.receipts.admit({ partition, sequence, stamp }) : undefined;
     if (sequence > 0n && !pending) return this.changed.notify();
     if (this.interrupts.discards(stamp)) {

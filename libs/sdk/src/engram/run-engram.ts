@@ -19,7 +19,7 @@ const FINAL_FLUSH_MS = 5_000;
 const READ_GAP_MS = 2_000;
 
 interface RunningEngram {
-  context: Omit<EngramContext, "signal" | "control" | "interrupt">;
+  context: Omit<EngramContext, "signal" | "control" | "interrupt" | "nextInterrupt">;
   state: EngramState;
   handler: EngramHandler;
   onDirective?: DirectiveHandler;
@@ -65,7 +65,10 @@ async function supervise(
   const work = new TaskGroup(stopped);
   const reading = new TaskGroup(stopped);
   const { signal } = work;
-  onAbort(signal, () => state.messageSignals.stop());
+  onAbort(signal, () => {
+    // After a clean end, a player may still be playing the last messages.
+    if (!state.returned && state.endedAs !== "Succeeded") state.messageSignals.stop();
+  });
   onAbort(link.signal, () => {
     // If the run has ended, the packets already received will never be delivered again. The input is then
     // closed and not aborted, so that the handler can still read them all.
@@ -98,6 +101,7 @@ async function supervise(
         signal,
         control,
         interrupt: interruptOf(state, link.signal),
+        nextInterrupt: () => state.messageSignals.ofNextInterrupt(state.interrupts.latest),
       });
       await (assignment === undefined ? running : unlessStuck(running, signal));
     }
@@ -105,7 +109,10 @@ async function supervise(
     if (!isInterruption(error, state, signal)) failure = { error };
   }
   state.markReturned({ byItself: !failure && !signal.aborted, assigned: assignment !== undefined });
-  if (failure) work.stop();
+  if (failure) {
+    state.messageSignals.stop();
+    work.stop();
+  }
   await link.join().finally(() => work.stop());
   if (failure) throw failure.error;
   const lost = state.resendBuffer.sent - state.resendBuffer.stored;

@@ -7,8 +7,10 @@ import {
   interruptActions,
   isHeartbeat,
   metadataKeys,
+  type PacketStamp,
   type StepAddress,
   sessionHeaders,
+  takeStamp,
 } from "@weir/packet";
 import {
   type ControlResponse,
@@ -124,13 +126,29 @@ export class EngramConnection {
         // All chunks of a message have the same sequence, so the second would look like a redelivery of the
         // first. They are joined before `receive` checks the sequence.
         const whole = packet.envelope?.chunkCount ? chunks.add(packet, performance.now()) : packet;
-        if (whole) await this.#state.receive(whole, backpressure);
+        if (!whole) continue;
+        const stamp = takeStamp(whole);
+        if (stamp.number > this.#state.interrupts.latest && !(await this.#untilHeard(stamp, backpressure)))
+          return;
+        await this.#state.receive(whole, stamp, backpressure);
       }
     } catch (error) {
       if (!(error instanceof ChunkError)) throw error;
       throw new WeirError("invalid_argument", `Received a bad chunk: ${error.message}`, { cause: error });
     }
     if (this.#controlState !== "closed") throw closedEarly();
+  }
+
+  /**
+   * Data is ahead of Control, and an answer to its packet would count as sent before an interrupt that it follows. False
+   * if the connection ends first, and the packet is then left to the next.
+   */
+  async #untilHeard({ number }: PacketStamp, signal: AbortSignal): Promise<boolean> {
+    const state = this.#state;
+    return (
+      (await state.changed.until(() => number <= state.interrupts.latest, signal)) ||
+      state.endedAs !== undefined
+    );
   }
 
   async #control(signal: AbortSignal): Promise<void> {

@@ -1,6 +1,8 @@
 import type { PacketStamp } from "@weir/packet";
 import { allowManyListeners } from "../../platform.ts";
 
+const NO_STEP = "*";
+
 /**
  * The `signal` of each received message. An interrupt discards all that a sender has sent so far or none of it, so one
  * sender's messages share a signal until it aborts, and a frame costs no AbortController.
@@ -20,6 +22,11 @@ export class MessageSignals {
     return controller.signal;
   }
 
+  /** For work that begins now. It is that of a message from no step, which only an interrupt of this step overtakes. */
+  ofNextInterrupt(latest: number): AbortSignal {
+    return this.of({ number: latest, sender: NO_STEP });
+  }
+
   abortWhere(isDiscarded: (stamp: PacketStamp) => boolean): void {
     for (const [sender, { stamp, controller }] of this.#bySender) {
       if (!isDiscarded(stamp)) continue;
@@ -28,7 +35,7 @@ export class MessageSignals {
     }
   }
 
-  /** The handler is to return. */
+  /** The handler is stopped, or has failed. */
   stop(): void {
     this.#stopped = true;
     for (const { controller } of this.#bySender.values()) controller.abort();

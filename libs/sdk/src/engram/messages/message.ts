@@ -65,8 +65,8 @@ export interface InboundMessage extends Message {
   /** Its number in this step's stream, or in its partition; 0 when delivery is neither ordered nor at least once. */
   sequence: number;
   /**
-   * Aborts when an interrupt overtakes this message, even after `done()`, and when `ctx.signal` does. Stop working on
-   * the message then: what the engram sends from then on counts as new. An interrupted message needs no `done()`.
+   * Aborts when an interrupt overtakes this message, even after `done()`, and when the handler is stopped. Stop
+   * working on the message then: what the engram sends from then on counts as new. An interrupted message needs no `done()`.
    */
   readonly signal: AbortSignal;
   /**
@@ -116,6 +116,16 @@ export interface EngramContext {
    * ```
    */
   interrupt(steps: readonly string[]): Promise<void>;
+  /**
+   * A signal that aborts at the next interrupt that names this step, and when the handler is stopped. It is for work
+   * that no interruptible message began, such as a greeting.
+   *
+   * ```ts
+   * const signal = ctx.nextInterrupt();
+   * for (const audio of greeting) if (!signal.aborted) await output.send({ audio });
+   * ```
+   */
+  nextInterrupt(): AbortSignal;
 }
 
 /** Runs once. Reconnects happen underneath it. */

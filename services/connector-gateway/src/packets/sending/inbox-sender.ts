@@ -1,6 +1,6 @@
 import { create } from "@bufbuild/protobuf";
 import type { StreamMessage } from "@weir/broker";
-import { latestInterrupt, metadataKeys, type Outgoing, type Packet, scanPlain } from "@weir/packet";
+import { metadataKeys, type Outgoing, type Packet, scanPlain } from "@weir/packet";
 import { isCut, isGone, readBatches } from "@weir/packet-log";
 import type { FlowControl } from "@weir/proto/transport/v1/control";
 import type { Delivery, InboxCut } from "@weir/proto/weir/v1/packet_log";
@@ -200,7 +200,7 @@ export class InboxSender {
     try {
       for await (const { batch, message } of batches) {
         // A packet that follows an interrupt can be here before the hub's word of it.
-        if (latestInterrupt(batch.cursor.cuts) > this.#interrupts.latest) this.#takeCuts(batch.cursor.cuts);
+        if (batch.cursor.cuts.length > 0) this.#takeCuts(batch.cursor.cuts);
         for (const delivery of batch.deliveries) {
           if (!this.#canProceed(delivery))
             await this.#changed.until(() => this.#canProceed(delivery), signal);
