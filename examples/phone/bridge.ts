@@ -17,7 +17,7 @@ export async function bridge(weir: Weir, story: string, name: string, phone: Med
       return Promise.race([talking, hear(phone, codec, input).then(() => talking)]);
     });
   } catch (error) {
-    // A run that its caller never reached would keep its workers waiting for a day.
+    // A run that its caller never reached would keep its workers waiting for two minutes.
     await run.finish();
     throw error;
   }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
-import { type AudioFrame, type EngramOutput, Weir } from "weir";
+import { type AudioFrame, type EngramOutput, Weir, WeirError } from "weir";
 import { FRAME_MS, framesOf } from "./frames.ts";
 import { readWav, writeWav } from "./wav.ts";
 
@@ -11,12 +11,17 @@ const RATE_HZ = 16_000;
 async function speak(output: EngramOutput, recording: Uint8Array, staySeconds: number): Promise<void> {
   const silence = Array<Uint8Array>(staySeconds).fill(new Uint8Array(RATE_HZ * 2));
   let dueAt = performance.now();
-  for await (const audio of framesOf([recording, ...silence], RATE_HZ)) {
-    await output.send({ audio });
-    dueAt += FRAME_MS;
-    await sleep(Math.max(0, dueAt - performance.now()));
+  try {
+    for await (const audio of framesOf([recording, ...silence], RATE_HZ)) {
+      await output.send({ audio });
+      dueAt += FRAME_MS;
+      await sleep(Math.max(0, dueAt - performance.now()));
+    }
+    await output.end();
+  } catch (error) {
+    // A run that was finished from outside takes no more audio, but its last words are still to be heard.
+    if (!(error instanceof WeirError && error.code === "canceled")) throw error;
   }
-  await output.end();
 }
 
 async function call(weir: Weir): Promise<void> {

@@ -1,4 +1,4 @@
-import { connect, openMicrophone, openSpeaker } from "weir/browser";
+import { connect, openMicrophone, openSpeaker, WeirError } from "weir/browser";
 import { onCall, onHangUp, showLevel, showReply, showStatus } from "./view.js";
 
 onCall(async () => {
@@ -27,14 +27,23 @@ onCall(async () => {
           await speaker.play(message);
           message.done();
         }
+        await speaker.drain();
       };
-      await Promise.all([talk(), listen()]);
+      await Promise.all([talk().catch(unlessEnded), listen()]);
     });
     showStatus("The call has ended. The terminal says how to approve its summary.");
   } finally {
     hangUp();
   }
 });
+
+/**
+ * A run that was finished from outside takes no more audio, but its last words are still to be heard.
+ * @param {unknown} error
+ */
+function unlessEnded(error) {
+  if (!(error instanceof WeirError && error.code === "canceled")) throw error;
+}
 
 /** @param {string} path */
 async function post(path) {

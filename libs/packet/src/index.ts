@@ -1,4 +1,5 @@
 export { MAX_FRAME_BYTES, MAX_MESSAGE_BYTES, MAX_METADATA_PAIRS, MAX_WORKER_STEPS } from "./bounds.ts";
+export { ByteParts } from "./byte-parts.ts";
 export { type CheckOptions, kindProblem, packetProblem } from "./check.ts";
 export { controlProblem, flowProblem } from "./check-control.ts";
 export {

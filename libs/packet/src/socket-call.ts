@@ -1,6 +1,7 @@
 import { create, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
 import { type SocketFrame, SocketFrameSchema } from "@weir/proto/weir/v1/socket";
-import { Channel, Notifier } from "@weir/tasks";
+import { Notifier } from "@weir/tasks";
+import { ByteParts } from "./byte-parts.ts";
 
 export const SOCKET_PATH = "/socket";
 export const SOCKET_PROTOCOL = "weir.v1";
@@ -21,9 +22,10 @@ export type FrameKind = MessageInitShape<typeof SocketFrameSchema>["kind"];
 export class SocketCall {
   readonly #id: number;
   readonly #sendBytes: (frame: Uint8Array<ArrayBuffer>) => void;
-  readonly #received = new Channel<Uint8Array>();
+  readonly #received = new ByteParts();
   readonly #changed = new Notifier();
   readonly #over = new AbortController();
+  #bodyEnded = false;
   #sendWindow = WINDOW_BYTES;
   #receiveWindow = WINDOW_BYTES;
 
@@ -57,7 +59,10 @@ export class SocketCall {
   /** The other end's body. What has arrived is read even after `close`, whose error follows unless the body had ended. */
   async *read(): AsyncGenerator<Uint8Array> {
     let consumed = 0;
-    for await (const chunk of this.#received.read(new AbortController().signal)) {
+    for (;;) {
+      await this.#changed.until(() => this.#received.length > 0 || this.#bodyEnded, this.signal);
+      if (this.#received.length === 0) return this.#bodyEnded ? undefined : this.signal.throwIfAborted();
+      const chunk = this.#received.take();
       consumed += chunk.length;
       if (consumed >= WINDOW_BYTES / 4) {
         this.#receiveWindow += consumed;
@@ -77,19 +82,18 @@ export class SocketCall {
       if (length > this.#receiveWindow) return `Call ${this.#id} has overrun its window.`;
       this.#receiveWindow -= length;
       // A copy, because a view would keep all of the socket's read in memory, uncounted.
-      this.#received.push(new Uint8Array(kind.value));
+      if (!this.#bodyEnded && !this.signal.aborted) this.#received.add(new Uint8Array(kind.value));
     } else if (kind.case === "consumed") {
       this.#sendWindow += kind.value;
       if (this.#sendWindow > WINDOW_BYTES) return `Call ${this.#id} has consumed more than it was sent.`;
-      this.#changed.notify();
     } else if (kind.case === "end") {
-      this.#received.close();
+      this.#bodyEnded ||= !this.signal.aborted;
     }
+    this.#changed.notify();
     return undefined;
   }
 
   close(error: Error): void {
-    this.#received.close(error);
     this.#over.abort(error);
   }
 }

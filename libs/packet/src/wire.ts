@@ -1,6 +1,7 @@
 // The one hand-tuned module: gRPC framing, and a reading of packets that builds no objects.
 // wire.test.ts holds each function to the result of the libraries.
 import { MAX_METADATA_PAIRS } from "./bounds.ts";
+import { ByteParts } from "./byte-parts.ts";
 
 const HEADER_BYTES = 5;
 /** Far below every limit on a frame, so that a plain packet never needs splitting. */
@@ -19,8 +20,7 @@ const METADATA = 0x22;
 /** Cuts a gRPC byte stream into its messages, which share the memory of the chunks. */
 export class FrameReader {
   readonly #maxBytes: number;
-  #parts: Buffer[] = [];
-  #have = 0;
+  readonly #parts = new ByteParts();
   #need = HEADER_BYTES;
 
   constructor(maxBytes: number) {
@@ -28,15 +28,18 @@ export class FrameReader {
   }
 
   get midMessage(): boolean {
-    return this.#have > 0;
+    return this.#parts.length > 0;
   }
 
   /** Adds the messages that `chunk` completes to `into`. Returns what is wrong with the next one, if anything. */
   read(chunk: Buffer, into: Uint8Array[]): "compressed" | "too_large" | undefined {
-    this.#parts.push(chunk);
-    this.#have += chunk.length;
-    if (this.#have < this.#need) return undefined;
-    const bytes = this.#parts.length === 1 ? chunk : Buffer.concat(this.#parts);
+    let bytes = chunk;
+    if (this.midMessage) {
+      this.#parts.add(chunk);
+      if (this.#parts.length < this.#need) return undefined;
+      const { buffer, byteOffset, length } = this.#parts.take();
+      bytes = Buffer.from(buffer, byteOffset, length);
+    }
     let at = 0;
     this.#need = HEADER_BYTES;
     while (at + HEADER_BYTES <= bytes.length) {
@@ -50,8 +53,7 @@ export class FrameReader {
       into.push(new Uint8Array(bytes.buffer, bytes.byteOffset + at + HEADER_BYTES, size));
       at += HEADER_BYTES + size;
     }
-    this.#have = bytes.length - at;
-    this.#parts = this.#have > 0 ? [bytes.subarray(at)] : [];
+    if (at < bytes.length) this.#parts.add(bytes.subarray(at));
     return undefined;
   }
 }

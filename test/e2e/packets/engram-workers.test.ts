@@ -319,3 +319,23 @@ test("a worker keeps its step through a restart of the hub, and gets those that 
   expect(numbersOf(caller)).toEqual([1]);
   await expect.poll(() => runs).toEqual([first, second]);
 });
+
+test("a run whose caller never comes fails, and frees its worker", async () => {
+  const own = await StoryRig.start({ noCallerMs: 1_000 });
+  onTestFinished(() => own.stop());
+  const story = await callTo("patient", own);
+  const attended = await own.weir.runStory(story);
+  await own.listen(attended.name, "caller");
+  const abandoned = await own.weir.runStory(story);
+  const served = [];
+  const run = async (input, _output, ctx) => {
+    for await (const message of input) message.done();
+    served.push(ctx.run);
+  };
+  await own.weir.serve([engram({ name: "patient", run })]);
+  await expect
+    .poll(() => abandoned.state())
+    .toMatchObject({ phase: "failed", reason: 'its caller, step "caller", never connected' });
+  expect((await attended.state()).phase).toBe("running");
+  expect(served).not.toContain(attended.name);
+});

@@ -226,6 +226,21 @@ describe("a step in a browser", () => {
     });
   });
 
+  test("learns that its run ended during an outage, though its backend gives no more tokens", async () => {
+    const { handle } = await startCall();
+    const proxy = await startProxy(async () => Number(new URL(url).port));
+    onTestFinished(proxy.stop);
+    const token = () => handle.stepToken("page");
+    await connect(
+      { url: `http://127.0.0.1:${proxy.port}`, token, messageTimeoutMs: 1_000 },
+      async (_input, _output, ctx) => {
+        proxy.abandon();
+        await Promise.all([handle.cancel(), once(ctx.signal, "abort")]);
+      },
+    );
+    await expect(token()).rejects.toMatchObject({ code: "failed_precondition" });
+  });
+
   test("is told what is wrong with its token, its URL or its origin", async () => {
     const { token } = await startCall();
     const attempt = (options) => connect({ url, token, ...options }, () => undefined);

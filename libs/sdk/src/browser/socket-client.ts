@@ -1,7 +1,6 @@
 import { Code, ConnectError, type Interceptor, type Transport } from "@connectrpc/connect";
 import { createTransport } from "@connectrpc/connect/protocol-connect";
 import { SOCKET_PATH } from "@weir/packet/socket";
-import { messageOf } from "@weir/tasks";
 import { GatewayClient } from "../gateway-client.ts";
 import { WeirError } from "../weir-error.ts";
 import { GatewaySocket } from "./gateway-socket.ts";
@@ -31,7 +30,7 @@ export class SocketClient extends GatewayClient {
   };
   readonly #socketUrl: URL;
   readonly #source: TokenSource;
-  #firstToken: string | undefined;
+  readonly #firstToken: string;
   #login: Login | undefined;
   #loggingIn: Promise<Login> | undefined;
 
@@ -68,19 +67,25 @@ export class SocketClient extends GatewayClient {
   }
 
   async #logIn(): Promise<Login> {
-    const token = this.#firstToken ?? (await this.#renew());
-    this.#firstToken = undefined;
-    if (this.#login?.socket.closed !== false)
-      this.#login = { socket: new GatewaySocket(this.#socketUrl), token, accepted: false };
+    const renewed = this.#login && (await this.#renew());
+    if (this.#login?.socket.closed !== false) {
+      const token = renewed ?? this.#login?.token ?? this.#firstToken;
+      // A token that is used again may have ended since, which is no reason to stop asking for a new one.
+      const accepted = this.#login !== undefined && renewed === undefined;
+      this.#login = { socket: new GatewaySocket(this.#socketUrl), token, accepted };
+    }
     return this.#login;
   }
 
-  async #renew(): Promise<string> {
+  /**
+   * Undefined if the backend gives none. It may be cut off too, or refuse because the run has ended, which the gateway
+   * tells the bearer of the last token.
+   */
+  async #renew(): Promise<string | undefined> {
     try {
       return typeof this.#source === "string" ? this.#source : await this.#source();
-    } catch (error) {
-      // Whatever broke the socket may have cut the backend off too, so this is worth a retry.
-      throw new WeirError("unavailable", `Could not get a new token: ${messageOf(error)}`, { cause: error });
+    } catch {
+      return undefined;
     }
   }
 

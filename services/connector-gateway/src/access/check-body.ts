@@ -2,13 +2,14 @@ import type { DescMethod } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { compressedFlag, readAllBytes, type UniversalServerRequest } from "@connectrpc/connect/protocol";
 import { compressionBrotli, compressionGzip } from "@connectrpc/connect-node";
-import { binaryMessageProblem, jsonMessageProblem } from "@weir/packet";
+import { ByteParts, binaryMessageProblem, jsonMessageProblem } from "@weir/packet";
 
 /** A worker's report with a largest checkpoint and result, in base64 for a client that speaks JSON. */
 export const MAX_REQUEST_BYTES: number = 48 * 1024 * 1024;
 
 /** A flags byte and a length come before each message of a gRPC or streaming call. */
 const PREFIX_BYTES = 5;
+const LARGE_PART_BYTES = 16 * 1024;
 
 type Check = (message: Uint8Array, compressed: boolean) => Promise<void>;
 
@@ -46,31 +47,39 @@ async function* wholeChecked(
   length: string | null,
   check: (message: Uint8Array) => Promise<void>,
 ): AsyncGenerator<Uint8Array> {
-  const bytes = await readAllBytes(body, MAX_REQUEST_BYTES, length);
+  const bytes = await readAllBytes(inLargeParts(body), MAX_REQUEST_BYTES, length);
   await check(bytes);
   yield bytes;
 }
 
+/** The library keeps every part that it reads, and a client may send a byte at a time. */
+async function* inLargeParts(body: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  const parts = new ByteParts();
+  for await (const chunk of body) {
+    parts.add(chunk);
+    if (parts.length >= LARGE_PART_BYTES) yield parts.take();
+  }
+  yield parts.take();
+}
+
 /** Passes on each message, with its prefix, once it is whole and checked. */
 async function* eachChecked(body: AsyncIterable<Uint8Array>, check: Check): AsyncGenerator<Uint8Array> {
-  let parts: Uint8Array[] = [];
-  let have = 0;
+  const parts = new ByteParts();
   let need = PREFIX_BYTES;
   for await (const chunk of body) {
-    parts.push(chunk);
-    have += chunk.length;
-    if (have < need) continue;
-    let rest = Buffer.concat(parts);
+    parts.add(chunk);
+    if (parts.length < need) continue;
+    const { buffer, byteOffset, length } = parts.take();
+    let rest = Buffer.from(buffer, byteOffset, length);
     for (need = framedSize(rest); rest.length >= need; need = framedSize(rest)) {
       await check(rest.subarray(PREFIX_BYTES, need), (rest.readUInt8(0) & compressedFlag) !== 0);
       yield rest.subarray(0, need);
       rest = rest.subarray(need);
     }
-    parts = [rest];
-    have = rest.length;
+    parts.add(rest);
   }
   // The library says that the last message is cut short.
-  if (have > 0) yield Buffer.concat(parts);
+  if (parts.length > 0) yield parts.take();
 }
 
 /**

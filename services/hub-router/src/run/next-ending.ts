@@ -1,7 +1,7 @@
 import { type Timestamp, timestampMs } from "@bufbuild/protobuf/wkt";
 import { SessionState, StoryRunPhase } from "@weir/proto/weir/v1/story_run";
 import type { StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
-import type { RoutingPlan } from "../routing/routing-plan.ts";
+import { isSource, type RoutingPlan } from "../routing/routing-plan.ts";
 import { ofStep } from "./record/of-step.ts";
 
 /** How long a run with no engram connected waits for one, in milliseconds. */
@@ -12,12 +12,15 @@ export interface IdleTimeouts {
   lostMs: number;
   /** While at_least_once packets wait for an engram, or none has ever connected. */
   owedMs: number;
+  /** For the caller of a run whose other steps take up room on workers. */
+  noCallerMs: number;
 }
 
 export const DEFAULT_IDLE_TIMEOUTS: IdleTimeouts = {
   leftMs: 30_000,
   lostMs: 600_000,
   owedMs: 24 * 3_600_000,
+  noCallerMs: 120_000,
 };
 const DEFAULT_GRACE_MS = 10_000;
 
@@ -53,7 +56,8 @@ export function nextEnding(
 ): RunEnding | undefined {
   if (record.cancelTime) return afterCancel(plan, record, facts);
   if (facts.allEnded) return { time: 0, phase: StoryRunPhase.SUCCEEDED, reason: "every step has ended" };
-  const idle = whenIdle(plan, record, facts, idleTimeouts);
+  const idle =
+    withoutCaller(plan, record, facts, idleTimeouts) ?? whenIdle(plan, record, facts, idleTimeouts);
   const { timeoutMs } = plan.story;
   if (!timeoutMs) return idle;
   const time = millis(record.startTime) + timeoutMs;
@@ -70,6 +74,24 @@ function afterCancel({ story }: RoutingPlan, record: StoryRunRecord, facts: Endi
   }
   const asksForTime = story.gracefulShutdownMs !== undefined && mayBeBusy;
   return { time: asksForTime ? time : 0, phase: StoryRunPhase.FINISHED, reason: "it was cancelled" };
+}
+
+/** The ending of a run whose workers wait for a caller that never came, such as a page that was closed at once. */
+function withoutCaller(
+  { engrams, story }: RoutingPlan,
+  { sessions, assignments, ends, startTime }: StoryRunRecord,
+  { loadedAt, skipStalls }: EndingFacts,
+  { noCallerMs }: IdleTimeouts,
+): RunEnding | undefined {
+  const sources = engrams.filter(isSource);
+  const caller = sources.find(({ producers }) => producers.length > 0);
+  const hasBegun = sources.some(
+    ({ id }) => ofStep(sessions, id) ?? ofStep(assignments, id) ?? ofStep(ends, id),
+  );
+  if (!caller || hasBegun || Object.keys(assignments).length === 0) return undefined;
+  const time =
+    skipStalls(Math.max(millis(startTime), loadedAt)) + Math.max(noCallerMs, story.disconnectGraceMs ?? 0);
+  return { time, phase: StoryRunPhase.FAILED, reason: `its caller, step "${caller.id}", never connected` };
 }
 
 /** The ending of a run that has no engram connected. */
