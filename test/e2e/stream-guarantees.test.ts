@@ -2,7 +2,7 @@ import { setTimeout } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { ANY, replay, streams, subjects } from "@weir/broker";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { streamStep } from "weir";
+import { streamStep, Weir } from "weir";
 import { ROOT, startProcess } from "#launcher";
 import { startStreamSystem } from "./stream-system.fixture.ts";
 
@@ -133,4 +133,56 @@ test("two delayed signals for one run both fire, once each, across a broker rest
   await expect.poll(async () => (await run.describe()).stepCheckpoints).toEqual({ relay: [1, 2] });
   await expect.poll(() => broker.jsm.streams.info(streams.signals)).toBeDefined();
   await expectRelayed("delayed", "r", [1, 2]);
+});
+
+test("a turn that is under way at close can still use its client, and commits", async () => {
+  const own = new Weir(system.gateway);
+  let closed;
+  const step = streamStep({
+    name: "closer",
+    stream: "closing",
+    signals: ["x"],
+    retry: { attempts: 1 },
+    async run(ctx) {
+      if (!ctx.signal) return;
+      const begunBefore = own.streams();
+      closed = own.close();
+      await Promise.all([begunBefore, own.emit("closing-out", "x")]);
+      await ctx.terminate();
+    },
+  });
+  await own.serve([step]);
+  await weir.emit("closing", "x");
+  await expect.poll(async () => (await weir.streamRun("closing").state()).status).toBe("completed");
+  await closed;
+  await expect(own.streams()).rejects.toMatchObject({ code: "canceled" });
+});
+
+test("a dead letter keeps the reason and the stack, and a logger that throws stops nothing", async ({
+  onTestFinished,
+}) => {
+  const lines = [];
+  const fail = (line) => {
+    lines.push(line);
+    throw new Error("the log is full");
+  };
+  const own = new Weir({ ...system.gateway, logger: { warn: fail, error: fail } });
+  onTestFinished(() => own.close());
+  const run = (ctx) =>
+    ctx.signal && Promise.reject(new Error("no answer", { cause: { status: 429, message: "slow down" } }));
+  await own.serve([
+    streamStep({ name: "s", stream: "reasons", signals: ["x"], retry: { attempts: 2 }, run }),
+  ]);
+  await weir.emit("reasons", "x");
+  await expect
+    .poll(async () => (await weir.deadLetters({ stream: "reasons" })).items)
+    .toMatchObject([
+      {
+        errorMessage: "no answer: slow down (status 429)",
+        errorStack: expect.stringContaining("stream-guarantees.test.ts"),
+      },
+    ]);
+  expect(lines).toEqual(
+    Array(2).fill(expect.stringContaining('Step "s" of stream "reasons", run "default", failed')),
+  );
 });

@@ -3,6 +3,7 @@ import { createGrpcTransport } from "@connectrpc/connect-node";
 import type { ServerAddress } from "./find-server.ts";
 import { GatewayClient } from "./gateway-client.ts";
 import { SessionManager } from "./http2/session-manager.ts";
+import type { Logger } from "./logger.ts";
 import { ServerClock } from "./server-clock.ts";
 
 /**
@@ -14,8 +15,8 @@ export class Connection extends GatewayClient {
   protected readonly transport: Transport;
   readonly #sessions: SessionManager;
 
-  constructor({ url, token, ca }: ServerAddress) {
-    super(url);
+  constructor({ url, token, ca }: ServerAddress, logger?: Logger) {
+    super(url, logger);
     this.#sessions = new SessionManager(url, ca);
     this.transport = createGrpcTransport({
       baseUrl: url,

@@ -1,6 +1,7 @@
 import type { DescService } from "@bufbuild/protobuf";
 import { type Client, createClient, type Transport } from "@connectrpc/connect";
 import { backoffDelay, onAbort, pause, TaskGroup } from "@weir/tasks";
+import { guarded, type Logger } from "./logger.ts";
 import { yieldIfBusy } from "./platform.ts";
 import { isPermanent, toWeirError, WeirError } from "./weir-error.ts";
 
@@ -21,13 +22,16 @@ const LONGEST_TRY_MS = 20_000;
  */
 export abstract class GatewayClient {
   readonly url: string;
+  readonly logger: Logger;
   protected abstract readonly transport: Transport;
   /** Whether the gateway has ever answered a call. */
   protected reached = false;
   readonly #work = new TaskGroup();
+  readonly #handlers = new Set<{ stop(): void; ended: Promise<unknown>; graceMs: number }>();
 
-  constructor(url: string) {
+  constructor(url: string, logger: Logger = console) {
     this.url = url;
+    this.logger = guarded(logger);
   }
 
   client<S extends DescService>(service: S): Client<S> {
@@ -47,6 +51,24 @@ export abstract class GatewayClient {
         scope.stop();
       });
     });
+  }
+
+  /**
+   * As `run`, for work that calls a user's handlers. `close` stops it first, and takes their calls for up to `graceMs`
+   * more, so that a handler that is finishing does not fail.
+   */
+  runHandlers<T>(
+    work: (signal: AbortSignal) => Promise<T>,
+    graceMs: number,
+    signal?: AbortSignal,
+  ): Promise<T> {
+    return this.run(async (closed) => {
+      const scope = new TaskGroup(closed);
+      const ended = work(scope.signal);
+      const handlers = { stop: () => scope.stop(), ended: ended.catch(() => undefined), graceMs };
+      this.#handlers.add(handlers);
+      return ended.finally(() => this.#handlers.delete(handlers));
+    }, signal);
   }
 
   /** Makes a call that is safe to repeat, and repeats it while the gateway is away. Throws `WeirError`. */
@@ -74,6 +96,11 @@ export abstract class GatewayClient {
   }
 
   async close(): Promise<void> {
+    const waits = [...this.#handlers].map(({ stop, ended, graceMs }) => {
+      stop();
+      return Promise.race([ended, pause(graceMs, this.#work.signal)]);
+    });
+    if (waits.length > 0) await Promise.all(waits);
     this.#work.stop();
     await this.#work.join();
   }

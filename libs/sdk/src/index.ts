@@ -26,6 +26,7 @@ export type {
   HookOwner,
   ListHookExecutionsOptions,
 } from "./hooks/history.ts";
+export type { Logger } from "./logger.ts";
 export type { Page, PageOptions } from "./paging/page.ts";
 export type { StepRunState, StoryRunPhase, StoryRunState, StoryRunSummary } from "./stories/state.ts";
 export type {

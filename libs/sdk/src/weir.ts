@@ -6,6 +6,7 @@ import type { Engram } from "./engram/worker/engram-definition.ts";
 import { findServer } from "./find-server.ts";
 import { getAgent, listAgents, listHookExecutions, redriveHook, testAgentHooks } from "./hooks/client.ts";
 import type { AgentSummary, HookDryRun, HookExecution, ListHookExecutionsOptions } from "./hooks/history.ts";
+import type { Logger } from "./logger.ts";
 import type { Page, PageOptions } from "./paging/page.ts";
 import { apply, runStory } from "./stories/client.ts";
 import { listStoryRuns, StoryRunHandle } from "./stories/handle.ts";
@@ -46,6 +47,8 @@ export interface WeirOptions {
   token?: string;
   /** In PEM, the authority to trust for an `https` URL. By default the file `WEIR_CA`, else those that Node trusts. */
   ca?: string;
+  /** Gets each failed try of a step or an engram, and a worker's loss of the server. By default `console`. */
+  logger?: Logger;
 }
 
 /**
@@ -56,7 +59,7 @@ export class Weir {
   readonly #connection: Connection;
 
   constructor(options: WeirOptions = {}) {
-    this.#connection = new Connection(findServer(options));
+    this.#connection = new Connection(findServer(options), options.logger);
   }
 
   /** The gateway that this client talks to. */
@@ -187,7 +190,7 @@ export class Weir {
     return startAgent(this.#connection, options);
   }
 
-  /** Stops this client's engrams, drains its workers, and closes the connection. */
+  /** Stops this client's engrams, drains its workers, and closes the connection. Their last calls still work. */
   close(): Promise<void> {
     return this.#connection.close();
   }

@@ -14,7 +14,7 @@ import type { EngramContext, EngramHandler, EngramOptions } from "./messages/mes
 import { readSettings } from "./settings.ts";
 
 /** How long the output of an engram that was stopped, or that threw, has to be stored. */
-const FINAL_FLUSH_MS = 5_000;
+export const FINAL_FLUSH_MS = 5_000;
 /** A handler that takes no message for this long has stopped reading. */
 const READ_GAP_MS = 2_000;
 
@@ -48,7 +48,11 @@ export async function runEngram(
   );
   const context = { namespace, run, step, config: JSON.parse(configJson), inputs: JSON.parse(inputsJson) };
   const engram = { context, state, handler, onDirective, assignment };
-  await connection.run((stopped) => supervise(connection, engram, stopped), options.signal);
+  await connection.runHandlers(
+    (stopped) => supervise(connection, engram, stopped),
+    FINAL_FLUSH_MS,
+    options.signal,
+  );
 }
 
 /**
@@ -116,8 +120,12 @@ async function supervise(
   await link.join().finally(() => work.stop());
   if (failure) throw failure.error;
   const lost = state.resendBuffer.sent - state.resendBuffer.stored;
-  if (lost > 0 && state.endedAs === undefined)
+  if (lost === 0) return;
+  if (state.endedAs === undefined)
     throw new WeirError("canceled", `The engram was stopped before its last ${lost} messages were stored.`);
+  connection.logger.warn(
+    `Run ${JSON.stringify(context.run)} ended (${state.endedAs}) before step "${context.step}" had its last ${lost} packets acknowledged. They may have been discarded.`,
+  );
 }
 
 /** Waits for a worker's handler, but not for one that ignores its signal, which would keep its step and its slot for ever. */

@@ -15,6 +15,7 @@ import {
 import type { RetryState } from "./retry-state.ts";
 
 const MAX_ERROR_LENGTH = 2_000;
+const MAX_STACK_LENGTH = 8_000;
 const MISMATCH_BACKOFF = { baseMs: 10, maxMs: 1_000 };
 /**
  * About five seconds of tries. During a deploy, chance alone rarely keeps a turn from the worker that wants
@@ -64,6 +65,8 @@ export function recordFailedAttempt(
       step,
       cause: decision.deadLetter,
       errorMessage: message,
+      errorStack:
+        failedAttempt.kind === "failed" ? failedAttempt.failure.stack.slice(0, MAX_STACK_LENGTH) : "",
       attempts,
       sequence: signal?.sequence,
       runSequence: signal?.runSequence,

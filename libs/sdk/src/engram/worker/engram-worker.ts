@@ -55,7 +55,13 @@ export class EngramWorker {
   async run(onServing: () => void, closing: AbortSignal, stopped: AbortSignal): Promise<void> {
     const calls = new TaskGroup();
     calls.spawn((open) =>
-      stayRegistered(this.#connection, (onWelcome) => this.#call(onWelcome, open), onServing, open),
+      stayRegistered(
+        this.#connection,
+        "engrams",
+        (onWelcome) => this.#call(onWelcome, open),
+        onServing,
+        open,
+      ),
     );
     await within([closing, stopped, calls.signal], untilAborted);
     this.#draining = true;

@@ -6,6 +6,7 @@ import { countOf } from "../../streams/step-policy.ts";
 import type { ServeOptions } from "../../streams/stream-step.ts";
 import { WeirError } from "../../weir-error.ts";
 import { openWorker } from "../../workers/open-worker.ts";
+import { FINAL_FLUSH_MS } from "../run-engram.ts";
 import { readSettings } from "../settings.ts";
 import type { Engram } from "./engram-definition.ts";
 import { EngramWorker } from "./engram-worker.ts";
@@ -50,5 +51,7 @@ export async function serveAssignments(
     concurrency: Math.min(countOf("`concurrency`", concurrency), MAX_WORKER_STEPS),
     drainMs: millisecondsOf("`drainTimeout`", drainTimeout, LONGEST_DRAIN_MS),
   };
-  return openWorker(connection, (...args) => new EngramWorker(connection, byName, options).run(...args));
+  return openWorker(connection, FINAL_FLUSH_MS, (...args) =>
+    new EngramWorker(connection, byName, options).run(...args),
+  );
 }

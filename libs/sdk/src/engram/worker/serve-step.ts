@@ -1,13 +1,13 @@
 import { EngramWorkerService, type StepAssignment } from "@weir/proto/weir/v1/engram_worker";
 import { messageOf, pause } from "@weir/tasks";
 import type { Connection } from "../../connection.ts";
+import { describeThrown } from "../../describe-thrown.ts";
 
 const RESTART_DELAYS_MS = [250, 500, 1_000];
 /** A handler that ran this long before it threw gets all its restarts again. */
 const HEALTHY_MS = 60_000;
 /** Before a step that could not be connected is let go, since it may come straight back. */
 const RELEASE_DELAY_MS = 1_000;
-const MAX_CAUSE = 2_000;
 
 /**
  * Runs an engram once on an assigned step. It returns the engram's own failure, after which it is started again, or
@@ -39,15 +39,17 @@ export async function serveStep(
       if (!failure) return;
       if (performance.now() - startedAt > HEALTHY_MS) restarts = 0;
       const delayMs = RESTART_DELAYS_MS[restarts];
-      console.error(
-        `${where}, ${failure.verb}, and ${delayMs ? "starts again" : "fails the run"}:`,
-        failure.error,
+      const { message } = describeThrown(failure.error);
+      const thrown = typeof failure.error === "string" ? [] : [failure.error];
+      connection.logger.error(
+        `${where}, ${failure.verb}, and ${delayMs ? "starts again" : "fails the run"}: ${message}`,
+        ...thrown,
       );
-      if (!delayMs) return await failStep(connection, assignment, failure.error, signal);
+      if (!delayMs) return await failStep(connection, assignment, message, signal);
       await pause(delayMs, signal);
     }
   } catch (error) {
-    if (!signal.aborted) console.error(`${where}, is let go: ${messageOf(error)}`);
+    if (!signal.aborted) connection.logger.warn(`${where}, is let go: ${messageOf(error)}`);
     await pause(RELEASE_DELAY_MS, signal);
   }
 }
@@ -55,9 +57,9 @@ export async function serveStep(
 async function failStep(
   connection: Connection,
   assignment: StepAssignment,
-  error: unknown,
+  cause: string,
   signal: AbortSignal,
 ): Promise<void> {
-  const request = { assignment, cause: messageOf(error).slice(0, MAX_CAUSE) };
+  const request = { assignment, cause };
   await connection.request((call) => connection.client(EngramWorkerService).failStep(request, call), signal);
 }

@@ -43,6 +43,7 @@ function deadLetterOf({ letter = create(wire.DeadLetterSchema), body }: ListedDe
     id: letter.id,
     cause: CAUSES[letter.cause] ?? "turn_failed",
     errorMessage: letter.errorMessage,
+    errorStack: letter.errorStack || undefined,
     time: letter.time ? timestampDate(letter.time) : new Date(0),
     stream: letter.stream || undefined,
     runId: letter.runId || undefined,

@@ -9,6 +9,8 @@ export interface DeadLetter {
   id: string;
   cause: DeadLetterCause;
   errorMessage: string;
+  /** Where the last try threw, and where its causes did. */
+  errorStack: string | undefined;
   time: Date;
   /** Undefined if the subject named no run. */
   stream: string | undefined;

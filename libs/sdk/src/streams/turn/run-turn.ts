@@ -1,10 +1,9 @@
-import { inspect } from "node:util";
 import { create } from "@bufbuild/protobuf";
 import { timestampDate } from "@bufbuild/protobuf/wkt";
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { StepStatus, type Signal as WireSignal } from "@weir/proto/weir/v1/stream";
 import { type Effects, EffectsSchema, type TurnFailure, TurnFailureSchema } from "@weir/proto/weir/v1/worker";
-import { messageOf } from "@weir/tasks";
+import { describeThrown } from "../../describe-thrown.ts";
 import { WeirError } from "../../weir-error.ts";
 import { decodeJson } from "../json.ts";
 import type { Signal } from "../signal.ts";
@@ -20,10 +19,8 @@ import {
 } from "./turn-context.ts";
 import { TurnGuard } from "./turn-guard.ts";
 
-/** As much as a dead letter keeps. */
-const MAX_ERROR_LENGTH = 2_000;
-
-export type TurnOutcome = { effects: Effects; actionBytes: number } | { failure: TurnFailure };
+export type TurnOutcome =
+  { effects: Effects; actionBytes: number } | { failure: TurnFailure; thrown?: unknown };
 
 /** Runs the user's code for one signal, or without one for the first start. It never rejects. */
 export async function runTurn(
@@ -36,7 +33,7 @@ export async function runTurn(
   try {
     return await (start.timeoutMs > 0 ? withTimeout(start.timeoutMs, guard, run) : run());
   } catch (error) {
-    return failed(describeThrown(error), false);
+    return { failure: create(TurnFailureSchema, describeThrown(error)), thrown: error };
   } finally {
     guard.end();
   }
@@ -69,7 +66,10 @@ async function runHandlers(
   let signal: Signal | undefined;
   if (received) {
     const checked = await checkPayload(step, received);
-    if (checked.issues) return failed(checked.issues.map(describeIssue).join("; "), true);
+    if (checked.issues) {
+      const { message } = describeThrown(checked.issues.map(describeIssue).join("; "));
+      return { failure: create(TurnFailureSchema, { message, invalidPayload: true }) };
+    }
     signal = signalOf(start, received, checked.value);
   }
   const decision = signal && step.onSignal ? await decide(start, signal, guard) : "resume";
@@ -109,15 +109,6 @@ async function checkPayload(
   throw new Error(`this worker's step "${name}" does not subscribe to "${type}"`);
 }
 
-/** A step may throw anything, even a value that cannot be made a string. */
-function describeThrown(thrown: unknown): string {
-  try {
-    return String(messageOf(thrown));
-  } catch {
-    return inspect(thrown);
-  }
-}
-
 function describeIssue({ path = [], message }: StandardSchemaV1.Issue): string {
   const keys = path.map((part) => String(typeof part === "object" ? part.key : part));
   return `${["payload", ...keys].join(".")}: ${message}`;
@@ -135,11 +126,5 @@ function signalOf({ step, runId }: TurnStart, received: WireSignal, payload: unk
     runSequence: Number(received.runSequence),
     sourceRunId: received.sourceRunId || undefined,
     metadata: received.metadata,
-  };
-}
-
-function failed(message: string, invalidPayload: boolean): TurnOutcome {
-  return {
-    failure: create(TurnFailureSchema, { message: message.slice(0, MAX_ERROR_LENGTH), invalidPayload }),
   };
 }

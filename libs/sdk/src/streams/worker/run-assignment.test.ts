@@ -8,14 +8,16 @@ import { runAssignment } from "./run-assignment.ts";
 
 function assign(run, payloads) {
   const reports = [];
+  const logged = [];
   const signals = payloads.map((payload) => ({ type: "n", payloadJson: encodeJson("payload", payload) }));
   const done = runAssignment(
     streamStep({ name: "a", stream: "s", signals: ["n"], run }),
     create(AssignmentSchema, { status: StepStatus.WAITING, signals }),
     (report) => reports.push(report),
     { stop: new AbortController().signal, lost: new AbortController().signal },
+    { error: (...args) => logged.push(args) },
   );
-  return { reports, done };
+  return { reports, logged, done };
 }
 
 test("finished turns are reported while a slow one is still running", async () => {
@@ -51,4 +53,14 @@ test.each([
   const { reports, done } = assign(run, [1]);
   await done;
   expect(reports).toMatchObject([{ turns: 0, failure: { message: expect.stringMatching(message) } }]);
+});
+
+test("a failed try is logged with what it threw, and reported with its stack", async () => {
+  const thrown = new Error("request failed", { cause: new Error("reset") });
+  const { reports, logged, done } = assign(() => Promise.reject(thrown), [1]);
+  await done;
+  expect(logged).toEqual([
+    ['Step "a" of stream "s", run "", failed on signal "n" (""): request failed: reset', thrown],
+  ]);
+  expect(reports[0].failure.stack).toContain("run-assignment.test.ts");
 });

@@ -7,6 +7,7 @@ import {
   type Report,
   ReportSchema,
 } from "@weir/proto/weir/v1/worker";
+import type { Logger } from "../../logger.ts";
 import { policyOf } from "../step-policy.ts";
 import type { StreamStep } from "../stream-step.ts";
 import { runTracedTurn } from "../turn/traced-turn.ts";
@@ -33,6 +34,7 @@ export async function runAssignment(
   { id, runId, status, checkpointJson, firstStart, signals }: Assignment,
   send: (report: Report) => void,
   { stop, lost }: AssignmentAbortSignals,
+  logger: Logger,
 ): Promise<void> {
   const start: TurnStart = { step, timeoutMs: policyOf(step).timeoutMs, runId, status, checkpointJson };
   const deadline = performance.now() + BATCH_MS;
@@ -51,6 +53,12 @@ export async function runAssignment(
     const outcome = await runTracedTurn(start, signal, lost);
     if ("failure" in outcome) {
       report.failure = outcome.failure;
+      const turn = signal
+        ? `signal ${JSON.stringify(signal.type)} (${JSON.stringify(signal.id)})`
+        : "its first start";
+      const where = `Step "${step.name}" of stream "${step.stream}", run ${JSON.stringify(runId)}`;
+      const thrown = "thrown" in outcome ? [outcome.thrown] : [];
+      logger.error(`${where}, failed on ${turn}: ${outcome.failure.message}`, ...thrown);
       break;
     }
     const { effects } = outcome;

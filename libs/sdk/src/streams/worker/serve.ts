@@ -5,7 +5,7 @@ import { stayRegistered } from "../../workers/stay-registered.ts";
 import type { Worker } from "../client/stream-run.ts";
 import { countOf } from "../step-policy.ts";
 import type { ServeOptions, StreamStep } from "../stream-step.ts";
-import { WorkerConnection } from "./worker-connection.ts";
+import { DRAIN_MS, WorkerConnection } from "./worker-connection.ts";
 
 const DEFAULT_CONCURRENCY = 100;
 
@@ -16,11 +16,11 @@ export async function serve(
   options: ServeOptions = {},
 ): Promise<Worker> {
   const concurrency = countOf("`concurrency`", options.concurrency ?? DEFAULT_CONCURRENCY);
-  return openWorker(connection, (onServing, closing, stopped) =>
+  return openWorker(connection, DRAIN_MS, (onServing, closing, stopped) =>
     within([closing, stopped], (signal) => {
       const call = (onWelcome: () => void): Promise<void> =>
         new WorkerConnection(connection, steps, concurrency).run(onWelcome, signal);
-      return stayRegistered(connection, call, onServing, signal);
+      return stayRegistered(connection, "stream steps", call, onServing, signal);
     }),
   );
 }

@@ -9,7 +9,7 @@ import { ReportSender } from "./report-sender.ts";
 import { runAssignment } from "./run-assignment.ts";
 
 /** How long closing waits for turns under way. One that takes longer runs again elsewhere. */
-const DRAIN_MS = 30_000;
+export const DRAIN_MS = 30_000;
 /** How long the gateway has to take the last reports and end the call. */
 const CLOSE_TIMEOUT_MS = 2_000;
 
@@ -79,7 +79,13 @@ export class WorkerConnection {
         // A suspect assignment is one during which workers were lost before. The gateway blames it if this
         // worker is lost within the next second, so it starts at once and does not wait behind other turns.
         if (!assignment.suspect) await yieldIfBusy();
-        await runAssignment(step, assignment, send, { stop, lost: this.#call.signal });
+        await runAssignment(
+          step,
+          assignment,
+          send,
+          { stop, lost: this.#call.signal },
+          this.#connection.logger,
+        );
         this.#sender.flushIfOverdue();
       } finally {
         this.#running--;
