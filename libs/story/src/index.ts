@@ -23,5 +23,6 @@ export { hasTemplatedTarget } from "./story/step-target.ts";
 export { storySchema } from "./story/story-schema.ts";
 export { streamSchema } from "./stream.ts";
 export type { BufferSettings, Lane, RoutingRule, Settings } from "./transport/settings.ts";
+export { isPacedByReading } from "./transport/settings.ts";
 export { mergedSettingsJson, settingsFor } from "./transport/settings-merge.ts";
 export { transportSchema } from "./transport/transport.ts";

@@ -13,6 +13,18 @@ export const retrySchema = z.strictObject({
   backoff: z.enum(["exponential", "linear", "constant"]).optional(),
 });
 
+/** Settings of upstream's pods and jobs. Their names are listed so that a misspelt one is caught, and their values are not read. */
+export function podSettings(...names: string[]): Record<string, z.ZodOptional<z.ZodUnknown>> {
+  return Object.fromEntries(names.map((name) => [name, z.unknown().optional()]));
+}
+
+/** What a step's `execution` and a Story's `policy.execution` share. */
+export const executionFields = {
+  ...podSettings("cache", "placement", "security", "serviceAccountName", "storage"),
+  timeout: positiveDurationSchema.optional(),
+  retry: retrySchema.optional(),
+};
+
 const common = {
   name: labelSchema,
   id: labelSchema.optional(),
@@ -23,7 +35,17 @@ const common = {
   runtime: jsonObjectSchema.optional(),
   waitFor: z.literal("storyrun.ready").optional(),
   execution: z
-    .strictObject({ timeout: positiveDurationSchema.optional(), retry: retrySchema.optional() })
+    .strictObject({
+      ...podSettings(
+        "automountServiceAccountToken",
+        "debug",
+        "imagePullPolicy",
+        "maxInlineSize",
+        "probes",
+        "rbac",
+      ),
+      ...executionFields,
+    })
     .optional(),
   sideEffects: z.boolean().optional(),
   // These serve upstream's pods and batch jobs. Routing does not read them, there or here.
@@ -41,7 +63,12 @@ const primitive = {
 };
 
 const refSchema = z.strictObject(
-  { name: objectNameSchema, namespace: labelSchema.optional(), version: z.string().optional() },
+  {
+    name: objectNameSchema,
+    namespace: labelSchema.optional(),
+    version: z.string().optional(),
+    uid: z.string().optional(),
+  },
   {
     error: ({ code, input }) => {
       if (code !== "invalid_type") return undefined;

@@ -9,7 +9,7 @@ import {
   statusSchema,
 } from "../manifest.ts";
 import { freeSettingsSchema, streamingSchema } from "../transport/settings-schema.ts";
-import { retrySchema, stepSchema } from "./step-schema.ts";
+import { executionFields, podSettings, retrySchema, stepSchema } from "./step-schema.ts";
 
 /** `streaming` is the older name of `realtime`. */
 const patternSchema = z.enum(["realtime", "streaming"], {
@@ -37,7 +37,17 @@ const policySchema = z.strictObject({
       disconnectGrace: durationSchema.optional(),
     })
     .prefault({}),
-  retries: z.strictObject({ stepRetryPolicy: retrySchema.optional() }).prefault({}),
+  retries: z
+    .strictObject({ stepRetryPolicy: retrySchema.optional(), continueOnStepFailure: z.boolean().optional() })
+    .prefault({}),
+  execution: z
+    .strictObject({ ...podSettings("job", "maxRecursionDepth", "realtime", "resources"), ...executionFields })
+    .optional(),
+  storage: jsonObjectSchema.optional(),
+  with: jsonObjectSchema.optional(),
+  concurrency: z.int().optional(),
+  priority: z.int().optional(),
+  queue: z.string().optional(),
 });
 
 /** Batch jobs, which are never run: only their names matter, since no step may share one. */

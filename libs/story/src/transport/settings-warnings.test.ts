@@ -26,6 +26,12 @@ test.each([
   ["{lifecycle: {drainTimeoutSeconds: 5}}", "lifecycle.drainTimeoutSeconds"],
   ["{lifecycle: {maxInFlight: 5}}", "lifecycle.maxInFlight"],
   ["{flowControl: {mode: none, initialCredits: {messages: 5}}}", "flowControl.initialCredits"],
+  ["{flowControl: {mode: window, initialCredits: {bytes: 5}}}", "flowControl.initialCredits.bytes"],
+  ["{partitioning: {key: user}}", "partitioning.key"],
+  ["{partitioning: {mode: preserve, partitions: 2}}", "partitioning.partitions"],
+  ["{observability: {watermark: {timestampSource: at}}}", "observability.watermark.timestampSource"],
+  ["{observability: {tracing: {enabled: false, sampleRate: 5}}}", "observability.tracing.sampleRate"],
+  ["{recording: {redactFields: [key]}}", "recording.redactFields"],
 ])("%s draws a warning where it is stated", (streaming, field) => {
   expect(warningsOf(streaming)).toEqual([
     expect.stringContaining(`f:6: spec.transports[0].streaming.${field} is ignored`),
@@ -38,6 +44,14 @@ test.each([
 test("a setting that the Transport gives effect to draws no warning", () => {
   const below = "{lifecycle: {strategy: blue_green}, delivery: {replay: {mode: memory}}}";
   expect(warningsOf("{lifecycle: {maxInFlight: 5, drainTimeoutSeconds: 5}}", below)).toEqual([]);
+});
+
+test("credits say what they limit where there are no receipts", () => {
+  const credits = "{flowControl: {initialCredits: {messages: 4}}}";
+  expect(warningsOf(credits)).toEqual([
+    expect.stringContaining("initialCredits limits what an SDK engram has yet to read"),
+  ]);
+  expect(warningsOf(credits, "{delivery: {ordering: per_stream}}")).toEqual([]);
 });
 
 test("a step that feeds more steps than maxDownstreams draws a warning", () => {

@@ -1,9 +1,11 @@
 import type { Finding, JsonObject, Path } from "@weir/documents";
+import { formatPath } from "@weir/documents";
 import type { Story, Transport } from "../definition.ts";
 import { valueAt } from "../manifest.ts";
 import { ignored } from "../story/ignored-fields.ts";
 import { feeds } from "../story/story-warnings.ts";
 import type { Settings } from "./settings.ts";
+import { isPacedByReading } from "./settings.ts";
 import { mergeLayers, settingsFor } from "./settings-merge.ts";
 import { freeSettingsSchema } from "./settings-schema.ts";
 
@@ -58,10 +60,54 @@ function layerWarnings(layer: JsonObject, base: Path, merged: Settings | undefin
   if (strategy === "rolling") {
     warn(["lifecycle", "drainTimeoutSeconds"], "it needs lifecycle.strategy drain_cutover or blue_green");
   }
-  if (merged?.delivery.semantics === "best_effort") {
-    warn(["lifecycle", "maxInFlight"], "it needs delivery.semantics at_least_once");
+  if (!merged) return warnings;
+  for (const [group, fields, reason] of idleSettings(merged))
+    for (const field of fields) warn([...group, field], reason);
+  if (isPacedByReading(merged) && valueAt(layer, ["flowControl", "initialCredits"]) !== undefined) {
+    const path = [...base, "flowControl", "initialCredits"];
+    const effect =
+      "limits what an SDK engram has yet to read, and is ignored for other engrams, since best_effort has no receipts";
+    const advice = "To limit what any engram has yet to finish, set delivery.ordering: per_stream.";
+    warnings.push({ path, message: `${formatPath(path)} ${effect}. ${advice}` });
   }
   return warnings;
+}
+
+/** The settings that do nothing for lack of another: their group, their names, and why. */
+function idleSettings(settings: Settings): [Path, string[], string][] {
+  const { delivery, flowControl, partitioning, observability, recording } = settings;
+  const rows: [boolean, Path, string[], string][] = [
+    [
+      delivery.semantics === "best_effort",
+      ["lifecycle"],
+      ["maxInFlight"],
+      "delivery.semantics at_least_once",
+    ],
+    [flowControl.mode === "window", ["flowControl", "initialCredits"], ["bytes"], "flowControl.mode credits"],
+    [partitioning.mode === "none", ["partitioning"], ["key"], "partitioning.mode preserve or hash"],
+    [partitioning.mode !== "hash", ["partitioning"], ["partitions", "sticky"], "partitioning.mode hash"],
+    [
+      !observability.watermark.enabled,
+      ["observability", "watermark"],
+      ["timestampSource"],
+      "watermark.enabled",
+    ],
+    [
+      !observability.tracing.enabled,
+      ["observability", "tracing"],
+      ["sampleRate", "samplePolicy"],
+      "tracing.enabled",
+    ],
+    [
+      recording.mode === "off",
+      ["recording"],
+      ["sampleRate", "retentionSeconds", "redactFields"],
+      "a recording.mode",
+    ],
+  ];
+  return rows.flatMap(([isIdle, group, fields, need]) =>
+    isIdle ? [[group, fields, `it needs ${need}`]] : [],
+  );
 }
 
 function fanOutWarnings(story: Story, transports: readonly Transport[]): Finding[] {

@@ -73,3 +73,17 @@ export interface Lane {
   maxMessages?: number;
   maxBytes?: number;
 }
+
+/**
+ * Whether the step has a window of its own, and no receipts to open it. An SDK engram then sends one for each message that
+ * it reads. Waiting for `done()` would stall an engram that has never needed to call that.
+ */
+export function isPacedByReading({ delivery, flowControl, backpressure: { buffer } }: Settings): boolean {
+  const { mode, initialCredits } = flowControl;
+  const limitsBytes = mode === "credits" && initialCredits.bytes < buffer.maxBytes;
+  return (
+    delivery.ordering === "none" &&
+    mode !== "none" &&
+    (initialCredits.messages < buffer.maxMessages || limitsBytes)
+  );
+}

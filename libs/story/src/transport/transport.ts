@@ -9,6 +9,7 @@ import {
   type Reading,
   statusSchema,
 } from "../manifest.ts";
+import { ignoredTransportWarnings } from "../story/ignored-fields.ts";
 import { layerErrors } from "./settings-review.ts";
 import { freeSettingsSchema, streamingSchema } from "./settings-schema.ts";
 
@@ -87,5 +88,5 @@ export function readTransport(document: Checkable): Reading<Transport> {
     streaming: objectAt(source, ["spec", "streaming"]),
     source,
   };
-  return { definition, errors, warnings: [] };
+  return { definition, errors, warnings: ignoredTransportWarnings(source) };
 }
