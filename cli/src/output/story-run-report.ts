@@ -57,6 +57,7 @@ function stepRow({
   sent,
   routed,
   filtered,
+  joining,
   drops,
 }: StepRunState): string[] {
   const bytes = buffered.messages > 0 ? ` (${sizeOf(buffered.bytes)})` : "";
@@ -66,7 +67,7 @@ function stepRow({
     type === "engram"
       ? connection.replace("never", ended ? "never" : "not yet") + (ended ? ", ended" : "")
       : `(${type})`,
-    `${buffered.messages}${bytes}${held ? ", held" : ""}`,
+    `${buffered.messages}${bytes}${held ? ", held" : ""}${joining > 0 ? `, ${joining} in joins` : ""}`,
     String(sent),
     sources.join(", ") || "0",
     String(filtered),

@@ -33,7 +33,17 @@ export function encodeInboxBatch(cursor: InboxCursor, deliveries: readonly Deliv
   open(1);
   writeCursor(cursor);
   writer.join();
-  for (const { ordinal, partitionSequence, partition, lane, packet, step, path, sender } of deliveries) {
+  for (const {
+    ordinal,
+    partitionSequence,
+    partition,
+    lane,
+    packet,
+    step,
+    path,
+    sender,
+    hook,
+  } of deliveries) {
     open(2);
     count(1, ordinal);
     count(2, partitionSequence);
@@ -43,6 +53,7 @@ export function encodeInboxBatch(cursor: InboxCursor, deliveries: readonly Deliv
     text(6, step);
     for (const id of path) writer.tag(7, WireType.LengthDelimited).string(id);
     text(8, sender);
+    count(9, hook);
     writer.join();
   }
   return finish();

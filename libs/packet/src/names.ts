@@ -17,6 +17,8 @@ export const headerNames = {
   endsStep: "weir-ends-step",
   /** Set by a client that discards interrupted packets itself, and says which of its own it sent before it was told. */
   followsInterrupts: "weir-follows-interrupts",
+  /** Set by a client that sends a receipt for each packet that it reads, if the step's binding asks for that. */
+  pacesByReading: "weir-paces-by-reading",
   /** The assignment under which a worker connects. */
   assignment: "weir-assignment",
   /** The largest message, whole, that the receiver survives. A larger one is dropped and counted. */

@@ -1,5 +1,6 @@
 import { FlowControlSignal } from "@weir/proto/transport/v1/control";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { Weir } from "weir";
 import { numbered, numbersOf, range, rawStep, StoryRig } from "#launcher";
 import { untilCount } from "../../launcher/progress.ts";
 
@@ -175,4 +176,51 @@ test("receipts reach the broker's consumer as often as ackEvery says", async () 
   expect(await unacked()).toBeGreaterThan(0);
   await rig.send(run, "a", numbered(2, 2));
   await expect.poll(unacked).toBe(0);
+});
+
+test("under best_effort, credits bound what an engram has yet to read, and one that never calls done() goes on", async () => {
+  const run = await rig.run({
+    steps: [{ name: "a" }, { name: "b", needs: ["a"] }],
+    streaming: { flowControl: { initialCredits: { messages: 4 } } },
+  });
+  await rig.send(run, "a", numbered(1, 30));
+  const got = [];
+  await rig.weir.engram({ run, step: "b" }, async (input) => {
+    await expect.poll(async () => (await rig.weir.storyRun(run).state()).steps[1].buffered.messages).toBe(26);
+    for await (const { payload, sequence } of input) if (got.push([payload.n, sequence]) === 30) return;
+  });
+  expect(got).toEqual(range(1, 30).map((n) => [n, 0]));
+});
+
+test("packets that wait in a join are counted", async () => {
+  const run = await rig.run({
+    steps: [{ name: "a" }, { name: "b", needs: ["a"] }, { name: "both", needs: ["a", "b"] }],
+  });
+  await rig.send(
+    run,
+    "a",
+    range(1, 3).map((n) => ({ payload: { n }, messageId: `m${n}` })),
+  );
+  await expect.poll(async () => (await rig.weir.storyRun(run).state()).steps[2].joining).toBe(3);
+});
+
+test("output that a cancel discards is named and logged", async ({ onTestFinished }) => {
+  const warnings = [];
+  const own = new Weir({ ...rig.gateway, logger: { warn: (line) => warnings.push(line) } });
+  onTestFinished(() => own.close());
+  const run = await rig.run({
+    steps: [{ name: "a" }, { name: "b", needs: ["a"] }],
+    streaming: { delivery: { semantics: "at_least_once" }, backpressure: { buffer: { maxMessages: 2 } } },
+  });
+  const handle = rig.weir.storyRun(run);
+  const sending = own.engram({ run, step: "a" }, (_input, output) =>
+    Promise.all(numbered(1, 5).map(output.send)),
+  );
+  await expect.poll(async () => (await handle.state()).steps[1].buffered.messages).toBe(2);
+  await handle.cancel();
+  await sending;
+  expect(warnings).toEqual([expect.stringContaining('before step "a" had its last 3 packets acknowledged')]);
+  await expect
+    .poll(async () => (await handle.state()).diagnosis.join())
+    .toContain('Step "a" still had output waiting when the run ended');
 });

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { numbered, numbersOf, StoryRig } from "#launcher";
+import { numbered, numbersOf, range, StoryRig } from "#launcher";
 
 let rig;
 beforeAll(async () => {
@@ -77,6 +77,36 @@ test("each hook fires once, waits for a late consumer, and survives reconnects a
       ["storyrun.ready", "monitor"],
       ["end", undefined],
     ]);
+});
+
+test("a hook that the broker lost from memory comes again, one that was finished does not, and the loss is named", async () => {
+  const condition = '{{ has packet.type (list "steprun.ready" "end") }}';
+  const run = await rig.run({
+    steps: [
+      { name: "a" },
+      { name: "monitor", needs: ["a"], if: condition },
+      { name: "absent", needs: ["a"] },
+    ],
+    streaming: { delivery: { semantics: "at_least_once" } },
+  });
+  const a = await rig.listen(run, "a");
+  const first = await rig.listen(run, "monitor", ({ metadata }) => metadata["hook.step"] === "a");
+  await expect.poll(() => first.messages).toHaveLength(2);
+  await Promise.all([first.stop(), a.stop()]);
+  for (const _ of range(1, 2)) await rig.restartHub(() => rig.server.restart());
+
+  const second = await rig.listen(run, "monitor", () => false);
+  await expect.poll(() => hooksOf(second)).toEqual([["steprun.ready", "monitor"]]);
+  // The hub sends it once more, and this engram has it already.
+  await rig.restartHub(() => rig.server.restart());
+  await rig.send(run, "a", [{ payload: { type: "end" } }]);
+  await expect
+    .poll(() => hooksOf(second))
+    .toEqual([
+      ["steprun.ready", "monitor"],
+      ["end", undefined],
+    ]);
+  expect((await rig.weir.storyRun(run).state()).diagnosis[0]).toMatch(/broker restarted .* lost the packets/);
 });
 
 test("waitFor holds a step's packets until storyrun.ready, and then delivers them in order", async () => {

@@ -1,10 +1,10 @@
-import { HeardInterrupts, type Packet, type PacketStamp } from "@weir/packet";
+import { HeardInterrupts, metadataKeys, type Packet, type PacketStamp } from "@weir/packet";
 import { Channel, Notifier } from "@weir/tasks";
 import { ActiveCommands } from "./control/active-commands.ts";
 import type { ControlMessage } from "./control/control-wire.ts";
 import type { Directive } from "./control/directive.ts";
 import { InterruptCalls } from "./control/interrupt-calls.ts";
-import { ReceiptQueue } from "./delivery/receipt-queue.ts";
+import { type PendingPacket, ReceiptQueue } from "./delivery/receipt-queue.ts";
 import { ResendBuffer } from "./delivery/resend-buffer.ts";
 import { decodeMessage } from "./messages/decode.ts";
 import type { InboundMessage } from "./messages/message.ts";
@@ -22,6 +22,8 @@ export interface ReceivedDirective {
 export interface QueuedMessage {
   message: InboundMessage;
   stamp: PacketStamp;
+  /** Unset if it needs no receipt. */
+  pending: PendingPacket | undefined;
 }
 
 /**
@@ -54,6 +56,8 @@ export class EngramState {
    * - unsupported: the gateway is too old to know of ends.
    */
   output: "open" | "ending" | "ended" | "finished" | "unsupported" = "open";
+  /** Delivery is not sequenced, and packets are numbered only so that reading one gives its credit back. */
+  pacedByReading = false;
   /** The end of the input has come from the gateway. */
   inputEnded = false;
   /** The handler is through with its step for good, and the hub has yet to confirm that. */
@@ -64,6 +68,8 @@ export class EngramState {
   inputReads = 0;
   /** How many received messages interrupts have kept from the handler, since the gateway was last told. */
   discarded = 0;
+  /** The message ids of the readiness hooks that have come. */
+  readonly #hooks = new Set<string>();
   #queued = 0;
   #stepEnded = false;
 
@@ -93,6 +99,10 @@ export class EngramState {
     const { partition = "", sequence = 0n } = packet.envelope ?? {};
     const pending = sequence > 0n ? this.receipts.admit({ partition, sequence, stamp }) : undefined;
     if (sequence > 0n && !pending) return this.changed.notify();
+    if (this.#isRepeatedHook(packet)) {
+      if (pending) pending.sentWhenDone = 0;
+      return this.changed.notify();
+    }
     if (this.interrupts.discards(stamp)) {
       if (pending) pending.sentWhenDone = 0;
       return this.countDiscarded(1);
@@ -103,7 +113,8 @@ export class EngramState {
       if (pending) pending.sentWhenDone ??= this.resendBuffer.sent;
       this.changed.notify();
     };
-    const queued = { message: decodeMessage(packet, done, this.messageSignals.of(stamp)), stamp };
+    const queued = { message: decodeMessage(packet, done, this.messageSignals.of(stamp)), stamp, pending };
+    if (this.pacedByReading) queued.message.sequence = 0;
     // The receipt queue now counts this packet as seen, and would drop it if it were delivered again. So if
     // the connection ends while the input is full, the message is queued beyond the limit and not lost.
     if (!(await this.input.send(queued, signal))) this.input.push(queued);
@@ -124,9 +135,24 @@ export class EngramState {
     return named;
   }
 
+  /** The handler is about to get this message. */
+  onRead({ pending }: QueuedMessage): void {
+    if (!this.pacedByReading || !pending) return;
+    pending.sentWhenDone = 0;
+    this.changed.notify();
+  }
+
   countDiscarded(count: number): void {
     this.discarded += count;
     this.changed.notify();
+  }
+
+  /** After the broker has lost a buffer, the hub sends a readiness hook again unless it knows that it was finished. */
+  #isRepeatedHook({ metadata }: Packet): boolean {
+    const id = metadata["hook.source"] === "hub" ? metadata[metadataKeys.messageId] : undefined;
+    if (id === undefined || this.#hooks.has(id)) return id !== undefined;
+    this.#hooks.add(id);
+    return false;
   }
 
   #discardQueued(): void {

@@ -19,6 +19,7 @@ export function inputOf(state: EngramState, signal: AbortSignal): AsyncIterable<
             // their receipts be written between one busy handler and the next.
             await yieldIfBusy();
             if (next.done) return next;
+            state.onRead(next.value);
             if (!state.interrupts.discards(next.value.stamp))
               return { done: false, value: next.value.message };
             state.countDiscarded(1);

@@ -39,13 +39,14 @@ export async function runEngram(
   const { run, step, namespace = "default", onDirective } = options;
   const state = new EngramState(readSettings(options, environment()));
   const client = connection.client(StoryRunService);
-  const { configJson, inputsJson } = await connection.request(
+  const { configJson, inputsJson, pacedByReading } = await connection.request(
     ({ signal }) =>
       callWithin(state.settings.dialTimeoutMs, signal, (call) =>
         client.getStepBinding({ run: { namespace, name: run }, step, assignment }, call),
       ),
     options.signal,
   );
+  state.pacedByReading = pacedByReading;
   const context = { namespace, run, step, config: JSON.parse(configJson), inputs: JSON.parse(inputsJson) };
   const engram = { context, state, handler, onDirective, assignment };
   await connection.runHandlers(

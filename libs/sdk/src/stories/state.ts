@@ -52,6 +52,8 @@ export interface StepRunState {
   routed: Record<string, number>;
   /** Packets for which its `if` was false, or that a routing rule kept from it. */
   filtered: number;
+  /** Packets that wait in its joins for other branches. */
+  joining: number;
   drops: { reason: string; count: number; cause?: string }[];
 }
 
@@ -108,6 +110,7 @@ function stepStateOf(step: wire.StepRun): StepRunState {
     sent: Number(step.sent),
     routed: Object.fromEntries(Object.entries(step.routed).map(([source, count]) => [source, Number(count)])),
     filtered: Number(step.filtered),
+    joining: Number(step.joining),
     drops: step.drops.map(({ reason, count, cause }) => ({
       reason,
       count: Number(count),

@@ -52,6 +52,12 @@ test.each([
     { mic: { sent: 0n, condition: onReady }, waitingFor: ["vad"] },
     [/cannot start "mic"/],
   ],
+  ["a join that has just opened", { vad: { joining: 1n, join: { oldestMs: 300, lacking: ["cam"] } } }, []],
+  [
+    "a join that waits",
+    { vad: { joining: 3n, join: { oldestMs: 8_000, lacking: ["cam"] } } },
+    [/"vad" has 3 packets waiting in a join, the oldest for 8 s, for a packet from "cam"/],
+  ],
   ["a lost step", { vad: { session: SessionState.LOST, bufferedMessages: 1n } }, [/lost its .* 1 packet w/]],
   [
     "a held step",

@@ -1,5 +1,5 @@
 import { SessionState } from "@weir/proto/weir/v1/story_run";
-import { asksFor, STEP_READY, STORY_READY } from "../routing/readiness-hooks.ts";
+import { asksForHook, STORY_READY } from "../routing/hook-events.ts";
 import { explainDrops } from "./explain-drops.ts";
 import type { RunFacts, StepFacts } from "./facts.ts";
 import { names, packets } from "./wording.ts";
@@ -17,12 +17,14 @@ export function diagnose(run: RunFacts): string[] {
     const { phase, reason } = run.ended;
     return [
       `The run has ended as ${phase} (${reason}), so nothing more will arrive. Start another with: weir run ${run.story}`,
+      ...buffersLost(run),
       ...neverConnected(run),
       ...ask(unfed, explainDrops, filteredOut),
     ];
   }
   return [
     ...(run.cancelRequested ? ["The run is being cancelled, so its sources may send nothing more."] : []),
+    ...buffersLost(run),
     ...ask(waitingForRoom),
     ...neverConnected(run),
     ...ask(disconnected),
@@ -30,6 +32,7 @@ export function diagnose(run: RunFacts): string[] {
     ...ask(
       held,
       awaitingOwnReplies,
+      waitingInJoin,
       unfed,
       unacknowledged,
       holdingProducers,
@@ -57,6 +60,18 @@ function neverConnected({ name, steps, ended }: RunFacts): string[] {
   ];
 }
 
+function buffersLost({ buffersLost: times = 0 }: RunFacts): string[] {
+  if (times === 0) return [];
+  return [
+    `The broker restarted ${times === 1 ? "once" : `${times} times`} during this run, and lost the packets that waited in its memory. How many is not known. To keep them, set delivery.replay.mode: durable.`,
+  ];
+}
+
+function waitingInJoin({ id, joining = 0n, join }: StepFacts): string | undefined {
+  if (!join || join.oldestMs < STALLED_MS) return undefined;
+  return `Step "${id}" has ${packets(joining)} waiting in a join, the oldest for ${Math.floor(join.oldestMs / 1_000)} s, for a packet from ${names(join.lacking)}. Each step that it needs must send one with the same bubu.join.key or message id.`;
+}
+
 function waitingForRoom({ id, waitsForRoomIn }: StepFacts): string | undefined {
   if (!waitsForRoomIn) return undefined;
   return `Step "${id}" waits for a worker: none that serves "${waitsForRoomIn}" has room. Start another worker, or raise its concurrency.`;
@@ -73,7 +88,7 @@ function disconnected({ id, session, bufferedMessages, ended }: StepFacts): stri
 
 function awaitingReadiness({ waitingFor, steps }: RunFacts): string[] {
   if (waitingFor.length === 0) return [];
-  const listeners = steps.filter((step) => asksFor(step.condition, STORY_READY)).map(({ id }) => id);
+  const listeners = steps.filter((step) => asksForHook(step.condition, STORY_READY)).map(({ id }) => id);
   const effect = listeners.length > 0 ? ` Until then it cannot start ${names(listeners)}.` : "";
   return [
     `${STORY_READY} waits for ${names(waitingFor)}: it fires once every engram is connected at the same time.${effect}`,
@@ -144,5 +159,5 @@ function routedTo({ routed }: StepFacts): bigint {
 
 /** Such a step is meant to pass over ordinary packets. */
 function awaitsHook(step: StepFacts): boolean {
-  return [STORY_READY, STEP_READY].some((event) => asksFor(step.condition, event));
+  return asksForHook(step.condition);
 }

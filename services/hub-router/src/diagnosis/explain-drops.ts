@@ -34,6 +34,8 @@ const EXPLANATIONS: Record<string, readonly [string, string]> = {
 /** One entry for each reason that cost the step packets. */
 export function explainDrops({ id, drops }: StepFacts): string[] {
   return drops.flatMap(({ reason, count, cause }) => {
+    if (reason === "unsent_at_end")
+      return `Step "${id}" still had output waiting when the run ended, and that was discarded. To lose none, end the run with output.end() or run.finish().`;
     const explanation = EXPLANATIONS[reason];
     if (!explanation) return [];
     const [what, advice] = explanation;

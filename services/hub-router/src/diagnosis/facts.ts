@@ -11,6 +11,8 @@ export interface RunFacts {
   waitingFor: readonly string[];
   /** The run came from another hub process, so its counts do not go back to its start. */
   countsRestarted: boolean;
+  /** How often the broker has restarted and lost the run's memory buffers. */
+  buffersLost?: number;
   steps: readonly StepFacts[];
 }
 
@@ -20,6 +22,9 @@ export interface StepFacts
     "id" | "type" | "session" | "sources" | "held" | "bufferedMessages" | "sent" | "routed" | "filtered"
   > {
   drops: readonly { reason: string; count: bigint; cause: string }[];
+  /** How many packets wait in its joins, and of the oldest join, its age and the steps that it waits for. */
+  joining?: bigint;
+  join?: { oldestMs: number; lacking: readonly string[] };
   /** It sends no more. */
   ended?: boolean;
   /** The name of its engram, if it waits for one of that engram's workers to have room. */

@@ -105,11 +105,21 @@ export class Inbox {
     this.#unsaved = true;
   }
 
-  /** Starts an empty inbox, whose numbers follow `base`. */
-  begin(base: bigint): Promise<void> {
-    this.cursor = create(InboxCursorSchema, { ordinal: base, acked: base, partitionBase: base });
+  /** Starts an empty inbox, whose numbers follow `base`, and that is through with the run's first `hooks` hooks. */
+  begin(base: bigint, hooks: number = 0): Promise<void> {
+    this.cursor = create(InboxCursorSchema, {
+      ordinal: base,
+      acked: base,
+      partitionBase: base,
+      seen: { hooks },
+    });
     this.#unsaved = true;
     return this.saveAndTrim();
+  }
+
+  /** How many of the run's readiness hooks it is through with: the later ones still wait, or have not come. */
+  get hooksFinished(): number {
+    return Math.min(this.cursor.seen?.hooks ?? 0, ...[...this.unacked.hooks].map(({ hook }) => hook - 1));
   }
 
   /** The stream sequence from which a new reader must read to get every unacknowledged packet. */
@@ -125,7 +135,8 @@ export class Inbox {
     if (this.#open && this.#open.bytes + bytes > BATCH_BYTES) this.#seal();
     this.cursor.seen ??= create(SeenSchema);
     if (!markSeen(this.cursor.seen, origin)) return false;
-    for (const draft of drafts) if (this.#makeRoom(draft)) this.#append(draft);
+    for (const draft of drafts)
+      if (this.#makeRoom(draft)) this.#append(draft, "hook" in origin ? origin.hook : 0);
     return true;
   }
 
@@ -252,7 +263,7 @@ export class Inbox {
     this.#unsaved = true;
   }
 
-  #append(draft: DeliveryDraft): void {
+  #append(draft: DeliveryDraft, hook: number): void {
     const { packet, step = "", lane = Lane.UNSPECIFIED, partition = "", path = [], sender = "" } = draft;
     const ordinal = ++this.cursor.ordinal;
     const partitionSequence = this.policy.perPartition ? nextInPartition(this.cursor, partition) : 0n;
@@ -266,6 +277,7 @@ export class Inbox {
       step,
       path,
       sender,
+      hook,
     };
     this.#open ??= { batch: { sequences: [], live: 0 }, deliveries: [], bytes: 0 };
     this.#open.deliveries.push(delivery);

@@ -11,6 +11,7 @@ export interface StoredBatch {
 export interface UnackedDelivery {
   ordinal: bigint;
   sender: string;
+  hook: number;
   lane: Lane;
   partition: string;
   partitionSequence: bigint;
@@ -20,11 +21,11 @@ export interface UnackedDelivery {
 }
 
 export function unackedDeliveryOf(
-  { ordinal, sender, lane, partition, partitionSequence, packet }: Delivery,
+  { ordinal, sender, hook, lane, partition, partitionSequence, packet }: Delivery,
   time: number,
   batch: StoredBatch,
 ): UnackedDelivery {
-  return { ordinal, sender, lane, partition, partitionSequence, bytes: packet.length, time, batch };
+  return { ordinal, sender, hook, lane, partition, partitionSequence, bytes: packet.length, time, batch };
 }
 
 /** How much a buffer holds, may hold, or has room for. */
@@ -41,6 +42,8 @@ export interface PacketAmount {
 export class UnackedDeliveries implements PacketAmount {
   messages = 0;
   bytes = 0;
+  /** The deliveries that are readiness hooks. */
+  readonly hooks: Set<UnackedDelivery> = new Set();
   readonly #lanes = new Map<Lane, PacketAmount & { entries: UnackedDelivery[] }>();
 
   add(entry: UnackedDelivery): void {
@@ -92,5 +95,8 @@ export class UnackedDeliveries implements PacketAmount {
       amount.bytes += sign * entry.bytes;
     }
     entry.batch.live += sign;
+    if (entry.hook === 0) return;
+    if (sign > 0) this.hooks.add(entry);
+    else this.hooks.delete(entry);
   }
 }

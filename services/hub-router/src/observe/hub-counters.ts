@@ -8,6 +8,7 @@ export interface HubCounters {
   wakeups: Counter;
   unreadable: Counter<"kind">;
   refusedSteps: Counter;
+  lostBuffers: Counter;
 }
 
 export function createCounters(registry: Registry): HubCounters {
@@ -27,6 +28,11 @@ export function createCounters(registry: Registry): HubCounters {
       name: "weir_hub_unreadable_total",
       help: "Stored messages that the hub could not read and passed over, by kind: ingress, inbox, joins or run.",
       labelNames: ["kind"],
+      registers,
+    }),
+    lostBuffers: new Counter({
+      name: "weir_hub_buffers_lost_total",
+      help: "Buffers of steps that were in the broker's memory when it restarted, and whose packets are lost.",
       registers,
     }),
     refusedSteps: new Counter({

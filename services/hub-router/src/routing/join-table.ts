@@ -25,6 +25,13 @@ interface StepJoins {
 
 const REMEMBERED_EVICTIONS = 10_000;
 
+export interface JoinWait {
+  packets: number;
+  /** When the oldest join was opened, in Unix milliseconds. */
+  since: number;
+  lacking: string[];
+}
+
 export type OnLost = (step: string, reason: "join_expired" | "join_evicted") => void;
 
 /** What ties a packet to its siblings from other branches. Without one, it passes a fan-in singly. */
@@ -106,6 +113,15 @@ export class JoinTable {
       this.#onLost(id, "join_expired");
     }
     return Number.POSITIVE_INFINITY;
+  }
+
+  /** What waits in a step's joins, and which of its needs the oldest join lacks. */
+  waitingAt({ id, step }: PlannedStep): JoinWait | undefined {
+    const open = [...(this.#steps.get(id)?.open.values() ?? [])];
+    const [oldest] = open;
+    if (!oldest) return undefined;
+    const packets = open.reduce((sum, { branches }) => sum + branches.size, 0);
+    return { packets, since: oldest.time, lacking: step.needs.filter((need) => !oldest.branches.has(need)) };
   }
 
   snapshot(): JoinSnapshot {

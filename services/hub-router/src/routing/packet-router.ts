@@ -12,7 +12,7 @@ import { routeInSpan, startRouteSpan } from "../observe/spans.ts";
 import { TapRegistry } from "../observe/tap-registry.ts";
 import type { StoryRunState } from "../run/story-run-state.ts";
 import type { ProducerCredits } from "../sessions/producer-credits.ts";
-import { JoinTable } from "./join-table.ts";
+import type { JoinTable } from "./join-table.ts";
 import type { PacketView } from "./packet-view.ts";
 import type { RoutingOutcome } from "./routing-outcome.ts";
 import type { PlannedStep } from "./routing-plan.ts";
@@ -32,7 +32,7 @@ interface Offer {
 
 /**
  * Routes one run's packets: `selectTargets` decides where each goes, and this class offers it to those inboxes. It
- * holds the run's open joins, and the inboxes that have yet to store what they were offered.
+ * stores the run's open joins, and holds the inboxes that have yet to store what they were offered.
  * Each completed join's output is stored before the next snapshot of the joins. After a crash the snapshot
  * is loaded and the untrimmed packets come again; each inbox, and the join table, skips those that it has had.
  */
@@ -54,7 +54,7 @@ export class PacketRouter {
     this.#credits = credits;
     this.taps = new TapRegistry(run);
     this.#observer = new PacketObserver(run.context.broker, run.name, run.counts);
-    this.#joins = new JoinTable((step, reason) => run.counts.drop(step, reason));
+    this.#joins = run.joins;
     this.#joinLog = run.logNamed(JOINS_LOG, run.plan.medium);
   }
 

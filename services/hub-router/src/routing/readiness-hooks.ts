@@ -9,21 +9,14 @@ import {
 } from "@weir/proto/weir/v1/story_run";
 import type { StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
 import { ofStep } from "../run/record/of-step.ts";
+import { asksForHook, STEP_READY, STORY_READY } from "./hook-events.ts";
 import { packetScope } from "./packet-scope.ts";
 import { PacketView } from "./packet-view.ts";
 import { deliveryTo, dropOnError, type RoutingOutcome } from "./routing-outcome.ts";
-import { isPrimitive, type PlannedStep, type RoutingPlan } from "./routing-plan.ts";
-
-export const STEP_READY = "steprun.ready";
-export const STORY_READY = "storyrun.ready";
+import type { PlannedStep, RoutingPlan } from "./routing-plan.ts";
 
 export function isStoryReady({ hooks }: StoryRunRecord): boolean {
   return hooks.some(({ event }) => event === STORY_READY);
-}
-
-/** A step gets a readiness hook only if its `if` mentions the event. */
-export function asksFor(condition: string | undefined, event: string): boolean {
-  return condition?.toLowerCase().includes(event) ?? false;
 }
 
 /** Whether `waitFor` still keeps the step's packets from it. */
@@ -77,8 +70,8 @@ export function routeHook(
   };
   const view = new PacketView(encodePacket({ payload, metadata }));
   const scope = packetScope(plan, view, () => []);
-  return [...plan.steps.values()]
-    .filter(({ step: consumer }) => !isPrimitive(consumer) && asksFor(consumer.if, event))
+  return plan.hookTakers
+    .filter(({ step: consumer }) => asksForHook(consumer.if, event))
     .flatMap(
       (to) =>
         dropOnError(to, () => (to.condition?.render(scope) ? deliveryTo(to, view, scope) : undefined)) ?? [],

@@ -11,6 +11,7 @@ import {
   type Template,
   TemplateError,
 } from "@weir/template";
+import { asksForHook } from "./hook-events.ts";
 import { cappedLanes } from "./lane.ts";
 
 /** All signal steps of a run share one inbox, which keeps their signals in order. No step id starts with `_`. */
@@ -24,6 +25,8 @@ export interface RoutingPlan {
   steps: ReadonlyMap<string, PlannedStep>;
   /** The steps that need an engram. */
   engrams: readonly PlannedStep[];
+  /** The steps whose `if` asks for a readiness hook. */
+  hookTakers: readonly PlannedStep[];
   /** Of the ingress log. One log for the whole run gives all its packets one order. */
   medium: Medium;
 }
@@ -81,8 +84,17 @@ export function planRun(story: Story, transports: readonly Transport[], inputs: 
     );
     for (const target of [...sender.reach, ...sender.repliesTo]) target.producers.push(sender);
   }
+  const hookTakers = steps.filter(({ step }) => !isPrimitive(step) && asksForHook(step.if));
   const medium = steps.some(({ settings }) => mediumOf(settings) === "disk") ? "disk" : "memory";
-  return { story, transports, inputs, medium, engrams, steps: new Map(steps.map((step) => [step.id, step])) };
+  return {
+    story,
+    transports,
+    inputs,
+    medium,
+    engrams,
+    hookTakers,
+    steps: new Map(steps.map((step) => [step.id, step])),
+  };
 }
 
 export function mediumOf({ delivery }: Settings): Medium {

@@ -2,8 +2,9 @@ import { create } from "@bufbuild/protobuf";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import { publishEvent } from "@weir/broker";
 import { LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
+import { STEP_READY } from "../routing/hook-events.ts";
 import type { PacketRouter } from "../routing/packet-router.ts";
-import { routeHook, STEP_READY } from "../routing/readiness-hooks.ts";
+import { routeHook } from "../routing/readiness-hooks.ts";
 import type { StoryRunState } from "./story-run-state.ts";
 
 /**
@@ -31,6 +32,20 @@ export async function announceHooks(run: StoryRunState, router: PacketRouter): P
     record.hooksPublished = hooks.length;
     record.pendingEvents = [];
   });
+}
+
+/**
+ * Offers the published hooks again, if the broker has ever lost the run's memory inboxes. Each inbox passes over those that
+ * it has, or that its step had finished before the loss.
+ */
+export async function resendLostHooks(run: StoryRunState, router: PacketRouter): Promise<void> {
+  const { hooks, hooksPublished, incarnation } = run.record;
+  if (incarnation === 0 || run.ended) return;
+  for (const [index, hook] of hooks.slice(0, hooksPublished).entries()) {
+    const deliveries = routeHook(run.plan, run.name, hook).filter(({ kind }) => kind === "queued");
+    router.deliver({ hook: index + 1 }, deliveries, "hub");
+  }
+  await router.flush();
 }
 
 /** Hands an event of the run to the hook executor. */

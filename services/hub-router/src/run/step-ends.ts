@@ -1,7 +1,8 @@
 // When a step's input ends, and when a run is over, worked out from what is stored of its steps' ends.
 import { StepStage } from "@weir/proto/weir/v1/session";
+import { asksForHook } from "../routing/hook-events.ts";
 
-import { asksFor, isStoryReady, STEP_READY, STORY_READY } from "../routing/readiness-hooks.ts";
+import { isStoryReady } from "../routing/readiness-hooks.ts";
 import type { PlannedStep } from "../routing/routing-plan.ts";
 import { isWaiting } from "../routing/routing-plan.ts";
 import type { StoryRunState } from "./story-run-state.ts";
@@ -49,5 +50,5 @@ function holdsPackets(run: StoryRunState, step: PlannedStep): boolean {
 /** Whether a readiness hook that the step asks for is still to come. storyrun.ready is the last of them. */
 function awaitsHook({ record }: StoryRunState, { step }: PlannedStep): boolean {
   if (isStoryReady(record) && record.hooksPublished === record.hooks.length) return false;
-  return [STEP_READY, STORY_READY].some((event) => asksFor(step.if, event));
+  return asksForHook(step.if);
 }

@@ -14,7 +14,7 @@ import { isWaiting, type PlannedStep } from "../routing/routing-plan.ts";
 import { ProducerCredits } from "../sessions/producer-credits.ts";
 import { SessionRegistry } from "../sessions/session-registry.ts";
 import { StepAssigner } from "../workers/step-assigner.ts";
-import { announceEvent, announceHooks } from "./announce-hooks.ts";
+import { announceEvent, announceHooks, resendLostHooks } from "./announce-hooks.ts";
 import { untilParentEnds } from "./follow-parent.ts";
 import { nextEnding, type RunEnding } from "./next-ending.ts";
 import { phaseName } from "./status/describe-run.ts";
@@ -63,6 +63,7 @@ export class StoryRunController {
     await this.router.load(signal);
     this.interrupter.load();
     await this.sessions.load();
+    await resendLostHooks(this.run, this.router);
     await announceHooks(this.run, this.router);
   }
 
@@ -148,6 +149,7 @@ export class StoryRunController {
       const { checkpointIntervalMs } = step.settings.delivery.replay;
       deadlines.push(await this.#inboxTrimmer.sweep(this.run.inboxOf(step), checkpointIntervalMs, now));
     }
+    await this.run.noteFinishedHooks();
     if (this.run.unreportedDrops.size > 0) this.#credits.onInboxShrunk();
     return Math.min(...deadlines);
   }
@@ -196,6 +198,9 @@ export class StoryRunController {
       if (step && inbox.unacked.messages > 0)
         run.counts.drop(step.id, "run_ended", "", inbox.unacked.messages);
     }
+    // Only the step knows how many more wait behind the one that its gateway has asked for.
+    for (const step of this.#credits.blocked)
+      if (run.isConnected(step)) run.counts.drop(step.id, "unsent_at_end");
     // Counts the packets that still wait in joins.
     this.router.expireJoins(Number.MAX_SAFE_INTEGER);
     await this.router.erase();

@@ -20,6 +20,7 @@ import { InboxLog } from "../inbox/inbox-log.ts";
 import { BUILT_IN_POLICY, policyOf } from "../inbox/inbox-policy.ts";
 import { PacketCounts } from "../observe/packet-counts.ts";
 import { reportUnreadable } from "../observe/report-unreadable.ts";
+import { JoinTable } from "../routing/join-table.ts";
 import { mediumOf, type PlannedStep, planRun, type RoutingPlan } from "../routing/routing-plan.ts";
 import { ChoreTimer } from "./chore-timer.ts";
 import { ofStep } from "./record/of-step.ts";
@@ -35,7 +36,7 @@ export function planOf({ storyJson, transportsJson, inputsJson }: StoryRunRecord
 }
 
 /**
- * The data of one live Story run: its record, its routing plan and its inboxes. StoryRunController acts on it.
+ * The data of one live Story run: its record, its routing plan, its inboxes and its joins. StoryRunController acts on it.
  * Its `stage` is "active", then "cancelling" if a cancel is asked for, and finally "ended".
  * The record in memory changes only after a compare-and-set write has succeeded, and a failed write restarts the
  * shard. After a crash, the next hub makes the plan again from the stored record, and loads the inboxes.
@@ -50,6 +51,7 @@ export class StoryRunState {
   /** Steps whose gateway has yet to hear that packets were dropped from their inbox. */
   readonly unreportedDrops: Set<PlannedStep> = new Set();
   readonly inboxes = new Map<string, Inbox>();
+  readonly joins: JoinTable = new JoinTable((step, reason) => this.counts.drop(step, reason));
   /** Notified when the record changes. */
   readonly changed: Notifier = new Notifier();
   /** Call its `wakeSoon` after any change that may give the run a chore or an earlier deadline. */
@@ -98,7 +100,7 @@ export class StoryRunState {
   /** Stores a new run. Each memory inbox gets a first batch, so that `load` can take an empty one for lost. */
   async create(): Promise<void> {
     await this.orRestartShard(Promise.all(this.#memoryInboxes().map((inbox) => inbox.begin(0n))));
-    await this.update(() => undefined);
+    await this.update((record) => Object.assign(record.hooksFinished, this.#newlyFinishedHooks()));
   }
 
   /** Loads the inboxes of a stored run, and starts afresh any memory inbox that the broker has lost. */
@@ -110,6 +112,7 @@ export class StoryRunState {
     const lost = this.#memoryInboxes().filter((inbox) => !found[inboxes.indexOf(inbox)]);
     if (lost.length === 0 || this.ended) return;
     this.log.warn("the broker restarted and lost this run's packets; replay.mode: durable would keep them");
+    this.context.counters.lostBuffers.inc(lost.length);
     await this.update((record) => {
       // Receivers drop a sequence they have seen, so numbering must go on from above all earlier ones.
       record.incarnation++;
@@ -118,7 +121,32 @@ export class StoryRunState {
       this.#forgetConsumers(record, lost);
     });
     const base = BigInt(this.record.incarnation) * NUMBERS_PER_INCARNATION;
-    await Promise.all(lost.map((inbox) => inbox.begin(base)));
+    const { hooksFinished, hooksPublished } = this.record;
+    await Promise.all(
+      [...this.inboxes]
+        .filter(([, inbox]) => lost.includes(inbox))
+        // A run from an older version does not say which hooks were finished, and none may fire twice.
+        .map(([name, inbox]) => inbox.begin(base, ofStep(hooksFinished, name) ?? hooksPublished)),
+    );
+  }
+
+  /** Stores which readiness hooks the memory inboxes are through with, so that only the others come again after a loss. */
+  async noteFinishedHooks(): Promise<void> {
+    const isDue = (): boolean => !this.ended && Object.keys(this.#newlyFinishedHooks()).length > 0;
+    if (!isDue()) return;
+    await this.serially(async () => {
+      if (isDue())
+        await this.update((record) => Object.assign(record.hooksFinished, this.#newlyFinishedHooks()));
+    });
+  }
+
+  #newlyFinishedHooks(): Record<string, number> {
+    const finished = this.plan.hookTakers.flatMap((step): [string, number][] => {
+      const { log, hooksFinished } = this.inboxOf(step);
+      const isNew = hooksFinished > (ofStep(this.record.hooksFinished, step.inbox ?? "") ?? -1);
+      return isNew && log.address.stream === streams.inbox.memory ? [[step.inbox ?? "", hooksFinished]] : [];
+    });
+    return Object.fromEntries(finished);
   }
 
   /**

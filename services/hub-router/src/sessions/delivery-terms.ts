@@ -1,11 +1,12 @@
 import { create } from "@bufbuild/protobuf";
 import { type DeliveryTerms, DeliveryTermsSchema } from "@weir/proto/weir/v1/session";
-import type { Settings } from "@weir/story";
+import { isPacedByReading, type Settings } from "@weir/story";
 
 const MAX_UINT32 = 2 ** 32 - 1;
 
 /** The part of a step's settings that its gateway applies. */
-export function deliveryTermsOf({ delivery, flowControl, backpressure, lifecycle }: Settings): DeliveryTerms {
+export function deliveryTermsOf(settings: Settings): DeliveryTerms {
+  const { delivery, flowControl, backpressure, lifecycle } = settings;
   const { mode, initialCredits, ackEvery } = flowControl;
   const atLeastOnce = delivery.semantics === "at_least_once";
   const windows = [mode !== "none" && initialCredits.messages, atLeastOnce && lifecycle.maxInFlight]
@@ -26,6 +27,7 @@ export function deliveryTermsOf({ delivery, flowControl, backpressure, lifecycle
     sequenced: delivery.ordering !== "none",
     perPartition: delivery.ordering === "per_partition",
     atLeastOnce,
+    pacedByReading: isPacedByReading(settings),
     ...Object.fromEntries(
       Object.entries(amounts).map(([name, amount]) => [name, Math.min(Math.ceil(amount), MAX_UINT32)]),
     ),

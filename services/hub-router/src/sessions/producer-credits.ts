@@ -14,12 +14,21 @@ export class ProducerCredits {
   readonly #run: StoryRunState;
   /** Steps that asked for credit and got none. */
   readonly #starved = new Set<PlannedStep>();
+  /** Steps that had a packet waiting for credit when they last asked. */
+  readonly blocked: Set<PlannedStep> = new Set();
 
   constructor(run: StoryRunState) {
     this.#run = run;
   }
 
   grant(sender: PlannedStep, wanted: number): PacketAmount {
+    const credit = this.#creditOf(sender, wanted);
+    if (wanted > 0 && credit.messages === 0) this.blocked.add(sender);
+    else this.blocked.delete(sender);
+    return credit;
+  }
+
+  #creditOf(sender: PlannedStep, wanted: number): PacketAmount {
     const run = this.#run;
     // A cancelled run takes nothing new, while what is inside may still flow to the end.
     if (run.stage === "cancelling" && sender.sources.length === 0) return NO_CREDIT;

@@ -138,10 +138,12 @@ export class SessionRegistry {
     };
   }
 
-  close({ session, acked, clean, through }: CloseSessionRequest): Promise<void> {
+  async close({ session, acked, clean, through }: CloseSessionRequest): Promise<void> {
     const step = this.#run.engramStep(session?.step ?? "");
     this.#acknowledge(step, acked);
-    return this.#disconnect(step, session?.id ?? "", clean ? SessionState.LEFT : SessionState.LOST, through);
+    // The broker may be the next to stop.
+    await this.#run.noteFinishedHooks();
+    await this.#disconnect(step, session?.id ?? "", clean ? SessionState.LEFT : SessionState.LOST, through);
   }
 
   /** Disconnects the steps whose gateway has died, and returns when the next one could be taken for dead. */

@@ -63,7 +63,11 @@ export class EngramConnection {
     this.#connection = connection;
     this.#state = state;
     this.#storedBefore = state.resendBuffer.stored;
-    this.#headers = { ...sessionHeaders(address, state.resendBuffer), [headerNames.endsStep]: "true" };
+    this.#headers = {
+      ...sessionHeaders(address, state.resendBuffer),
+      [headerNames.endsStep]: "true",
+      ...(state.pacedByReading && { [headerNames.pacesByReading]: "true" }),
+    };
   }
 
   /** Resolves when the engram has settled and both calls have ended in order. Rejects if either breaks. */

@@ -20,6 +20,8 @@ export interface StepIdentity {
   endsStep: boolean;
   /** Whether the client discards interrupted packets itself, and marks its own output. */
   followsInterrupts: boolean;
+  /** Whether it sends a receipt for each packet that it reads, where delivery calls for none. */
+  pacesByReading: boolean;
   /** Equal on a Data call and its Control call. */
   pair: string;
   /**
@@ -67,6 +69,7 @@ export function readIdentity(headers: Headers): StepIdentity {
     assignment,
     endsStep: assignment !== "" || headers.has(headerNames.endsStep),
     followsInterrupts: headers.has(headerNames.followsInterrupts),
+    pacesByReading: headers.has(headerNames.pacesByReading),
     // With the assignment, because the hub checks only that of the Data call.
     pair: JSON.stringify([run.namespace, name, step, assignment, headers.get(headerNames.pair)]),
     producer: readProducer(headers.get(headerNames.producer), headers.get(headerNames.producerAcked) ?? "0"),

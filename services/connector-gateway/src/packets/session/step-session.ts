@@ -128,6 +128,7 @@ export class StepSession {
     const { generation, assignment, run, step } = this.#identity;
     const opened = await this.#hub.open({ generation, assignment, resume: false, acked: 0n }, signal);
     const terms = opened.terms ?? create(DeliveryTermsSchema);
+    terms.sequenced ||= terms.pacedByReading && this.#identity.pacesByReading;
     const receiver = new PacketReceiver(this.#context, this.#identity, opened, this.changed, this.#client);
     const sender = new InboxSender(
       this.#context,

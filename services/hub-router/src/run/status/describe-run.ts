@@ -9,7 +9,7 @@ import {
   StoryRunSchema,
 } from "@weir/proto/weir/v1/story_run";
 import type { StoryRunRecord } from "@weir/proto/weir/v1/story_run_record";
-import { mergedSettingsJson } from "@weir/story";
+import { isPacedByReading, mergedSettingsJson } from "@weir/story";
 import { diagnose } from "../../diagnosis/diagnose.ts";
 import type { StepFacts } from "../../diagnosis/facts.ts";
 import { exceededLimit } from "../../inbox/inbox-policy.ts";
@@ -59,6 +59,7 @@ export function describeRun(run: StoryRunState): StoryRun {
     ended: run.ended ? { phase: phaseName(record.phase), reason: record.reason } : undefined,
     cancelRequested: summary.cancelRequested,
     waitingFor,
+    buffersLost: record.incarnation,
     countsRestarted:
       record.startTime !== undefined && run.loadedAt - timestampMs(record.startTime) > START_MS,
     steps: steps.map(({ step, state }) => factsOf(run, step, state)),
@@ -69,6 +70,7 @@ export function describeRun(run: StoryRunState): StoryRun {
 function factsOf(run: StoryRunState, step: PlannedStep, state: StepRun): StepFacts {
   const inbox = step.inbox && !run.ended ? run.inboxOf(step) : undefined;
   const oldest = inbox?.unacked.oldest();
+  const join = run.joins.waitingAt(step);
   const full =
     inbox &&
     oldest &&
@@ -80,6 +82,7 @@ function factsOf(run: StoryRunState, step: PlannedStep, state: StepRun): StepFac
     condition: step.step.if,
     producers: step.producers.map(({ id }) => id),
     holdsProducers: Boolean(full) && inbox?.policy.whenFull === "slow_producer",
+    join: join && { oldestMs: Date.now() - join.since, lacking: join.lacking },
     oldestMs: oldest ? Date.now() - oldest.time : 0,
   };
 }
@@ -103,6 +106,7 @@ function describeStep(run: StoryRunState, step: PlannedStep): StepRun {
     sources: step.sources.map(({ id }) => id),
     repliesFrom: step.step.type === "engram" ? step.step.repliesFrom : [],
     ended: run.endOf(step) !== undefined,
+    joining: BigInt(run.joins.waitingAt(step)?.packets ?? 0),
     held: isHeld(step, run.record),
     bufferedMessages: BigInt(unacked?.messages ?? 0),
     bufferedBytes: BigInt(unacked?.bytes ?? 0),
@@ -119,12 +123,13 @@ export function describeBinding(
   id: string,
 ): MessageInitShape<typeof GetStepBindingResponseSchema> {
   const { story, transports } = run.plan;
-  const { step, config } = run.engramStep(id);
+  const { step, config, settings } = run.engramStep(id);
   const declared = story.transports.find(({ name }) => name === step.transport) ?? story.transports[0];
   return {
     configJson: JSON.stringify(config ?? {}),
     inputsJson: run.record.inputsJson,
     settingsJson: JSON.stringify(mergedSettingsJson(story, step, transports)),
+    pacedByReading: isPacedByReading(settings),
     transportRef: declared?.transportRef,
     driver: transports.find(({ name }) => name === declared?.transportRef)?.driver,
   };
