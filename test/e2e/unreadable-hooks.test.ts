@@ -152,7 +152,7 @@ test("an event waits for its definition to be applied again, and lost responses 
   const hooks = [
     hook("first", "step.suspended"),
     hook("broken", "step.suspended"),
-    hook("last", "stream.completed", "/${HOOK_FIRST_RESPONSE}"),
+    hook("last", "stream.completed", "/r-${HOOK_FIRST_RESPONSE}"),
   ];
   answer = ({ path }) => (path === "/broken" ? 400 : { status: 200, body: "kept" });
   await applyStream("s", hooks);
@@ -172,7 +172,7 @@ test("an event waits for its definition to be applied again, and lost responses 
     "what this redrive needs was stored under other secrets",
   );
   await applyStream("s", hooks);
-  await expect.poll(paths).toEqual(["/first", "/broken", "/last/"]);
+  await expect.poll(paths).toEqual(["/first", "/broken", "/last/r-"]);
   expect(await unreadable("responses")).toBe(1);
 
   await restart(server.secrets);

@@ -2,6 +2,7 @@ export { startBroker, type TestBroker } from "./broker.ts";
 export { Compose, type ComposeOptions } from "./compose.ts";
 export { outlastDedupeWindow, shrinkDedupeWindow } from "./dedupe-window.ts";
 export { startGateway, type TestGateway } from "./gateway.ts";
+export { startHttpProxy, type TunnelProxy } from "./http-proxy.ts";
 export { type ReservedPort, reservePort } from "./port.ts";
 export { type Ended, ROOT, startProcess, type TestProcess, WEIR } from "./process.ts";
 export { startProxy, type TcpProxy } from "./proxy.ts";

@@ -1,3 +1,4 @@
+import { readProxySettings } from "@weir/hooks/proxy-settings";
 import type { ServiceName } from "@weir/secrets";
 import { type Address, type Certificate, parseAddress, type Service } from "@weir/service";
 import { messageOf } from "@weir/tasks";
@@ -53,6 +54,7 @@ const SERVICES = {
       sharedVariables: hookEnv,
       identityHosts: hookIdentityHost,
       requestsPerSecond: hookRateLimit,
+      proxies: readProxySettings(process.env),
     }),
 } satisfies Record<ServiceName, Factory>;
 
@@ -67,7 +69,8 @@ Environment:
                       for all secrets. It gives the NATS password when the URL has none
   WEIR_NATS_REPLICAS  copies of each stream: 1 (the default), or 3 on a cluster
   WEIR_STREAM_RETENTION
-                      how long the checkpoint-store keeps completed runs (default: 168h)`;
+                      how long the checkpoint-store keeps completed runs (default: 168h)
+  WEIR_HOOK_PROXY     true makes the hook-executor follow HTTP_PROXY, HTTPS_PROXY and NO_PROXY`;
 
 export function define(command: Command): void {
   command

@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { readProxySettings } from "@weir/hooks/proxy-settings";
 import { DATA_DIRECTORY } from "@weir/sdk/find-server";
 import { type Command, Option } from "commander";
 import { allowOriginOption, readOrigins } from "../service/allowed-origins.ts";
@@ -58,6 +59,7 @@ export function settingsOf({
     natsPort: natsPort ?? DEFAULT_NATS_PORT,
     sync,
     hookRateLimit,
+    proxies: readProxySettings(process.env),
     origins: readOrigins(allowOrigin, process.env),
     retentionMs: readStreamRetention(process.env),
   };

@@ -2,6 +2,7 @@ import { type Broker, parseNatsUrl, subjects } from "@weir/broker";
 import { checkpointStore } from "@weir/checkpoint-store";
 import { connectorGateway } from "@weir/connector-gateway";
 import { hookExecutor } from "@weir/hook-executor";
+import type { ProxySettings } from "@weir/hooks/proxy-settings";
 import { hubRouter } from "@weir/hub-router";
 import { refuseFullDisk, SupervisedServer, type SyncMode } from "@weir/nats-server";
 import { readSecrets, type Secrets, signToken } from "@weir/secrets";
@@ -19,6 +20,7 @@ export interface LocalSettings {
   natsPort: number;
   sync: SyncMode;
   hookRateLimit?: number;
+  proxies: ProxySettings;
   /** The other origins whose pages may connect. */
   origins: readonly string[];
   retentionMs: number | undefined;
@@ -95,7 +97,7 @@ async function startServices(
   { nats, secrets, settings, log }: ServiceDependencies,
   signal: AbortSignal,
 ): Promise<string | undefined> {
-  const { directory, port, origins, retentionMs, hookRateLimit } = settings;
+  const { directory, port, origins, retentionMs, hookRateLimit, proxies } = settings;
   const changed = new Notifier();
   const brokers: Broker[] = [];
   let url: string | undefined;
@@ -120,7 +122,7 @@ async function startServices(
     hubRouter(),
     signalDispatcher(),
     checkpointStore({ retentionMs }),
-    hookExecutor({ allowLoopback: true, requestsPerSecond: hookRateLimit }),
+    hookExecutor({ allowLoopback: true, requestsPerSecond: hookRateLimit, proxies }),
   ];
   // One registry, so that the gateway's /metrics covers all five.
   const options = {

@@ -17,5 +17,6 @@ export type { Outcome } from "./execution/outcome.ts";
 export { LONGEST_RETRY_DELAY_MS, retryDelay } from "./execution/retry-delay.ts";
 export type { GuardOptions } from "./http/address-guard.ts";
 export { HttpSender } from "./http/http-sender.ts";
+export type { ProxySettings } from "./http/proxy-settings.ts";
 export { type HookRequest, type Rendering, renderRequest } from "./http/render-request.ts";
 export type { Variables } from "./variables/variables.ts";

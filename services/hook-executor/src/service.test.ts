@@ -189,7 +189,8 @@ test("a response captured on one event of a run is read on its next, and by no o
   await publish("s", "r", 1);
   await expect.poll(() => paths("/close")).toEqual(["/close/r/t7"]);
   await publish("s", "other");
-  await expect.poll(() => paths("/close")).toEqual(["/close/r/t7", "/close/other/"]);
+  await expect.poll(() => states("s")).toEqual(expect.arrayContaining([HookState.FAILED]));
+  expect(paths("/close")).toEqual(["/close/r/t7"]);
 });
 
 test("a loopback receiver is not called unless that is allowed", async () => {

@@ -1,5 +1,5 @@
 import { answerCalls, serveShards } from "@weir/broker";
-import { HookEngine, type HookHost } from "@weir/hooks/engine";
+import { HookEngine, type HookHost, type ProxySettings } from "@weir/hooks/engine";
 import type { Service } from "@weir/service";
 import { together } from "@weir/tasks";
 import { listAgentsRoutes } from "./agents/list-agents.ts";
@@ -23,6 +23,8 @@ export interface HookExecutorOptions {
   identityHosts?: readonly string[];
   /** To each receiving host, from this replica. 0 is no limit. */
   requestsPerSecond?: number;
+  /** By default every call is direct. */
+  proxies?: ProxySettings;
 }
 
 /**
@@ -71,11 +73,13 @@ function hostOf({
   sharedVariables = [],
   identityHosts = [],
   requestsPerSecond,
+  proxies = {},
 }: HookExecutorOptions): HookHost {
   return {
     guard: { allowLoopback },
     environment: Object.fromEntries(sharedVariables.map((name) => [name, process.env[name]])),
     lendsIdentityTo: (hostname) => identityHosts.some((allowed) => allowed.toLowerCase() === hostname),
     requestsPerSecond,
+    proxies,
   };
 }

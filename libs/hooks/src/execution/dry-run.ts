@@ -1,7 +1,7 @@
 import { messageId } from "../auth/webhook-signature.ts";
 import type { Hook, HookAction, RequestAction } from "../definition/hook.ts";
 import { renderContent, renderRequest } from "../http/render-request.ts";
-import { renderUrl } from "../http/render-url.ts";
+import { parseUrl } from "../http/render-url.ts";
 import { maskFields, maskWhole, OPAQUE_SEGMENT } from "../masking/literal-secrets.ts";
 import {
   isCredentialHeader,
@@ -91,17 +91,21 @@ function show(action: HookAction, real: HookInvocation, shown: HookInvocation): 
     headers.set("webhook-signature", `v1,${MASK}`);
   }
   const head = [
-    `${action.method} ${showUrl(action, shown.variables)}`,
+    `${action.method} ${showUrl(action, real.variables, shown.variables)}`,
     ...[...headers].map(([name, value]) => `${name}: ${value}`),
   ];
   return [...head, ...(body === undefined ? [] : ["", maskFields(body)])].join("\n");
 }
 
-function showUrl(action: RequestAction, variables: Variables): string {
-  const pieces = expand(action.url, variables);
-  const url = renderUrl(pieces);
+function showUrl(action: RequestAction, real: Variables, shown: Variables): string {
+  const actual = expand(action.url, real);
+  // A masked response has no fields, and a gap in their place would show a request that is never sent.
+  const pieces = expand(action.url, shown).map((piece, at) =>
+    piece.source === "unresolved" && actual[at]?.text ? { ...piece, text: MASK } : piece,
+  );
+  const url = parseUrl(pieces);
   // A mask in place of the scheme or the port leaves no URL to parse.
-  if (typeof url === "string") return maskFields(join(pieces).replace(/\/\/[^/]*@/, "//"));
+  if (!url) return maskFields(join(pieces).replace(/\/\/[^/]*@/, "//"));
   const isToken = (segment: string): boolean =>
     action.type === "webhook" &&
     OPAQUE_SEGMENT.test(segment) &&

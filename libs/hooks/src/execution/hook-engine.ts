@@ -6,6 +6,7 @@ import { signatureHeaders } from "../auth/webhook-signature.ts";
 import type { Hook, RequestAction, ScriptAction, SignalAction } from "../definition/hook.ts";
 import { HostRateLimiter } from "../http/host-rate-limiter.ts";
 import { type ActionResult, HttpSender } from "../http/http-sender.ts";
+import { readProxySettings } from "../http/proxy-settings.ts";
 import { renderRequest } from "../http/render-request.ts";
 import { maskValues, secretValues } from "../masking/secret-names.ts";
 import { renderCommand } from "../script/render-command.ts";
@@ -13,7 +14,7 @@ import { runScript } from "../script/run-script.ts";
 import { renderSignal } from "../signal/render-signal.ts";
 import { conditionHolds } from "../variables/condition.ts";
 import { templatesOf } from "../variables/used-variables.ts";
-import { unresolvedNames } from "../variables/variables.ts";
+import { responseWarnings, unresolvedNames } from "../variables/variables.ts";
 import { type HookHost, RefusalError } from "./hook-host.ts";
 import type { HookInvocation } from "./hook-invocation.ts";
 import { type Attempt, endHookSpan, startHookSpan } from "./hook-span.ts";
@@ -28,8 +29,12 @@ export interface TryResult {
   outcome: Outcome;
   /** The variables that had no value and were left empty. */
   unresolved: string[];
+  /** Why the responses that this hook reads were empty or cut off. */
+  warnings: string[];
   /** A successful request's body, up to 64 KiB. It may be secret. Keep it under `responseVariable(hook.name)`. */
   response?: string;
+  /** Why `response` is not the whole body. */
+  responseFlaw?: string;
 }
 
 /**
@@ -46,7 +51,8 @@ export class HookEngine {
 
   constructor(host: HookHost) {
     this.#host = host;
-    this.#sender = new HttpSender(host.guard, host.network);
+    const proxies = host.proxies ?? readProxySettings(host.environment ?? {});
+    this.#sender = new HttpSender(host.guard, host.network, proxies);
     this.#tokens = new GoogleTokens(this.#sender);
     this.#rateLimiter = new HostRateLimiter(host.requestsPerSecond ?? DEFAULT_REQUESTS_PER_SECOND);
     this.#environment = Object.entries(host.environment ?? {}).flatMap(([name, value]) =>
@@ -76,12 +82,16 @@ export class HookEngine {
     const result = await this.#perform(hook, invocation, signal).catch(
       (error: unknown): ActionResult => ({ outcome: outcomeOfError(error) }),
     );
-    const { outcome, response } = result;
+    const { outcome } = result;
     if (signal.aborted && outcome.kind === "transient" && outcome.status === undefined) return undefined;
     if (!attempt || retryDelay(hook.onError, attempt.number, outcome) === undefined)
       endHookSpan(span, thisTry, outcome);
-    const unresolved = unresolvedNames(templatesOf(hook.action), invocation.variables);
-    return { outcome, unresolved, response: outcome.kind === "success" ? response : undefined };
+    const templates = templatesOf(hook.action);
+    return {
+      ...(outcome.kind === "success" ? result : { outcome }),
+      unresolved: unresolvedNames(templates, invocation.variables),
+      warnings: responseWarnings(templates, invocation.variables),
+    };
   }
 
   close(): Promise<void> {

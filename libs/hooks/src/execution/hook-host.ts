@@ -1,5 +1,6 @@
 import type { GuardOptions } from "../http/address-guard.ts";
-import type { Network } from "../http/guarded-connector.ts";
+import type { Network } from "../http/network.ts";
+import type { ProxySettings } from "../http/proxy-settings.ts";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -36,6 +37,8 @@ export interface HookHost {
   publishSignal?(signal: HookSignal, abort: AbortSignal): Promise<void>;
   /** To each receiving host. 100 by default; 0 is no limit. */
   requestsPerSecond?: number;
+  /** By default, those that `environment` asks for. */
+  proxies?: ProxySettings;
   network?: Network;
 }
 

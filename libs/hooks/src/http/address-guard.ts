@@ -36,10 +36,15 @@ export function refuseAddress(text: string, { allowLoopback }: GuardOptions): st
   if (range === "multicast" || range === "broadcast" || range === "teredo") {
     return `the host is a ${range} address, which a hook never calls`;
   }
-  // A connection to the all-zero address goes to loopback.
-  const local = range === "loopback" || address.toByteArray().every((byte) => byte === 0);
-  if (!local || allowLoopback) return undefined;
+  if (allowLoopback || !isLoopback(text)) return undefined;
   return "the host is a loopback address, which a hook calls only under `weir dev`. Use the receiver's network name";
+}
+
+/** False for a name. A connection to the all-zero address goes to loopback too. */
+export function isLoopback(text: string): boolean {
+  if (!ipaddr.isValid(text)) return false;
+  const address = destinationOf(ipaddr.parse(text));
+  return address.range() === "loopback" || address.toByteArray().every((byte) => byte === 0);
 }
 
 function destinationOf(address: Address): Address {

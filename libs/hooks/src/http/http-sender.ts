@@ -1,32 +1,36 @@
 import { onAbort } from "@weir/tasks";
-import { Agent, type Dispatcher } from "undici";
+import type { Dispatcher } from "undici";
 import { type Outcome, outcomeOfAnswer } from "../execution/outcome.ts";
 import type { GuardOptions } from "./address-guard.ts";
-import { guardedConnector, type Network, RefusedAddressError, systemNetwork } from "./guarded-connector.ts";
+import { ConnectionPool } from "./connection-pool.ts";
+import { codeOf } from "./error-code.ts";
+import { guardedConnector, RefusedAddressError } from "./guarded-connector.ts";
+import { type Network, systemNetwork } from "./network.ts";
+import type { ProxySettings } from "./proxy-settings.ts";
+import { ProxyError } from "./proxy-tunnel.ts";
+import { type ResponseText, readResponse } from "./read-response.ts";
 import type { HookRequest } from "./render-request.ts";
-
-/** Room for any resource that a registry returns, and small enough to store with each agent. */
-const MAX_RESPONSE_BYTES = 64 * 1024;
 
 /** How undici refuses a header that belongs to the connection, such as Transfer-Encoding. */
 const INVALID_REQUEST: ReadonlySet<string> = new Set(["UND_ERR_INVALID_ARG", "UND_ERR_NOT_SUPPORTED"]);
 
-export interface ActionResult {
+/** How Node refuses a certificate whose authority it does not know. */
+const UNKNOWN_AUTHORITY = /SELF_SIGNED_CERT|UNABLE_TO_VERIFY_LEAF_SIGNATURE|UNABLE_TO_GET_ISSUER_CERT/;
+
+export interface ActionResult extends Partial<ResponseText> {
   outcome: Outcome;
-  /** The start of the response's body, which may be secret. */
-  response?: string;
 }
 
 /**
  * Sends hooks' HTTP requests over a pool of connections. Every connection is made to an address that has passed the
- * address guard, and no redirect is followed. A broken connection is a transient outcome: whether to try again is
- * the caller's decision.
+ * address guard, and no redirect is followed. A new connection that breaks is a transient outcome: whether to try
+ * again is the caller's decision.
  */
 export class HttpSender {
-  readonly #agent: Agent;
+  readonly #pool: ConnectionPool;
 
-  constructor(guard: GuardOptions, network: Network = systemNetwork()) {
-    this.#agent = new Agent({ connect: guardedConnector(guard, network) });
+  constructor(guard: GuardOptions, network: Network = systemNetwork(), proxies: ProxySettings = {}) {
+    this.#pool = new ConnectionPool(guardedConnector(guard, network, proxies));
   }
 
   /** One try, from looking up the host to the answer. Undefined if `signal` aborted before its outcome was known. */
@@ -41,7 +45,7 @@ export class HttpSender {
     try {
       const { statusCode, headers, body } = await this.#request(request, deadline.signal);
       const outcome = outcomeOfAnswer(statusCode, headers["retry-after"]?.toString(), Date.now());
-      return { outcome, response: await readCapped(body) };
+      return { outcome, ...(await readResponse(body, headers)) };
     } catch (error) {
       if (signal.aborted) return undefined;
       if (deadline.signal.aborted)
@@ -54,7 +58,7 @@ export class HttpSender {
   }
 
   close(): Promise<void> {
-    return this.#agent.destroy();
+    return this.#pool.close();
   }
 
   #request(
@@ -66,7 +70,7 @@ export class HttpSender {
     return new Promise((resolve, reject) => {
       // undici notices an abort only once it has a connection.
       onAbort(signal, () => reject(signal.reason));
-      this.#agent
+      this.#pool
         .request({
           origin: url.origin,
           path: url.pathname + url.search,
@@ -80,27 +84,14 @@ export class HttpSender {
   }
 }
 
-/** Undefined if the body broke off. The status has decided the outcome even so. */
-async function readCapped(body: AsyncIterable<Buffer>): Promise<string | undefined> {
-  const chunks: Buffer[] = [];
-  let bytes = 0;
-  try {
-    for await (const chunk of body) {
-      chunks.push(chunk);
-      bytes += chunk.length;
-      if (bytes > MAX_RESPONSE_BYTES) break;
-    }
-  } catch {
-    return undefined;
-  }
-  return Buffer.concat(chunks).toString("utf8", 0, MAX_RESPONSE_BYTES);
-}
-
-/** Keeps only an error's code, because its message may quote the request. */
 function outcomeOfError(error: unknown): Outcome {
   if (error instanceof RefusedAddressError) return { kind: "permanent", cause: error.message };
-  const code = error instanceof Error && "code" in error ? String(error.code) : "unknown error";
+  if (error instanceof ProxyError) return error.outcome;
+  const code = codeOf(error);
+  const advice = UNKNOWN_AUTHORITY.test(code)
+    ? ". To trust a private authority, set NODE_EXTRA_CA_CERTS"
+    : "";
   return INVALID_REQUEST.has(code)
     ? { kind: "permanent", cause: "a header cannot be sent. Remove those that control the connection" }
-    : { kind: "transient", cause: `the connection failed (${code})` };
+    : { kind: "transient", cause: `the connection failed (${code})${advice}` };
 }

@@ -70,10 +70,11 @@ test.each([
   ["${X}", "https://b.test", /cannot choose/],
   ["https://${X}.a.test/", "b", /cannot choose/],
   ["https://a.test${X}", ".b.test", /cannot choose/],
-  ["https://${UNSET}/${X}", "b.test", /cannot choose/],
+  ["https://${UNSET}/${X}", "b.test", /host empty/],
   ["https://a.test/runs/${X}/end", "..", /path/],
   ["https://a.test/runs/${X}", ".", /path/],
-  ["${UNSET}", "", /not an HTTP URL/],
+  ["${UNSET}", "", /without a host/],
+  ["ftp://a.test/", "", /not an HTTP URL/],
 ])("the URL %j is refused with %j", (url, X, refusal) => {
   expect(render({ url }, { X }).refusal).toMatch(refusal);
 });

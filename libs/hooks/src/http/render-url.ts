@@ -1,7 +1,10 @@
 import type { TemplatePiece } from "../variables/variables.ts";
+import { findHole } from "./url-holes.ts";
 
 /** A scheme, a host, and the character that ends the host. */
 const PAST_HOST = /^\s*https?:\/\/[^/\\?#\s]+[/?#]/i;
+
+const NOT_HTTP = "the URL is not an HTTP URL once its variables are filled in. Check url and env";
 
 export function percentEncode(text: string): string {
   // Going through UTF-8 replaces a lone surrogate, on which encodeURIComponent throws.
@@ -10,24 +13,26 @@ export function percentEncode(text: string): string {
 
 /** The URL, or why there is none. The reason never quotes it: a webhook's URL is often its secret. */
 export function renderUrl(pieces: readonly TemplatePiece[]): URL | string {
+  const hole = findHole(pieces.map(encoded));
+  if (hole !== undefined) return hole;
   const firstOfEvent = pieces.findIndex(({ source }) => source === "event");
-  if (firstOfEvent >= 0 && !PAST_HOST.test(write(pieces.slice(0, firstOfEvent), percentEncode))) {
+  if (firstOfEvent >= 0 && !PAST_HOST.test(write(pieces.slice(0, firstOfEvent)))) {
     return "an event's text cannot choose the URL's host. Write the host out, or take it from env";
   }
-  const text = write(pieces, percentEncode);
-  const url = URL.canParse(text) ? new URL(text) : undefined;
-  if (url?.protocol !== "http:" && url?.protocol !== "https:") {
-    return "the URL is not an HTTP URL once its variables are filled in. Check url and env";
-  }
-  // A URL parser resolves "." and ".." segments even if they are percent-encoded. To detect one in an event's text,
-  // the URL is built again with those dots replaced: the paths differ in length if a segment was resolved.
-  const dotless = new URL(write(pieces, (value) => percentEncode(value).replaceAll(".", "_")));
-  if (dotless.pathname.length !== url.pathname.length) {
-    return `an event's text cannot be "." or ".." in the URL's path. Move the variable to the query`;
-  }
-  return url;
+  return parseUrl(pieces) ?? NOT_HTTP;
 }
 
-function write(pieces: readonly TemplatePiece[], encode: (eventText: string) => string): string {
-  return pieces.map(({ source, text }) => (source === "event" ? encode(text) : text)).join("");
+/** Without the checks of `renderUrl`, so only for showing a URL that has passed them. */
+export function parseUrl(pieces: readonly TemplatePiece[]): URL | undefined {
+  const text = write(pieces);
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  return url?.protocol === "http:" || url?.protocol === "https:" ? url : undefined;
+}
+
+function encoded(piece: TemplatePiece): TemplatePiece {
+  return piece.source === "event" ? { ...piece, text: percentEncode(piece.text) } : piece;
+}
+
+function write(pieces: readonly TemplatePiece[]): string {
+  return pieces.map((piece) => encoded(piece).text).join("");
 }

@@ -31,7 +31,12 @@ export function secretNames(action: HookAction, { env, secrets }: Variables): Se
     ...credentialVariablesOf(action),
     ...referencesIn(secretTemplates(action)).map(canonicalName),
   ]);
-  return new Set([...env.keys()].filter((name) => secrets?.has(name) || used.has(name) || looksSecret(name)));
+  const isProxyLogin = (name: string): boolean => /_proxy$/i.test(name) && /@/.test(env.get(name) ?? "");
+  return new Set(
+    [...env.keys()].filter(
+      (name) => secrets?.has(name) || used.has(name) || looksSecret(name) || isProxyLogin(name),
+    ),
+  );
 }
 
 function secretTemplates(action: HookAction): string[] {

@@ -9,10 +9,12 @@ export function renderSignal(
   { id, variables, traceparent }: HookInvocation,
 ): HookSignal {
   const name = (field: string, template: string): string => {
-    const text = join(expand(template, variables));
-    if (text === "")
-      throw new RefusalError(`the action's ${field} is empty once its variables are filled in`);
-    return text;
+    const pieces = expand(template, variables);
+    const text = join(pieces);
+    if (text !== "") return text;
+    const culprit = pieces.find(({ lack }) => lack !== undefined);
+    const reason = culprit ? `: \${${culprit.reference}} is empty, because ${culprit.lack}` : "";
+    throw new RefusalError(`the action's ${field} is empty once its variables are filled in${reason}`);
   };
   const payload =
     action.payload === undefined

@@ -1,5 +1,4 @@
-import { isJsonObject, type Json } from "@weir/documents";
-import { scanJson } from "@weir/documents/json-scan";
+import { type Field, MAX_RESPONSE_BYTES, pickField, RESPONSE_TOO_LONG } from "./response-fields.ts";
 
 /** What `${NAME}` can read, highest priority first. */
 export interface Variables {
@@ -19,13 +18,14 @@ export interface Variables {
 export interface TemplatePiece {
   source: "template" | "event" | "env" | "unresolved";
   text: string;
+  /** Of a variable: what stands between its braces. */
+  reference?: string;
+  /** Why a variable is unresolved, blank or null. It quotes no value. */
+  lack?: string;
 }
 
 /** A name, or a response with an optional path into its JSON. */
 export const REFERENCE: string = String.raw`HOOK_[\w-]+_RESPONSE(?:\.[\w-]+)*|[A-Za-z_]\w*`;
-
-/** A few thousand levels overflow the stack when a field is written out. A response is short, so its values are few. */
-const RESPONSE_LIMITS = { depth: 1000, values: Number.POSITIVE_INFINITY };
 
 const VARIABLE = new RegExp(String.raw`\$\{(${REFERENCE})\}`, "g");
 
@@ -63,6 +63,17 @@ export function unresolvedNames(templates: readonly string[], variables: Variabl
   return referencesIn(templates).filter((name) => lookUp(name, variables).source === "unresolved");
 }
 
+/** Says of each response in `templates` that is missing, cut off or lacks its field, why that is. */
+export function responseWarnings(templates: readonly string[], variables: Variables): string[] {
+  return referencesIn(templates).flatMap((reference) => {
+    if (!isResponse(canonicalName(reference))) return [];
+    const { source, text, lack } = lookUp(reference, variables);
+    if (source === "unresolved") return `\${${reference}} is empty, because ${lack}`;
+    const isCut = Buffer.byteLength(text) >= MAX_RESPONSE_BYTES;
+    return isCut ? `\${${reference}} is cut off, because ${RESPONSE_TOO_LONG}` : [];
+  });
+}
+
 /** Joins `pieces`, with every variable's value passed through `encode`. */
 export function join(pieces: readonly TemplatePiece[], encode: (value: string) => string = String): string {
   return pieces.map(({ source, text }) => (source === "template" ? text : encode(text))).join("");
@@ -73,29 +84,18 @@ export function lookUp(reference: string, { event, agent, responses, env }: Vari
   const untrusted = event.get(name) ?? agent?.get(name) ?? responses?.get(name);
   const whole = untrusted ?? env.get(name);
   const path = reference.split(".").slice(1);
-  const text = whole === undefined || path.length === 0 ? whole : pickField(whole, path);
-  if (text === undefined) return { source: "unresolved", text: "" };
-  return { source: untrusted === undefined && !/^HOOK_.+_RESPONSE$/.test(name) ? "env" : "event", text };
+  const { text, lack }: Field = isResponse(name) ? fieldOf(whole, path) : { text: whole };
+  if (text === undefined) return { source: "unresolved", text: "", reference, lack: lack ?? "it is not set" };
+  const source = untrusted === undefined && !isResponse(name) ? "env" : "event";
+  return { source, text, reference, lack: lack ?? (text.trim() === "" ? "its value is blank" : undefined) };
 }
 
-function pickField(json: string, path: readonly string[]): string | undefined {
-  // A response may have been cut off inside a string. The pattern below would then scan to the end again from every
-  // quote, which takes quadratic time, so such text is refused first.
-  if (scanJson(Buffer.from(json), RESPONSE_LIMITS)) return undefined;
-  let value: Json | undefined;
-  try {
-    // An id too long for a double keeps its digits, as text.
-    value = JSON.parse(
-      json.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g, (token) =>
-        /^-?\d{16,}$/.test(token) ? `"${token}"` : token,
-      ),
-    );
-  } catch {
-    return undefined;
-  }
-  for (const key of path) {
-    if (Array.isArray(value)) value = value[Number(key)];
-    else value = isJsonObject(value) && Object.hasOwn(value, key) ? value[key] : undefined;
-  }
-  return value === undefined || typeof value === "string" ? value : JSON.stringify(value);
+function isResponse(name: string): boolean {
+  return /^HOOK_.+_RESPONSE$/.test(name);
+}
+
+function fieldOf(response: string | undefined, path: readonly string[]): Field {
+  if (response === undefined)
+    return { lack: "no response to that hook is kept: it may have failed, or not have run" };
+  return pickField(response, path);
 }

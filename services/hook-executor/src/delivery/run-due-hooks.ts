@@ -1,3 +1,4 @@
+import { ownerOf } from "@weir/broker";
 import type { Hook } from "@weir/hooks";
 import { type HookRecord, HookState } from "@weir/proto/weir/v1/hook_history";
 import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
@@ -63,6 +64,10 @@ export async function runDueHooks(
     if (tried.execution.state === HookState.FAILED)
       record = withRedriveInputs(executor.secrets, record, event, hook, values);
     if (tried.response !== undefined && isResponseUsed(hook.name, values.hooks)) {
+      if (tried.responseFlaw !== undefined) {
+        const about = { owner: ownerOf(event), run: event.run, hook: hook.name, cause: tried.responseFlaw };
+        executor.log.warn(about, "could not keep all of a hook's response");
+      }
       values = { ...values, responses: await job.keepResponse(hook.name, tried.response) };
     }
     awaited = event.owner.case === "agent" && (hook.blocking || hook.onError === "fail");

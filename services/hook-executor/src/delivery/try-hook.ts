@@ -28,7 +28,7 @@ export async function tryHook(
   executor: ExecutorContext,
   due: DueHook,
   signal: AbortSignal,
-): Promise<{ execution: HookExecution; response?: string } | undefined> {
+): Promise<{ execution: HookExecution; response?: string; responseFlaw?: string } | undefined> {
   const { log, metrics } = executor;
   const { event, hook, values, record } = due;
   const about = {
@@ -48,9 +48,11 @@ export async function tryHook(
     signal,
   );
   if (!tried) return undefined;
-  const { outcome, unresolved, response } = tried;
+  const { outcome, unresolved, warnings, response, responseFlaw } = tried;
   if (unresolved.length > 0)
     log.warn({ ...about, variables: unresolved }, "left a hook's unknown variables empty");
+  for (const cause of warnings)
+    log.warn({ ...about, cause }, "a hook reads a response that is not all there");
 
   const execution = afterTry(record, { hook, id: invocation.id, outcome, startedAt, endedAt: Date.now() });
   metrics.tries.inc({ outcome: outcome.kind });
@@ -60,7 +62,7 @@ export async function tryHook(
   else if (execution.state === HookState.RETRYING)
     log.warn({ ...result, cause: outcome.cause }, "a hook will be retried");
   else log.error({ ...result, cause: outcome.cause }, "a hook failed");
-  return { execution, response };
+  return { execution, response, responseFlaw };
 }
 
 /**
