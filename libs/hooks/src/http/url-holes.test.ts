@@ -20,6 +20,7 @@ test.each([
   ["<html>", "the response is not JSON"],
   ['{"name": "a"}', "the response has no such field"],
   ['{"id": null}', "that field of the response is null"],
+  ['{"id": "caf\uFFFD"}', "that field of the response is not UTF-8"],
   ['{"id": ""}', "its value is blank"],
   ['{"id": " \\n"}', "its value is blank"],
   ['{"id": "a", "spec": "'.padEnd(65_536, "x"), "the response is too long to be read for variables"],

@@ -6,6 +6,9 @@ export const MAX_RESPONSE_BYTES: number = 64 * 1024;
 
 export const RESPONSE_TOO_LONG: string = `the response is too long to be read for variables: only its first ${MAX_RESPONSE_BYTES / 1024} KiB are kept`;
 
+export const NOT_UTF8: string =
+  "that field of the response is not UTF-8, and its Content-Type names no charset that fits";
+
 /** A few thousand levels overflow the stack when a field is written out. A response is short, so its values are few. */
 const LIMITS = { depth: 1000, values: Number.POSITIVE_INFINITY };
 
@@ -15,7 +18,7 @@ export interface Field {
   lack?: string;
 }
 
-/** The field at `path` of a JSON response. One that is null has both: the text `null`, and a `lack`. */
+/** The field at `path` of a JSON response. One that is null or garbled has both a `text` and a `lack`. */
 export function pickField(response: string, path: readonly string[]): Field {
   if (response.trim() === "") {
     const lack = "the response was empty, or its body could not be read";
@@ -36,7 +39,9 @@ export function pickField(response: string, path: readonly string[]): Field {
   }
   if (value === undefined) return { lack: "the response has no such field" };
   if (value === null) return { text: "null", lack: "that field of the response is null" };
-  return { text: typeof value === "string" ? value : JSON.stringify(value) };
+  const text = typeof value === "string" ? value : JSON.stringify(value);
+  // A decoder puts U+FFFD in place of bytes that it cannot read, and an id with one names something else.
+  return text.includes("\uFFFD") ? { text, lack: NOT_UTF8 } : { text };
 }
 
 function parse(json: string): Json | undefined {

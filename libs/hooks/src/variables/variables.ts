@@ -1,4 +1,4 @@
-import { type Field, MAX_RESPONSE_BYTES, pickField, RESPONSE_TOO_LONG } from "./response-fields.ts";
+import { type Field, MAX_RESPONSE_BYTES, NOT_UTF8, pickField, RESPONSE_TOO_LONG } from "./response-fields.ts";
 
 /** What `${NAME}` can read, highest priority first. */
 export interface Variables {
@@ -20,7 +20,7 @@ export interface TemplatePiece {
   text: string;
   /** Of a variable: what stands between its braces. */
   reference?: string;
-  /** Why a variable is unresolved, blank or null. It quotes no value. */
+  /** Why a variable is unresolved, blank, null or garbled. It quotes no value. */
   lack?: string;
 }
 
@@ -69,6 +69,7 @@ export function responseWarnings(templates: readonly string[], variables: Variab
     if (!isResponse(canonicalName(reference))) return [];
     const { source, text, lack } = lookUp(reference, variables);
     if (source === "unresolved") return `\${${reference}} is empty, because ${lack}`;
+    if (lack === NOT_UTF8) return `\${${reference}} is garbled, because ${lack}`;
     const isCut = Buffer.byteLength(text) >= MAX_RESPONSE_BYTES;
     return isCut ? `\${${reference}} is cut off, because ${RESPONSE_TOO_LONG}` : [];
   });
