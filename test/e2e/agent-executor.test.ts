@@ -233,11 +233,11 @@ test("the last debounced event wins across a restart, and lands before the stop 
   await agent.wait("task");
   await restartExecutors();
   await expect.poll(agent.paths).toEqual(["task", "soon/idle"]);
-  await agent.report("pre-stop");
+  await agent.report("pre-stop", { STOP_REASON: "exit" });
   await agent.report("activity-change", { ACTIVITY: "after" });
   await agent.end();
   await expect.poll(agent.sealedBytes).toBe(0);
-  expect(agent.paths()).toEqual(["task", "soon/idle", "late/idle", "down/"]);
+  expect(agent.paths()).toEqual(["task", "soon/idle", "late/idle", "down/exit"]);
   await expect
     .poll(async () => (await client.broker.jsm.streams.info(`KV_${buckets.agentEvents}`)).state.messages)
     .toBe(0);
@@ -250,7 +250,7 @@ test("a debounced call that hangs is given up, so that the stop hooks run", asyn
     registry[1],
   ]);
   await agent.report("activity-change");
-  await agent.report("pre-stop");
+  await agent.report("pre-stop", { STOP_REASON: "exit" });
   await expect.poll(agent.states).toEqual(["status skipped", "down succeeded"]);
 });
 
@@ -335,13 +335,13 @@ test("two executors and a restart make no call beyond a repeat with the same id"
     if (N === "0") await executors.shift().stop();
     if (N === "1") await restartExecutors();
   }
-  for (const each of agents) await each.report("pre-stop").then(each.end);
+  for (const each of agents) await each.report("pre-stop", { STOP_REASON: "exit" }).then(each.end);
   for (const each of agents) {
     await expect.poll(each.sealedBytes).toBe(0);
     const byId = new Map(
       each.calls().map(({ headers }, at) => [headers["x-scion-hook-id"], each.paths()[at]]),
     );
-    expect([...byId.values()]).toEqual(["n/0", "n/1", "n/2", "down/"]);
+    expect([...byId.values()]).toEqual(["n/0", "n/1", "n/2", "down/exit"]);
   }
 });
 

@@ -8,7 +8,7 @@ const script = (name, on, line, more = {}) => ({
   action: { type: "script", command: ["sh", "-c", line] },
   ...more,
 });
-const STOP = webhook("stop", ["pre-stop", "session-end"], "/<EVENT>/<STOP_REASON>/<EXIT_CODE>");
+const STOP = webhook("stop", ["pre-stop", "session-end"], "/<EVENT>/<STOP_REASON>?<EXIT_CODE>");
 
 test("directory scripts run before declared hooks, non-blocking hooks outlast the child, and its exit code is passed on", async () => {
   const place = await openAgentPlace();
@@ -29,7 +29,7 @@ test("directory scripts run before declared hooks, non-blocking hooks outlast th
     stderr: expect.stringContaining("not executable"),
   });
   expect(place.read("order")).toBe("1\n2\n3\n4\n");
-  expect(place.paths()).toEqual(["/pre-stop/exit/3", "/session-end/exit/3"]);
+  expect(place.paths()).toEqual(["/pre-stop/exit?3", "/session-end/exit?3"]);
   expect(place.read("agent.log")).toMatch(/from-a-script[\s\S]*\[first\] from-a-hook/);
   expect(JSON.parse(place.read("agent-info.json"))).toMatchObject({ phase: "stopped", exitCode: 3 });
 });
@@ -43,7 +43,7 @@ test("a hanging pre-stop hook leaves the child its time to stop, and the next ho
   agent.signal("SIGHUP");
   await agent.printed(/hup/);
   expect(await agent.kill("SIGTERM")).toMatchObject({ code: 7, stdout: "up\nhup\ntidy\n" });
-  expect(place.paths()).toEqual(["/pre-stop/signal/", "/session-end/signal/7"]);
+  expect(place.paths()).toEqual(["/pre-stop/signal", "/session-end/signal?7"]);
 });
 
 test("on a terminal the child reads the keyboard, and hears of a Ctrl-C only after the pre-stop hooks", async () => {
@@ -72,7 +72,7 @@ test.each([
   const hooks = [webhook("limit", "limits-exceeded", "/<LIMIT>/<LIMIT_COUNT>"), STOP];
   const agent = place.run({ ...limit, lifecycle_hooks: hooks }, [...ALONE, "--grace-period", "1s"], child);
   expect((await agent.ended).code).toBe(10);
-  expect(place.paths()).toEqual([path, "/pre-stop/limit/", "/session-end/limit/10"]);
+  expect(place.paths()).toEqual([path, "/pre-stop/limit", "/session-end/limit?10"]);
 });
 
 test("a failed pre-start hook with on_error fail keeps the child from starting", async () => {
@@ -86,7 +86,7 @@ test("a failed pre-start hook with on_error fail keeps the child from starting",
     code: 1,
     stdout: "",
   });
-  expect(place.paths()).toEqual(["/starting", "/session-end/error/1"]);
+  expect(place.paths()).toEqual(["/starting", "/session-end/error?1"]);
   expect(JSON.parse(place.read("agent-info.json")).phase).toBe("error");
 });
 

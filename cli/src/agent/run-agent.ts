@@ -1,5 +1,6 @@
 import { homedir } from "node:os";
 import { context } from "@opentelemetry/api";
+import { readProxySettings } from "@weir/hooks/proxy-settings";
 import { defineAgent, registerAgent } from "@weir/sdk/agent-registration";
 import { Connection } from "@weir/sdk/connection";
 import { emit } from "@weir/sdk/emit";
@@ -37,6 +38,8 @@ export async function runAgent(command: string[], options: RunOptions): Promise<
   const connection = options.standalone ? undefined : new Connection(serverFor(options));
   const log = new AgentLog(options.stateDir ?? homedir(), identity, notice);
   const env = agentEnvironment(process.env, config.env, identity);
+  // A mistake in them is refused before the agent is registered.
+  readProxySettings(env);
   const common: SuperviseOptions = {
     command,
     config,

@@ -20,9 +20,11 @@ export async function executeHook(
     const startedAt = Date.now();
     const result = await engine.try(hook, invocation, signal, { number: tries.length + 1, firstStartedAt });
     if (!result) break;
-    const { outcome, unresolved, response } = result;
+    const { outcome, unresolved, warnings, response, responseFlaw } = result;
     if (tries.length === 0 && unresolved.length > 0)
       log.warn(`Hook ${hook.name} reads variables that have no value: ${unresolved.join(", ")}`);
+    if (tries.length === 0) for (const warning of warnings) log.warn(`Hook ${hook.name}: ${warning}`);
+    if (responseFlaw !== undefined) log.info(`Hook ${hook.name} succeeded, but ${responseFlaw}`);
     const cause = outcome.kind === "success" ? undefined : outcome.cause;
     tries.push({ startedAt, durationMs: Date.now() - startedAt, status: outcome.status, cause });
     if (outcome.kind === "success") return { state: "succeeded", tries, response };
