@@ -8,7 +8,7 @@ import { follow, openPage, picture, region, shows, startDev } from "./console.fi
 const HOSTILE = "<img src=x onerror=alert(1)><script>alert(2)</script>";
 
 test("a step's hostile text stays text, in the inbox, its run and a dead letter that is then redriven", async () => {
-  const { link, weir } = await startDev();
+  const { link, url, token, weir } = await startDev();
   let broken = true;
   const review = streamStep({
     name: "review",
@@ -39,6 +39,8 @@ test("a step's hostile text stays text, in the inbox, its run and a dead letter 
 
   await follow(page, "Failures");
   await showsAsText("Dead letters");
+  await region(page, "Dead letters").getByText("Stack", { exact: true }).click();
+  await shows(region(page, "Dead letters").locator("details[open] pre"), /at .*failures\.test\.ts/);
   await picture(page, "dead-letters");
   broken = false;
   await page.getByRole("button", { name: "Redrive" }).click();
@@ -50,6 +52,18 @@ test("a step's hostile text stays text, in the inbox, its run and a dead letter 
   await follow(page, "order-1");
   await showsAsText("Steps");
   await showsAsText("Signals");
+  await weir.emit("orders", "order.payed", {}, { runId: "order-1" });
+  const long = '{"id":9123456789012345677}';
+  const signal = { stream: "orders", runId: "order-1", type: "order.paid", payloadJson: btoa(long) };
+  await fetch(`${url}/weir.v1.StreamService/Emit`, {
+    method: "POST",
+    headers: { authorization: `Bearer ${token}`, "content-type": "application/json" },
+    body: JSON.stringify({ signal }),
+  });
+  await shows(
+    region(page, "Signals"),
+    /dead-lettered by review.*handled by review.*wanted by no step.*9123456789012345677}handled by audit/,
+  );
   await picture(page, "stream-run-suspended");
 });
 

@@ -59,8 +59,9 @@ describe.concurrent("the command line", () => {
       /^keep +suspended +after 1 +item +\[1\] +-$/m,
     );
     expect((await json("streams", "signals", stream, "*")).items).toMatchObject([
-      { type: "item", payload: 1 },
+      { type: "item", payload: 1, fate: "handled" },
     ]);
+    expect((await cli("streams", "signals", stream, "*")).stdout).toMatch(/ 1 +- +handled \(keep\)$/m);
 
     expect(await json("streams", "cancel", stream, "*", "--reason", "enough")).toMatchObject({
       stepStates: { keep: "cancelled" },

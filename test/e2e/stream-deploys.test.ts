@@ -69,3 +69,44 @@ test("after a rollback, a signal of the withdrawn type waits until an old worker
   await serve("rollback", ["old"]);
   await expect.poll(seenIn("rollback")).toEqual(["old"]);
 });
+
+test("the timeline says what became of each signal, and a deploy does not rewrite it", async () => {
+  const step = (name, signals) =>
+    streamStep({
+      name,
+      stream: "fates",
+      signals,
+      retry: { attempts: 1 },
+      async run(ctx) {
+        if (ctx.signal?.type === "bad") throw new Error("no");
+        if (ctx.signal?.type === "pause") await ctx.suspend("paused", { resumeSignals: ["stop"] });
+        if (ctx.signal?.type === "stop") await ctx.terminate();
+      },
+    });
+  const run = weir.streamRun("fates");
+  const fates = async () => (await run.signals()).items.map(({ fate, stepFates }) => [fate, stepFates]);
+  const first = await weir.serve([step("a", ["old", "bad", "pause", "stop"]), step("b", ["old", "stop"])]);
+  for (const type of ["old", "new", "bad", "pause", "old"]) await weir.emit("fates", type);
+  system.observer.broker.nats.publish("weir.signal.fates.default.old", "not JSON");
+  const before = [
+    ["handled", { a: "handled", b: "handled" }],
+    ["unwanted", {}],
+    ["dead_lettered", { a: "dead_lettered" }],
+    ["handled", { a: "handled" }],
+    ["held", { a: "held", b: "handled" }],
+    ["dead_lettered", {}],
+  ];
+  await expect.poll(fates).toEqual(before);
+
+  await first.close();
+  await weir.serve([step("a", ["old", "new", "stop"]), step("b", ["stop"])]);
+  expect(await fates()).toEqual(before);
+  await weir.emit("fates", "stop");
+  await run.result();
+  await weir.emit("fates", "old");
+  expect(await fates()).toEqual([
+    ...before.with(4, ["handled", { a: "step_ended", b: "handled" }]),
+    ["handled", { a: "handled", b: "handled" }],
+    ["run_completed", {}],
+  ]);
+});

@@ -37,9 +37,16 @@ export function define(command: Command): void {
   onRun(
     subcommand("show", "Show each step's state, checkpoint and result.", "print the whole run", "reviews r1"),
   ).action(show);
-  addPaging(onRun(subcommand("signals", "List a run's signals, oldest first.", PAGE, "reviews r1"))).action(
-    signals,
-  );
+  addPaging(
+    onRun(
+      subcommand(
+        "signals",
+        "List a run's signals, oldest first, and what became of each.",
+        PAGE,
+        "reviews r1",
+      ),
+    ),
+  ).action(signals);
   onRun(
     subcommand(
       "cancel",

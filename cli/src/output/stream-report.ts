@@ -36,6 +36,7 @@ export function streamRunReport(run: StreamRunDetails): string {
   const facts = table([
     ["Stream", run.stream],
     ["Run", run.runId],
+    ...(run.namespace ? [["Namespace", run.namespace]] : []),
     ["Status", run.status],
     ["Created", timeOf(run.createdAt)],
     ["Updated", timeOf(run.updatedAt)],
@@ -54,15 +55,26 @@ export function streamRunReport(run: StreamRunDetails): string {
 
 export function signalsTable(signals: readonly LoggedSignal[]): string {
   return table([
-    ["SEQUENCE", "PUBLISHED", "TYPE", "ID", "PAYLOAD"],
-    ...signals.map(({ sequence, publishedAt, type, id, payload }) => [
-      String(sequence),
-      timeOf(publishedAt),
-      type,
-      id,
-      preview(payload),
+    ["SEQUENCE", "PUBLISHED", "TYPE", "ID", "PAYLOAD", "FROM", "FATE"],
+    ...signals.map((signal) => [
+      String(signal.sequence),
+      timeOf(signal.publishedAt),
+      signal.type,
+      signal.id,
+      preview(signal.payload),
+      [signal.sourceNamespace, signal.sourceRunId, signal.sourceStep].filter(Boolean).join("/") || NONE,
+      shorten(describeFate(signal)),
     ]),
   ]);
+}
+
+/** Such as `held (review), handled (audit, notes)`, with the fate of the whole run first. */
+function describeFate({ fate, stepFates }: LoggedSignal): string {
+  const described = [...new Set([fate, ...Object.values(stepFates)])].map((each) => {
+    const steps = Object.keys(stepFates).filter((step) => stepFates[step] === each);
+    return steps.length > 0 ? `${each} (${steps.join(", ")})` : each;
+  });
+  return described.join(", ");
 }
 
 export function deadLettersTable(letters: readonly DeadLetter[]): string {

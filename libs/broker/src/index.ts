@@ -48,9 +48,10 @@ export {
 export {
   type Redrive,
   readMetadata,
+  readNamespace,
   readRedrive,
   readSignalId,
-  readSourceRun,
+  readSource,
   signalHeaders,
 } from "./signals/signal-headers.ts";
 export {
@@ -68,3 +69,4 @@ export {
   Timers,
   type Write,
 } from "./signals/timers.ts";
+export { MAX_STORED_ID_LENGTH, whyUnreadable } from "./signals/unreadable-signal.ts";

@@ -43,6 +43,7 @@ export type {
 } from "./stories/story-run.ts";
 export type { ListStreamRunsOptions, StreamSummary } from "./streams/client/catalog.ts";
 export type { DeadLetter, DeadLetterCause, ListDeadLettersOptions } from "./streams/client/dead-letter.ts";
+export type { SignalFate } from "./streams/client/signal-fate.ts";
 export type {
   CancelSignalOptions,
   EmitOptions,

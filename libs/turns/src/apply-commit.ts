@@ -1,10 +1,12 @@
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
-import type { CommitRequest, StreamRunRecord, Subscription } from "@weir/proto/weir/v1/checkpoint";
+import type { CommitRequest, Progress, StreamRunRecord, Subscription } from "@weir/proto/weir/v1/checkpoint";
 import { type StepState, StepStatus } from "@weir/proto/weir/v1/stream";
 import type { Action } from "@weir/proto/weir/v1/worker";
 import { completionEvents, eventOf } from "./lifecycle-events.ts";
+import { isOtherNamespace } from "./namespace.ts";
 import { type Outgoing, withOutgoing } from "./outbox.ts";
 import { isLive, joinSteps } from "./subscription.ts";
+import { noteDeadLetter, withinBudget } from "./turn-history.ts";
 
 export interface Committed {
   record: StreamRunRecord;
@@ -17,20 +19,39 @@ export function applyCommit(
   commit: CommitRequest,
   now: Timestamp,
 ): Committed | undefined {
-  if (record.cancelReason !== undefined) return undefined;
+  if (record.cancelReason !== undefined || isOtherNamespace(record.namespace, commit.namespace))
+    return undefined;
   const joined = joinSteps(record.subscriptions, commit.steps, record.origin);
   const before = joined.find(({ step }) => step === commit.step);
   if (!before || !isLive(before) || before.revision !== commit.revision) return undefined;
 
-  const subscription = applyEffects(before, commit);
+  const subscription = applyEffects(before, commit, progressOf(commit, joined.length));
+  const namespace = record.namespace || commit.namespace;
   const subscriptions = joined.map((each) => (each === before ? subscription : each));
   return {
     subscription,
-    record: withOutgoing({ ...record, subscriptions }, outgoingOfCommit(commit, subscriptions), now),
+    record: withOutgoing(
+      { ...record, subscriptions, namespace },
+      outgoingOfCommit(commit, subscriptions),
+      now,
+    ),
   };
 }
 
-function applyEffects(before: Subscription, { progress, effects }: CommitRequest): Subscription {
+/** The commit's progress, with its dead letter in the history. */
+function progressOf({ progress, deadLetter }: CommitRequest, steps: number): Progress | undefined {
+  if (!progress?.history) return progress;
+  const history = deadLetter?.sequence
+    ? noteDeadLetter(progress.history, deadLetter.sequence)
+    : progress.history;
+  return { ...progress, history: withinBudget(history, steps) };
+}
+
+function applyEffects(
+  before: Subscription,
+  { effects }: CommitRequest,
+  progress: Progress | undefined,
+): Subscription {
   const { state = before.state, checkpointJson, resultJson, largeCheckpoint, largeResult } = effects ?? {};
   let { checkpoint, result } = before;
   if (checkpointJson) checkpoint = { case: "checkpointJson", value: checkpointJson };

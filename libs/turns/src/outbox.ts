@@ -11,7 +11,12 @@ export function withOutgoing(
   now: Timestamp,
 ): StreamRunRecord {
   const added = kinds.map((kind, index) =>
-    create(OutboxEntrySchema, { number: record.outboxCount + BigInt(index + 1), committedAt: now, kind }),
+    create(OutboxEntrySchema, {
+      number: record.outboxCount + BigInt(index + 1),
+      committedAt: now,
+      kind,
+      namespace: record.namespace,
+    }),
   );
   return {
     ...record,

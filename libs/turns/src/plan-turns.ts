@@ -8,6 +8,7 @@ import {
   TakenSignalSchema,
 } from "@weir/proto/weir/v1/checkpoint";
 import { type Signal, StepStatus } from "@weir/proto/weir/v1/stream";
+import { historyOf, noteTurn, noteUnwanted, type SignalPlace } from "./turn-history.ts";
 
 /**
  * One message of a run. One without a signal marks the run's start, or is a repeat or a dead letter, and
@@ -18,6 +19,8 @@ export interface LogEntry {
   /** Roughly what it adds to an assignment. */
   bytes: number;
   signal?: Signal;
+  /** The namespace that the signal belongs to, if any. */
+  namespace?: string;
   /** A dead letter's second delivery, to one step: of the signal, or without one, of the first start. */
   redrive?: { step: string; runSequence: bigint };
 }
@@ -43,10 +46,10 @@ export function planTurns(
   limit: BatchLimit,
 ): Plan {
   const suspended = subscription.state?.status === StepStatus.SUSPENDED;
-  const resumeSignals = suspended ? (subscription.state?.resumeSignals ?? []) : [];
   const subscribed = new Set(signalTypes);
   const plan: Plan = { turns: [], progressAfter: [] };
   let progress = subscription.progress ?? create(ProgressSchema);
+  if (!progress.history) progress = { ...progress, history: historyOf(progress) };
   let bytes = 0;
   const take = (signal: Signal | undefined): void => {
     plan.progressAfter.push(progress);
@@ -72,14 +75,17 @@ export function planTurns(
       if (plan.turns.length > 0) break;
       take(undefined);
       progress = passOver(progress, position);
-    } else if (!signal || !subscribed.has(signal.type) || wasTaken(progress, signal)) {
+    } else if (!signal || wasTaken(progress, signal)) {
       progress = passOver(progress, position);
-    } else if (resumeSignals.length > 0 && !resumeSignals.includes(signal.type)) {
+    } else if (!subscribed.has(signal.type)) {
+      progress = passOver({ ...progress, history: noteUnwanted(historyOf(progress), signal) }, position);
+    } else if (holds(subscription, signal.type)) {
       progress = { ...progress, scanned: position };
     } else {
       bytes += entry.bytes;
       if (plan.turns.length > 0 && (plan.turns.length >= limit.turns || bytes > limit.bytes)) break;
       take({ ...signal, runSequence: redrive?.runSequence ?? position.runSequence });
+      progress = { ...progress, history: noteTurn(historyOf(progress), signal) };
       progress = passOver(isHolding(progress) ? markTaken(progress, signal) : progress, position);
       // What comes next depends on whether this turn leaves the step suspended.
       if (suspended) break;
@@ -87,6 +93,12 @@ export function planTurns(
   }
   plan.progressAfter.push(progress);
   return plan;
+}
+
+/** Whether the step is suspended, and a signal of this type cannot wake it. */
+export function holds({ state }: Subscription, type: string): boolean {
+  if (state?.status !== StepStatus.SUSPENDED) return false;
+  return state.resumeSignals.length > 0 && !state.resumeSignals.includes(type);
 }
 
 function positionOf({ sequence, signal, redrive }: LogEntry, previous: LogPosition | undefined): LogPosition {
@@ -116,6 +128,6 @@ function markTaken(progress: Progress, { type, sequence }: Signal): Progress {
   return { ...progress, taken: [...others, create(TakenSignalSchema, { type, sequence })] };
 }
 
-function wasTaken({ taken }: Progress, signal: Signal): boolean {
+export function wasTaken({ taken }: Progress, signal: SignalPlace): boolean {
   return taken.some(({ type, sequence }) => type === signal.type && signal.sequence <= sequence);
 }

@@ -32,11 +32,12 @@ export function isCompleted({ subscriptions, cancelReason }: StreamRunRecord): b
 export type Detail = "states" | "results" | "checkpoints";
 
 export function describeRun(record: StreamRunRecord, detail: Detail): StreamRun {
-  const { subscriptions, createdAt, updatedAt } = record;
+  const { subscriptions, createdAt, updatedAt, namespace } = record;
   return create(StreamRunSchema, {
     status: isCompleted(record) ? StreamRunStatus.COMPLETED : runStatus(subscriptions),
     createdAt,
     updatedAt,
+    namespace,
     steps: subscriptions.map(({ step, state, result, checkpoint }) => ({
       name: step,
       state,

@@ -28,7 +28,7 @@ export function joinSteps(
       create(SubscriptionSchema, {
         step,
         state: { status: StepStatus.WAITING },
-        progress: origin && { cursor: origin, scanned: origin },
+        progress: origin && { cursor: origin, scanned: origin, history: {} },
       }),
     );
   return [...subscriptions, ...joining];

@@ -23,7 +23,7 @@ import { OutboxPublisher } from "./outbox/outbox-publisher.ts";
 import type { StoreReplica } from "./replica-context.ts";
 import { Retention } from "./retention/retention.ts";
 import { cancelStoredRun, endRemovedSteps, startRun } from "./runs/run-control.ts";
-import { describeStoredRun, getSubscriptions, untilSettled } from "./runs/run-queries.ts";
+import { describeStoredRun, getRunProgress, getSubscriptions, untilSettled } from "./runs/run-queries.ts";
 import { RunRecords } from "./runs/run-records.ts";
 import type { StoreShard } from "./shard-context.ts";
 import { relayDueTimers } from "./timers/relay-due-timers.ts";
@@ -113,9 +113,8 @@ function replicaRoutes(replica: StoreReplica, signal: AbortSignal): Route[] {
 function shardRoutes(shard: StoreShard, signal: AbortSignal): Route[] {
   return [
     route(method.commit, async (request) => ({ subscription: await commitTurns(shard, request) })),
-    route(method.getSubscriptions, async (run) => ({
-      subscriptions: await getSubscriptions(shard, run, signal),
-    })),
+    route(method.getSubscriptions, (run) => getSubscriptions(shard, run, signal)),
+    route(method.getRunProgress, async (run) => ({ record: await getRunProgress(shard, run) })),
     route(method.describeRun, (request) => describeStoredRun(shard, request, signal)),
     route(method.awaitRun, async (run) => ({ run: await untilSettled(shard, run, signal) })),
     route(method.startRun, (request) => startRun(shard, request, signal).then(() => ({}))),

@@ -37,17 +37,22 @@ export async function findDeadLetter(
   return (await new DeadLetterRecords(broker).get(keyOf("run", stream, runId, id)))?.value.letter;
 }
 
-/** Stores a dead letter and, if it belongs to a run, raises `signal.dead-lettered`. It is safe to repeat. */
-export async function storeDeadLetter(broker: Broker, letter: DeadLetter): Promise<void> {
+/**
+ * Stores a dead letter and, if it belongs to a run, raises `signal.dead-lettered`. It is safe to repeat, and
+ * returns false if the letter was there already.
+ */
+export async function storeDeadLetter(broker: Broker, letter: DeadLetter): Promise<boolean> {
   const { id, stream, runId, time, traceparent } = letter;
   const key = stream ? keyOf("run", stream, runId, id) : keyOf("stray", "-", "-", id);
+  let isNew = true;
   try {
     await new DeadLetterRecords(broker).swap(key, create(DeadLetterRecordSchema, { letter }), 0);
   } catch (error) {
     // It is there already, and may have been redriven since.
     if (!isConflict(error)) throw error;
+    isNew = false;
   }
-  if (!stream) return;
+  if (!stream) return isNew;
   await publishEvent(
     broker,
     create(LifecycleEventSchema, {
@@ -65,4 +70,5 @@ export async function storeDeadLetter(broker: Broker, letter: DeadLetter): Promi
       traceparent,
     }),
   );
+  return isNew;
 }

@@ -8,6 +8,9 @@ export const signalHeaders = {
   /** When the first try at this write began, in Unix milliseconds. */
   issuedAt: "Weir-Issued-At",
   sourceRun: "Weir-Source-Run",
+  sourceNamespace: "Weir-Source-Namespace",
+  sourceStep: "Weir-Source-Step",
+  namespace: "Weir-Namespace",
   /** JSON in base64url, since a header's name and value cannot hold every text. */
   metadata: "Weir-Metadata",
   /** `<run sequence> <step in base64url>` */
@@ -27,11 +30,20 @@ export interface Redrive {
   runSequence: bigint;
 }
 
-export interface SignalHeading {
+/** Who sent a signal. What does not apply is empty. */
+export interface SignalSource {
+  /** A stream run, or with `sourceNamespace`, a Story run. */
+  sourceRunId: string;
+  sourceNamespace: string;
+  sourceStep: string;
+}
+
+export interface SignalHeading extends Partial<SignalSource> {
   /** When the first try at this write began, in Unix milliseconds, or any time before that. */
   issuedAt: number;
   shownId?: string;
-  sourceRunId?: string;
+  /** The namespace that it belongs to. A stream run takes that of the first such signal, and refuses the others. */
+  namespace?: string;
   traceparent?: string;
   metadata?: Record<string, string>;
   redrive?: Redrive;
@@ -40,7 +52,10 @@ export interface SignalHeading {
 export function writeHeading({
   issuedAt,
   shownId,
+  namespace,
   sourceRunId,
+  sourceNamespace,
+  sourceStep,
   traceparent,
   metadata,
   redrive,
@@ -49,6 +64,9 @@ export function writeHeading({
   head.set(signalHeaders.issuedAt, String(Math.max(0, Math.floor(issuedAt))));
   if (shownId) head.set(signalHeaders.shownId, shownId);
   if (sourceRunId) head.set(signalHeaders.sourceRun, encodeURIComponent(sourceRunId));
+  if (sourceNamespace) head.set(signalHeaders.sourceNamespace, encodeURIComponent(sourceNamespace));
+  if (sourceStep) head.set(signalHeaders.sourceStep, encodeURIComponent(sourceStep));
+  if (namespace) head.set(signalHeaders.namespace, encodeURIComponent(namespace));
   if (traceparent) head.set(signalHeaders.traceparent, traceparent);
   if (metadata && Object.keys(metadata).length > 0)
     head.set(signalHeaders.metadata, encode(JSON.stringify(metadata)));
@@ -66,9 +84,22 @@ export function readIssuedAt(head: StoredHeaders | undefined): number | undefine
   return /^\d{1,15}$/.test(text) ? Number(text) : undefined;
 }
 
+export function readSource(head: StoredHeaders | undefined): SignalSource {
+  return {
+    sourceRunId: readName(head, signalHeaders.sourceRun),
+    sourceNamespace: readName(head, signalHeaders.sourceNamespace),
+    sourceStep: readName(head, signalHeaders.sourceStep),
+  };
+}
+
+/** The namespace that the signal belongs to, or empty if any run may take it. */
+export function readNamespace(head: StoredHeaders | undefined): string {
+  return readName(head, signalHeaders.namespace);
+}
+
 /** Weir percent-encodes the header; another publisher may not have. */
-export function readSourceRun(head: StoredHeaders | undefined): string {
-  const text = head?.get(signalHeaders.sourceRun).slice(0, 1024) ?? "";
+function readName(head: StoredHeaders | undefined, header: string): string {
+  const text = head?.get(header).slice(0, 1024) ?? "";
   try {
     return decodeURIComponent(text);
   } catch {

@@ -39,9 +39,11 @@ export interface Write {
 
 export interface Origin extends Write {
   sourceRunId: string;
+  /** The namespace that the signal belongs to, if any. */
+  namespace?: string;
 }
 
-export function outgoingOf(emit: Emit, { token, issuedAt, sourceRunId }: Origin): OutgoingSignal {
+export function outgoingOf(emit: Emit, { token, issuedAt, sourceRunId, namespace }: Origin): OutgoingSignal {
   const { stream, runId, type, payloadJson, metadata } = emit;
   const traceparent = validTraceparent(emit.traceparent);
   return {
@@ -54,6 +56,7 @@ export function outgoingOf(emit: Emit, { token, issuedAt, sourceRunId }: Origin)
     payload: payloadJson,
     metadata,
     sourceRunId,
+    namespace,
     traceparent,
   };
 }
@@ -70,10 +73,15 @@ export function checkEmit(broker: Broker, emit: Emit): void {
 
 /** The signal of a timer that is due. It counts as issued when the first try at setting the timer would have fired. */
 export function outgoingOfTimer(timer: TimerRecord): OutgoingSignal | undefined {
-  const { signal, token, sourceRunId } = timer;
+  const { signal, token, sourceRunId, namespace } = timer;
   return (
     signal &&
-    outgoingOf(signal, { token, sourceRunId, issuedAt: firstIssuedMs(timer) + Number(signal.delayMs) })
+    outgoingOf(signal, {
+      token,
+      sourceRunId,
+      namespace,
+      issuedAt: firstIssuedMs(timer) + Number(signal.delayMs),
+    })
   );
 }
 
@@ -103,6 +111,7 @@ export class Timers {
     const timer = {
       issuedAt: timestampFromMs(start),
       sourceRunId: origin.sourceRunId,
+      namespace: origin.namespace,
       signal: { ...signal, traceparent: validTraceparent(signal.traceparent) },
     };
     await this.#write({ stream, runId, id: id || origin.token }, origin, timer, head);
@@ -144,7 +153,7 @@ export class Timers {
   async #write(
     { stream, runId, id }: TimerName,
     write: Write,
-    fields: Partial<Pick<TimerRecord, "issuedAt" | "signal" | "sourceRunId">>,
+    fields: Partial<Pick<TimerRecord, "issuedAt" | "signal" | "sourceRunId" | "namespace">>,
     head: MsgHdrs,
   ): Promise<void> {
     const { token, issuedAt } = write;

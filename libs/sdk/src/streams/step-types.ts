@@ -25,7 +25,7 @@ export interface StepCancelOptions {
 }
 
 export interface SendOptions {
-  /** Of the Story run. By default, `default`. */
+  /** Of the Story run. By default, the one that this stream run belongs to, or without one, `default`. */
   namespace?: string;
 }
 

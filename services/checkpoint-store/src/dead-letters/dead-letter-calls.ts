@@ -7,7 +7,8 @@ import {
   type OutgoingSignal,
   publishSignal,
   readMetadata,
-  readSourceRun,
+  readNamespace,
+  readSource,
   type Stored,
 } from "@weir/broker";
 import {
@@ -16,9 +17,9 @@ import {
   type ListedDeadLetter,
   ListedDeadLetterSchema,
 } from "@weir/proto/weir/v1/dead_letter";
-import type { DeadLetter } from "@weir/proto/weir/v1/dispatch";
+import { type DeadLetter, DeadLetterCause } from "@weir/proto/weir/v1/dispatch";
 import { isLive } from "@weir/turns";
-import { sendToStoryRun } from "../outbox/send-to-story-run.ts";
+import { refusalOfNamespace, sendToStoryRun } from "../outbox/send-to-story-run.ts";
 import { readPage } from "../read-page.ts";
 import type { StoreReplica } from "../replica-context.ts";
 import { keyOfRun } from "../runs/run-records.ts";
@@ -68,13 +69,11 @@ export async function redriveDeadLetter(
     // The hub detects repeats by producer, and remembers only a few producers for each sender. Each redrive
     // is a new producer, so redrives use a sender of their own and cannot evict the run's producer.
     const sender = { stream: `${letter.stream}:redrive`, runId: letter.runId };
-    const refusal = await sendToStoryRun(
-      replica.broker,
-      sender,
-      letter.send,
-      { producer: letter.id, number: 1n },
-      signal,
-    );
+    const ofRun = (await replica.runs.get(keyOfRun(letter)))?.value.namespace ?? "";
+    const send = { ...letter.send, namespace: letter.send.namespace || ofRun };
+    const refusal =
+      refusalOfNamespace(ofRun, send) ??
+      (await sendToStoryRun(replica.broker, sender, send, { producer: letter.id, number: 1n }, signal));
     if (refusal !== undefined) throw cannotRedrive(letter, refusal);
   } else {
     const outgoing = await secondDelivery(replica, letter);
@@ -92,6 +91,7 @@ async function secondDelivery(
   letter: DeadLetter,
 ): Promise<Omit<OutgoingSignal, "issuedAt">> {
   const { stream, runId, step, runSequence, traceparent } = letter;
+  if (letter.cause === DeadLetterCause.WRONG_NAMESPACE) throw cannotRedrive(letter, letter.errorMessage);
   if (!step)
     throw cannotRedrive(letter, "no step could read the message. Send a corrected signal, and discard this");
   const subscription = (await runs.get(keyOfRun(letter)))?.value.subscriptions.find(
@@ -109,7 +109,8 @@ async function secondDelivery(
     type: letter.signalType,
     payload: message.data,
     shownId: letter.signalId,
-    sourceRunId: readSourceRun(message.headers),
+    ...readSource(message.headers),
+    namespace: readNamespace(message.headers),
     metadata: readMetadata(message.headers),
   };
 }

@@ -13,7 +13,7 @@ import { DeadLetterCause, DeadLetterSchema } from "@weir/proto/weir/v1/dispatch"
 import { committedMs } from "@weir/turns";
 import type { StoreReplica } from "../replica-context.ts";
 import type { RunName } from "../runs/run-records.ts";
-import { sendToStoryRun } from "./send-to-story-run.ts";
+import { refusalOfNamespace, sendToStoryRun } from "./send-to-story-run.ts";
 
 export interface EntrySource extends RunName {
   uid: string;
@@ -29,7 +29,7 @@ export async function publishEntry(
   signal: AbortSignal,
 ): Promise<void> {
   const { stream, runId, uid, inherited } = source;
-  const { number, kind } = entry;
+  const { number, kind, namespace } = entry;
   const id = `${uid}-${number}`;
   const time = timestampFromMs(committedMs(entry));
   const timers = new Timers(broker);
@@ -39,19 +39,26 @@ export async function publishEntry(
     case "emit":
     case "firstSignal": {
       const emit = kind.value;
-      const origin = { ...write, sourceRunId: kind.case === "emit" ? runId : "" };
+      const origin = {
+        ...write,
+        sourceRunId: kind.case === "emit" ? runId : "",
+        // A run of the same id in another stream is named after the same Story run.
+        namespace: emit.runId === runId ? namespace : "",
+      };
       if (emit.delayMs > 0n) return timers.set(emit, origin);
       return void (await publishSignal(broker, outgoingOf(emit, origin)));
     }
     case "cancel":
       return timers.cancel(kind.value, write);
     case "send": {
-      const send = kind.value;
+      const send = { ...kind.value, namespace: kind.value.namespace || namespace };
       // An earlier owner may have made a dead letter of this send, and then only a redrive may deliver it.
       // The letter is stored again because that owner may have crashed before raising its lifecycle event.
       const refused = inherited ? await findDeadLetter(broker, { stream, runId, id }) : undefined;
-      if (refused) return storeDeadLetter(broker, refused);
-      const errorMessage = await sendToStoryRun(broker, source, send, { producer: uid, number }, signal);
+      if (refused) return void (await storeDeadLetter(broker, refused));
+      const errorMessage =
+        refusalOfNamespace(namespace, send) ??
+        (await sendToStoryRun(broker, source, send, { producer: uid, number }, signal));
       if (errorMessage === undefined) return;
       const about = { id, time, stream, runId, step: send.step, errorMessage, send, attempts: 1 };
       await storeDeadLetter(
@@ -65,9 +72,9 @@ export async function publishEntry(
       );
     }
     case "event":
-      return publishEvent(broker, { ...kind.value, id, time });
+      return publishEvent(broker, { ...kind.value, id, time, streamRunNamespace: namespace });
     case "deadLetter":
-      return storeDeadLetter(broker, { ...kind.value, id, time });
+      return void (await storeDeadLetter(broker, { ...kind.value, id, time }));
     case undefined:
       throw new Error(`outbox entry ${id} is of a kind that only a newer Weir can publish`);
   }

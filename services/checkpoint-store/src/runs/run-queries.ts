@@ -5,6 +5,7 @@ import {
   type StreamRunRecord,
   StreamRunRecordSchema,
   type Subscription,
+  SubscriptionSchema,
 } from "@weir/proto/weir/v1/checkpoint";
 import { DispatchService } from "@weir/proto/weir/v1/dispatch";
 import type { StreamRun } from "@weir/proto/weir/v1/stream";
@@ -27,14 +28,25 @@ export async function getSubscriptions(
   shard: StoreShard,
   run: RunName,
   signal: AbortSignal,
-): Promise<Subscription[]> {
+): Promise<{ subscriptions: Subscription[]; namespace?: string }> {
   const record = (await rememberedRun(shard, run)) ?? (await currentRun(shard, run))?.value;
-  if (!record) return [];
+  if (!record) return { subscriptions: [] };
+  const { subscriptions, namespace } = record;
   if (isCompleted(record)) await countSignalsAfterCompletion(shard, run, record, signal);
   // The dispatcher adds the subscriptions of new steps itself, at the start of the log. That would be wrong
   // for a run that is cancelled or trimmed, so for those they are added here.
-  if (record.cancelReason === undefined && !record.origin) return record.subscriptions;
-  return subscriptionsOf(record, await shard.steps.names(run.stream));
+  if (record.cancelReason === undefined && !record.origin) return { subscriptions, namespace };
+  return { subscriptions: subscriptionsOf(record, await shard.steps.names(run.stream)), namespace };
+}
+
+/** The run's record without its outbox, checkpoints and results. Undefined before its first commit. */
+export async function getRunProgress(shard: StoreShard, run: RunName): Promise<StreamRunRecord | undefined> {
+  const record = (await currentRun(shard, run))?.value;
+  if (!record) return undefined;
+  const subscriptions = record.subscriptions.map(({ step, state, progress }) =>
+    create(SubscriptionSchema, { step, state, progress }),
+  );
+  return { ...record, subscriptions, outbox: [] };
 }
 
 /**

@@ -7,15 +7,24 @@ import {
   parseLogSubject,
   parsePage,
   readMetadata,
+  readNamespace,
   readRedrive,
   readSignalId,
-  readSourceRun,
+  readSource,
   SignalLog,
   signalHeaders,
   validTraceparent,
+  whyUnreadable,
 } from "@weir/broker";
-import { type ListSignalsRequest, type LoggedSignal, LoggedSignalSchema } from "@weir/proto/weir/v1/stream";
+import {
+  type ListSignalsRequest,
+  type LoggedSignal,
+  LoggedSignalSchema,
+  SignalFate,
+} from "@weir/proto/weir/v1/stream";
+import type { Fate, FatedSignal } from "@weir/turns";
 import { runNameOf } from "./check-requests.ts";
+import { readFates } from "./read-fates.ts";
 import { useBroker } from "./use-broker.ts";
 
 export function listSignals(
@@ -33,11 +42,17 @@ export function listSignals(
     const limit = { messages: size, bytes: fullBytes };
     const messages = await fetches.run(() => log.after(stream, runId, after, limit, signal, head));
     const last = messages.at(-1)?.sequence ?? head;
-    return { signals: messages.flatMap(loggedSignalOf), nextPageToken: last < head ? String(last) : "" };
+    if (messages.length === 0) return { signals: [], nextPageToken: "" };
+    const fateOf = await readFates(broker, { stream, runId }, messages, signal);
+    const signals = messages.flatMap((message) => loggedSignalOf(message, fateOf));
+    return { signals, nextPageToken: last < head ? String(last) : "" };
   });
 }
 
-function loggedSignalOf({ subject, data, headers, sequence, time, repeat }: LoggedMessage): LoggedSignal[] {
+function loggedSignalOf(
+  { subject, data, headers, sequence, time, repeat }: LoggedMessage,
+  fateOf: (signal: FatedSignal) => Fate,
+): LoggedSignal[] {
   const address = parseLogSubject(subject);
   if (address.kind !== "signal" || repeat) return [];
   const signal = {
@@ -46,9 +61,13 @@ function loggedSignalOf({ subject, data, headers, sequence, time, repeat }: Logg
     payloadJson: data,
     publishedAt: timestampFromMs(time),
     sequence: BigInt(sequence),
-    sourceRunId: readSourceRun(headers),
+    ...readSource(headers),
     traceparent: validTraceparent(headers?.get(signalHeaders.traceparent)),
     metadata: readMetadata(headers),
   };
-  return [create(LoggedSignalSchema, { signal, redrivenTo: readRedrive(headers)?.step })];
+  const redrivenTo = readRedrive(headers)?.step;
+  const fate = whyUnreadable(signal.id, data)
+    ? { fate: SignalFate.DEAD_LETTERED }
+    : fateOf({ type: signal.type, sequence: signal.sequence, namespace: readNamespace(headers), redrivenTo });
+  return [create(LoggedSignalSchema, { signal, redrivenTo, ...fate })];
 }

@@ -40,6 +40,12 @@ const COLUMNS: Column<ListedDeadLetter>[] = [
       <>
         <Badge tone="bad">{wordsOf(DeadLetterCause[letter?.cause ?? 0])}</Badge>
         <small>{letter?.errorMessage}</small>
+        {letter?.errorStack && (
+          <details>
+            <summary>Stack</summary>
+            <pre>{letter.errorStack}</pre>
+          </details>
+        )}
       </>
     ),
   },

@@ -32,6 +32,7 @@ export function StreamRunPage({ stream, runId }: { stream: string; runId: string
     <>
       <PageHeader title={runId} badge={run && <RunBadge status={run.status} />}>
         Stream {stream}
+        {run?.namespace && ` · namespace ${run.namespace}`}
         {run?.createdAt && (
           <>
             {" "}

@@ -1,9 +1,11 @@
+import type { LoggedSignal, Signal } from "@weir/proto/weir/v1/stream";
 import type { ReactNode } from "react";
 import { streams } from "../api/clients.ts";
 import { Json } from "../parts/json.tsx";
 import { Badge } from "../parts/layout.tsx";
 import { PagedList } from "../parts/paged-list.tsx";
 import { Time } from "../parts/time.tsx";
+import { describeFates, Fates } from "./fate.tsx";
 
 export function Timeline({ stream, runId }: { stream: string; runId: string }): ReactNode {
   return (
@@ -14,28 +16,48 @@ export function Timeline({ stream, runId }: { stream: string; runId: string }): 
         const { signals, nextPageToken } = await streams.listSignals({ stream, runId, page }, { signal });
         return { items: signals, next: nextPageToken };
       }}
-      searched={({ signal }) => [signal?.type, signal?.id, new TextDecoder().decode(signal?.payloadJson)]}
+      searched={(logged) => [
+        logged.signal?.type,
+        logged.signal?.id,
+        new TextDecoder().decode(logged.signal?.payloadJson),
+        sourceOf(logged.signal, runId),
+        ...describeFates(logged).map(({ text }) => text),
+      ]}
       empty="The log holds no signal for this run."
     >
       {(signals) => (
         <ol className="timeline">
-          {signals.map(({ signal, redrivenTo }) => (
-            <li key={signal?.sequence}>
-              <span className="muted">
-                <Time at={signal?.publishedAt} />
-              </span>
-              <div>
-                <strong title={`id ${signal?.id}`}>{signal?.type}</strong>{" "}
-                {redrivenTo && <Badge>redriven to {redrivenTo}</Badge>}
-                {signal?.sourceRunId && signal.sourceRunId !== runId && (
-                  <small className="muted">from run {signal.sourceRunId}</small>
-                )}
-              </div>
-              <Json bytes={signal?.payloadJson} />
-            </li>
+          {signals.map((logged) => (
+            <Entry key={logged.signal?.sequence} logged={logged} runId={runId} />
           ))}
         </ol>
       )}
     </PagedList>
   );
+}
+
+function Entry({ logged, runId }: { logged: LoggedSignal; runId: string }): ReactNode {
+  const { signal, redrivenTo } = logged;
+  const source = sourceOf(signal, runId);
+  return (
+    <li>
+      <span className="muted">
+        <Time at={signal?.publishedAt} />
+      </span>
+      <div>
+        <strong title={`id ${signal?.id}`}>{signal?.type}</strong>{" "}
+        {redrivenTo && <Badge>redriven to {redrivenTo}</Badge>}
+        {source && <small className="muted">{source}</small>}
+      </div>
+      <Json bytes={signal?.payloadJson} />
+      <Fates logged={logged} />
+    </li>
+  );
+}
+
+function sourceOf(signal: Signal | undefined, runId: string): string | undefined {
+  if (!signal?.sourceRunId) return undefined;
+  const { sourceNamespace, sourceRunId, sourceStep } = signal;
+  if (!sourceNamespace) return sourceRunId === runId ? undefined : `from run ${sourceRunId}`;
+  return `from Story run ${sourceNamespace}/${sourceRunId}${sourceStep && `, step ${sourceStep}`}`;
 }

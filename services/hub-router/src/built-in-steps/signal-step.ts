@@ -26,7 +26,10 @@ export function signalStep(run: StoryRunState): BuiltInHandler {
       issuedAt: time.getTime(),
       runId: run.name.name,
       payload: Buffer.from(JSON.stringify(payload)),
+      namespace: run.name.namespace,
       sourceRunId: run.name.name,
+      sourceNamespace: run.name.namespace,
+      sourceStep: step.id,
       traceparent: traceparentOf(span) ?? parent,
     };
     span?.setAttributes({

@@ -103,7 +103,7 @@ async function syncRunners(
     if (runners.has(step)) continue;
     const retryState = retryStates.get(step) ?? new RetryState(log.changed);
     retryStates.set(step, retryState);
-    runners.set(step, new TurnRunner(shard, log, retryState, subscription));
+    runners.set(step, new TurnRunner(shard, log, retryState, subscription, stored.namespace));
   }
   for (const runner of runners.values()) runner.define(known.steps);
   return known.revision;

@@ -2,29 +2,25 @@ import { create } from "@bufbuild/protobuf";
 import { timestampFromMs } from "@bufbuild/protobuf/wkt";
 import {
   type LoggedMessage,
+  MAX_STORED_ID_LENGTH,
   parseLogSubject,
   readMetadata,
+  readNamespace,
   readRedrive,
   readSignalId,
-  readSourceRun,
+  readSource,
   signalHeaders,
   validTraceparent,
+  whyUnreadable,
 } from "@weir/broker";
 import { type DeadLetter, DeadLetterCause, DeadLetterSchema } from "@weir/proto/weir/v1/dispatch";
 import { SignalSchema } from "@weir/proto/weir/v1/stream";
-import { messageOf } from "@weir/tasks";
 import type { LogEntry } from "@weir/turns";
 import type { RunName } from "../shard-context.ts";
 
-/**
- * A publisher's headers can be as large as a whole message, but a signal's id has to fit in an assignment
- * beside a checkpoint.
- */
-const MAX_HEADER_LENGTH = 1024;
 /** What a signal takes beyond its strings and payload: its sequences, its time and its trace. */
 const SIGNAL_OVERHEAD_BYTES = 128;
 const EMPTY_OBJECT = Buffer.from("{}");
-const utf8 = new TextDecoder("utf-8", { fatal: true });
 
 export interface ParsedMessage {
   /** Undefined if the subject names no run. */
@@ -64,22 +60,17 @@ export function parseMessage({
       errorMessage,
       time: timestampFromMs(time),
       sequence: BigInt(sequence),
-      signalId: id.slice(0, MAX_HEADER_LENGTH),
+      signalId: id.slice(0, MAX_STORED_ID_LENGTH),
       signalType: type,
       traceparent,
     }),
   });
 
   if (address.kind !== "signal") return refuse(DeadLetterCause.MALFORMED, describeMalformed(subject));
-  if (id.length > MAX_HEADER_LENGTH)
-    return refuse(DeadLetterCause.MALFORMED, `the id is longer than ${MAX_HEADER_LENGTH} characters`);
+  const unreadable = whyUnreadable(id, data);
+  if (unreadable) return refuse(unreadable.cause, unreadable.errorMessage);
   const payloadJson = data.length === 0 ? EMPTY_OBJECT : data;
-  try {
-    JSON.parse(utf8.decode(payloadJson));
-  } catch (error) {
-    return refuse(DeadLetterCause.NOT_JSON, `the body is not JSON: ${messageOf(error)}`);
-  }
-  const sourceRunId = readSourceRun(headers);
+  const { sourceRunId, sourceNamespace, sourceStep } = readSource(headers);
   const metadata = readMetadata(headers);
   const signal = create(SignalSchema, {
     id,
@@ -88,12 +79,14 @@ export function parseMessage({
     publishedAt: timestampFromMs(time),
     sequence: BigInt(sequence),
     sourceRunId,
+    sourceNamespace,
+    sourceStep,
     traceparent,
     metadata,
   });
-  const text = id + type + sourceRunId + JSON.stringify(metadata);
+  const text = id + type + sourceRunId + sourceNamespace + sourceStep + JSON.stringify(metadata);
   const bytes = payloadJson.length + Buffer.byteLength(text) + SIGNAL_OVERHEAD_BYTES;
-  return { run, entry: { sequence, bytes, signal, redrive } };
+  return { run, entry: { sequence, bytes, signal, redrive, namespace: readNamespace(headers) } };
 }
 
 function describeMalformed(stored: string): string {

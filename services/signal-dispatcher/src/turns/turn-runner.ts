@@ -14,6 +14,7 @@ import { isLive, type Plan, planTurns, scannedTo } from "@weir/turns";
 import type { DispatcherShard } from "../shard-context.ts";
 import type { CachedRunLog } from "../signal-log/cached-run-log.ts";
 import { type FailedAttempt, recordFailedAttempt } from "./failed-attempt.ts";
+import { NamespaceFilter } from "./namespace-filter.ts";
 import { isSuspect } from "./retry-policy.ts";
 import type { RetryState } from "./retry-state.ts";
 
@@ -38,16 +39,25 @@ export class TurnRunner {
   readonly #shard: DispatcherShard;
   readonly #runLog: CachedRunLog;
   readonly #retryState: RetryState;
+  readonly #namespaceFilter: NamespaceFilter;
   #subscription: Subscription;
   #steps: readonly StepDefinition[] = [];
   /** Undefined once the step is removed. */
   #definition: StepDefinition | undefined;
 
-  constructor(shard: DispatcherShard, log: CachedRunLog, retryState: RetryState, subscription: Subscription) {
+  /** `namespace` is the run's, as it was read together with `subscription`. */
+  constructor(
+    shard: DispatcherShard,
+    log: CachedRunLog,
+    retryState: RetryState,
+    subscription: Subscription,
+    namespace: string,
+  ) {
     this.step = subscription.step;
     this.#shard = shard;
     this.#runLog = log;
     this.#retryState = retryState;
+    this.#namespaceFilter = new NamespaceFilter(shard, log.run, namespace);
     this.#subscription = subscription;
     retryState.resetForRevision(subscription.revision);
   }
@@ -114,7 +124,9 @@ export class TurnRunner {
     const { broker, workers } = this.#shard;
     const subscription = this.#subscription;
     const { checkpoint } = subscription;
-    const entries = await this.#runLog.after(scannedTo(subscription), signal);
+    const entries = await this.#namespaceFilter.admit(
+      await this.#runLog.after(scannedTo(subscription), signal),
+    );
     const wanted = new Set(this.#signalTypes());
     // Skipping a signal cannot be undone, so first wait for any worker that wants its type to announce
     // itself.
@@ -203,6 +215,7 @@ export class TurnRunner {
       effects: outcome.effects,
       deadLetter: outcome.deadLetter,
       step: this.step,
+      namespace: this.#namespaceFilter.namespace,
       revision: this.#subscription.revision,
       progress: plan.progressAfter[done],
       steps: this.#steps.map(({ name }) => name),

@@ -14,6 +14,7 @@ const CAUSES: Partial<Record<wire.DeadLetterCause, DeadLetterCause>> = {
   [wire.DeadLetterCause.MALFORMED]: "malformed",
   [wire.DeadLetterCause.SEND_REFUSED]: "send_refused",
   [wire.DeadLetterCause.WORKER_LOST]: "worker_lost",
+  [wire.DeadLetterCause.WRONG_NAMESPACE]: "wrong_namespace",
 };
 
 export function listDeadLetters(

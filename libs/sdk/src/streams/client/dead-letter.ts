@@ -1,8 +1,14 @@
 import type { PageOptions } from "../../paging/page.ts";
 
-/** `not_json` and `malformed` messages reached no step, and cannot be redriven. */
+/** `not_json`, `malformed` and `wrong_namespace` messages reached no step, and cannot be redriven. */
 export type DeadLetterCause =
-  "turn_failed" | "invalid_payload" | "not_json" | "malformed" | "send_refused" | "worker_lost";
+  | "turn_failed"
+  | "invalid_payload"
+  | "not_json"
+  | "malformed"
+  | "send_refused"
+  | "worker_lost"
+  | "wrong_namespace";
 
 /** A signal, a first start or a `ctx.send` that could not be handled. */
 export interface DeadLetter {

@@ -8,7 +8,20 @@ import { readPage } from "../../paging/read-page.ts";
 import { isPermanent, toWeirError, WeirError } from "../../weir-error.ts";
 import { decodeJson } from "../json.ts";
 import { detailsOf, stateOf } from "./run-state.ts";
+import type { SignalFate } from "./signal-fate.ts";
 import type { LoggedSignal, StreamRun, StreamRunDetails, StreamRunState } from "./stream-run.ts";
+
+const FATES: Partial<Record<wire.SignalFate, SignalFate>> = {
+  [wire.SignalFate.HANDLED]: "handled",
+  [wire.SignalFate.WAITING]: "waiting",
+  [wire.SignalFate.HELD]: "held",
+  [wire.SignalFate.DEAD_LETTERED]: "dead_lettered",
+  [wire.SignalFate.UNWANTED]: "unwanted",
+  [wire.SignalFate.STEP_ENDED]: "step_ended",
+  [wire.SignalFate.RUN_COMPLETED]: "run_completed",
+  [wire.SignalFate.RUN_CANCELLED]: "run_cancelled",
+  [wire.SignalFate.REFUSED]: "refused",
+};
 
 interface RunName {
   stream: string;
@@ -106,7 +119,7 @@ async function* watch(
   }
 }
 
-function loggedSignalOf({ signal, redrivenTo }: wire.LoggedSignal): LoggedSignal[] {
+function loggedSignalOf({ signal, redrivenTo, fate, steps }: wire.LoggedSignal): LoggedSignal[] {
   if (!signal) return [];
   const { id, type, metadata, publishedAt } = signal;
   return [
@@ -119,6 +132,10 @@ function loggedSignalOf({ signal, redrivenTo }: wire.LoggedSignal): LoggedSignal
       sequence: Number(signal.sequence),
       sourceRunId: signal.sourceRunId || undefined,
       redrivenTo: redrivenTo || undefined,
+      sourceNamespace: signal.sourceNamespace || undefined,
+      sourceStep: signal.sourceStep || undefined,
+      fate: FATES[fate] ?? "unknown",
+      stepFates: Object.fromEntries(steps.map((each) => [each.step, FATES[each.fate] ?? "unknown"])),
     },
   ];
 }

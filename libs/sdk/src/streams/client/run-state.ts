@@ -20,6 +20,7 @@ export function summaryOf(stream: string, runId: string, run: wire.StreamRun | u
     resumeSignals: byStep(run, ({ state }) =>
       state?.status === wire.StepStatus.SUSPENDED ? state.resumeSignals : undefined,
     ),
+    namespace: run?.namespace || undefined,
     createdAt: run?.createdAt && timestampDate(run.createdAt),
     updatedAt: run?.updatedAt && timestampDate(run.updatedAt),
   };

@@ -1,5 +1,6 @@
 import type { Page, PageOptions } from "../../paging/page.ts";
 import type { StepStatus } from "../stream-step.ts";
+import type { SignalFate } from "./signal-fate.ts";
 
 /** `running` while a step is waiting or running; else `suspended` if one is; else `completed`. */
 export type StreamRunStatus = "running" | "suspended" | "completed";
@@ -20,6 +21,8 @@ export interface StreamRunSummary extends Omit<StreamRunState, "stepResults"> {
   runId: string;
   /** What wakes each suspended step. An empty list means any signal that it subscribes to. */
   resumeSignals: Record<string, string[]>;
+  /** The namespace that the run belongs to, once a step has come to a signal from a Story. */
+  namespace?: string | undefined;
   /** Undefined before the run's first commit. */
   createdAt: Date | undefined;
   updatedAt: Date | undefined;
@@ -41,6 +44,14 @@ export interface LoggedSignal {
   sourceRunId: string | undefined;
   /** For a redriven dead letter, the one step that is given it. */
   redrivenTo: string | undefined;
+  /** Set if a Story sent it. `sourceRunId` is then the name of the Story run. */
+  sourceNamespace: string | undefined;
+  /** The Story's signal step, or the step whose event fired its hook. */
+  sourceStep: string | undefined;
+  /** Where its steps differ, the first of `dead_lettered`, `waiting`, `held` and `handled` that any has. */
+  fate: SignalFate;
+  /** By the name of each step that it was or is for. */
+  stepFates: Record<string, SignalFate>;
 }
 
 export interface WaitOptions {

@@ -20,7 +20,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/checkpoint.proto.
  */
 export const file_weir_v1_checkpoint: GenFile = /*@__PURE__*/
-  fileDesc("Chh3ZWlyL3YxL2NoZWNrcG9pbnQucHJvdG8SB3dlaXIudjEiJwoTUmVtb3ZlUmVwZWF0UmVxdWVzdBIQCghzZXF1ZW5jZRgBIAEoBCIWChRSZW1vdmVSZXBlYXRSZXNwb25zZSJOChRSZWdpc3RlclN0ZXBzUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSJgoFc3RlcHMYAiADKAsyFy53ZWlyLnYxLlN0ZXBEZWZpbml0aW9uIikKFVJlZ2lzdGVyU3RlcHNSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCIhCg9HZXRTdGVwc1JlcXVlc3QSDgoGc3RyZWFtGAEgASgJIkwKEEdldFN0ZXBzUmVzcG9uc2USJgoFc3RlcHMYASADKAsyFy53ZWlyLnYxLlN0ZXBEZWZpbml0aW9uEhAKCHJldmlzaW9uGAIgASgEIjkKF0dldFN1YnNjcmlwdGlvbnNSZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkiSAoYR2V0U3Vic2NyaXB0aW9uc1Jlc3BvbnNlEiwKDXN1YnNjcmlwdGlvbnMYASADKAsyFS53ZWlyLnYxLlN1YnNjcmlwdGlvbiLlAQoNQ29tbWl0UmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJEgwKBHN0ZXAYAyABKAkSEAoIcmV2aXNpb24YBCABKAQSIwoIcHJvZ3Jlc3MYBSABKAsyES53ZWlyLnYxLlByb2dyZXNzEiEKB2VmZmVjdHMYBiABKAsyEC53ZWlyLnYxLkVmZmVjdHMSKAoLZGVhZF9sZXR0ZXIYByABKAsyEy53ZWlyLnYxLkRlYWRMZXR0ZXISDQoFc3RlcHMYCCADKAkSEwoLdHJhY2VwYXJlbnQYCSABKAkiPQoOQ29tbWl0UmVzcG9uc2USKwoMc3Vic2NyaXB0aW9uGAEgASgLMhUud2Vpci52MS5TdWJzY3JpcHRpb24ifgoSRGVzY3JpYmVSdW5SZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkSGAoQd2l0aF9jaGVja3BvaW50cxgDIAEoCBIbCg5hZnRlcl9yZXZpc2lvbhgEIAEoBEgAiAEBQhEKD19hZnRlcl9yZXZpc2lvbiJIChNEZXNjcmliZVJ1blJlc3BvbnNlEh8KA3J1bhgBIAEoCzISLndlaXIudjEuU3RyZWFtUnVuEhAKCHJldmlzaW9uGAIgASgEIjEKD0F3YWl0UnVuUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJIjMKEEF3YWl0UnVuUmVzcG9uc2USHwoDcnVuGAEgASgLMhIud2Vpci52MS5TdHJlYW1SdW4iUQoPU3RhcnRSdW5SZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkSHgoHc2lnbmFscxgDIAMoCzINLndlaXIudjEuRW1pdCISChBTdGFydFJ1blJlc3BvbnNlIkIKEENhbmNlbFJ1blJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIOCgZyZWFzb24YAyABKAkiEwoRQ2FuY2VsUnVuUmVzcG9uc2UiPAoWRW5kUmVtb3ZlZFN0ZXBzUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSEgoKcGFnZV90b2tlbhgCIAEoCSIyChdFbmRSZW1vdmVkU3RlcHNSZXNwb25zZRIXCg9uZXh0X3BhZ2VfdG9rZW4YASABKAkiyAEKC1RpbWVyUmVjb3JkEg0KBXRva2VuGAEgASgJEi0KCWlzc3VlZF9hdBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASHQoGc2lnbmFsGAMgASgLMg0ud2Vpci52MS5FbWl0EhUKDXNvdXJjZV9ydW5faWQYBCABKAkSMwoPZmlyc3RfaXNzdWVkX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIQCghyZXBsYWNlZBgGIAEoCCJMChFTdHJlYW1TdGVwc1JlY29yZBImCgVzdGVwcxgBIAMoCzIXLndlaXIudjEuU3RlcERlZmluaXRpb24SDwoHcmVtb3ZlZBgCIAMoCSL3AgoPU3RyZWFtUnVuUmVjb3JkEgsKA3VpZBgBIAEoCRIsCg1zdWJzY3JpcHRpb25zGAIgAygLMhUud2Vpci52MS5TdWJzY3JpcHRpb24SJAoGb3V0Ym94GAMgAygLMhQud2Vpci52MS5PdXRib3hFbnRyeRIUCgxvdXRib3hfY291bnQYBCABKAQSLgoKY3JlYXRlZF9hdBgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLgoKdXBkYXRlZF9hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASGgoNY2FuY2VsX3JlYXNvbhgHIAEoCUgAiAEBEiQKBm9yaWdpbhgIIAEoCzIULndlaXIudjEuTG9nUG9zaXRpb24SJQoHaGFuZGxlZBgJIAEoCzIULndlaXIudjEuSGFuZGxlZE1hcmsSEgoKY291bnRlZF90bxgKIAEoBEIQCg5fY2FuY2VsX3JlYXNvbiJfCgtIYW5kbGVkTWFyaxImCghwb3NpdGlvbhgBIAEoCzIULndlaXIudjEuTG9nUG9zaXRpb24SKAoEdGltZRgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAingIKDFN1YnNjcmlwdGlvbhIMCgRzdGVwGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEiEKBXN0YXRlGAMgASgLMhIud2Vpci52MS5TdGVwU3RhdGUSIwoIcHJvZ3Jlc3MYBCABKAsyES53ZWlyLnYxLlByb2dyZXNzEhkKD2NoZWNrcG9pbnRfanNvbhgFIAEoDEgAEi8KEGxhcmdlX2NoZWNrcG9pbnQYByABKAsyEy53ZWlyLnYxLkxhcmdlVmFsdWVIABIVCgtyZXN1bHRfanNvbhgGIAEoDEgBEisKDGxhcmdlX3Jlc3VsdBgIIAEoCzITLndlaXIudjEuTGFyZ2VWYWx1ZUgBQgwKCmNoZWNrcG9pbnRCCAoGcmVzdWx0Io0BCghQcm9ncmVzcxIPCgdzdGFydGVkGAEgASgIEiQKBmN1cnNvchgCIAEoCzIULndlaXIudjEuTG9nUG9zaXRpb24SJQoHc2Nhbm5lZBgDIAEoCzIULndlaXIudjEuTG9nUG9zaXRpb24SIwoFdGFrZW4YBCADKAsyFC53ZWlyLnYxLlRha2VuU2lnbmFsIjUKC0xvZ1Bvc2l0aW9uEhAKCHNlcXVlbmNlGAEgASgEEhQKDHJ1bl9zZXF1ZW5jZRgCIAEoBCItCgtUYWtlblNpZ25hbBIMCgR0eXBlGAEgASgJEhAKCHNlcXVlbmNlGAIgASgEIrUCCgtPdXRib3hFbnRyeRIOCgZudW1iZXIYASABKAQSMAoMY29tbWl0dGVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIdCgRlbWl0GAMgASgLMg0ud2Vpci52MS5FbWl0SAASKAoFZXZlbnQYBCABKAsyFy53ZWlyLnYxLkxpZmVjeWNsZUV2ZW50SAASKgoLZGVhZF9sZXR0ZXIYBSABKAsyEy53ZWlyLnYxLkRlYWRMZXR0ZXJIABIhCgZjYW5jZWwYBiABKAsyDy53ZWlyLnYxLkNhbmNlbEgAEh0KBHNlbmQYByABKAsyDS53ZWlyLnYxLlNlbmRIABIlCgxmaXJzdF9zaWduYWwYCCABKAsyDS53ZWlyLnYxLkVtaXRIAEIGCgRraW5kMusFChFDaGVja3BvaW50U2VydmljZRJOCg1SZWdpc3RlclN0ZXBzEh0ud2Vpci52MS5SZWdpc3RlclN0ZXBzUmVxdWVzdBoeLndlaXIudjEuUmVnaXN0ZXJTdGVwc1Jlc3BvbnNlEj8KCEdldFN0ZXBzEhgud2Vpci52MS5HZXRTdGVwc1JlcXVlc3QaGS53ZWlyLnYxLkdldFN0ZXBzUmVzcG9uc2USVwoQR2V0U3Vic2NyaXB0aW9ucxIgLndlaXIudjEuR2V0U3Vic2NyaXB0aW9uc1JlcXVlc3QaIS53ZWlyLnYxLkdldFN1YnNjcmlwdGlvbnNSZXNwb25zZRI5CgZDb21taXQSFi53ZWlyLnYxLkNvbW1pdFJlcXVlc3QaFy53ZWlyLnYxLkNvbW1pdFJlc3BvbnNlEkgKC0Rlc2NyaWJlUnVuEhsud2Vpci52MS5EZXNjcmliZVJ1blJlcXVlc3QaHC53ZWlyLnYxLkRlc2NyaWJlUnVuUmVzcG9uc2USPwoIQXdhaXRSdW4SGC53ZWlyLnYxLkF3YWl0UnVuUmVxdWVzdBoZLndlaXIudjEuQXdhaXRSdW5SZXNwb25zZRI/CghTdGFydFJ1bhIYLndlaXIudjEuU3RhcnRSdW5SZXF1ZXN0Ghkud2Vpci52MS5TdGFydFJ1blJlc3BvbnNlEkIKCUNhbmNlbFJ1bhIZLndlaXIudjEuQ2FuY2VsUnVuUmVxdWVzdBoaLndlaXIudjEuQ2FuY2VsUnVuUmVzcG9uc2USVAoPRW5kUmVtb3ZlZFN0ZXBzEh8ud2Vpci52MS5FbmRSZW1vdmVkU3RlcHNSZXF1ZXN0GiAud2Vpci52MS5FbmRSZW1vdmVkU3RlcHNSZXNwb25zZRJLCgxSZW1vdmVSZXBlYXQSHC53ZWlyLnYxLlJlbW92ZVJlcGVhdFJlcXVlc3QaHS53ZWlyLnYxLlJlbW92ZVJlcGVhdFJlc3BvbnNlYgZwcm90bzM", [file_google_protobuf_timestamp, file_weir_v1_dispatch, file_weir_v1_lifecycle_event, file_weir_v1_stream, file_weir_v1_worker]);
+  fileDesc("Chh3ZWlyL3YxL2NoZWNrcG9pbnQucHJvdG8SB3dlaXIudjEiJwoTUmVtb3ZlUmVwZWF0UmVxdWVzdBIQCghzZXF1ZW5jZRgBIAEoBCIWChRSZW1vdmVSZXBlYXRSZXNwb25zZSJOChRSZWdpc3RlclN0ZXBzUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSJgoFc3RlcHMYAiADKAsyFy53ZWlyLnYxLlN0ZXBEZWZpbml0aW9uIikKFVJlZ2lzdGVyU3RlcHNSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCIhCg9HZXRTdGVwc1JlcXVlc3QSDgoGc3RyZWFtGAEgASgJIkwKEEdldFN0ZXBzUmVzcG9uc2USJgoFc3RlcHMYASADKAsyFy53ZWlyLnYxLlN0ZXBEZWZpbml0aW9uEhAKCHJldmlzaW9uGAIgASgEIjkKF0dldFN1YnNjcmlwdGlvbnNSZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkiWwoYR2V0U3Vic2NyaXB0aW9uc1Jlc3BvbnNlEiwKDXN1YnNjcmlwdGlvbnMYASADKAsyFS53ZWlyLnYxLlN1YnNjcmlwdGlvbhIRCgluYW1lc3BhY2UYAiABKAkiNwoVR2V0UnVuUHJvZ3Jlc3NSZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkiQgoWR2V0UnVuUHJvZ3Jlc3NSZXNwb25zZRIoCgZyZWNvcmQYASABKAsyGC53ZWlyLnYxLlN0cmVhbVJ1blJlY29yZCL4AQoNQ29tbWl0UmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJEgwKBHN0ZXAYAyABKAkSEAoIcmV2aXNpb24YBCABKAQSIwoIcHJvZ3Jlc3MYBSABKAsyES53ZWlyLnYxLlByb2dyZXNzEiEKB2VmZmVjdHMYBiABKAsyEC53ZWlyLnYxLkVmZmVjdHMSKAoLZGVhZF9sZXR0ZXIYByABKAsyEy53ZWlyLnYxLkRlYWRMZXR0ZXISDQoFc3RlcHMYCCADKAkSEwoLdHJhY2VwYXJlbnQYCSABKAkSEQoJbmFtZXNwYWNlGAogASgJIj0KDkNvbW1pdFJlc3BvbnNlEisKDHN1YnNjcmlwdGlvbhgBIAEoCzIVLndlaXIudjEuU3Vic2NyaXB0aW9uIn4KEkRlc2NyaWJlUnVuUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJEhgKEHdpdGhfY2hlY2twb2ludHMYAyABKAgSGwoOYWZ0ZXJfcmV2aXNpb24YBCABKARIAIgBAUIRCg9fYWZ0ZXJfcmV2aXNpb24iSAoTRGVzY3JpYmVSdW5SZXNwb25zZRIfCgNydW4YASABKAsyEi53ZWlyLnYxLlN0cmVhbVJ1bhIQCghyZXZpc2lvbhgCIAEoBCIxCg9Bd2FpdFJ1blJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCSIzChBBd2FpdFJ1blJlc3BvbnNlEh8KA3J1bhgBIAEoCzISLndlaXIudjEuU3RyZWFtUnVuIlEKD1N0YXJ0UnVuUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJEh4KB3NpZ25hbHMYAyADKAsyDS53ZWlyLnYxLkVtaXQiEgoQU3RhcnRSdW5SZXNwb25zZSJCChBDYW5jZWxSdW5SZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkSDgoGcmVhc29uGAMgASgJIhMKEUNhbmNlbFJ1blJlc3BvbnNlIjwKFkVuZFJlbW92ZWRTdGVwc1JlcXVlc3QSDgoGc3RyZWFtGAEgASgJEhIKCnBhZ2VfdG9rZW4YAiABKAkiMgoXRW5kUmVtb3ZlZFN0ZXBzUmVzcG9uc2USFwoPbmV4dF9wYWdlX3Rva2VuGAEgASgJItsBCgtUaW1lclJlY29yZBINCgV0b2tlbhgBIAEoCRItCglpc3N1ZWRfYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEh0KBnNpZ25hbBgDIAEoCzINLndlaXIudjEuRW1pdBIVCg1zb3VyY2VfcnVuX2lkGAQgASgJEjMKD2ZpcnN0X2lzc3VlZF9hdBgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIcmVwbGFjZWQYBiABKAgSEQoJbmFtZXNwYWNlGAcgASgJIkwKEVN0cmVhbVN0ZXBzUmVjb3JkEiYKBXN0ZXBzGAEgAygLMhcud2Vpci52MS5TdGVwRGVmaW5pdGlvbhIPCgdyZW1vdmVkGAIgAygJIooDCg9TdHJlYW1SdW5SZWNvcmQSCwoDdWlkGAEgASgJEiwKDXN1YnNjcmlwdGlvbnMYAiADKAsyFS53ZWlyLnYxLlN1YnNjcmlwdGlvbhIkCgZvdXRib3gYAyADKAsyFC53ZWlyLnYxLk91dGJveEVudHJ5EhQKDG91dGJveF9jb3VudBgEIAEoBBIuCgpjcmVhdGVkX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIuCgp1cGRhdGVkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIaCg1jYW5jZWxfcmVhc29uGAcgASgJSACIAQESJAoGb3JpZ2luGAggASgLMhQud2Vpci52MS5Mb2dQb3NpdGlvbhIlCgdoYW5kbGVkGAkgASgLMhQud2Vpci52MS5IYW5kbGVkTWFyaxISCgpjb3VudGVkX3RvGAogASgEEhEKCW5hbWVzcGFjZRgLIAEoCUIQCg5fY2FuY2VsX3JlYXNvbiJfCgtIYW5kbGVkTWFyaxImCghwb3NpdGlvbhgBIAEoCzIULndlaXIudjEuTG9nUG9zaXRpb24SKAoEdGltZRgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAingIKDFN1YnNjcmlwdGlvbhIMCgRzdGVwGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEiEKBXN0YXRlGAMgASgLMhIud2Vpci52MS5TdGVwU3RhdGUSIwoIcHJvZ3Jlc3MYBCABKAsyES53ZWlyLnYxLlByb2dyZXNzEhkKD2NoZWNrcG9pbnRfanNvbhgFIAEoDEgAEi8KEGxhcmdlX2NoZWNrcG9pbnQYByABKAsyEy53ZWlyLnYxLkxhcmdlVmFsdWVIABIVCgtyZXN1bHRfanNvbhgGIAEoDEgBEisKDGxhcmdlX3Jlc3VsdBgIIAEoCzITLndlaXIudjEuTGFyZ2VWYWx1ZUgBQgwKCmNoZWNrcG9pbnRCCAoGcmVzdWx0IrQBCghQcm9ncmVzcxIPCgdzdGFydGVkGAEgASgIEiQKBmN1cnNvchgCIAEoCzIULndlaXIudjEuTG9nUG9zaXRpb24SJQoHc2Nhbm5lZBgDIAEoCzIULndlaXIudjEuTG9nUG9zaXRpb24SIwoFdGFrZW4YBCADKAsyFC53ZWlyLnYxLlRha2VuU2lnbmFsEiUKB2hpc3RvcnkYBSABKAsyFC53ZWlyLnYxLlR1cm5IaXN0b3J5IlsKC1R1cm5IaXN0b3J5EiAKBXNwYW5zGAEgAygLMhEud2Vpci52MS5UdXJuU3BhbhIVCg1kZWFkX2xldHRlcmVkGAIgAygEEhMKC2tub3duX2FmdGVyGAMgASgEIkUKCFR1cm5TcGFuEgwKBHR5cGUYASABKAkSDQoFZmlyc3QYAiABKAQSDAoEbGFzdBgDIAEoBBIOCgZjbG9zZWQYBCABKAgiNQoLTG9nUG9zaXRpb24SEAoIc2VxdWVuY2UYASABKAQSFAoMcnVuX3NlcXVlbmNlGAIgASgEIi0KC1Rha2VuU2lnbmFsEgwKBHR5cGUYASABKAkSEAoIc2VxdWVuY2UYAiABKAQiyAIKC091dGJveEVudHJ5Eg4KBm51bWJlchgBIAEoBBIwCgxjb21taXR0ZWRfYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEh0KBGVtaXQYAyABKAsyDS53ZWlyLnYxLkVtaXRIABIoCgVldmVudBgEIAEoCzIXLndlaXIudjEuTGlmZWN5Y2xlRXZlbnRIABIqCgtkZWFkX2xldHRlchgFIAEoCzITLndlaXIudjEuRGVhZExldHRlckgAEiEKBmNhbmNlbBgGIAEoCzIPLndlaXIudjEuQ2FuY2VsSAASHQoEc2VuZBgHIAEoCzINLndlaXIudjEuU2VuZEgAEiUKDGZpcnN0X3NpZ25hbBgIIAEoCzINLndlaXIudjEuRW1pdEgAEhEKCW5hbWVzcGFjZRgJIAEoCUIGCgRraW5kMr4GChFDaGVja3BvaW50U2VydmljZRJOCg1SZWdpc3RlclN0ZXBzEh0ud2Vpci52MS5SZWdpc3RlclN0ZXBzUmVxdWVzdBoeLndlaXIudjEuUmVnaXN0ZXJTdGVwc1Jlc3BvbnNlEj8KCEdldFN0ZXBzEhgud2Vpci52MS5HZXRTdGVwc1JlcXVlc3QaGS53ZWlyLnYxLkdldFN0ZXBzUmVzcG9uc2USVwoQR2V0U3Vic2NyaXB0aW9ucxIgLndlaXIudjEuR2V0U3Vic2NyaXB0aW9uc1JlcXVlc3QaIS53ZWlyLnYxLkdldFN1YnNjcmlwdGlvbnNSZXNwb25zZRI5CgZDb21taXQSFi53ZWlyLnYxLkNvbW1pdFJlcXVlc3QaFy53ZWlyLnYxLkNvbW1pdFJlc3BvbnNlEkgKC0Rlc2NyaWJlUnVuEhsud2Vpci52MS5EZXNjcmliZVJ1blJlcXVlc3QaHC53ZWlyLnYxLkRlc2NyaWJlUnVuUmVzcG9uc2USUQoOR2V0UnVuUHJvZ3Jlc3MSHi53ZWlyLnYxLkdldFJ1blByb2dyZXNzUmVxdWVzdBofLndlaXIudjEuR2V0UnVuUHJvZ3Jlc3NSZXNwb25zZRI/CghBd2FpdFJ1bhIYLndlaXIudjEuQXdhaXRSdW5SZXF1ZXN0Ghkud2Vpci52MS5Bd2FpdFJ1blJlc3BvbnNlEj8KCFN0YXJ0UnVuEhgud2Vpci52MS5TdGFydFJ1blJlcXVlc3QaGS53ZWlyLnYxLlN0YXJ0UnVuUmVzcG9uc2USQgoJQ2FuY2VsUnVuEhkud2Vpci52MS5DYW5jZWxSdW5SZXF1ZXN0Ghoud2Vpci52MS5DYW5jZWxSdW5SZXNwb25zZRJUCg9FbmRSZW1vdmVkU3RlcHMSHy53ZWlyLnYxLkVuZFJlbW92ZWRTdGVwc1JlcXVlc3QaIC53ZWlyLnYxLkVuZFJlbW92ZWRTdGVwc1Jlc3BvbnNlEksKDFJlbW92ZVJlcGVhdBIcLndlaXIudjEuUmVtb3ZlUmVwZWF0UmVxdWVzdBodLndlaXIudjEuUmVtb3ZlUmVwZWF0UmVzcG9uc2ViBnByb3RvMw", [file_google_protobuf_timestamp, file_weir_v1_dispatch, file_weir_v1_lifecycle_event, file_weir_v1_stream, file_weir_v1_worker]);
 
 /**
  * @generated from message weir.v1.RemoveRepeatRequest
@@ -162,6 +162,13 @@ export type GetSubscriptionsResponse = Message<"weir.v1.GetSubscriptionsResponse
    * @generated from field: repeated weir.v1.Subscription subscriptions = 1;
    */
   subscriptions: Subscription[];
+
+  /**
+   * As in StreamRunRecord.
+   *
+   * @generated from field: string namespace = 2;
+   */
+  namespace: string;
 };
 
 /**
@@ -170,6 +177,47 @@ export type GetSubscriptionsResponse = Message<"weir.v1.GetSubscriptionsResponse
  */
 export const GetSubscriptionsResponseSchema: GenMessage<GetSubscriptionsResponse> = /*@__PURE__*/
   messageDesc(file_weir_v1_checkpoint, 7);
+
+/**
+ * @generated from message weir.v1.GetRunProgressRequest
+ */
+export type GetRunProgressRequest = Message<"weir.v1.GetRunProgressRequest"> & {
+  /**
+   * @generated from field: string stream = 1;
+   */
+  stream: string;
+
+  /**
+   * @generated from field: string run_id = 2;
+   */
+  runId: string;
+};
+
+/**
+ * Describes the message weir.v1.GetRunProgressRequest.
+ * Use `create(GetRunProgressRequestSchema)` to create a new message.
+ */
+export const GetRunProgressRequestSchema: GenMessage<GetRunProgressRequest> = /*@__PURE__*/
+  messageDesc(file_weir_v1_checkpoint, 8);
+
+/**
+ * @generated from message weir.v1.GetRunProgressResponse
+ */
+export type GetRunProgressResponse = Message<"weir.v1.GetRunProgressResponse"> & {
+  /**
+   * Without its outbox, checkpoints and results. Unset before the run's first commit.
+   *
+   * @generated from field: weir.v1.StreamRunRecord record = 1;
+   */
+  record?: StreamRunRecord | undefined;
+};
+
+/**
+ * Describes the message weir.v1.GetRunProgressResponse.
+ * Use `create(GetRunProgressResponseSchema)` to create a new message.
+ */
+export const GetRunProgressResponseSchema: GenMessage<GetRunProgressResponse> = /*@__PURE__*/
+  messageDesc(file_weir_v1_checkpoint, 9);
 
 /**
  * @generated from message weir.v1.CommitRequest
@@ -223,6 +271,13 @@ export type CommitRequest = Message<"weir.v1.CommitRequest"> & {
    * @generated from field: string traceparent = 9;
    */
   traceparent: string;
+
+  /**
+   * The namespace that the turns were planned for. The commit is ABORTED if the run belongs to another.
+   *
+   * @generated from field: string namespace = 10;
+   */
+  namespace: string;
 };
 
 /**
@@ -230,7 +285,7 @@ export type CommitRequest = Message<"weir.v1.CommitRequest"> & {
  * Use `create(CommitRequestSchema)` to create a new message.
  */
 export const CommitRequestSchema: GenMessage<CommitRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 8);
+  messageDesc(file_weir_v1_checkpoint, 10);
 
 /**
  * @generated from message weir.v1.CommitResponse
@@ -247,7 +302,7 @@ export type CommitResponse = Message<"weir.v1.CommitResponse"> & {
  * Use `create(CommitResponseSchema)` to create a new message.
  */
 export const CommitResponseSchema: GenMessage<CommitResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 9);
+  messageDesc(file_weir_v1_checkpoint, 11);
 
 /**
  * @generated from message weir.v1.DescribeRunRequest
@@ -281,7 +336,7 @@ export type DescribeRunRequest = Message<"weir.v1.DescribeRunRequest"> & {
  * Use `create(DescribeRunRequestSchema)` to create a new message.
  */
 export const DescribeRunRequestSchema: GenMessage<DescribeRunRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 10);
+  messageDesc(file_weir_v1_checkpoint, 12);
 
 /**
  * @generated from message weir.v1.DescribeRunResponse
@@ -303,7 +358,7 @@ export type DescribeRunResponse = Message<"weir.v1.DescribeRunResponse"> & {
  * Use `create(DescribeRunResponseSchema)` to create a new message.
  */
 export const DescribeRunResponseSchema: GenMessage<DescribeRunResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 11);
+  messageDesc(file_weir_v1_checkpoint, 13);
 
 /**
  * @generated from message weir.v1.AwaitRunRequest
@@ -325,7 +380,7 @@ export type AwaitRunRequest = Message<"weir.v1.AwaitRunRequest"> & {
  * Use `create(AwaitRunRequestSchema)` to create a new message.
  */
 export const AwaitRunRequestSchema: GenMessage<AwaitRunRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 12);
+  messageDesc(file_weir_v1_checkpoint, 14);
 
 /**
  * @generated from message weir.v1.AwaitRunResponse
@@ -342,7 +397,7 @@ export type AwaitRunResponse = Message<"weir.v1.AwaitRunResponse"> & {
  * Use `create(AwaitRunResponseSchema)` to create a new message.
  */
 export const AwaitRunResponseSchema: GenMessage<AwaitRunResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 13);
+  messageDesc(file_weir_v1_checkpoint, 15);
 
 /**
  * @generated from message weir.v1.StartRunRequest
@@ -369,7 +424,7 @@ export type StartRunRequest = Message<"weir.v1.StartRunRequest"> & {
  * Use `create(StartRunRequestSchema)` to create a new message.
  */
 export const StartRunRequestSchema: GenMessage<StartRunRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 14);
+  messageDesc(file_weir_v1_checkpoint, 16);
 
 /**
  * @generated from message weir.v1.StartRunResponse
@@ -382,7 +437,7 @@ export type StartRunResponse = Message<"weir.v1.StartRunResponse"> & {
  * Use `create(StartRunResponseSchema)` to create a new message.
  */
 export const StartRunResponseSchema: GenMessage<StartRunResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 15);
+  messageDesc(file_weir_v1_checkpoint, 17);
 
 /**
  * @generated from message weir.v1.CancelRunRequest
@@ -409,7 +464,7 @@ export type CancelRunRequest = Message<"weir.v1.CancelRunRequest"> & {
  * Use `create(CancelRunRequestSchema)` to create a new message.
  */
 export const CancelRunRequestSchema: GenMessage<CancelRunRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 16);
+  messageDesc(file_weir_v1_checkpoint, 18);
 
 /**
  * @generated from message weir.v1.CancelRunResponse
@@ -422,7 +477,7 @@ export type CancelRunResponse = Message<"weir.v1.CancelRunResponse"> & {
  * Use `create(CancelRunResponseSchema)` to create a new message.
  */
 export const CancelRunResponseSchema: GenMessage<CancelRunResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 17);
+  messageDesc(file_weir_v1_checkpoint, 19);
 
 /**
  * @generated from message weir.v1.EndRemovedStepsRequest
@@ -444,7 +499,7 @@ export type EndRemovedStepsRequest = Message<"weir.v1.EndRemovedStepsRequest"> &
  * Use `create(EndRemovedStepsRequestSchema)` to create a new message.
  */
 export const EndRemovedStepsRequestSchema: GenMessage<EndRemovedStepsRequest> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 18);
+  messageDesc(file_weir_v1_checkpoint, 20);
 
 /**
  * @generated from message weir.v1.EndRemovedStepsResponse
@@ -461,7 +516,7 @@ export type EndRemovedStepsResponse = Message<"weir.v1.EndRemovedStepsResponse">
  * Use `create(EndRemovedStepsResponseSchema)` to create a new message.
  */
 export const EndRemovedStepsResponseSchema: GenMessage<EndRemovedStepsResponse> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 19);
+  messageDesc(file_weir_v1_checkpoint, 21);
 
 /**
  * Stored: a delayed signal, or without one, the mark that it was cancelled or has fired.
@@ -506,6 +561,13 @@ export type TimerRecord = Message<"weir.v1.TimerRecord"> & {
    * @generated from field: bool replaced = 6;
    */
   replaced: boolean;
+
+  /**
+   * The namespace that the signal belongs to, if any.
+   *
+   * @generated from field: string namespace = 7;
+   */
+  namespace: string;
 };
 
 /**
@@ -513,7 +575,7 @@ export type TimerRecord = Message<"weir.v1.TimerRecord"> & {
  * Use `create(TimerRecordSchema)` to create a new message.
  */
 export const TimerRecordSchema: GenMessage<TimerRecord> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 20);
+  messageDesc(file_weir_v1_checkpoint, 22);
 
 /**
  * Stored: the steps that workers have registered for one stream.
@@ -539,7 +601,7 @@ export type StreamStepsRecord = Message<"weir.v1.StreamStepsRecord"> & {
  * Use `create(StreamStepsRecordSchema)` to create a new message.
  */
 export const StreamStepsRecordSchema: GenMessage<StreamStepsRecord> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 21);
+  messageDesc(file_weir_v1_checkpoint, 23);
 
 /**
  * Stored: all the state of one stream run, so that one write commits a turn.
@@ -610,6 +672,13 @@ export type StreamRunRecord = Message<"weir.v1.StreamRunRecord"> & {
    * @generated from field: uint64 counted_to = 10;
    */
   countedTo: bigint;
+
+  /**
+   * That of the first signal in its log that belongs to one. It never changes once it is set.
+   *
+   * @generated from field: string namespace = 11;
+   */
+  namespace: string;
 };
 
 /**
@@ -617,7 +686,7 @@ export type StreamRunRecord = Message<"weir.v1.StreamRunRecord"> & {
  * Use `create(StreamRunRecordSchema)` to create a new message.
  */
 export const StreamRunRecordSchema: GenMessage<StreamRunRecord> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 22);
+  messageDesc(file_weir_v1_checkpoint, 24);
 
 /**
  * At this time, every step was done with the log up to this position.
@@ -641,7 +710,7 @@ export type HandledMark = Message<"weir.v1.HandledMark"> & {
  * Use `create(HandledMarkSchema)` to create a new message.
  */
 export const HandledMarkSchema: GenMessage<HandledMark> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 23);
+  messageDesc(file_weir_v1_checkpoint, 25);
 
 /**
  * One step in one run.
@@ -711,7 +780,7 @@ export type Subscription = Message<"weir.v1.Subscription"> & {
  * Use `create(SubscriptionSchema)` to create a new message.
  */
 export const SubscriptionSchema: GenMessage<Subscription> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 24);
+  messageDesc(file_weir_v1_checkpoint, 26);
 
 /**
  * How far a subscription has come in its run's part of the signal log.
@@ -746,6 +815,13 @@ export type Progress = Message<"weir.v1.Progress"> & {
    * @generated from field: repeated weir.v1.TakenSignal taken = 4;
    */
   taken: TakenSignal[];
+
+  /**
+   * Unset if the subscription has not moved since a Weir that kept none wrote it.
+   *
+   * @generated from field: weir.v1.TurnHistory history = 5;
+   */
+  history?: TurnHistory | undefined;
 };
 
 /**
@@ -753,7 +829,76 @@ export type Progress = Message<"weir.v1.Progress"> & {
  * Use `create(ProgressSchema)` to create a new message.
  */
 export const ProgressSchema: GenMessage<Progress> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 25);
+  messageDesc(file_weir_v1_checkpoint, 27);
+
+/**
+ * Which signals a subscription has had turns for.
+ *
+ * @generated from message weir.v1.TurnHistory
+ */
+export type TurnHistory = Message<"weir.v1.TurnHistory"> & {
+  /**
+   * @generated from field: repeated weir.v1.TurnSpan spans = 1;
+   */
+  spans: TurnSpan[];
+
+  /**
+   * The sequences of those that became dead letters.
+   *
+   * @generated from field: repeated uint64 dead_lettered = 2;
+   */
+  deadLettered: bigint[];
+
+  /**
+   * It says nothing of the signals up to this sequence.
+   *
+   * @generated from field: uint64 known_after = 3;
+   */
+  knownAfter: bigint;
+};
+
+/**
+ * Describes the message weir.v1.TurnHistory.
+ * Use `create(TurnHistorySchema)` to create a new message.
+ */
+export const TurnHistorySchema: GenMessage<TurnHistory> = /*@__PURE__*/
+  messageDesc(file_weir_v1_checkpoint, 28);
+
+/**
+ * The step had a turn for each signal of this type that was for it, from the first sequence to the last.
+ *
+ * @generated from message weir.v1.TurnSpan
+ */
+export type TurnSpan = Message<"weir.v1.TurnSpan"> & {
+  /**
+   * @generated from field: string type = 1;
+   */
+  type: string;
+
+  /**
+   * @generated from field: uint64 first = 2;
+   */
+  first: bigint;
+
+  /**
+   * @generated from field: uint64 last = 3;
+   */
+  last: bigint;
+
+  /**
+   * The step has since passed over a signal of the type, so the next that it takes begins another span.
+   *
+   * @generated from field: bool closed = 4;
+   */
+  closed: boolean;
+};
+
+/**
+ * Describes the message weir.v1.TurnSpan.
+ * Use `create(TurnSpanSchema)` to create a new message.
+ */
+export const TurnSpanSchema: GenMessage<TurnSpan> = /*@__PURE__*/
+  messageDesc(file_weir_v1_checkpoint, 29);
 
 /**
  * @generated from message weir.v1.LogPosition
@@ -777,7 +922,7 @@ export type LogPosition = Message<"weir.v1.LogPosition"> & {
  * Use `create(LogPositionSchema)` to create a new message.
  */
 export const LogPositionSchema: GenMessage<LogPosition> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 26);
+  messageDesc(file_weir_v1_checkpoint, 30);
 
 /**
  * @generated from message weir.v1.TakenSignal
@@ -799,7 +944,7 @@ export type TakenSignal = Message<"weir.v1.TakenSignal"> & {
  * Use `create(TakenSignalSchema)` to create a new message.
  */
 export const TakenSignalSchema: GenMessage<TakenSignal> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 27);
+  messageDesc(file_weir_v1_checkpoint, 31);
 
 /**
  * @generated from message weir.v1.OutboxEntry
@@ -859,6 +1004,13 @@ export type OutboxEntry = Message<"weir.v1.OutboxEntry"> & {
     value: Emit;
     case: "firstSignal";
   } | { case: undefined; value?: undefined };
+
+  /**
+   * The run's namespace at the commit.
+   *
+   * @generated from field: string namespace = 9;
+   */
+  namespace: string;
 };
 
 /**
@@ -866,7 +1018,7 @@ export type OutboxEntry = Message<"weir.v1.OutboxEntry"> & {
  * Use `create(OutboxEntrySchema)` to create a new message.
  */
 export const OutboxEntrySchema: GenMessage<OutboxEntry> = /*@__PURE__*/
-  messageDesc(file_weir_v1_checkpoint, 28);
+  messageDesc(file_weir_v1_checkpoint, 32);
 
 /**
  * Between services: the checkpoint store. Calls about a run go to the owner of its shard.
@@ -917,6 +1069,16 @@ export const CheckpointService: GenService<{
     methodKind: "unary";
     input: typeof DescribeRunRequestSchema;
     output: typeof DescribeRunResponseSchema;
+  },
+  /**
+   * How far a run's steps have come, from which the gateway tells what became of each signal.
+   *
+   * @generated from rpc weir.v1.CheckpointService.GetRunProgress
+   */
+  getRunProgress: {
+    methodKind: "unary";
+    input: typeof GetRunProgressRequestSchema;
+    output: typeof GetRunProgressResponseSchema;
   },
   /**
    * Serves StreamService.AwaitStreamRun.

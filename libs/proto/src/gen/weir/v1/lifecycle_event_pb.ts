@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/lifecycle_event.proto.
  */
 export const file_weir_v1_lifecycle_event: GenFile = /*@__PURE__*/
-  fileDesc("Ch13ZWlyL3YxL2xpZmVjeWNsZV9ldmVudC5wcm90bxIHd2Vpci52MSLgAgoOTGlmZWN5Y2xlRXZlbnQSCgoCaWQYASABKAkSDAoEdHlwZRgCIAEoCRIoCgR0aW1lGAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIkCgVzdG9yeRgEIAEoCzITLndlaXIudjEuU3RvcnlPd25lckgAEiYKBnN0cmVhbRgFIAEoCzIULndlaXIudjEuU3RyZWFtT3duZXJIABIkCgVhZ2VudBgJIAEoCzITLndlaXIudjEuQWdlbnRPd25lckgAEgsKA3J1bhgGIAEoCRI5Cgl2YXJpYWJsZXMYByADKAsyJi53ZWlyLnYxLkxpZmVjeWNsZUV2ZW50LlZhcmlhYmxlc0VudHJ5EhMKC3RyYWNlcGFyZW50GAggASgJGjAKDlZhcmlhYmxlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAFCBwoFb3duZXIiLQoKU3RvcnlPd25lchIRCgluYW1lc3BhY2UYASABKAkSDAoEbmFtZRgCIAEoCSIbCgtTdHJlYW1Pd25lchIMCgRuYW1lGAEgASgJIiYKCkFnZW50T3duZXISCgoCaWQYASABKAkSDAoEbmFtZRgCIAEoCWIGcHJvdG8z", [file_google_protobuf_timestamp]);
+  fileDesc("Ch13ZWlyL3YxL2xpZmVjeWNsZV9ldmVudC5wcm90bxIHd2Vpci52MSL+AgoOTGlmZWN5Y2xlRXZlbnQSCgoCaWQYASABKAkSDAoEdHlwZRgCIAEoCRIoCgR0aW1lGAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIkCgVzdG9yeRgEIAEoCzITLndlaXIudjEuU3RvcnlPd25lckgAEiYKBnN0cmVhbRgFIAEoCzIULndlaXIudjEuU3RyZWFtT3duZXJIABIkCgVhZ2VudBgJIAEoCzITLndlaXIudjEuQWdlbnRPd25lckgAEgsKA3J1bhgGIAEoCRI5Cgl2YXJpYWJsZXMYByADKAsyJi53ZWlyLnYxLkxpZmVjeWNsZUV2ZW50LlZhcmlhYmxlc0VudHJ5EhMKC3RyYWNlcGFyZW50GAggASgJEhwKFHN0cmVhbV9ydW5fbmFtZXNwYWNlGAogASgJGjAKDlZhcmlhYmxlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAFCBwoFb3duZXIiLQoKU3RvcnlPd25lchIRCgluYW1lc3BhY2UYASABKAkSDAoEbmFtZRgCIAEoCSIbCgtTdHJlYW1Pd25lchIMCgRuYW1lGAEgASgJIiYKCkFnZW50T3duZXISCgoCaWQYASABKAkSDAoEbmFtZRgCIAEoCWIGcHJvdG8z", [file_google_protobuf_timestamp]);
 
 /**
  * Stored: a moment that lifecycle hooks can attach to.
@@ -84,6 +84,13 @@ export type LifecycleEvent = Message<"weir.v1.LifecycleEvent"> & {
    * @generated from field: string traceparent = 8;
    */
   traceparent: string;
+
+  /**
+   * The namespace that a stream run belongs to, if any. A Story's is in its owner.
+   *
+   * @generated from field: string stream_run_namespace = 10;
+   */
+  streamRunNamespace: string;
 };
 
 /**

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/stream.proto.
  */
 export const file_weir_v1_stream: GenFile = /*@__PURE__*/
-  fileDesc("ChR3ZWlyL3YxL3N0cmVhbS5wcm90bxIHd2Vpci52MSJUChJTdGFydFN0cmVhbVJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIeCgdzaWduYWxzGAMgAygLMg0ud2Vpci52MS5FbWl0IiUKE1N0YXJ0U3RyZWFtUmVzcG9uc2USDgoGcnVuX2lkGAEgASgJImcKC0VtaXRSZXF1ZXN0EgoKAmlkGAEgASgJEh0KBnNpZ25hbBgCIAEoCzINLndlaXIudjEuRW1pdBItCglpc3N1ZWRfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIiwKDEVtaXRSZXNwb25zZRIKCgJpZBgBIAEoCRIQCghzZXF1ZW5jZRgCIAEoBCJPChNHZXRTdHJlYW1SdW5SZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkSGAoQd2l0aF9jaGVja3BvaW50cxgDIAEoCCI3ChRHZXRTdHJlYW1SdW5SZXNwb25zZRIfCgNydW4YASABKAsyEi53ZWlyLnYxLlN0cmVhbVJ1biI3ChVBd2FpdFN0cmVhbVJ1blJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCSI5ChZBd2FpdFN0cmVhbVJ1blJlc3BvbnNlEh8KA3J1bhgBIAEoCzISLndlaXIudjEuU3RyZWFtUnVuIjcKFVdhdGNoU3RyZWFtUnVuUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJIjkKFldhdGNoU3RyZWFtUnVuUmVzcG9uc2USHwoDcnVuGAEgASgLMhIud2Vpci52MS5TdHJlYW1SdW4iSAoWQ2FuY2VsU3RyZWFtUnVuUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJEg4KBnJlYXNvbhgDIAEoCSIZChdDYW5jZWxTdHJlYW1SdW5SZXNwb25zZSJxChNDYW5jZWxTaWduYWxSZXF1ZXN0Eh8KBmNhbmNlbBgBIAEoCzIPLndlaXIudjEuQ2FuY2VsEgoKAmlkGAIgASgJEi0KCWlzc3VlZF9hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAiFgoUQ2FuY2VsU2lnbmFsUmVzcG9uc2UiWAoSTGlzdFNpZ25hbHNSZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkSIgoEcGFnZRgDIAEoCzIULndlaXIudjEuUGFnZVJlcXVlc3QiVgoTTGlzdFNpZ25hbHNSZXNwb25zZRImCgdzaWduYWxzGAEgAygLMhUud2Vpci52MS5Mb2dnZWRTaWduYWwSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIioKC1BhZ2VSZXF1ZXN0EgwKBHNpemUYASABKA0SDQoFdG9rZW4YAiABKAkiRAoMTG9nZ2VkU2lnbmFsEh8KBnNpZ25hbBgBIAEoCzIPLndlaXIudjEuU2lnbmFsEhMKC3JlZHJpdmVuX3RvGAIgASgJIt0BCgRFbWl0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkSDAoEdHlwZRgDIAEoCRIUCgxwYXlsb2FkX2pzb24YBCABKAwSEwoLdHJhY2VwYXJlbnQYBSABKAkSEAoIZGVsYXlfbXMYBiABKAQSCgoCaWQYByABKAkSLQoIbWV0YWRhdGEYCCADKAsyGy53ZWlyLnYxLkVtaXQuTWV0YWRhdGFFbnRyeRovCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiNAoGQ2FuY2VsEg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkSCgoCaWQYAyABKAkiNwoEU2VuZBIRCgluYW1lc3BhY2UYASABKAkSDAoEc3RlcBgCIAEoCRIOCgZwYWNrZXQYAyABKAwiKQoKTGFyZ2VWYWx1ZRIMCgRuYW1lGAEgASgJEg0KBWJ5dGVzGAIgASgNIqACCgZTaWduYWwSCgoCaWQYASABKAkSDAoEdHlwZRgCIAEoCRIUCgxwYXlsb2FkX2pzb24YAyABKAwSMAoMcHVibGlzaGVkX2F0GAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIQCghzZXF1ZW5jZRgFIAEoBBIUCgxydW5fc2VxdWVuY2UYBiABKAQSFQoNc291cmNlX3J1bl9pZBgHIAEoCRITCgt0cmFjZXBhcmVudBgIIAEoCRIvCghtZXRhZGF0YRgJIAMoCzIdLndlaXIudjEuU2lnbmFsLk1ldGFkYXRhRW50cnkaLwoNTWV0YWRhdGFFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIrwBCglTdHJlYW1SdW4SKAoGc3RhdHVzGAEgASgOMhgud2Vpci52MS5TdHJlYW1SdW5TdGF0dXMSJQoFc3RlcHMYAiADKAsyFi53ZWlyLnYxLlN0cmVhbVJ1blN0ZXASLgoKY3JlYXRlZF9hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLgoKdXBkYXRlZF9hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAi9gEKDVN0cmVhbVJ1blN0ZXASDAoEbmFtZRgBIAEoCRIhCgVzdGF0ZRgCIAEoCzISLndlaXIudjEuU3RlcFN0YXRlEhgKC3Jlc3VsdF9qc29uGAMgASgMSACIAQESHAoPY2hlY2twb2ludF9qc29uGAQgASgMSAGIAQESKQoMbGFyZ2VfcmVzdWx0GAUgASgLMhMud2Vpci52MS5MYXJnZVZhbHVlEi0KEGxhcmdlX2NoZWNrcG9pbnQYBiABKAsyEy53ZWlyLnYxLkxhcmdlVmFsdWVCDgoMX3Jlc3VsdF9qc29uQhIKEF9jaGVja3BvaW50X2pzb24iWAoJU3RlcFN0YXRlEiMKBnN0YXR1cxgBIAEoDjITLndlaXIudjEuU3RlcFN0YXR1cxIOCgZyZWFzb24YAiABKAkSFgoOcmVzdW1lX3NpZ25hbHMYAyADKAkqlQEKD1N0cmVhbVJ1blN0YXR1cxIhCh1TVFJFQU1fUlVOX1NUQVRVU19VTlNQRUNJRklFRBAAEh0KGVNUUkVBTV9SVU5fU1RBVFVTX1JVTk5JTkcQARIfChtTVFJFQU1fUlVOX1NUQVRVU19TVVNQRU5ERUQQAhIfChtTVFJFQU1fUlVOX1NUQVRVU19DT01QTEVURUQQAyqtAQoKU3RlcFN0YXR1cxIbChdTVEVQX1NUQVRVU19VTlNQRUNJRklFRBAAEhcKE1NURVBfU1RBVFVTX1dBSVRJTkcQARIZChVTVEVQX1NUQVRVU19TVVNQRU5ERUQQAhIaChZTVEVQX1NUQVRVU19URVJNSU5BVEVEEAMSGQoVU1RFUF9TVEFUVVNfQ0FOQ0VMTEVEEAQSFwoTU1RFUF9TVEFUVVNfUlVOTklORxAFMvAECg1TdHJlYW1TZXJ2aWNlEkgKC1N0YXJ0U3RyZWFtEhsud2Vpci52MS5TdGFydFN0cmVhbVJlcXVlc3QaHC53ZWlyLnYxLlN0YXJ0U3RyZWFtUmVzcG9uc2USMwoERW1pdBIULndlaXIudjEuRW1pdFJlcXVlc3QaFS53ZWlyLnYxLkVtaXRSZXNwb25zZRJLCgxHZXRTdHJlYW1SdW4SHC53ZWlyLnYxLkdldFN0cmVhbVJ1blJlcXVlc3QaHS53ZWlyLnYxLkdldFN0cmVhbVJ1blJlc3BvbnNlElEKDkF3YWl0U3RyZWFtUnVuEh4ud2Vpci52MS5Bd2FpdFN0cmVhbVJ1blJlcXVlc3QaHy53ZWlyLnYxLkF3YWl0U3RyZWFtUnVuUmVzcG9uc2USUwoOV2F0Y2hTdHJlYW1SdW4SHi53ZWlyLnYxLldhdGNoU3RyZWFtUnVuUmVxdWVzdBofLndlaXIudjEuV2F0Y2hTdHJlYW1SdW5SZXNwb25zZTABElQKD0NhbmNlbFN0cmVhbVJ1bhIfLndlaXIudjEuQ2FuY2VsU3RyZWFtUnVuUmVxdWVzdBogLndlaXIudjEuQ2FuY2VsU3RyZWFtUnVuUmVzcG9uc2USSwoMQ2FuY2VsU2lnbmFsEhwud2Vpci52MS5DYW5jZWxTaWduYWxSZXF1ZXN0Gh0ud2Vpci52MS5DYW5jZWxTaWduYWxSZXNwb25zZRJICgtMaXN0U2lnbmFscxIbLndlaXIudjEuTGlzdFNpZ25hbHNSZXF1ZXN0Ghwud2Vpci52MS5MaXN0U2lnbmFsc1Jlc3BvbnNlYgZwcm90bzM", [file_google_protobuf_timestamp]);
+  fileDesc("ChR3ZWlyL3YxL3N0cmVhbS5wcm90bxIHd2Vpci52MSJUChJTdGFydFN0cmVhbVJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIeCgdzaWduYWxzGAMgAygLMg0ud2Vpci52MS5FbWl0IiUKE1N0YXJ0U3RyZWFtUmVzcG9uc2USDgoGcnVuX2lkGAEgASgJImcKC0VtaXRSZXF1ZXN0EgoKAmlkGAEgASgJEh0KBnNpZ25hbBgCIAEoCzINLndlaXIudjEuRW1pdBItCglpc3N1ZWRfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIiwKDEVtaXRSZXNwb25zZRIKCgJpZBgBIAEoCRIQCghzZXF1ZW5jZRgCIAEoBCJPChNHZXRTdHJlYW1SdW5SZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkSGAoQd2l0aF9jaGVja3BvaW50cxgDIAEoCCI3ChRHZXRTdHJlYW1SdW5SZXNwb25zZRIfCgNydW4YASABKAsyEi53ZWlyLnYxLlN0cmVhbVJ1biI3ChVBd2FpdFN0cmVhbVJ1blJlcXVlc3QSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCSI5ChZBd2FpdFN0cmVhbVJ1blJlc3BvbnNlEh8KA3J1bhgBIAEoCzISLndlaXIudjEuU3RyZWFtUnVuIjcKFVdhdGNoU3RyZWFtUnVuUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJIjkKFldhdGNoU3RyZWFtUnVuUmVzcG9uc2USHwoDcnVuGAEgASgLMhIud2Vpci52MS5TdHJlYW1SdW4iSAoWQ2FuY2VsU3RyZWFtUnVuUmVxdWVzdBIOCgZzdHJlYW0YASABKAkSDgoGcnVuX2lkGAIgASgJEg4KBnJlYXNvbhgDIAEoCSIZChdDYW5jZWxTdHJlYW1SdW5SZXNwb25zZSJxChNDYW5jZWxTaWduYWxSZXF1ZXN0Eh8KBmNhbmNlbBgBIAEoCzIPLndlaXIudjEuQ2FuY2VsEgoKAmlkGAIgASgJEi0KCWlzc3VlZF9hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAiFgoUQ2FuY2VsU2lnbmFsUmVzcG9uc2UiWAoSTGlzdFNpZ25hbHNSZXF1ZXN0Eg4KBnN0cmVhbRgBIAEoCRIOCgZydW5faWQYAiABKAkSIgoEcGFnZRgDIAEoCzIULndlaXIudjEuUGFnZVJlcXVlc3QiVgoTTGlzdFNpZ25hbHNSZXNwb25zZRImCgdzaWduYWxzGAEgAygLMhUud2Vpci52MS5Mb2dnZWRTaWduYWwSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIioKC1BhZ2VSZXF1ZXN0EgwKBHNpemUYASABKA0SDQoFdG9rZW4YAiABKAkiiQEKDExvZ2dlZFNpZ25hbBIfCgZzaWduYWwYASABKAsyDy53ZWlyLnYxLlNpZ25hbBITCgtyZWRyaXZlbl90bxgCIAEoCRIhCgRmYXRlGAMgASgOMhMud2Vpci52MS5TaWduYWxGYXRlEiAKBXN0ZXBzGAQgAygLMhEud2Vpci52MS5TdGVwRmF0ZSI7CghTdGVwRmF0ZRIMCgRzdGVwGAEgASgJEiEKBGZhdGUYAiABKA4yEy53ZWlyLnYxLlNpZ25hbEZhdGUi3QEKBEVtaXQSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIMCgR0eXBlGAMgASgJEhQKDHBheWxvYWRfanNvbhgEIAEoDBITCgt0cmFjZXBhcmVudBgFIAEoCRIQCghkZWxheV9tcxgGIAEoBBIKCgJpZBgHIAEoCRItCghtZXRhZGF0YRgIIAMoCzIbLndlaXIudjEuRW1pdC5NZXRhZGF0YUVudHJ5Gi8KDU1ldGFkYXRhRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASI0CgZDYW5jZWwSDgoGc3RyZWFtGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIKCgJpZBgDIAEoCSI3CgRTZW5kEhEKCW5hbWVzcGFjZRgBIAEoCRIMCgRzdGVwGAIgASgJEg4KBnBhY2tldBgDIAEoDCIpCgpMYXJnZVZhbHVlEgwKBG5hbWUYASABKAkSDQoFYnl0ZXMYAiABKA0izwIKBlNpZ25hbBIKCgJpZBgBIAEoCRIMCgR0eXBlGAIgASgJEhQKDHBheWxvYWRfanNvbhgDIAEoDBIwCgxwdWJsaXNoZWRfYXQYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhAKCHNlcXVlbmNlGAUgASgEEhQKDHJ1bl9zZXF1ZW5jZRgGIAEoBBIVCg1zb3VyY2VfcnVuX2lkGAcgASgJEhMKC3RyYWNlcGFyZW50GAggASgJEi8KCG1ldGFkYXRhGAkgAygLMh0ud2Vpci52MS5TaWduYWwuTWV0YWRhdGFFbnRyeRIYChBzb3VyY2VfbmFtZXNwYWNlGAogASgJEhMKC3NvdXJjZV9zdGVwGAsgASgJGi8KDU1ldGFkYXRhRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASLPAQoJU3RyZWFtUnVuEigKBnN0YXR1cxgBIAEoDjIYLndlaXIudjEuU3RyZWFtUnVuU3RhdHVzEiUKBXN0ZXBzGAIgAygLMhYud2Vpci52MS5TdHJlYW1SdW5TdGVwEi4KCmNyZWF0ZWRfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEi4KCnVwZGF0ZWRfYXQYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhEKCW5hbWVzcGFjZRgFIAEoCSL2AQoNU3RyZWFtUnVuU3RlcBIMCgRuYW1lGAEgASgJEiEKBXN0YXRlGAIgASgLMhIud2Vpci52MS5TdGVwU3RhdGUSGAoLcmVzdWx0X2pzb24YAyABKAxIAIgBARIcCg9jaGVja3BvaW50X2pzb24YBCABKAxIAYgBARIpCgxsYXJnZV9yZXN1bHQYBSABKAsyEy53ZWlyLnYxLkxhcmdlVmFsdWUSLQoQbGFyZ2VfY2hlY2twb2ludBgGIAEoCzITLndlaXIudjEuTGFyZ2VWYWx1ZUIOCgxfcmVzdWx0X2pzb25CEgoQX2NoZWNrcG9pbnRfanNvbiJYCglTdGVwU3RhdGUSIwoGc3RhdHVzGAEgASgOMhMud2Vpci52MS5TdGVwU3RhdHVzEg4KBnJlYXNvbhgCIAEoCRIWCg5yZXN1bWVfc2lnbmFscxgDIAMoCSqdAgoKU2lnbmFsRmF0ZRIbChdTSUdOQUxfRkFURV9VTlNQRUNJRklFRBAAEhcKE1NJR05BTF9GQVRFX0hBTkRMRUQQARIXChNTSUdOQUxfRkFURV9XQUlUSU5HEAISFAoQU0lHTkFMX0ZBVEVfSEVMRBADEh0KGVNJR05BTF9GQVRFX0RFQURfTEVUVEVSRUQQBBIYChRTSUdOQUxfRkFURV9VTldBTlRFRBAFEhoKFlNJR05BTF9GQVRFX1NURVBfRU5ERUQQBhIdChlTSUdOQUxfRkFURV9SVU5fQ09NUExFVEVEEAcSHQoZU0lHTkFMX0ZBVEVfUlVOX0NBTkNFTExFRBAIEhcKE1NJR05BTF9GQVRFX1JFRlVTRUQQCSqVAQoPU3RyZWFtUnVuU3RhdHVzEiEKHVNUUkVBTV9SVU5fU1RBVFVTX1VOU1BFQ0lGSUVEEAASHQoZU1RSRUFNX1JVTl9TVEFUVVNfUlVOTklORxABEh8KG1NUUkVBTV9SVU5fU1RBVFVTX1NVU1BFTkRFRBACEh8KG1NUUkVBTV9SVU5fU1RBVFVTX0NPTVBMRVRFRBADKq0BCgpTdGVwU3RhdHVzEhsKF1NURVBfU1RBVFVTX1VOU1BFQ0lGSUVEEAASFwoTU1RFUF9TVEFUVVNfV0FJVElORxABEhkKFVNURVBfU1RBVFVTX1NVU1BFTkRFRBACEhoKFlNURVBfU1RBVFVTX1RFUk1JTkFURUQQAxIZChVTVEVQX1NUQVRVU19DQU5DRUxMRUQQBBIXChNTVEVQX1NUQVRVU19SVU5OSU5HEAUy8AQKDVN0cmVhbVNlcnZpY2USSAoLU3RhcnRTdHJlYW0SGy53ZWlyLnYxLlN0YXJ0U3RyZWFtUmVxdWVzdBocLndlaXIudjEuU3RhcnRTdHJlYW1SZXNwb25zZRIzCgRFbWl0EhQud2Vpci52MS5FbWl0UmVxdWVzdBoVLndlaXIudjEuRW1pdFJlc3BvbnNlEksKDEdldFN0cmVhbVJ1bhIcLndlaXIudjEuR2V0U3RyZWFtUnVuUmVxdWVzdBodLndlaXIudjEuR2V0U3RyZWFtUnVuUmVzcG9uc2USUQoOQXdhaXRTdHJlYW1SdW4SHi53ZWlyLnYxLkF3YWl0U3RyZWFtUnVuUmVxdWVzdBofLndlaXIudjEuQXdhaXRTdHJlYW1SdW5SZXNwb25zZRJTCg5XYXRjaFN0cmVhbVJ1bhIeLndlaXIudjEuV2F0Y2hTdHJlYW1SdW5SZXF1ZXN0Gh8ud2Vpci52MS5XYXRjaFN0cmVhbVJ1blJlc3BvbnNlMAESVAoPQ2FuY2VsU3RyZWFtUnVuEh8ud2Vpci52MS5DYW5jZWxTdHJlYW1SdW5SZXF1ZXN0GiAud2Vpci52MS5DYW5jZWxTdHJlYW1SdW5SZXNwb25zZRJLCgxDYW5jZWxTaWduYWwSHC53ZWlyLnYxLkNhbmNlbFNpZ25hbFJlcXVlc3QaHS53ZWlyLnYxLkNhbmNlbFNpZ25hbFJlc3BvbnNlEkgKC0xpc3RTaWduYWxzEhsud2Vpci52MS5MaXN0U2lnbmFsc1JlcXVlc3QaHC53ZWlyLnYxLkxpc3RTaWduYWxzUmVzcG9uc2ViBnByb3RvMw", [file_google_protobuf_timestamp]);
 
 /**
  * @generated from message weir.v1.StartStreamRequest
@@ -417,6 +417,20 @@ export type LoggedSignal = Message<"weir.v1.LoggedSignal"> & {
    * @generated from field: string redriven_to = 2;
    */
   redrivenTo: string;
+
+  /**
+   * What has become of it in the run as a whole.
+   *
+   * @generated from field: weir.v1.SignalFate fate = 3;
+   */
+  fate: SignalFate;
+
+  /**
+   * The steps that it was or is for.
+   *
+   * @generated from field: repeated weir.v1.StepFate steps = 4;
+   */
+  steps: StepFate[];
 };
 
 /**
@@ -425,6 +439,28 @@ export type LoggedSignal = Message<"weir.v1.LoggedSignal"> & {
  */
 export const LoggedSignalSchema: GenMessage<LoggedSignal> = /*@__PURE__*/
   messageDesc(file_weir_v1_stream, 17);
+
+/**
+ * @generated from message weir.v1.StepFate
+ */
+export type StepFate = Message<"weir.v1.StepFate"> & {
+  /**
+   * @generated from field: string step = 1;
+   */
+  step: string;
+
+  /**
+   * @generated from field: weir.v1.SignalFate fate = 2;
+   */
+  fate: SignalFate;
+};
+
+/**
+ * Describes the message weir.v1.StepFate.
+ * Use `create(StepFateSchema)` to create a new message.
+ */
+export const StepFateSchema: GenMessage<StepFate> = /*@__PURE__*/
+  messageDesc(file_weir_v1_stream, 18);
 
 /**
  * A signal to be sent.
@@ -487,7 +523,7 @@ export type Emit = Message<"weir.v1.Emit"> & {
  * Use `create(EmitSchema)` to create a new message.
  */
 export const EmitSchema: GenMessage<Emit> = /*@__PURE__*/
-  messageDesc(file_weir_v1_stream, 18);
+  messageDesc(file_weir_v1_stream, 19);
 
 /**
  * Withdraws a delayed signal, named by the run that it is for and its id.
@@ -516,7 +552,7 @@ export type Cancel = Message<"weir.v1.Cancel"> & {
  * Use `create(CancelSchema)` to create a new message.
  */
 export const CancelSchema: GenMessage<Cancel> = /*@__PURE__*/
-  messageDesc(file_weir_v1_stream, 19);
+  messageDesc(file_weir_v1_stream, 20);
 
 /**
  * A packet for a step of the Story run that is named like the stream run.
@@ -525,7 +561,7 @@ export const CancelSchema: GenMessage<Cancel> = /*@__PURE__*/
  */
 export type Send = Message<"weir.v1.Send"> & {
   /**
-   * Empty means "default".
+   * Empty means the namespace that the stream run belongs to, or without one, "default".
    *
    * @generated from field: string namespace = 1;
    */
@@ -549,7 +585,7 @@ export type Send = Message<"weir.v1.Send"> & {
  * Use `create(SendSchema)` to create a new message.
  */
 export const SendSchema: GenMessage<Send> = /*@__PURE__*/
-  messageDesc(file_weir_v1_stream, 20);
+  messageDesc(file_weir_v1_stream, 21);
 
 /**
  * Only between services: stands for a checkpoint or result in the object store.
@@ -573,7 +609,7 @@ export type LargeValue = Message<"weir.v1.LargeValue"> & {
  * Use `create(LargeValueSchema)` to create a new message.
  */
 export const LargeValueSchema: GenMessage<LargeValue> = /*@__PURE__*/
-  messageDesc(file_weir_v1_stream, 21);
+  messageDesc(file_weir_v1_stream, 22);
 
 /**
  * A signal as a step receives it.
@@ -633,6 +669,20 @@ export type Signal = Message<"weir.v1.Signal"> & {
    * @generated from field: map<string, string> metadata = 9;
    */
   metadata: { [key: string]: string };
+
+  /**
+   * Set if a Story sent it. source_run_id then names the Story run.
+   *
+   * @generated from field: string source_namespace = 10;
+   */
+  sourceNamespace: string;
+
+  /**
+   * The Story's signal step, or the step whose event fired its hook.
+   *
+   * @generated from field: string source_step = 11;
+   */
+  sourceStep: string;
 };
 
 /**
@@ -640,7 +690,7 @@ export type Signal = Message<"weir.v1.Signal"> & {
  * Use `create(SignalSchema)` to create a new message.
  */
 export const SignalSchema: GenMessage<Signal> = /*@__PURE__*/
-  messageDesc(file_weir_v1_stream, 22);
+  messageDesc(file_weir_v1_stream, 23);
 
 /**
  * @generated from message weir.v1.StreamRun
@@ -667,6 +717,13 @@ export type StreamRun = Message<"weir.v1.StreamRun"> & {
    * @generated from field: google.protobuf.Timestamp updated_at = 4;
    */
   updatedAt?: Timestamp | undefined;
+
+  /**
+   * The namespace that it belongs to. Empty until a step has come to a signal from a Story.
+   *
+   * @generated from field: string namespace = 5;
+   */
+  namespace: string;
 };
 
 /**
@@ -674,7 +731,7 @@ export type StreamRun = Message<"weir.v1.StreamRun"> & {
  * Use `create(StreamRunSchema)` to create a new message.
  */
 export const StreamRunSchema: GenMessage<StreamRun> = /*@__PURE__*/
-  messageDesc(file_weir_v1_stream, 23);
+  messageDesc(file_weir_v1_stream, 24);
 
 /**
  * @generated from message weir.v1.StreamRunStep
@@ -718,7 +775,7 @@ export type StreamRunStep = Message<"weir.v1.StreamRunStep"> & {
  * Use `create(StreamRunStepSchema)` to create a new message.
  */
 export const StreamRunStepSchema: GenMessage<StreamRunStep> = /*@__PURE__*/
-  messageDesc(file_weir_v1_stream, 24);
+  messageDesc(file_weir_v1_stream, 25);
 
 /**
  * @generated from message weir.v1.StepState
@@ -749,7 +806,82 @@ export type StepState = Message<"weir.v1.StepState"> & {
  * Use `create(StepStateSchema)` to create a new message.
  */
 export const StepStateSchema: GenMessage<StepState> = /*@__PURE__*/
-  messageDesc(file_weir_v1_stream, 25);
+  messageDesc(file_weir_v1_stream, 26);
+
+/**
+ * @generated from enum weir.v1.SignalFate
+ */
+export enum SignalFate {
+  /**
+   * The run no longer has a record of it, or the checkpoint store did not answer.
+   *
+   * @generated from enum value: SIGNAL_FATE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * Its turn was committed.
+   *
+   * @generated from enum value: SIGNAL_FATE_HANDLED = 1;
+   */
+  HANDLED = 1,
+
+  /**
+   * @generated from enum value: SIGNAL_FATE_WAITING = 2;
+   */
+  WAITING = 2,
+
+  /**
+   * The step is suspended, and resumes on other types.
+   *
+   * @generated from enum value: SIGNAL_FATE_HELD = 3;
+   */
+  HELD = 3,
+
+  /**
+   * @generated from enum value: SIGNAL_FATE_DEAD_LETTERED = 4;
+   */
+  DEAD_LETTERED = 4,
+
+  /**
+   * No step subscribed to its type.
+   *
+   * @generated from enum value: SIGNAL_FATE_UNWANTED = 5;
+   */
+  UNWANTED = 5,
+
+  /**
+   * The step subscribes to its type, but ended without taking it.
+   *
+   * @generated from enum value: SIGNAL_FATE_STEP_ENDED = 6;
+   */
+  STEP_ENDED = 6,
+
+  /**
+   * The run was completed, or cancelled, before any step came to it.
+   *
+   * @generated from enum value: SIGNAL_FATE_RUN_COMPLETED = 7;
+   */
+  RUN_COMPLETED = 7,
+
+  /**
+   * @generated from enum value: SIGNAL_FATE_RUN_CANCELLED = 8;
+   */
+  RUN_CANCELLED = 8,
+
+  /**
+   * It is from another namespace than the one that the run belongs to.
+   *
+   * @generated from enum value: SIGNAL_FATE_REFUSED = 9;
+   */
+  REFUSED = 9,
+}
+
+/**
+ * Describes the enum weir.v1.SignalFate.
+ */
+export const SignalFateSchema: GenEnum<SignalFate> = /*@__PURE__*/
+  enumDesc(file_weir_v1_stream, 0);
 
 /**
  * @generated from enum weir.v1.StreamRunStatus
@@ -784,7 +916,7 @@ export enum StreamRunStatus {
  * Describes the enum weir.v1.StreamRunStatus.
  */
 export const StreamRunStatusSchema: GenEnum<StreamRunStatus> = /*@__PURE__*/
-  enumDesc(file_weir_v1_stream, 0);
+  enumDesc(file_weir_v1_stream, 1);
 
 /**
  * @generated from enum weir.v1.StepStatus
@@ -827,7 +959,7 @@ export enum StepStatus {
  * Describes the enum weir.v1.StepStatus.
  */
 export const StepStatusSchema: GenEnum<StepStatus> = /*@__PURE__*/
-  enumDesc(file_weir_v1_stream, 1);
+  enumDesc(file_weir_v1_stream, 2);
 
 /**
  * Starts stream runs, sends them signals and reads their state. Every call is safe to repeat.
