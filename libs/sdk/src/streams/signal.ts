@@ -14,6 +14,10 @@ export interface Signal<Type extends string = string, Payload = unknown> {
   readonly runSequence: number;
   /** The run that emitted it, if one did. */
   readonly sourceRunId: string | undefined;
+  /** Set if a Story sent it. `sourceRunId` is then the name of the Story run. */
+  readonly sourceNamespace?: string | undefined;
+  /** The Story's signal step, or the step whose event fired its hook. */
+  readonly sourceStep?: string | undefined;
   /** What its sender attached, or the headers of a plain NATS publish. */
   readonly metadata: Readonly<Record<string, string>>;
 }

@@ -9,6 +9,8 @@ export interface TestSignal {
   id?: string;
   metadata?: Record<string, string>;
   sourceRunId?: string;
+  sourceNamespace?: string;
+  sourceStep?: string;
   /** By default, now. */
   publishedAt?: Date;
 }

@@ -99,7 +99,7 @@ function startOf(step: StreamStep, runId: string, { state, checkpoint }: Subscri
 }
 
 function entryOf(
-  { type, payload = {}, id, metadata, sourceRunId, publishedAt }: TestSignal,
+  { type, payload = {}, id, metadata, sourceRunId, sourceNamespace, sourceStep, publishedAt }: TestSignal,
   index: number,
 ): LogEntry {
   const sequence = index + 1;
@@ -110,6 +110,8 @@ function entryOf(
     publishedAt: timestampFromDate(publishedAt ?? new Date()),
     sequence: BigInt(sequence),
     sourceRunId,
+    sourceNamespace,
+    sourceStep,
     metadata: { ...metadata },
   });
   return { sequence, bytes: 0, signal };

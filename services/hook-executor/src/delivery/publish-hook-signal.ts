@@ -1,12 +1,14 @@
 import { createHash } from "node:crypto";
 import { type Broker, checkSignal, type OutgoingSignal, publishSignal } from "@weir/broker";
 import { type HookSignal, RefusalError } from "@weir/hooks/engine";
+import type { HookSignalSource } from "./hook-signal-source.ts";
 
 /** Publishes a hook's signal. It is safe to repeat, given a `since` that is no later than the first try. */
 export async function publishHookSignal(
   broker: Broker,
   { id, stream, run, type, payload, traceparent }: HookSignal,
   since: Date,
+  source: HookSignalSource,
 ): Promise<void> {
   const outgoing: OutgoingSignal = {
     // A hook id holds its run's name, which may make it too long for a signal.
@@ -17,6 +19,7 @@ export async function publishHookSignal(
     type,
     payload: Buffer.from(payload),
     traceparent,
+    ...source,
   };
   try {
     checkSignal(broker, outgoing);

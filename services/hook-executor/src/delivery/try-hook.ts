@@ -7,6 +7,7 @@ import type { LifecycleEvent } from "@weir/proto/weir/v1/lifecycle_event";
 import { traceIdOf } from "@weir/telemetry/spans";
 import type { ExecutorContext } from "../executor-context.ts";
 import { invocationOf } from "./hook-invocation.ts";
+import { sourceOfHookSignal } from "./hook-signal-source.ts";
 import type { HookValues } from "./hook-values.ts";
 import { afterTry, executionOf } from "./next-step.ts";
 import { publishHookSignal } from "./publish-hook-signal.ts";
@@ -76,7 +77,7 @@ function attemptOf(earlier: HookExecution | undefined, now: number): Attempt {
 
 async function perform(
   { broker, engine, host }: ExecutorContext,
-  { hook, since }: DueHook,
+  { event, hook, since }: DueHook,
   invocation: HookInvocation,
   attempt: Attempt,
   signal: AbortSignal,
@@ -84,9 +85,10 @@ async function perform(
   if (hook.action.type !== "signal") return engine.try(hook, invocation, signal, attempt);
   // Publishing needs this event's `since` to recognise a repeat, and the shared engine's host cannot know that. So
   // a signal action gets an engine of its own.
+  const source = sourceOfHookSignal(event, hook.action.run);
   const publisher = new HookEngine({
     ...host,
-    publishSignal: (outgoing) => publishHookSignal(broker, outgoing, since),
+    publishSignal: (outgoing) => publishHookSignal(broker, outgoing, since, source),
   });
   return publisher.try(hook, invocation, signal, attempt).finally(() => publisher.close());
 }

@@ -125,6 +125,8 @@ function signalOf({ step, runId }: TurnStart, received: WireSignal, payload: unk
     sequence: Number(received.sequence),
     runSequence: Number(received.runSequence),
     sourceRunId: received.sourceRunId || undefined,
+    sourceNamespace: received.sourceNamespace || undefined,
+    sourceStep: received.sourceStep || undefined,
     metadata: received.metadata,
   };
 }

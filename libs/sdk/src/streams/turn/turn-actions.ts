@@ -65,7 +65,7 @@ export class TurnActions {
     this.#add(0, { kind: { case: "cancel", value } });
   }
 
-  send(step: string, message: Message, { namespace = "default" }: SendOptions = {}): void {
+  send(step: string, message: Message, { namespace = "" }: SendOptions = {}): void {
     const traceparent = parentOf(message) ?? this.#cause?.traceparent;
     const packets = encodeMessage(message, this.#nextId(), traceparent).map((packet) => encodePacket(packet));
     const bytes = packets.reduce((sum, { length }) => sum + length, 0);
