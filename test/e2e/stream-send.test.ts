@@ -216,7 +216,7 @@ test("of two namespaces that signal one stream run at once, the first keeps it, 
   );
 });
 
-test("a stream run sends only to its own namespace, and passes it on with what it emits", async () => {
+test("a stream run sends to its own namespace unless told otherwise, and passes it on with what it emits", async () => {
   const relay = async (ctx) => {
     await ctx.send("a", { payload: { n: ctx.signal?.runSequence ?? 0 } });
     if (!ctx.signal) return;
@@ -231,9 +231,7 @@ test("a stream run sends only to its own namespace, and passes it on with what i
   await expect.poll(fatesOf("onward", "reply")).toEqual(["waiting"]);
   await stranger.say();
   await expect.poll(fatesOf("onward", "reply")).toEqual(["waiting", "refused"]);
-  const { items } = await weir.deadLetters({ stream: "relay" });
-  expect(items).toMatchObject([{ cause: "send_refused", errorMessage: expect.stringContaining('"north"') }]);
-  expect(stranger.heard).toEqual([]);
+  await expect.poll(() => stranger.heard).toEqual([{ n: -1 }]);
 });
 
 test("a Story's signal hook ties a run to its namespace, unless it names one fixed run", async () => {

@@ -51,5 +51,5 @@ function readSend({ namespace, step, packet }: Send): TestSend {
     new AbortController().signal,
   );
   const { sequence: _sequence, done: _done, signal: _signal, ...message } = received;
-  return { namespace: namespace || "default", step, message };
+  return { namespace, step, message };
 }

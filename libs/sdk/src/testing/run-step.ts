@@ -34,11 +34,12 @@ export async function runStep(
   const log = signals.map(entryOf);
   const actions: Action[] = [];
   const deadLetters: TestDeadLetter[] = [];
+  const namespace = log.find(({ signal }) => signal?.sourceNamespace)?.signal?.sourceNamespace ?? "";
   let subscription = firstSubscription(step, checkpoint);
   while (isLive(subscription)) {
     const plan = planTurns(subscription, signalTypesOf(step), log.slice(scannedTo(subscription)), ONE_TURN);
     if (plan.turns.length === 0) break;
-    const tried = await tryTurn(startOf(step, runId, subscription), plan.turns[0]);
+    const tried = await tryTurn({ ...startOf(step, runId, subscription), namespace }, plan.turns[0]);
     if (tried.deadLetter) deadLetters.push(tried.deadLetter);
     for (const action of tried.effects?.actions ?? []) actions.push(action);
     const commit = create(CommitRequestSchema, {
@@ -88,7 +89,11 @@ function firstSubscription(step: StreamStep, checkpoint: unknown): Subscription 
   });
 }
 
-function startOf(step: StreamStep, runId: string, { state, checkpoint }: Subscription): TurnStart {
+function startOf(
+  step: StreamStep,
+  runId: string,
+  { state, checkpoint }: Subscription,
+): Omit<TurnStart, "namespace"> {
   return {
     step,
     runId,

@@ -19,7 +19,7 @@ import {
 } from "@weir/proto/weir/v1/dead_letter";
 import { type DeadLetter, DeadLetterCause } from "@weir/proto/weir/v1/dispatch";
 import { isLive } from "@weir/turns";
-import { refusalOfNamespace, sendToStoryRun } from "../outbox/send-to-story-run.ts";
+import { sendToStoryRun } from "../outbox/send-to-story-run.ts";
 import { readPage } from "../read-page.ts";
 import type { StoreReplica } from "../replica-context.ts";
 import { keyOfRun } from "../runs/run-records.ts";
@@ -69,11 +69,13 @@ export async function redriveDeadLetter(
     // The hub detects repeats by producer, and remembers only a few producers for each sender. Each redrive
     // is a new producer, so redrives use a sender of their own and cannot evict the run's producer.
     const sender = { stream: `${letter.stream}:redrive`, runId: letter.runId };
-    const ofRun = (await replica.runs.get(keyOfRun(letter)))?.value.namespace ?? "";
-    const send = { ...letter.send, namespace: letter.send.namespace || ofRun };
-    const refusal =
-      refusalOfNamespace(ofRun, send) ??
-      (await sendToStoryRun(replica.broker, sender, send, { producer: letter.id, number: 1n }, signal));
+    const refusal = await sendToStoryRun(
+      replica.broker,
+      sender,
+      letter.send,
+      { producer: letter.id, number: 1n },
+      signal,
+    );
     if (refusal !== undefined) throw cannotRedrive(letter, refusal);
   } else {
     const outgoing = await secondDelivery(replica, letter);

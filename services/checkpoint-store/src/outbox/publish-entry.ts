@@ -13,7 +13,7 @@ import { DeadLetterCause, DeadLetterSchema } from "@weir/proto/weir/v1/dispatch"
 import { committedMs } from "@weir/turns";
 import type { StoreReplica } from "../replica-context.ts";
 import type { RunName } from "../runs/run-records.ts";
-import { refusalOfNamespace, sendToStoryRun } from "./send-to-story-run.ts";
+import { sendToStoryRun } from "./send-to-story-run.ts";
 
 export interface EntrySource extends RunName {
   uid: string;
@@ -51,14 +51,12 @@ export async function publishEntry(
     case "cancel":
       return timers.cancel(kind.value, write);
     case "send": {
-      const send = { ...kind.value, namespace: kind.value.namespace || namespace };
+      const send = kind.value;
       // An earlier owner may have made a dead letter of this send, and then only a redrive may deliver it.
       // The letter is stored again because that owner may have crashed before raising its lifecycle event.
       const refused = inherited ? await findDeadLetter(broker, { stream, runId, id }) : undefined;
       if (refused) return void (await storeDeadLetter(broker, refused));
-      const errorMessage =
-        refusalOfNamespace(namespace, send) ??
-        (await sendToStoryRun(broker, source, send, { producer: uid, number }, signal));
+      const errorMessage = await sendToStoryRun(broker, source, send, { producer: uid, number }, signal);
       if (errorMessage === undefined) return;
       const about = { id, time, stream, runId, step: send.step, errorMessage, send, attempts: 1 };
       await storeDeadLetter(

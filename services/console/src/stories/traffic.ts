@@ -59,6 +59,7 @@ export function figuresOf({ to, total, perSecond }: Edge, inbound: number): Figu
     const tone = to.session === SessionState.CONNECTED && !to.held ? "plain" : "warn";
     figures.push({ text: `${countOf(to.bufferedMessages)} ${backlogName(to)}${shared}`, tone });
   }
+  if (to.joining > 0n) figures.push({ text: `${countOf(to.joining)} in joins${shared}`, tone: "plain" });
   if (to.filtered > 0n) figures.push({ text: `${countOf(to.filtered)} filtered${shared}`, tone: "plain" });
   const [commonest, ...others] = to.drops.toSorted((a, b) => Number(b.count - a.count));
   if (commonest) {

@@ -169,6 +169,7 @@ export class TurnRunner {
     return create(AssignmentSchema, {
       stream,
       runId,
+      namespace: this.#namespaceFilter.namespace,
       step: this.step,
       status: state?.status,
       checkpointJson: checkpoint.case === "checkpointJson" ? checkpoint.value : undefined,

@@ -62,7 +62,7 @@ async function runHandlers(
   received: WireSignal | undefined,
   guard: TurnGuard,
 ): Promise<TurnOutcome> {
-  const { step, runId } = start;
+  const { step, runId, namespace } = start;
   let signal: Signal | undefined;
   if (received) {
     const checked = await checkPayload(step, received);
@@ -76,7 +76,7 @@ async function runHandlers(
   if (decision !== "resume") return { effects: create(EffectsSchema, { state: decision }), actionBytes: 0 };
   guard.checkInTime();
   const effects = create(EffectsSchema, { state: stepState(StepStatus.WAITING) });
-  const actions = new TurnActions({ stream: step.stream, runId }, step.name, received);
+  const actions = new TurnActions({ stream: step.stream, runId, namespace }, step.name, received);
   const context = stepContext(start, signal, guard, effects, actions);
   await withContext(context, guard, () => step.run(context));
   effects.actions = actions.list;

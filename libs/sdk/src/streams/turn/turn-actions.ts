@@ -30,11 +30,11 @@ const OVERHEAD_BYTES = 128;
 export class TurnActions {
   readonly list: Action[] = [];
   bytes = 0;
-  readonly #run: RunAddress;
+  readonly #run: RunAddress & { namespace: string };
   readonly #step: string;
   readonly #cause: WireSignal | undefined;
 
-  constructor(run: RunAddress, step: string, cause: WireSignal | undefined) {
+  constructor(run: RunAddress & { namespace: string }, step: string, cause: WireSignal | undefined) {
     this.#run = run;
     this.#step = step;
     this.#cause = cause;
@@ -65,7 +65,8 @@ export class TurnActions {
     this.#add(0, { kind: { case: "cancel", value } });
   }
 
-  send(step: string, message: Message, { namespace = "" }: SendOptions = {}): void {
+  send(step: string, message: Message, options: SendOptions = {}): void {
+    const { namespace = this.#run.namespace || "default" } = options;
     const traceparent = parentOf(message) ?? this.#cause?.traceparent;
     const packets = encodeMessage(message, this.#nextId(), traceparent).map((packet) => encodePacket(packet));
     const bytes = packets.reduce((sum, { length }) => sum + length, 0);

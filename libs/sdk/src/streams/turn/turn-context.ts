@@ -17,6 +17,8 @@ export interface TurnStart {
   /** 0 is no limit. */
   timeoutMs: number;
   runId: string;
+  /** Of the Story that the run belongs to. Empty if there is none. */
+  namespace: string;
   status: StepStatus;
   checkpointJson: Uint8Array | undefined;
 }

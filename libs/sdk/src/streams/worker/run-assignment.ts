@@ -31,12 +31,19 @@ export interface AssignmentAbortSignals {
 /** Runs an assignment's turns in order and reports them. */
 export async function runAssignment(
   step: StreamStep,
-  { id, runId, status, checkpointJson, firstStart, signals }: Assignment,
+  { id, runId, namespace, status, checkpointJson, firstStart, signals }: Assignment,
   send: (report: Report) => void,
   { stop, lost }: AssignmentAbortSignals,
   logger: Logger,
 ): Promise<void> {
-  const start: TurnStart = { step, timeoutMs: policyOf(step).timeoutMs, runId, status, checkpointJson };
+  const start: TurnStart = {
+    step,
+    timeoutMs: policyOf(step).timeoutMs,
+    runId,
+    namespace,
+    status,
+    checkpointJson,
+  };
   const deadline = performance.now() + BATCH_MS;
   let report = create(ReportSchema, { assignmentId: id });
   let late = false;

@@ -561,7 +561,7 @@ export const CancelSchema: GenMessage<Cancel> = /*@__PURE__*/
  */
 export type Send = Message<"weir.v1.Send"> & {
   /**
-   * Empty means the namespace that the stream run belongs to, or without one, "default".
+   * Empty means "default".
    *
    * @generated from field: string namespace = 1;
    */
