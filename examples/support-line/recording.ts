@@ -2,6 +2,7 @@ import { readFile } from "node:fs/promises";
 import { basename } from "node:path";
 import wavefile from "wavefile";
 import { z } from "zod";
+import { measureWav } from "./wav-length.ts";
 
 /** Mono 16-bit audio, at the rate of the file it came from. */
 export interface Recording {
@@ -13,9 +14,15 @@ export interface Recording {
 
 const PCM = 1;
 const FLOAT = 3;
+const A_LAW = 6;
+const MU_LAW = 7;
 const EXTENSIBLE = 0xfffe;
-/** A program that writes to a pipe cannot know the length, and states one about this large. */
-const UNKNOWN_LENGTH = 0x7fff_0000;
+const DEPTHS = new Map([
+  [PCM, [8, 16, 24, 32]],
+  [FLOAT, [32, 64]],
+  [A_LAW, [8]],
+  [MU_LAW, [8]],
+]);
 const CONVERT = "Convert it, for example with: ffmpeg -i INPUT -ac 1 -ar 16000 call.wav";
 
 /** The fields that wavefile leaves untyped. */
@@ -27,7 +34,7 @@ const chunksSchema = z.object({
     sampleRate: z.number(),
     bitsPerSample: z.number(),
   }),
-  data: z.object({ chunkSize: z.number(), samples: z.instanceof(Uint8Array) }),
+  data: z.object({ samples: z.instanceof(Uint8Array) }),
 });
 
 /** Reads a WAV file, or throws an error that says what is wrong with it. */
@@ -42,27 +49,28 @@ export async function readRecording(path: string): Promise<Recording> {
   if (bytes.length === 0) refuse("is empty, so it is not a WAV file.");
   if (bytes.toString("latin1", 8, 12) !== "WAVE") refuse(`is not a WAV file. ${CONVERT}`);
 
+  const damaged = "is a damaged or truncated WAV file: its header cannot be read.";
+  const measured = measureWav(bytes) ?? refuse(damaged);
   const wav = new wavefile.WaveFile();
   try {
-    wav.fromBuffer(bytes);
+    wav.fromBuffer(measured.bytes);
   } catch {
     // The library's message names its own internals.
-    refuse("is a damaged or truncated WAV file: its header cannot be read.");
+    refuse(damaged);
   }
   const { fmt, data } = chunksSchema.parse(wav);
   const { numChannels: channels, sampleRate: sampleRateHz, bitsPerSample: bits } = fmt;
   const encoding = fmt.audioFormat === EXTENSIBLE ? fmt.subformat[0] : fmt.audioFormat;
-  const depths = encoding === PCM ? [8, 16, 24, 32] : encoding === FLOAT ? [32, 64] : [];
-  if (!depths.includes(bits)) refuse(`is a WAV file, but not 8, 16, 24 or 32-bit PCM or float. ${CONVERT}`);
+  if (!DEPTHS.get(encoding ?? 0)?.includes(bits))
+    refuse(`is a WAV file, but not mu-law, A-law, or 8, 16, 24 or 32-bit PCM or float. ${CONVERT}`);
   if (channels < 1 || channels > 2) refuse(`has ${channels} channels; a call has 1 or 2. ${CONVERT}`);
   if (sampleRateHz < 8000 || sampleRateHz > 48_000) {
     refuse(`is sampled at ${sampleRateHz} Hz, outside 8000 to 48000 Hz. ${CONVERT}`);
   }
-  if (data.samples.length < data.chunkSize && data.chunkSize < UNKNOWN_LENGTH) {
-    refuse(`is truncated: it holds ${data.samples.length} of its ${data.chunkSize} bytes of audio.`);
-  }
+  const { audioBytes, statedBytes, truncated } = measured;
+  if (truncated) refuse(`is truncated: it holds ${audioBytes} of its ${statedBytes} bytes of audio.`);
   const blockBytes = (channels * bits) / 8;
-  const count = Math.floor(Math.min(data.samples.length, data.chunkSize) / blockBytes);
+  const count = Math.floor(audioBytes / blockBytes);
   if (count === 0) refuse("is a WAV file with no audio in it.");
 
   // wavefile takes a chunk's padding for audio, and an extensible file's 32-bit floats for integers.
@@ -71,7 +79,10 @@ export async function readRecording(path: string): Promise<Recording> {
     Object.assign(wav.fmt, { audioFormat: FLOAT });
     wav.fromBuffer(wav.toBuffer());
   }
-  const scale = { zero: bits === 8 ? 128 : 0, full: encoding === FLOAT ? 1 : 2 ** (bits - 1) };
+  if (encoding === A_LAW) wav.fromALaw();
+  if (encoding === MU_LAW) wav.fromMuLaw();
+  const depth = encoding === A_LAW || encoding === MU_LAW ? 16 : bits;
+  const scale = { zero: depth === 8 ? 128 : 0, full: encoding === FLOAT ? 1 : 2 ** (depth - 1) };
   const samples = mixDown(wav.getSamples(true, Float32Array), channels, scale);
   return {
     name: basename(path),

@@ -73,10 +73,41 @@ test.each([
   expect(await utterancesIn(wavOf(levels, 8000))).toEqual([]);
 });
 
-test("a file written to a pipe, whose header has no true length, is read to its end", async () => {
-  const bytes = wavOf(tones(8000, [500]), 8000);
-  bytes.writeUInt32LE(0xffff_ffff, 40);
-  expect((await read(bytes)).durationMs).toBe(500);
+test.each([0, 1, 320, 7998, 0x7fff_ffff, 0xffff_ffff])(
+  "a file written as a stream, whose header says %i bytes, is read to its end",
+  async (size) => {
+    const bytes = wavOf(tones(8000, [100, 400]), 8000);
+    const { samples } = await read(bytes);
+    bytes.writeUInt32LE(Math.min(size + 36, 0xffff_ffff), 4);
+    bytes.writeUInt32LE(size, 40);
+    expect((await read(bytes)).samples).toEqual(samples);
+  },
+);
+
+test.each([
+  ["a chunk", Buffer.from("LIST\x04\0\0\0INFO")],
+  ["an ID3 tag", Buffer.from("TAG".padEnd(128))],
+])("%s after the audio is not played", async (_, tail) => {
+  expect((await read(Buffer.concat([wavOf([0, 0], 8000), tail]))).samples).toHaveLength(2);
+});
+
+test.each([
+  ["mu-law", { encoding: 7 }, [0xff, 0x80, 0x00], [0, 32_124, -32_124]],
+  ["A-law", { encoding: 6 }, [0xd5, 0xaa, 0x2a], [8, 32_256, -32_256]],
+  [
+    "extensible stereo mu-law",
+    { encoding: 7, extensible: true, channels: 2 },
+    [0x80, 0x80, 0x80, 0x00],
+    [32_124, 0],
+  ],
+])("%s is decoded", async (_, format, codes, samples) => {
+  const bytes = wavOf(
+    samples.map(() => 0),
+    8000,
+    { bits: 8, ...format },
+  );
+  bytes.set(codes, bytes.indexOf("data") + 8);
+  expect([...(await read(bytes)).samples]).toEqual(samples);
 });
 
 test.each([
@@ -87,7 +118,7 @@ test.each([
   ["with no audio", wavOf([], 8000)],
   ["96000 Hz", wavOf([0], 96_000)],
   ["6 channels", wavOf([0], 8000, { channels: 6 })],
-  ["PCM or float", wavOf([0], 8000, { bits: 8, encoding: 7 })],
+  ["PCM or float", wavOf([0], 8000, { bits: 8, encoding: 2 })],
 ])('an unusable file is refused with "%s"', async (message, bytes) => {
   await expect(read(bytes)).rejects.toThrow(message);
 });
