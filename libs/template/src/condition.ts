@@ -13,7 +13,7 @@ const TO_BOOLEAN: Conversions<boolean> = { text: decide, value: decide, keepsSpa
 /** Compiles an `if` or a `when`. A blank one is true. */
 export function compileCondition(source: string, options: CompileOptions = {}): Template<boolean> {
   const roots = new Set<Root>();
-  const origin = { source, path: [] };
+  const origin = { source, path: [], isCondition: true };
   if (!source.includes("{{")) {
     const answer = source.trim() === "" ? true : readAnswer(source);
     if (answer === undefined) {

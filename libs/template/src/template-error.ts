@@ -2,6 +2,8 @@ export type ValuePath = readonly (string | number)[];
 
 /** A template's text, and where it sits in the value that holds it. */
 export interface Origin {
+  /** The template must give true or false. */
+  readonly isCondition?: boolean;
   readonly source: string;
   readonly path: ValuePath;
 }

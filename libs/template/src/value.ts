@@ -59,9 +59,15 @@ export function describe(value: Value): string {
   return isDict(value) ? "an object" : `a ${goType(value)}`;
 }
 
+/** A string of its digits, if a JSON number would be written with others. */
+function integerAsJson(value: bigint): number | string {
+  const digits = String(value);
+  return String(Number(value)) === digits ? Number(value) : digits;
+}
+
 export function asJson(value: Value, depth = 0): Json {
   checkNesting(depth);
-  if (typeof value === "bigint") return Number(value);
+  if (typeof value === "bigint") return integerAsJson(value);
   if (typeof value === "number" && !Number.isFinite(value)) throw new Error(`JSON cannot hold ${value}`);
   if (typeof value !== "object" || value === null) return value;
   if (value instanceof Struct) return value.toJSON();

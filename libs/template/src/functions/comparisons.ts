@@ -16,14 +16,30 @@ function equals(a: Value, b: Value): boolean {
   if (a === null || b === null || (typeof a === typeof b && typeof a !== "object")) return a === b;
   if (isNumeric(a) && isNumeric(b)) return order(a, b) === 0;
   if (a instanceof Struct && b instanceof Struct) return fingerprint(a) === fingerprint(b);
-  const advice = typeof a === typeof b ? "use deepEqual" : "convert one with toString, int or float64";
-  throw new Error(`cannot compare ${describe(a)} with ${describe(b)}; ${advice}`);
+  if (isNumeric(asLongInteger(a)) && isNumeric(asLongInteger(b))) return order(a, b) === 0;
+  throw new Error(`cannot compare ${describe(a)} with ${describe(b)}; ${adviceFor(a, b)}`);
 }
 
-function order(a: Value, b: Value): number {
-  if (typeof a === "string" && typeof b === "string") return compareStrings(a, b);
+function adviceFor(a: Value, b: Value): string {
+  const other = typeof a === "string" ? b : typeof b === "string" ? a : undefined;
+  if (typeof other === "boolean") return `text, such as metadata, is compared with "${other}" in quotes`;
+  if (other !== undefined && isNumeric(other)) return "convert the string with float64";
+  return "use deepEqual";
+}
+
+/** A packet's integer that a float would round is read as its digits, and must still compare with numbers. */
+function asLongInteger(value: Value): Value {
+  return typeof value === "string" && /^-?[1-9]\d{15,39}$/.test(value) ? BigInt(value) : value;
+}
+
+function order(left: Value, right: Value): number {
+  if (typeof left === "string" && typeof right === "string") return compareStrings(left, right);
+  const a = asLongInteger(left);
+  const b = asLongInteger(right);
   if (!isNumeric(a) || !isNumeric(b)) {
-    throw new Error(`cannot order ${describe(a)} and ${describe(b)}; both must be numbers, or both strings`);
+    throw new Error(
+      `cannot order ${describe(a)} and ${describe(b)}; both must be numbers, or both strings. Text, such as metadata, becomes a number with float64`,
+    );
   }
   if (a < b) return -1;
   if (a > b) return 1;

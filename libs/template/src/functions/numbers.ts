@@ -67,7 +67,13 @@ function toInteger(value: Value): bigint {
   if (typeof value === "bigint") return value;
   if (typeof value === "string") return parseInt64(value.replace(/\.0+$/, "")) ?? 0n;
   const float = toFloat(value);
-  return Number.isFinite(float) ? BigInt.asIntN(64, BigInt(Math.trunc(float))) : 0n;
+  if (!Number.isFinite(float)) return 0n;
+  // Past 2^53, the digits that JSON had are the float's shortest form and not its exact value.
+  const whole =
+    Math.abs(float) > Number.MAX_SAFE_INTEGER && Math.abs(float) < 2 ** 63
+      ? String(float)
+      : Math.trunc(float);
+  return BigInt.asIntN(64, BigInt(whole));
 }
 
 function toFloat(value: Value): number {

@@ -20,9 +20,20 @@ const PATTERNS: readonly [ActionKind, RegExp][] = [
   ["word", /[\p{L}_][\p{L}\p{Nd}_]*/uy],
   ["quoted", /"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|`[^`]*`/y],
   ["key", /\[\s*(?:"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|\d+)\s*\]/y],
-  ["operator", /[=!]==?|[<>]=?|&&|\|\|/y],
+  ["operator", /[=!]==?|[<>]=?|&&|\|\||!/y],
   ["symbol", /:=|[=|(),.]/y],
 ];
+
+/** The forms that keep fractions, which `add` and `div` cut off. */
+const ARITHMETIC = new Map(
+  Object.entries({
+    "+": "addf A B; text is joined with print A B",
+    "-": "subf A B",
+    "*": "mulf A B",
+    "/": "divf A B",
+    "%": "mod A B",
+  }),
+);
 
 /** Reads tokens on demand, so that the first mistake in the text is the one reported. */
 export class Lexer {
@@ -126,12 +137,11 @@ export class Lexer {
 
 function strayCharacter(character: string, spaced: boolean): string {
   if ("\"'`".includes(character)) return `this ${character} is never closed`;
-  if (character === "!") return 'unexpected "!": write not X';
   if (character === "[")
     return "brackets hold a quoted key or a position; for anything else write index X KEY";
   if (character === "-" && !spaced)
     return `unexpected "-": a name with a dash goes in brackets, as in steps['a-b']`;
-  if ("+-*/%".includes(character))
-    return `unexpected "${character}": arithmetic is written as calls, as in add A B`;
+  const call = ARITHMETIC.get(character);
+  if (call) return `unexpected "${character}": arithmetic is written as calls, as in ${call}`;
   return `unexpected ${JSON.stringify(character)}`;
 }

@@ -1,24 +1,12 @@
 import { MAX_NESTING } from "../limits.ts";
 import { isRoot } from "../template.ts";
-import { locate, type TemplateError } from "../template-error.ts";
+import { locate } from "../template-error.ts";
+import { infixError, isInfix } from "./infix-rewrite.ts";
 import type { Lexer, Token } from "./lexer.ts";
 import { numberLiteral, quotedLiteral, unquote } from "./literals.ts";
 import type { Expression, Key, Literal } from "./tree.ts";
 
 const CONSTANTS = new Map<string, Literal>(Object.entries({ true: true, false: false, nil: null }));
-
-const PREFIX_FORMS = new Map(
-  Object.entries({
-    "==": "eq",
-    "!=": "ne",
-    "<": "lt",
-    "<=": "le",
-    ">": "gt",
-    ">=": "ge",
-    "&&": "and",
-    "||": "or",
-  }),
-);
 
 export function checkDepth(lexer: Lexer, depth: number): void {
   if (depth > MAX_NESTING) throw lexer.error(`nested more than ${MAX_NESTING} levels deep`, lexer.peek().at);
@@ -54,10 +42,9 @@ function parseCommand(lexer: Lexer, depth: number, piped: Expression[]): Express
   const head = parseOperand(lexer, depth);
   const args: Expression[] = [];
   for (let token = lexer.peek(); !endsCommand(token); token = lexer.peek()) {
-    const infixWord =
-      head.kind !== "call" && args.length === 0 && [...PREFIX_FORMS.values()].includes(token.text);
-    if (token.kind === "operator" || token.text === "=" || infixWord)
-      throw infixError(lexer, first.at, token);
+    // After a function's name, a word such as `eq` could be an argument.
+    const infixWord = head.kind !== "call" && args.length === 0 && isInfix(token);
+    if (token.kind === "operator" || token.text === "=" || infixWord) throw infixError(lexer, token);
     if (!token.spaced) {
       const advice = token.text.startsWith("-")
         ? ": a name with a dash goes in brackets, as in steps['a-1']"
@@ -119,6 +106,7 @@ function parseTerm(lexer: Lexer, token: Token, depth: number): Expression {
     return value === undefined ? { kind: "call", at, name: text, args: [] } : { kind: "literal", at, value };
   }
   if (text === ".") return { kind: "dot", at };
+  if (text === "!") throw infixError(lexer, token);
   if (text !== "(") throw lexer.error(`expected a value, found ${text}`, at);
   const inner = parsePipeline(lexer, depth + 1);
   if (!lexer.accept(")")) throw lexer.error('this "(" is never closed', at);
@@ -131,16 +119,4 @@ function decode<T>(lexer: Lexer, token: Token, read: (text: string) => T): T {
   } catch (thrown) {
     throw locate(thrown, lexer.origin, token.at);
   }
-}
-
-/** Shows the user's own operands in prefix form. The right one is only skimmed, as it may not parse. */
-function infixError(lexer: Lexer, from: number, { text, at }: Token): TemplateError {
-  const { source } = lexer.origin;
-  const name = PREFIX_FORMS.get(text === "=" ? "==" : text.slice(0, 2)) ?? text;
-  const before = source.slice(from, at).trim();
-  const left = /^\w+\s/.test(before) ? `(${before})` : before;
-  const after =
-    /^\s*("[^"]*"|'[^']*'|\([^()]*\)|[^\s()}|]+)/.exec(source.slice(at + text.length))?.[1] ?? "B";
-  const right = after.replace(/^'(.*)'$/, '"$1"');
-  return lexer.error(`"${text}" cannot stand between values: write ${name} ${left} ${right}`, at);
 }
