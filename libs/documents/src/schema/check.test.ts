@@ -63,3 +63,11 @@ test.each([
 ])("%j gets one problem that says what to do", (text, message) => {
   expect(run(text)).toEqual([message]);
 });
+
+test("an integer that a number would round is refused at its line, unless it is a schema's bound", () => {
+  expect(run("name: a\nfree:\n  ids: [1, 9123456789012345677]")).toEqual([
+    "a.yaml:3: free.ids[1] is 9123456789012345677, which a number rounds to 9123456789012346000. Put it in quotes to keep its digits.",
+  ]);
+  expect(run("name: a\nfree: 0x7FFFFFFFFFFFFFFF")).toEqual([expect.stringContaining("9223372036854775807")]);
+  expect(run("name: a\nfree: {n: 1e30, inputsSchema: {maximum: 9223372036854775807}}").ok).toBe(true);
+});

@@ -3,6 +3,7 @@ import type { Json } from "../json.ts";
 import { type Finding, formatPath, MAX_PROBLEMS, type Path } from "../problem.ts";
 import { closestTo, suggest } from "../suggestion.ts";
 import { mend, pathOf, type SpellingAt } from "./leniency.ts";
+import { roundedNumbers } from "./rounded-numbers.ts";
 import { wordIssue } from "./wording.ts";
 
 export type Checked<T> =
@@ -34,7 +35,11 @@ export function check<T>(
   };
   for (;;) {
     const result = schema.safeParse(source, { error });
-    if (result.success) return { ok: true, value: result.data, source };
+    if (result.success) {
+      // By now, a number that stands for text has become that text.
+      const findings = roundedNumbers(source, spellingAt);
+      return findings.length > 0 ? { ok: false, findings } : { ok: true, value: result.data, source };
+    }
     const { issues } = result.error;
     // One mend can uncover another: `needs: 1` becomes a list, and then its item becomes text.
     const mended = issues.filter((issue) => mend(source, issue, spellingAt));
