@@ -3,6 +3,7 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import { compressedFlag, readAllBytes, type UniversalServerRequest } from "@connectrpc/connect/protocol";
 import { compressionBrotli, compressionGzip } from "@connectrpc/connect-node";
 import { ByteParts, binaryMessageProblem, jsonMessageProblem } from "@weir/packet";
+import { jsonFieldsProblem } from "./check-json-fields.ts";
 
 /** A worker's report with a largest checkpoint and result, in base64 for a client that speaks JSON. */
 export const MAX_REQUEST_BYTES: number = 48 * 1024 * 1024;
@@ -14,8 +15,8 @@ const LARGE_PART_BYTES = 16 * 1024;
 type Check = (message: Uint8Array, compressed: boolean) => Promise<void>;
 
 /**
- * The body of `request`, which fails in place of a message that would take too much memory to decode.
- * The RPC library has no hook between reading a message and decoding it.
+ * The body of `request`, which fails in place of a message that would take too much memory to decode, or that
+ * would lose a value in decoding. The RPC library has no hook between reading a message and decoding it.
  */
 export function checkedBody(
   method: DescMethod,
@@ -33,7 +34,7 @@ export function checkedBody(
     if (compressed && !compression) return;
     const bytes = compressed && compression ? await compression.decompress(sent, MAX_REQUEST_BYTES) : sent;
     const problem = /^[\w/-]+[/+]json/.test(type)
-      ? jsonMessageProblem(bytes)
+      ? (jsonMessageProblem(bytes) ?? jsonFieldsProblem(method.input, bytes))
       : binaryMessageProblem(method.input, bytes);
     if (problem)
       throw new ConnectError(`the ${method.input.name} is refused: ${problem}`, Code.InvalidArgument);
