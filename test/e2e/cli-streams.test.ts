@@ -72,6 +72,66 @@ describe.concurrent("the command line", () => {
     ]);
   });
 
+  test("a 64-bit id keeps its digits from the command line to a checkpoint and the timeline", async () => {
+    const payload = '{"id":9123456789012345677}';
+    await weir.serve([keeper("long")]);
+    await json("signal", "long", "r", "item", payload);
+    await weir.streamRun("long", "r").result();
+    const [shown, listed, refused] = await Promise.all([
+      cli("streams", "show", "long", "r", "--json"),
+      cli("streams", "signals", "long", "r"),
+      cli("run", "story", "--inputs", payload),
+    ]);
+    expect(shown.stdout).toContain(`"keep":[${payload}]`);
+    expect(listed.stdout).toContain(payload);
+    expect(refused).toMatchObject({ code: 2, stderr: expect.stringContaining("Put it in quotes") });
+  });
+
+  test("a signal that no step will get is sent with a warning", async () => {
+    await weir.serve([keeper("warnings")]);
+    await weir.emit("warnings", "item", 1, { runId: "ended", id: "taken" });
+    await weir.streamRun("warnings", "ended").result();
+    await weir.streamRun("warnings", "ended").cancel();
+    const sent = await Promise.all([
+      cli("signal", "warnings", "r", "item"),
+      cli("signal", "warnigns", "r", "item"),
+      cli("signal", "warnings", "r", "itme"),
+      cli("signal", "warnings", "ended", "item"),
+      cli("signal", "warnings", "r", "item", "--id", "taken"),
+    ]);
+    expect(sent).toMatchObject([
+      { code: 0, stderr: "" },
+      { code: 0, stderr: expect.stringContaining('Did you mean "warnings"?') },
+      { code: 0, stderr: expect.stringContaining('Did you mean "item"?') },
+      { code: 0, stderr: expect.stringContaining("has completed") },
+      { code: 0, stderr: expect.stringContaining("was dropped") },
+    ]);
+  });
+
+  test("a second call with one id is a duplicate, and a second try of one call is not", async () => {
+    const emits = await Promise.all([1, 2].map((n) => weir.emit("twice", "item", n, { id: "same" })));
+    expect(emits.map(({ duplicate }) => duplicate).sort()).toEqual([false, true]);
+    const post = async (requestId) => {
+      const response = await fetch(`${system.gateway.url}/weir.v1.StreamService/Emit`, {
+        method: "POST",
+        headers: { authorization: `Bearer ${system.gateway.token}`, "content-type": "application/json" },
+        body: JSON.stringify({ id: "retried", requestId, signal: { stream: "twice", type: "item" } }),
+      });
+      return response.json();
+    };
+    const first = await post("call-1");
+    expect(first).toEqual({ id: "retried", sequence: expect.any(String) });
+    expect(await post("call-1")).toEqual(first);
+    expect(await post("call-2")).toEqual({ ...first, duplicate: true });
+  });
+
+  test("an empty run id is refused, where it would mean the default run", async () => {
+    await expect(weir.emit("empty", "item", 1, { runId: "" })).rejects.toThrow("runId is empty");
+    await expect(weir.startStream("empty", { runId: "" })).rejects.toThrow("runId is empty");
+    await expect(weir.cancelSignal("empty", "a", { runId: "" })).rejects.toThrow("runId is empty");
+    expect(() => weir.streamRun("empty", "")).toThrow("runId is empty");
+  });
+
   test("a delayed signal arrives, unless it is cancelled", async ({ expect }) => {
     await weir.serve([keeper("delays")]);
     await json("signal", "delays", "r", "item", "1", "--delay", "1h", "--id", "far");

@@ -1,4 +1,4 @@
-import { formatProblem, isJsonObject, readDocuments } from "@weir/documents";
+import { formatProblem, isJsonObject, readDocuments, roundedNumbers } from "@weir/documents";
 import { compileText, type Scope } from "@weir/template";
 import type { Command } from "commander";
 import { readSourceFile } from "../definitions/read-files.ts";
@@ -20,6 +20,8 @@ async function evaluate(template: string, { scope }: { scope?: string }): Promis
 
 async function readScope(name: string): Promise<Scope> {
   const { documents, problems } = readDocuments(await readSourceFile(name));
+  for (const document of documents)
+    problems.push(...roundedNumbers(document.value, document.spellingAt).map(document.problem));
   if (problems.length > 0) throw new Error(problems.map(formatProblem).join("\n"));
   const value = documents[0]?.value;
   if (documents.length !== 1 || !isJsonObject(value)) {

@@ -1,8 +1,9 @@
-import type { Json } from "@weir/documents";
 import { measure } from "@weir/documents/go-duration";
+import { JsonText } from "@weir/sdk/emit";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { type ClientOptions, serverOf, serverOption, withClient } from "../client.ts";
 import { printable, printableJson } from "../output/printable.ts";
+import { signalWarnings } from "../output/signal-warnings.ts";
 import { parseJson, parseName } from "../usage/argument-parsers.ts";
 import { addExamples } from "../usage/help-examples.ts";
 
@@ -21,7 +22,7 @@ export function define(command: Command): void {
     .argument("<stream>", "the stream's name", parseName)
     .argument("<run>", "the run's id; the first signal starts the run", parseName)
     .argument("[type]", "the signal's type, such as human.approved; required unless cancelling", parseName)
-    .argument("[json]", "the payload", parseJson, {})
+    .argument("[json]", "the payload", parsePayload)
     .option("--delay <duration>", "deliver it after this long, such as 90s or 1h30m", parseDelay)
     .option(
       "--id <id>",
@@ -33,15 +34,23 @@ export function define(command: Command): void {
         .argParser(parseName)
         .conflicts(["delay", "id"]),
     )
-    .option("--json", 'print {"id", "sequence"}, or with --cancel {"id"}')
+    .option("--json", 'print {"id", "sequence", "duplicate"}, or with --cancel {"id"}')
     .addOption(serverOption())
-    .action((stream: string, runId: string, type: string | undefined, payload: Json, options: Options) => {
-      if (type && !options.cancel) return send(stream, runId, type, payload, options);
-      if (options.cancel && !type) return cancel(stream, runId, options.cancel, options);
-      return command.error(
-        type ? "error: --cancel takes no type or payload" : "error: missing required argument 'type'",
-      );
-    });
+    .action(
+      (
+        stream: string,
+        runId: string,
+        type: string | undefined,
+        payload: JsonText | undefined,
+        options: Options,
+      ) => {
+        if (type && !options.cancel) return send(stream, runId, type, payload, options);
+        if (options.cancel && !type) return cancel(stream, runId, options.cancel, options);
+        return command.error(
+          type ? "error: --cancel takes no type or payload" : "error: missing required argument 'type'",
+        );
+      },
+    );
   addExamples(command, [
     `weir signal support-calls call-1 human.approved '{"by": "ada"}'`,
     "weir signal support-calls call-1 reminder --delay 2h --id nudge",
@@ -53,13 +62,18 @@ async function send(
   stream: string,
   runId: string,
   type: string,
-  payload: Json,
+  payload: JsonText | undefined,
   options: Options,
 ): Promise<void> {
   const { id, delay } = options;
-  const sent = await withClient(serverOf(options), (weir) =>
-    weir.emit(stream, type, payload, { runId, id, delay }),
-  );
+  const sent = await withClient(serverOf(options), async (weir) => {
+    const warnings = await signalWarnings(weir, { stream, runId, type });
+    const emitted = await weir.emit(stream, type, payload, { runId, id, delay });
+    if (emitted.duplicate)
+      warnings.push(`a recent signal has the id ${emitted.id}, so this one was dropped.`);
+    for (const warning of warnings) console.error(printable(`warning: ${warning}`));
+    return emitted;
+  });
   const line = delay
     ? `Scheduled ${type} for run ${runId} of ${stream}, with id ${sent.id}`
     : `Sent ${type} to run ${runId} of ${stream}`;
@@ -70,6 +84,12 @@ async function cancel(stream: string, runId: string, id: string, options: Option
   await withClient(serverOf(options), (weir) => weir.cancelSignal(stream, id, { runId }));
   const line = `Withdrew ${id} from run ${runId} of ${stream}, if it was still pending`;
   console.log(options.json ? printableJson({ id }) : printable(line));
+}
+
+/** The text itself is sent, so that every number keeps its digits. */
+function parsePayload(text: string): JsonText {
+  parseJson(text);
+  return new JsonText(text.trim());
 }
 
 function parseDelay(text: string): number {

@@ -1,3 +1,5 @@
+import { stringifyExactly } from "@weir/documents/long-integers";
+
 /**
  * Replaces control characters and direction marks. Names and error texts come from other people, and must not
  * be able to send commands to the terminal.
@@ -11,7 +13,7 @@ export function printable(text: string): string {
  * marks through.
  */
 export function printableJson(value: unknown): string {
-  return JSON.stringify(value).replace(
+  return stringifyExactly(value).replace(
     /[\p{Cc}\p{Bidi_Control}]/gu,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );

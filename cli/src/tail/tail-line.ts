@@ -1,3 +1,4 @@
+import { stringifyExactly } from "@weir/documents/long-integers";
 import type { LoggedSignal, TailedPacket } from "@weir/sdk";
 import { printable, printableJson } from "../output/printable.ts";
 import { sizeOf } from "../output/story-run-report.ts";
@@ -35,6 +36,6 @@ function clockOf(time: string): string {
 
 function preview(payload: unknown): string | undefined {
   if (payload === undefined) return undefined;
-  const text = typeof payload === "string" ? payload : JSON.stringify(payload);
+  const text = typeof payload === "string" ? payload : stringifyExactly(payload);
   return text.length > MAX_PREVIEW_LENGTH ? `${text.slice(0, MAX_PREVIEW_LENGTH - 1)}…` : text;
 }

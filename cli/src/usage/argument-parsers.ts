@@ -1,5 +1,7 @@
 // Parsers of command-line values. What they throw counts as wrong usage.
+
 import type { Json, JsonObject } from "@weir/documents";
+import { longIntegerIn, longIntegerProblem, parseExactly } from "@weir/documents/long-integers";
 import { messageOf } from "@weir/tasks";
 import { InvalidArgumentError } from "commander";
 
@@ -10,7 +12,7 @@ export function parsePort(text: string): number {
 
 export function parseJson(text: string): Json {
   try {
-    return JSON.parse(text);
+    return parseExactly(text);
   } catch (error) {
     throw new InvalidArgumentError(`It is not JSON (${messageOf(error)}). Quote it like '{"key": "value"}'.`);
   }
@@ -18,6 +20,8 @@ export function parseJson(text: string): Json {
 
 export function parseJsonObject(text: string): JsonObject {
   const value = parseJson(text);
+  const found = longIntegerIn(value);
+  if (found) throw new InvalidArgumentError(`${longIntegerProblem(found)}.`);
   if (typeof value === "object" && value !== null && !Array.isArray(value)) return value;
   throw new InvalidArgumentError(`Give a JSON object, like '{"key": "value"}'.`);
 }

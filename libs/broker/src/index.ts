@@ -30,6 +30,7 @@ export {
   findDeadLetter,
   storeDeadLetter,
 } from "./signals/dead-letter.ts";
+export { emitSignal } from "./signals/emit-signal.ts";
 export {
   checkValueSize,
   LargeValues,

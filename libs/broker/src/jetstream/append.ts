@@ -12,13 +12,29 @@ export interface AppendOptions {
   after?: number;
 }
 
+export interface Appended {
+  sequence: number;
+  /** Nothing was stored, and the sequence is that of the earlier message with this id. */
+  duplicate: boolean;
+}
+
 /** Stores a message in the stream that has its subject, and returns its sequence. */
 export async function append(
   broker: Broker,
   subject: string,
   data: Uint8Array,
-  { headers, id, after }: AppendOptions = {},
+  options?: AppendOptions,
 ): Promise<number> {
+  return (await appendOnce(broker, subject, data, options)).sequence;
+}
+
+/** Like `append`, and also says whether the broker dropped the message for its id. */
+export async function appendOnce(
+  broker: Broker,
+  subject: string,
+  data: Uint8Array,
+  { headers, id, after }: AppendOptions = {},
+): Promise<Appended> {
   const head = after === undefined && !id ? headers : (headers ?? newHeaders());
   if (id) head?.set(PubHeaders.MsgIdHdr, id);
   if (after !== undefined) head?.set(PubHeaders.ExpectedLastSubjectSequenceHdr, String(after));
@@ -33,7 +49,7 @@ export async function append(
   }
 }
 
-async function write(broker: Broker, subject: string, data: Uint8Array, head?: MsgHdrs): Promise<number> {
+async function write(broker: Broker, subject: string, data: Uint8Array, head?: MsgHdrs): Promise<Appended> {
   const timeoutMs = broker.js.getOptions().timeout ?? DEFAULT_TIMEOUT_MS;
   const answer = broker.requests.send(subject, data, timeoutMs, head);
   broker.droppedWrites.sent(subject, answer);
@@ -44,5 +60,5 @@ async function write(broker: Broker, subject: string, data: Uint8Array, head?: M
   }>();
   if (error) throw new JetStreamApiError(error);
   if (!duplicate) broker.droppedWrites.stored(subject);
-  return seq;
+  return { sequence: seq, duplicate: duplicate ?? false };
 }

@@ -5,6 +5,7 @@ import { DefinitionService } from "@weir/proto/weir/v1/definition";
 import { StoryRunService } from "@weir/proto/weir/v1/story_run";
 import { messageOf } from "@weir/tasks";
 import type { Connection } from "../connection.ts";
+import { jsonTextOf } from "../json-text.ts";
 import { WeirError } from "../weir-error.ts";
 import { StoryRunHandle } from "./handle.ts";
 import type { Applied, DefinitionFile, RunStoryOptions, StoryRun } from "./story-run.ts";
@@ -32,7 +33,7 @@ export async function runStory(
     namespace = "default",
     inputs = {},
   } = options;
-  const request = { story, name: { namespace, name }, inputsJson: JSON.stringify(inputs) };
+  const request = { story, name: { namespace, name }, inputsJson: jsonTextOf("inputs", inputs) };
   await connection.request((call) => connection.client(StoryRunService).startStoryRun(request, call));
   return new StoryRunHandle(connection, name, namespace);
 }

@@ -1,22 +1,18 @@
-import { messageOf } from "@weir/tasks";
-import { WeirError } from "../weir-error.ts";
+import { parseExactly } from "@weir/documents/long-integers";
+import { type JsonRules, jsonTextOf } from "../json-text.ts";
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
 
 /** `what` names the value in the error, if JSON cannot hold it. */
-export function encodeJson(what: string, value: unknown): Uint8Array {
-  let text: string | undefined;
-  try {
-    text = JSON.stringify(value ?? null);
-  } catch (cause) {
-    throw new WeirError("invalid_argument", `The ${what} is not JSON: ${messageOf(cause)}`, { cause });
-  }
-  if (text === undefined)
-    throw new WeirError("invalid_argument", `The ${what} is a ${typeof value}, not JSON.`);
-  return encoder.encode(text);
+export function encodeJson(what: string, value: unknown, rules?: JsonRules): Uint8Array {
+  return encoder.encode(jsonTextOf(what, value, rules));
+}
+
+export function decodeText(json: Uint8Array): string {
+  return decoder.decode(json);
 }
 
 export function decodeJson<Value = unknown>(json: Uint8Array): Value {
-  return JSON.parse(decoder.decode(json));
+  return parseExactly<Value>(decodeText(json));
 }

@@ -7,6 +7,8 @@ export interface Signal<Type extends string = string, Payload = unknown> {
   readonly type: Type;
   /** What the type's schema made of the JSON, if it has one. */
   readonly payload: Payload;
+  /** The JSON text as it was sent. It has the digits of a 64-bit id, which a number in `payload` rounds. */
+  readonly payloadJson: string;
   readonly publishedAt: Date;
   /** Rises strictly across a stream, with gaps. */
   readonly sequence: number;

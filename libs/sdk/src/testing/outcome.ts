@@ -5,6 +5,8 @@ export interface TestSignal {
   type: string;
   /** By default `{}`. It goes through JSON, as any payload does. */
   payload?: unknown;
+  /** The payload as JSON text, in place of `payload`. It can hold an integer that a number would round. */
+  payloadJson?: string;
   /** By default `signal-1`, `signal-2` and so on. */
   id?: string;
   metadata?: Record<string, string>;

@@ -9,12 +9,14 @@ import {
 import { type Signal, SignalSchema, StepStatus } from "@weir/proto/weir/v1/stream";
 import type { Action, Effects } from "@weir/proto/weir/v1/worker";
 import { applyCommit, isLive, type LogEntry, planTurns, scannedTo } from "@weir/turns";
-import { encodeExactly } from "../streams/exact-json.ts";
+import { copyMetadata, JsonText } from "../json-text.ts";
 import { encodeJson } from "../streams/json.ts";
+import { checkRunId } from "../streams/run-id.ts";
 import { policyOf } from "../streams/step-policy.ts";
 import { type StreamStep, signalTypesOf } from "../streams/stream-step.ts";
 import { runTurn } from "../streams/turn/run-turn.ts";
 import type { TurnStart } from "../streams/turn/turn-context.ts";
+import { encodeTurnValue } from "../streams/turn/turn-value.ts";
 import type { RunStepOptions, StepOutcome, TestDeadLetter, TestSignal } from "./outcome.ts";
 import { readOutcome } from "./read-outcome.ts";
 
@@ -31,6 +33,7 @@ export async function runStep(
   signals: readonly TestSignal[] = [],
   { runId = "default", checkpoint }: RunStepOptions = {},
 ): Promise<StepOutcome> {
+  checkRunId(runId);
   const log = signals.map(entryOf);
   const actions: Action[] = [];
   const deadLetters: TestDeadLetter[] = [];
@@ -84,7 +87,7 @@ function firstSubscription(step: StreamStep, checkpoint: unknown): Subscription 
     state: { status: StepStatus.WAITING },
     progress: { started },
     checkpoint: started
-      ? { case: "checkpointJson", value: encodeExactly("checkpoint", checkpoint) }
+      ? { case: "checkpointJson", value: encodeTurnValue("checkpoint", checkpoint) }
       : undefined,
   });
 }
@@ -104,20 +107,30 @@ function startOf(
 }
 
 function entryOf(
-  { type, payload = {}, id, metadata, sourceRunId, sourceNamespace, sourceStep, publishedAt }: TestSignal,
+  {
+    type,
+    payload = {},
+    payloadJson,
+    id,
+    metadata,
+    sourceRunId,
+    sourceNamespace,
+    sourceStep,
+    publishedAt,
+  }: TestSignal,
   index: number,
 ): LogEntry {
   const sequence = index + 1;
   const signal = create(SignalSchema, {
     id: id ?? `signal-${sequence}`,
     type,
-    payloadJson: encodeJson("payload", payload),
+    payloadJson: encodeJson("payload", payloadJson === undefined ? payload : new JsonText(payloadJson)),
     publishedAt: timestampFromDate(publishedAt ?? new Date()),
     sequence: BigInt(sequence),
     sourceRunId,
     sourceNamespace,
     sourceStep,
-    metadata: { ...metadata },
+    metadata: copyMetadata(metadata),
   });
   return { sequence, bytes: 0, signal };
 }

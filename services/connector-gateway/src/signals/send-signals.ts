@@ -6,8 +6,8 @@ import {
   call,
   checkEmit,
   checkSignalId,
+  emitSignal,
   outgoingOf,
-  publishSignal,
   SignalLog,
   shardOf,
   Timers,
@@ -40,19 +40,22 @@ export async function emit(
   broker: Broker,
   request: EmitRequest,
   context: HandlerContext,
-): Promise<{ id: string; sequence: bigint }> {
+): Promise<{ id: string; sequence: bigint; duplicate: boolean }> {
   if (!request.signal) throw invalid("the request has no signal");
   const signal = checkedSignal(broker, request.signal, context);
   const origin = { ...writeOf(request), sourceRunId: "" };
   const id = signal.id || origin.token;
   if (signal.delayMs > 0n) {
     await useBroker(broker, () => new Timers(broker).set(signal, origin, Date.now()));
-    return { id, sequence: 0n };
+    return { id, sequence: 0n, duplicate: false };
   }
-  return {
-    id,
-    sequence: BigInt(await useBroker(broker, () => publishSignal(broker, outgoingOf(signal, origin)))),
-  };
+  const { requestId } = request;
+  if (!/^[!-~]{0,256}$/.test(requestId))
+    throw invalid("a request id must be at most 256 printable ASCII characters, without spaces");
+  const { sequence, duplicate } = await useBroker(broker, () =>
+    emitSignal(broker, outgoingOf(signal, origin), requestId),
+  );
+  return { id, sequence: BigInt(sequence), duplicate };
 }
 
 export async function cancelSignal(

@@ -1,6 +1,14 @@
+import { stringifyExactly } from "@weir/documents/long-integers";
 import { copyBytes, kindOf, metadataKeys, type Packet, readEnvelope } from "@weir/packet";
+import { warnOfLongInteger } from "../../long-integer-warning.ts";
 import type { InboundMessage, Message } from "./message.ts";
 import { isStructuredError } from "./structured-error.ts";
+
+const PAYLOAD_JSON: PropertyDescriptor = {
+  get(this: Message): string {
+    return stringifyExactly(this.payload);
+  },
+};
 
 /**
  * A packet as the engram sees it. The payload, inputs and transports come from the JSON envelope frame if it
@@ -43,6 +51,10 @@ export function decodeMessage(packet: Packet, done: () => void, signal: AbortSig
     done,
     signal,
   };
+  if (payload) {
+    warnOfLongInteger("An engram", envelope, "message.payloadJson", "message");
+    Object.defineProperty(message, "payloadJson", PAYLOAD_JSON);
+  }
   // Not enumerable, so that a message can be logged or compared as plain data.
   return Object.defineProperty(message, "signal", { enumerable: false });
 }

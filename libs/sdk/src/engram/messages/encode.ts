@@ -1,4 +1,5 @@
 import { create, type JsonObject, type MessageInitShape } from "@bufbuild/protobuf";
+import { longIntegerIn, parseExactly, withDigitsAsText } from "@weir/documents/long-integers";
 import {
   copyBytes,
   encodePacket,
@@ -14,7 +15,7 @@ import {
   structuredErrorProblem,
 } from "@weir/packet";
 import { type DataRequest, DataRequestSchema } from "@weir/proto/transport/v1/connector";
-import { messageOf } from "@weir/tasks";
+import { copyMetadata, jsonTextOf } from "../../json-text.ts";
 import { WeirError } from "../../weir-error.ts";
 import type { Message } from "./message.ts";
 import { schemaProblem } from "./structured-error.ts";
@@ -44,10 +45,10 @@ export function encodeMessage(message: Message, streamId: string, traceparent?: 
   const { kind, json } = message.error ? errorBodyOf(message) : bodyOf(message);
   const timestampMs = message.timestampMs === undefined ? undefined : Number(millis(message.timestampMs));
   const payload = json.value;
-  const { value: inputs, length } = jsonObject("inputs", message.inputs);
+  const { value: inputs, length } = jsonObject("inputs", message.inputs, !hasFrame(message));
   const oversized = Math.max(json.length, length) > SMALL_JSON && packetSizeProblem({ payload, inputs });
   if (oversized) throw refuse(oversized);
-  const metadata = { ...message.metadata };
+  const metadata = copyMetadata(message.metadata);
   if (kind) metadata[metadataKeys.kind] = kind;
   if (messageId) metadata[metadataKeys.messageId] = messageId;
   if (timestampMs !== undefined) metadata[metadataKeys.timestampMs] = String(timestampMs);
@@ -86,12 +87,11 @@ export function encodeMessage(message: Message, streamId: string, traceparent?: 
 
 function bodyOf(message: Message): Body {
   const { kind } = message;
-  const json = jsonObject("payload", message.payload);
+  const json = jsonObject("payload", message.payload, !hasFrame(message) && kind !== "error");
   if (kind !== "error") return { kind, json };
-  const problem =
-    message.audio || message.video || message.binary
-      ? "an error cannot have audio, video or binary"
-      : structuredErrorProblem(json.value);
+  const problem = hasFrame(message)
+    ? "an error cannot have audio, video or binary"
+    : structuredErrorProblem(json.value);
   if (problem) throw refuse(problem);
   return { kind, json };
 }
@@ -108,6 +108,10 @@ function errorBodyOf(message: Message): Body {
   const problem = schemaProblem(fields);
   if (problem) throw refuse(problem);
   return bodyOf({ ...message, kind, payload: fields });
+}
+
+function hasFrame({ audio, video, binary }: Message): boolean {
+  return Boolean(audio || video || binary);
 }
 
 function chunksOf(request: DataRequest, streamId: string): DataRequest[] {
@@ -149,16 +153,13 @@ function millis(value: number = 0): bigint {
   throw refuse(`timestampMs is ${value}; it must be a number from 0 up`);
 }
 
-function jsonObject(field: string, value: unknown): Json {
+function jsonObject(field: string, value: unknown, inEnvelope: boolean): Json {
   if (value === undefined) return { length: 0 };
-  let text: string | undefined;
-  try {
-    text = JSON.stringify(value);
-  } catch (error) {
-    throw refuse(`${field} cannot be written as JSON: ${messageOf(error)}`);
-  }
-  if (!text?.startsWith("{")) throw refuse(`${field} must be a JSON object`);
-  const payload: JsonObject = JSON.parse(text);
+  const text = jsonTextOf(field, value);
+  if (!text.startsWith("{")) throw refuse(`${field} must be a JSON object`);
+  const exact = parseExactly<JsonObject>(text);
+  // Only an envelope frame can hold a long integer. The Struct that travels beside another frame holds doubles.
+  const payload = !inEnvelope && longIntegerIn(exact) ? withDigitsAsText(exact) : exact;
   const problem = nestingProblem(field, payload);
   if (problem) throw refuse(problem);
   // Encoded as a protobuf Struct, the value can be several times larger than its JSON text. A packet that is

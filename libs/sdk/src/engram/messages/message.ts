@@ -62,6 +62,8 @@ export interface Message {
 
 export interface InboundMessage extends Message {
   metadata: Record<string, string>;
+  /** `payload` as JSON text. It has the digits of a 64-bit id, which a number in `payload` rounds. */
+  readonly payloadJson?: string;
   /** Its number in this step's stream, or in its partition; 0 when delivery is neither ordered nor at least once. */
   sequence: number;
   /**

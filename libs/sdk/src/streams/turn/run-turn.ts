@@ -4,8 +4,9 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { StepStatus, type Signal as WireSignal } from "@weir/proto/weir/v1/stream";
 import { type Effects, EffectsSchema, type TurnFailure, TurnFailureSchema } from "@weir/proto/weir/v1/worker";
 import { describeThrown } from "../../describe-thrown.ts";
+import { warnOfLongInteger } from "../../long-integer-warning.ts";
 import { WeirError } from "../../weir-error.ts";
-import { decodeJson } from "../json.ts";
+import { decodeJson, decodeText } from "../json.ts";
 import type { Signal } from "../signal.ts";
 import { isList, type StreamStep } from "../stream-step.ts";
 import { withContext } from "./context-functions.ts";
@@ -101,6 +102,7 @@ async function checkPayload(
   { type, payloadJson }: WireSignal,
 ): Promise<StandardSchemaV1.Result<unknown>> {
   const value = decodeJson(payloadJson);
+  warnOfLongInteger(`Step "${name}"`, value, "signal.payloadJson", "payload");
   if (isList(signals)) {
     if (signals.includes(type)) return { value };
   } else if (Object.hasOwn(signals, type) && signals[type]) {
@@ -115,12 +117,13 @@ function describeIssue({ path = [], message }: StandardSchemaV1.Issue): string {
 }
 
 function signalOf({ step, runId }: TurnStart, received: WireSignal, payload: unknown): Signal {
-  return {
+  const signal = {
     id: received.id,
     stream: step.stream,
     runId,
     type: received.type,
     payload,
+    payloadJson: decodeText(received.payloadJson),
     publishedAt: received.publishedAt ? timestampDate(received.publishedAt) : new Date(0),
     sequence: Number(received.sequence),
     runSequence: Number(received.runSequence),
@@ -129,4 +132,6 @@ function signalOf({ step, runId }: TurnStart, received: WireSignal, payload: unk
     sourceStep: received.sourceStep || undefined,
     metadata: received.metadata,
   };
+  // Not enumerable, so that a signal that is logged or saved holds its payload once.
+  return Object.defineProperty(signal, "payloadJson", { enumerable: false });
 }

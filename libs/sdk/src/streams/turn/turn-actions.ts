@@ -6,11 +6,13 @@ import { activeTraceparent } from "@weir/telemetry/spans";
 import { encodeMessage } from "../../engram/messages/encode.ts";
 import type { Message } from "../../engram/messages/message.ts";
 import { parentOf } from "../../engram/messages/trace.ts";
+import { copyMetadata } from "../../json-text.ts";
 import { WeirError } from "../../weir-error.ts";
-import { encodeExactly } from "../exact-json.ts";
 import { millisecondsOf } from "../milliseconds.ts";
+import { checkRunId } from "../run-id.ts";
 import type { SendOptions, StepCancelOptions, StepEmitOptions } from "../stream-step.ts";
 import { makeSignalId, type RunAddress, targetOfSignalId } from "./signal-id.ts";
+import { encodeTurnValue } from "./turn-value.ts";
 
 const TEN_YEARS_MS = 10 * 365 * 24 * 3_600_000;
 /**
@@ -41,10 +43,11 @@ export class TurnActions {
   }
 
   emit(stream: string, type: string, payload: unknown = {}, options: StepEmitOptions = {}): string {
+    checkRunId(options.runId);
     const target = { stream: String(stream), runId: String(options.runId || this.#run.runId) };
-    const payloadJson = encodeExactly("payload", payload);
+    const payloadJson = encodeTurnValue("payload", payload);
     const delayMs = millisecondsOf("The delay", options.delay ?? 0, TEN_YEARS_MS);
-    const metadata = { ...options.metadata };
+    const metadata = copyMetadata(options.metadata);
     for (const [key, value] of Object.entries(metadata))
       if (typeof value !== "string") throw invalid(`The metadata "${key}" must be a string.`);
     const elsewhere = target.stream !== this.#run.stream || target.runId !== this.#run.runId;
@@ -56,6 +59,7 @@ export class TurnActions {
   }
 
   cancel(id: string, options: StepCancelOptions = {}): void {
+    checkRunId(options.runId);
     const target = targetOfSignalId(checkId(id)) ?? this.#run;
     const value = {
       id,

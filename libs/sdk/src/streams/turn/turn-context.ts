@@ -2,7 +2,6 @@ import { create } from "@bufbuild/protobuf";
 import { type StepState, StepStateSchema, StepStatus } from "@weir/proto/weir/v1/stream";
 import type { Effects } from "@weir/proto/weir/v1/worker";
 import { WeirError } from "../../weir-error.ts";
-import { encodeExactly } from "../exact-json.ts";
 import { decodeJson } from "../json.ts";
 import type { Signal } from "../signal.ts";
 import { stepStatusOf } from "../status.ts";
@@ -10,6 +9,7 @@ import type { SuspendOptions } from "../stream-step.ts";
 import { type SignalContext, type StepContext, type StreamStep, signalTypesOf } from "../stream-step.ts";
 import type { TurnActions } from "./turn-actions.ts";
 import type { TurnGuard } from "./turn-guard.ts";
+import { encodeTurnValue } from "./turn-value.ts";
 
 /** The step, and the state of its subscription, that a turn starts from. */
 export interface TurnStart {
@@ -51,8 +51,8 @@ export function stepContext(
       const json = effects.checkpointJson ?? checkpointJson;
       return now(() => json && (decodeJson<Checkpoint | null>(json) ?? undefined));
     },
-    saveCheckpoint: (data) => set({ checkpointJson: encodeExactly("checkpoint", data) }),
-    setResult: (value) => set({ resultJson: encodeExactly("result", value) }),
+    saveCheckpoint: (data) => set({ checkpointJson: encodeTurnValue("checkpoint", data) }),
+    setResult: (value) => set({ resultJson: encodeTurnValue("result", value) }),
     suspend: (reason, options) => set({ state: suspended(step, reason, options) }),
     terminate: () => set({ state: stepState(StepStatus.TERMINATED) }),
     emit: (stream, type, payload, options) => now(() => actions.emit(stream, type, payload, options)),
