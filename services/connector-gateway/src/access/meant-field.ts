@@ -24,7 +24,9 @@ export function meantField(key: string, fields: readonly string[]): string | und
   const stem = stemOf(typed);
   return (
     fields.find((field) => isMisspelling(typed, fold(field))) ??
-    fields.find((field) => isMisspelling(SYNONYMS.get(typed) ?? SYNONYMS.get(stem) ?? stem, stemOf(fold(field))))
+    fields.find((field) =>
+      isMisspelling(SYNONYMS.get(typed) ?? SYNONYMS.get(stem) ?? stem, stemOf(fold(field))),
+    )
   );
 }
 
