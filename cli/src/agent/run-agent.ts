@@ -3,7 +3,7 @@ import { context } from "@opentelemetry/api";
 import { readProxySettings } from "@weir/hooks/proxy-settings";
 import { defineAgent, registerAgent } from "@weir/sdk/agent-registration";
 import { Connection } from "@weir/sdk/connection";
-import { emit } from "@weir/sdk/emit";
+import { emit, JsonText } from "@weir/sdk/emit";
 import { findServer, type ServerAddress } from "@weir/sdk/find-server";
 import {
   AgentLog,
@@ -65,7 +65,7 @@ export async function runAgent(command: string[], options: RunOptions): Promise<
       }),
       async publishSignal({ id, stream, run, type, payload, traceparent }): Promise<void> {
         await context.with(contextOf(traceparent), () =>
-          emit(connection, stream, type, JSON.parse(payload), { id, runId: run }),
+          emit(connection, stream, type, new JsonText(payload), { id, runId: run }),
         );
       },
     });

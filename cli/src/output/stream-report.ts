@@ -1,3 +1,4 @@
+import { stringifyExactly } from "@weir/documents/long-integers";
 import type { DeadLetter, LoggedSignal, StreamRunDetails, StreamRunSummary, StreamSummary } from "@weir/sdk";
 import { table } from "./table.ts";
 
@@ -97,7 +98,7 @@ function entryOf<Value>(byStep: Record<string, Value>, step: string): Value | un
 }
 
 function preview(value: unknown): string {
-  return shorten(JSON.stringify(value));
+  return shorten(stringifyExactly(value));
 }
 
 function shorten(text: string | undefined): string {

@@ -1,5 +1,6 @@
 import { create, type JsonObject } from "@bufbuild/protobuf";
 import { scanJson } from "@weir/documents/json-scan";
+import { parseExactly, stringifyExactly } from "@weir/documents/long-integers";
 import { BinaryFrameSchema } from "@weir/proto/transport/v1/packet";
 import { CONTAINER_WEIGHT, MAX_VALUES, type Problem, VALUES_LIMIT } from "./bounds.ts";
 import { MAX_NESTING } from "./nesting.ts";
@@ -32,7 +33,7 @@ export function envelopeFrame({
   transports = [],
   ...rest
 }: Envelope): Packet["frame"] {
-  const json = JSON.stringify({
+  const json = stringifyExactly({
     version: "v1",
     kind,
     ...rest,
@@ -69,7 +70,7 @@ export function envelopeSizeProblem(packet: Packet): Problem {
 export function readEnvelope(packet: Packet): Envelope | undefined {
   if (packet.frame.case !== "binary" || !hasEnvelopeFrame(packet)) return undefined;
   try {
-    const parsed: unknown = JSON.parse(decodeText(packet.frame.value.payload));
+    const parsed: unknown = parseExactly(decodeText(packet.frame.value.payload));
     return isEnvelope(parsed) ? parsed : undefined;
   } catch {
     return undefined;

@@ -10,7 +10,7 @@ export {
   type ExpiredMessage,
 } from "./chunks/chunk-assembler.ts";
 export { splitPacket, withoutTwins } from "./chunks/split.ts";
-export { contentOf, type PacketContent } from "./content.ts";
+export { contentOf, envelopeWithLongInteger, type PacketContent, payloadJsonOf } from "./content.ts";
 export {
   ENVELOPE_MIME_TYPE,
   type Envelope,

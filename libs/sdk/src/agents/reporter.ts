@@ -3,6 +3,8 @@ import { messageOf, SerialQueue } from "@weir/tasks";
 import { WeirError } from "../weir-error.ts";
 import type { AgentReporter } from "./agent.ts";
 
+const TEXT_FIELDS = ["message", "toolName", "assistantText"];
+
 /** Reports to the `weir agent run` that started this process. Undefined if none did. It needs no server or token. */
 export function supervisedAgent(): AgentReporter | undefined {
   const path = process.env[SOCKET_VARIABLE];
@@ -28,6 +30,11 @@ export function reporterOf(take: (report: Report) => Promise<void>): AgentReport
 }
 
 function checked(report: Report): Report {
+  for (const [field, value] of Object.entries(report)) {
+    // The supervisor would leave it out without a word.
+    if (TEXT_FIELDS.includes(field) && typeof (value ?? "") !== "string")
+      throw new WeirError("invalid_argument", `The report's ${field} must be a string.`);
+  }
   try {
     return parseReport(report);
   } catch (cause) {

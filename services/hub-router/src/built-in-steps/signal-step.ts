@@ -1,5 +1,6 @@
 import { SpanStatusCode } from "@opentelemetry/api";
 import { publishSignal, validTraceparent } from "@weir/broker";
+import { payloadJsonOf } from "@weir/packet";
 import { traceparentOf } from "@weir/telemetry/spans";
 import { startSignalSpan } from "../observe/spans.ts";
 import { PacketView } from "../routing/packet-view.ts";
@@ -17,7 +18,8 @@ export function signalAddress({ config }: PlannedStep): { stream: string; type: 
  */
 export function signalStep(run: StoryRunState): BuiltInHandler {
   return async (step, delivery, time) => {
-    const { payload = {}, metadata } = new PacketView(delivery.packet).packet;
+    const { packet } = new PacketView(delivery.packet);
+    const { metadata } = packet;
     const parent = validTraceparent(metadata.traceparent);
     const span = startSignalSpan(run, step, parent, time.getTime());
     const outgoing = {
@@ -25,7 +27,7 @@ export function signalStep(run: StoryRunState): BuiltInHandler {
       id: `${run.record.uid}:${delivery.ordinal}`,
       issuedAt: time.getTime(),
       runId: run.name.name,
-      payload: Buffer.from(JSON.stringify(payload)),
+      payload: Buffer.from(payloadJsonOf(packet)),
       namespace: run.name.namespace,
       sourceRunId: run.name.name,
       sourceNamespace: run.name.namespace,

@@ -1,6 +1,6 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import { isJsonObject } from "@weir/documents";
-import { encodePacket, nestingProblem } from "@weir/packet";
+import { encodePacket, envelopeFrame, envelopeWithLongInteger, nestingProblem } from "@weir/packet";
 import { type JsonObject, type Scope, TemplateError } from "@weir/template";
 import type { DeliveryDraft } from "../inbox/inbox.ts";
 import { laneOf } from "./lane.ts";
@@ -55,7 +55,10 @@ export function deliveryTo(to: PlannedStep, view: PacketView, scope: Scope): Rou
   const runtime = runtimeOf(to, scope);
   if (to.step.type === "signal") {
     const { traceparent } = view.packet.metadata;
+    // Only an envelope frame can carry a long integer as a number.
+    const exact = runtime ? undefined : envelopeWithLongInteger(view.packet)?.payload;
     const packet = encodePacket({
+      ...(exact && { frame: envelopeFrame({ payload: exact }) }),
       payload: runtime ?? view.content.payload,
       metadata: traceparent ? { traceparent } : {},
     });

@@ -6,6 +6,7 @@ import * as wire from "@weir/proto/weir/v1/dispatch";
 import type { Connection } from "../../connection.ts";
 import type { Page } from "../../paging/page.ts";
 import { readPage } from "../../paging/read-page.ts";
+import { checkRunId } from "../run-id.ts";
 import type { DeadLetter, DeadLetterCause, ListDeadLettersOptions } from "./dead-letter.ts";
 
 const CAUSES: Partial<Record<wire.DeadLetterCause, DeadLetterCause>> = {
@@ -17,11 +18,12 @@ const CAUSES: Partial<Record<wire.DeadLetterCause, DeadLetterCause>> = {
   [wire.DeadLetterCause.WRONG_NAMESPACE]: "wrong_namespace",
 };
 
-export function listDeadLetters(
+export async function listDeadLetters(
   connection: Connection,
   options: ListDeadLettersOptions,
 ): Promise<Page<DeadLetter>> {
   const { stream, runId } = options;
+  checkRunId(runId);
   const client = connection.client(DeadLetterService);
   return readPage(connection, options, async (page, call) => {
     const { letters, nextPageToken } = await client.listDeadLetters({ stream, runId, page }, call);

@@ -7,6 +7,7 @@ import type { Page } from "../../paging/page.ts";
 import { readPage } from "../../paging/read-page.ts";
 import { isPermanent, toWeirError, WeirError } from "../../weir-error.ts";
 import { decodeJson } from "../json.ts";
+import { checkRunId } from "../run-id.ts";
 import { detailsOf, stateOf } from "./run-state.ts";
 import type { SignalFate } from "./signal-fate.ts";
 import type { LoggedSignal, StreamRun, StreamRunDetails, StreamRunState } from "./stream-run.ts";
@@ -29,6 +30,7 @@ interface RunName {
 }
 
 export function streamRun(connection: Connection, stream: string, runId: string): StreamRun {
+  checkRunId(runId);
   const client = connection.client(wire.StreamService);
   const name = { stream, runId };
   return {

@@ -119,6 +119,8 @@ export interface EmittedSignal {
   id: string;
   /** 0 for a delayed signal, which gets its place when it is due. */
   sequence: number;
+  /** The signal was dropped, because another call sent one with its `id` within two minutes. `sequence` is that one's. */
+  duplicate: boolean;
 }
 
 export interface Worker {

@@ -1,3 +1,4 @@
+import { withDigitsAsText } from "@weir/documents/long-integers";
 import {
   ERROR_KIND,
   encodedSize,
@@ -39,7 +40,11 @@ export function withSafeError(packet: Packet): Packet {
   const { payload = packet.payload, ...envelope } = readEnvelope(packet) ?? {};
   const kind = packet.metadata[metadataKeys.kind] || envelope.kind || kindOf(packet);
   if (kind !== ERROR_KIND) return packet;
-  return { ...packet, payload, frame: envelopeFrame({ ...envelope, kind: payload ? kind : undefined }) };
+  return {
+    ...packet,
+    payload: payload && withDigitsAsText(payload),
+    frame: envelopeFrame({ ...envelope, kind: payload ? kind : undefined }),
+  };
 }
 
 /** A cheap test that rules most packets out, so that few envelopes have to be parsed. */

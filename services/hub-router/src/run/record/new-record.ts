@@ -10,6 +10,7 @@ import {
   UnreadableDefinitionError,
 } from "@weir/broker";
 import { isJsonObject, suggest } from "@weir/documents";
+import { longIntegerIn, longIntegerProblem, parseExactly } from "@weir/documents/long-integers";
 import { nestingProblem } from "@weir/packet";
 import { type StartStoryRunRequest, StoryRunPhase } from "@weir/proto/weir/v1/story_run";
 import { type StoryRunRecord, StoryRunRecordSchema } from "@weir/proto/weir/v1/story_run_record";
@@ -76,10 +77,12 @@ export async function newRecord(
 export function parseInputs(json: string): JsonObject {
   let inputs: Json;
   try {
-    inputs = JSON.parse(json || "{}");
+    inputs = parseExactly(json || "{}");
   } catch (error) {
     throw invalid(`the inputs are not JSON: ${messageOf(error)}`);
   }
+  const found = longIntegerIn(inputs);
+  if (found) throw invalid(longIntegerProblem(found, "inputs"));
   if (isJsonObject(inputs)) return inputs;
   throw invalid(`the inputs must be a JSON object, such as {"language": "en"}`);
 }
