@@ -5,7 +5,7 @@ import wavefile from "wavefile";
 export async function readWav(path: string, sampleRateHz: number): Promise<Uint8Array> {
   const bytes = await readFile(path);
   try {
-    const wav = new wavefile.WaveFile(bytes);
+    const wav = new wavefile.WaveFile(withTrueLength(bytes));
     wav.toBitDepth("16");
     if (!("sampleRate" in wav.fmt && wav.fmt.sampleRate === sampleRateHz)) wav.toSampleRate(sampleRateHz);
     const [samples] = [wav.getSamples()].flat();
@@ -16,6 +16,19 @@ export async function readWav(path: string, sampleRateHz: number): Promise<Uint8
       `${path} cannot be read as a WAV file (${error instanceof Error ? error.message : error}).`,
     );
   }
+}
+
+/** A file that was saved from a stream has a header whose sizes are too small. Its audio goes on to the end. */
+function withTrueLength(bytes: Buffer): Buffer {
+  const start = bytes.indexOf("data", 12) + 8;
+  const declared = bytes.readUInt32LE(start - 4);
+  const end = start + declared + (declared % 2);
+  const isFollowedByChunk =
+    end + 8 <= bytes.length && /^[\w ]{4}$/.test(bytes.toString("latin1", end, end + 4));
+  if (start < 12 || isFollowedByChunk) return bytes;
+  bytes.writeUInt32LE(bytes.length - 8, 4);
+  bytes.writeUInt32LE(bytes.length - start, start - 4);
+  return bytes;
 }
 
 export function writeWav(path: string, pcm: Uint8Array, sampleRateHz: number): Promise<void> {

@@ -1,9 +1,9 @@
 import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { ANY, replay, streams, subjects } from "@weir/broker";
-import { encodePacket } from "@weir/packet";
+import { ENVELOPE_MIME_TYPE, encodePacket } from "@weir/packet";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { numbered, numbersOf, range, StoryRig } from "#launcher";
+import { numbered, numbersOf, range, rawStep, StoryRig } from "#launcher";
 
 let rig;
 beforeAll(async () => {
@@ -13,7 +13,7 @@ afterAll(() => rig.stop());
 
 const atLeastOnce = { delivery: { semantics: "at_least_once" } };
 
-async function signalsOf(stream, run) {
+async function signalsOf(stream, run, read = JSON.parse) {
   const filter = subjects.signalLog(stream, run, ANY);
   const found = [];
   for await (const { subject, data } of replay(
@@ -21,7 +21,7 @@ async function signalsOf(stream, run) {
     { stream: streams.signals, filter },
     AbortSignal.timeout(30_000),
   )) {
-    found.push([subject.split(".").slice(5).join("."), JSON.parse(Buffer.from(data))]);
+    found.push([subject.split(".").slice(5).join("."), read(Buffer.from(data))]);
   }
   return found;
 }
@@ -110,6 +110,31 @@ test("a step's inputs are its `runtime`, else its `with`, else the sender's", as
     .poll(() => listeners.map(({ messages }) => messages[0]?.inputs))
     .toEqual([{ n: 7, who: "caller" }, { language: "de" }, { own: true }]);
   expect(listeners.map(numbersOf)).toEqual([[7], [7], [7]]);
+});
+
+test("a long integer in a packet keeps its digits for an engram, a template and a signal step", async () => {
+  const run = await rig.run({
+    steps: [
+      { name: "a" },
+      { name: "b", needs: ["a"], runtime: { user: "user-{{ packet.id }}" } },
+      { name: "note", type: "signal", needs: ["a"], with: { stream: "long", type: "t" } },
+    ],
+  });
+  const json = '{"id":9123456789012345677}';
+  const b = await rig.listen(run, "b");
+  const a = rawStep(rig.gateway, run, "a");
+  const envelope = {
+    mimeType: ENVELOPE_MIME_TYPE,
+    payload: Buffer.from(`{"version":"v1","payload":${json}}`),
+  };
+  a.data.requests.push({ frame: { case: "binary", value: envelope } });
+  await expect.poll(() => b.messages).toHaveLength(1);
+  expect([b.messages[0].payloadJson, b.messages[0].inputs]).toEqual([
+    json,
+    { user: "user-9123456789012345677" },
+  ]);
+  await expect.poll(() => signalsOf("long", run, String)).toEqual([["t", json]]);
+  await a.cut();
 });
 
 test("signal steps keep their order, use `runtime` for a payload, and repeat nothing after a restart", async () => {
