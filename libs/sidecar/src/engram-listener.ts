@@ -22,7 +22,7 @@ const GRACE_MS = 1_000;
 
 /** The gRPC server that the engram dials. */
 export interface EngramListener {
-  /** The address, in the form that the Go SDK dials. */
+  /** `unix://PATH` or `HOST:PORT`. */
   endpoint: string;
   close(): Promise<void>;
 }
@@ -40,6 +40,8 @@ export async function openEngramListener(
     compressMinBytes: Number.MAX_SAFE_INTEGER,
   });
   const server = createServer({ maxSessionMemory: SESSION_MEMORY }, (request, response) => {
+    // The Go SDK names the socket's path as the authority, of which Connect could not make a URL.
+    request.headers[":authority"] = "localhost";
     keepUnread(request);
     handler(request, response);
   });

@@ -38,6 +38,7 @@ export function addEngramRoutes(router: ConnectRouter, relay: RelayState, tasks:
   router.service(TransportConnectorService, {
     data(packets, context) {
       checkProtocol(context);
+      relay.isGoSdk ||= isGoSdk(context);
       const dataCall: EngramDataCall = { responses: new Channel<DataResponse>(QUEUED_PACKETS), ended: false };
       relay.dataCall?.responses.close(superseded());
       relay.dataCall = dataCall;
@@ -47,6 +48,7 @@ export function addEngramRoutes(router: ConnectRouter, relay: RelayState, tasks:
     },
     control(requests, context) {
       checkProtocol(context);
+      relay.isGoSdk ||= isGoSdk(context);
       const responses = new Channel<ControlResponse>();
       relay.control?.close(superseded());
       relay.control = responses;
@@ -151,6 +153,13 @@ function checkProtocol({ requestHeader }: HandlerContext): void {
   throw new ConnectError(
     `${headerNames.protocol} is "${version}", and this connector speaks ${PROTOCOL_VERSION}`,
     Code.FailedPrecondition,
+  );
+}
+
+/** The SDK names its binding only on Control, which it opens second. On Data there is just its gRPC library's name. */
+function isGoSdk({ requestHeader }: HandlerContext): boolean {
+  return (
+    requestHeader.has("bubu.transport.binding") || /\bgrpc-go\//.test(requestHeader.get("user-agent") ?? "")
   );
 }
 

@@ -47,6 +47,8 @@ export class RelayState {
   control: Channel<ControlResponse> | undefined;
   /** The latest handoff directive, which a new Control call of the engram is sent first. */
   handoff: ControlResponse | undefined;
+  /** Whether the engram has shown itself to be on the Go SDK. Any other gets its packets as they were sent. */
+  isGoSdk = false;
   /** Whether the engram's process is running, and if not, how it ended. */
   process: "running" | "succeeded" | "failed" | "unknown" = "unknown";
   /** Whether the sidecar has been asked to end the step, and whether Weir has stored its end. */

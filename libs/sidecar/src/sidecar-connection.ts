@@ -19,6 +19,7 @@ import {
 } from "@weir/proto/transport/v1/connector";
 import { ControlAction } from "@weir/proto/transport/v1/control";
 import { pause, TaskGroup } from "@weir/tasks";
+import type { PacketRepairer } from "./go-receiver/packet-repairer.ts";
 import type { EngramDataCall, RelayState } from "./relay-state.ts";
 
 /** When one call breaks, the other has this long to hand over its last packets or acknowledgements. */
@@ -48,6 +49,7 @@ export class SidecarConnection {
   readonly #client: Client<typeof TransportConnectorService>;
   readonly #relay: RelayState;
   readonly #dataCall: EngramDataCall;
+  readonly #repairer: PacketRepairer;
   readonly #headers: Record<string, string>;
   readonly #storedBefore: number;
   #stage: "open" | "closing control" | "closing data" = "open";
@@ -57,10 +59,12 @@ export class SidecarConnection {
     address: StepAddress,
     relay: RelayState,
     dataCall: EngramDataCall,
+    repairer: PacketRepairer,
   ) {
     this.#client = client;
     this.#relay = relay;
     this.#dataCall = dataCall;
+    this.#repairer = repairer;
     this.#storedBefore = relay.resendBuffer.stored;
     this.#headers = {
       ...sessionHeaders(address, relay.resendBuffer),
@@ -93,14 +97,18 @@ export class SidecarConnection {
 
   async #data(signal: AbortSignal): Promise<void> {
     const { interrupts, changed } = this.#relay;
+    let repairs: boolean | undefined;
     for await (const packet of this.#client.data(this.#packets(signal), { headers: this.#headers, signal })) {
       const stamp = takeStamp(packet);
       // The engram must be told of an interrupt before it gets what follows that.
       if (stamp.number > interrupts.latest)
         await changed.until(() => stamp.number <= interrupts.latest, signal);
       if (stamp.number > interrupts.latest) return;
-      if (interrupts.discards(stamp)) this.#relay.reportInterrupts(1);
-      else await this.#dataCall.responses.send(packet, signal);
+      // Decided once, so that all chunks of a message go the same way.
+      repairs ??= this.#relay.isGoSdk;
+      const packets = repairs ? this.#repairer.take(packet, stamp) : [packet];
+      if (packets.length > 0 && interrupts.discards(stamp)) this.#relay.reportInterrupts(1);
+      else for (const each of packets) await this.#dataCall.responses.send(each, signal);
     }
     if (this.#stage !== "closing data") throw closedEarly();
   }

@@ -9,11 +9,12 @@ import { backoffDelay, Channel, pause, TaskGroup } from "@weir/tasks";
 import { type EngramListener, openEngramListener } from "./engram-listener.ts";
 import { addEngramRoutes } from "./engram-routes.ts";
 import { engramVariables } from "./environment.ts";
+import { PacketRepairer } from "./go-receiver/packet-repairer.ts";
+import type { Repair } from "./go-receiver/repair-packet.ts";
 import type { ListenAddress } from "./listen-address.ts";
 import { type EngramDataCall, RelayState } from "./relay-state.ts";
 import { SidecarConnection } from "./sidecar-connection.ts";
 
-/** In the metadata of the error with which a run's end closes a call. */
 /** There is no limit on tries: the engram is held back meanwhile, and loses nothing. */
 const RECONNECT = { baseMs: 100, maxMs: 2_000 };
 /**
@@ -50,6 +51,7 @@ export class Sidecar {
   readonly #connection: Connection;
   readonly #relay = new RelayState();
   readonly #tasks = new TaskGroup();
+  readonly #repairedFields = new Set<Repair["field"]>();
   #listener: EngramListener | undefined;
 
   private constructor(options: SidecarOptions) {
@@ -158,7 +160,8 @@ export class Sidecar {
     let overLimit = 0;
     for (let failures = 0; !signal.aborted; failures++) {
       const { stored } = this.#relay.resendBuffer;
-      const attempt = new SidecarConnection(client, this.options, this.#relay, dataCall);
+      const repairer = new PacketRepairer((repair) => this.#reportRepair(repair));
+      const attempt = new SidecarConnection(client, this.options, this.#relay, dataCall, repairer);
       try {
         return await attempt.run(signal);
       } catch (thrown) {
@@ -180,5 +183,14 @@ export class Sidecar {
       this.#relay.loseGateway();
       await pause(backoffDelay(failures, RECONNECT), signal);
     }
+  }
+
+  /** Once for each field, since a sender does the same in every packet. */
+  #reportRepair({ field, from, to }: Repair): void {
+    if (this.#repairedFields.has(field)) return;
+    this.#repairedFields.add(field);
+    this.options.notice(
+      `The Go SDK refuses the ${field} ${JSON.stringify(from)}, so the engram gets ${JSON.stringify(to)}. Later changes of a ${field} are not reported.`,
+    );
   }
 }

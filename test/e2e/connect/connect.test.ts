@@ -53,8 +53,10 @@ test("a Go engram gets its configuration, passes on audio, JSON and errors, and 
     { audio: { pcm, sampleRateHz: 16_000, channels: 1 } },
     { payload: { text: "Grüße", list: [1, null, { a: true }] } },
     { kind: "error", payload: error },
+    { binary: { payload: pcm, mimeType: "video/webm;codecs=vp8,opus" } },
   ]);
-  await expect.poll(() => sink.messages.length).toBe(3);
+  await expect.poll(() => sink.messages.length).toBe(4);
+  expect(sink.messages[3].binary.mimeType).toBe('video/webm;codecs="vp8,opus"');
   expect([...sink.messages[0].audio.pcm]).toEqual([...pcm]);
   expect(sink.messages[1].payload).toEqual({ text: "Grüße", list: [1, null, { a: true }] });
   expect(sink.messages[2]).toMatchObject({ kind: "error", payload: error });

@@ -11,10 +11,10 @@ const session = await dial({
     process.exit(70);
   },
   async onMessage(message, done, { send }) {
-    const { audio, kind, payload, inputs } = message;
+    const { audio, binary, kind, payload, inputs } = message;
     say("message", { kind, payload, inputs });
     if (process.argv.includes("--crash-on-3") && payload?.n === 3) process.exit(9);
-    if (kind !== "hook") await send(audio ? { audio } : { kind, payload });
+    if (kind !== "hook") await send(audio ? { audio } : payload ? { kind, payload } : { binary });
     done();
   },
 });

@@ -2,6 +2,9 @@
 const ENVELOPE = "application/vnd.bubu.packet+json";
 const LIFTED = ["bubu.envelope.kind", "bubu.envelope.message_id", "bubu.envelope.timestamp_ms"];
 const MAX_FRAME = 10_485_760;
+const MAX_TIMESTAMP_MS = 2 ** 63 / 1e6;
+/** Only the usual forms of what Go's mime.ParseMediaType takes. */
+const MIME_TYPE = /^([\w.+-]+\/[\w.+-]+(; *[\w-]+=([\w.+-]+|"[^"]*"))*)?$/;
 
 function toValue(value) {
   if (value === null) return { nullValue: "NULL_VALUE" };
@@ -55,6 +58,9 @@ export function fromResponse({ audio, video, binary, metadata = {}, envelope = {
     "audio format",
   );
   insist(!video || (video.raw ? video.width && video.height : video.codec), "video format");
+  insist(MIME_TYPE.test(binary?.mimeType ?? ""), "MIME type");
+  const { codec = "", timestampMs = 0 } = audio ?? video ?? binary;
+  insist(codec === codec.trim() && timestampMs < MAX_TIMESTAMP_MS, "codec or timestamp");
   insist(Object.keys(metadata).length <= 100, "metadata pairs");
   for (const [key, value] of Object.entries(metadata)) {
     insist(key && key === key.trim() && key.length <= 128 && value.length <= 1024, `metadata ${key}`);
@@ -72,9 +78,10 @@ export function fromResponse({ audio, video, binary, metadata = {}, envelope = {
     inputs: json?.inputs ?? fromStruct(inputs),
     metadata: Object.fromEntries(Object.entries(metadata).filter(([key]) => !LIFTED.includes(key))),
   };
-  insist(/^[\w.-]*$/.test(message.kind ?? "") && !["heartbeat", "noop"].includes(message.kind), "kind");
+  const kind = message.kind?.toLowerCase() ?? "";
+  insist(/^[\w.-]*$/.test(kind) && !["heartbeat", "noop"].includes(kind), "kind");
   insist(
-    message.kind !== "error" || (message.payload && !message.binary),
+    kind !== "error" || (message.payload && !message.binary && !audio && !video),
     "an error needs a payload and no binary",
   );
   return message;

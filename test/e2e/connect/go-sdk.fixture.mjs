@@ -1,4 +1,4 @@
-// One session of BubuStack's Go SDK, written from its description. It imports nothing of Weir's.
+// One session of BubuStack's Go SDK, for tests that need no Go; test/go runs the real one. It imports nothing of Weir's.
 // It never reconnects, so a test fails if the sidecar lets a call break.
 import { once } from "node:events";
 import { fileURLToPath } from "node:url";
@@ -9,6 +9,7 @@ import { fromResponse, toRequest } from "./go-messages.fixture.mjs";
 const BINDING_FIELDS =
   /^(transportRef|driver|endpoint|audioCodecs|videoCodecs|payload|binaryTypes|protocolVersion)$/;
 const HEARTBEAT_MS = 100;
+const QUEUED_RECEIPTS = Number(process.env.BUBU_GRPC_CHANNEL_BUFFER_SIZE || 16);
 
 const definition = loader.loadSync("transport/v1/connector.proto", {
   includeDirs: [fileURLToPath(new URL("../../../proto", import.meta.url))],
@@ -22,7 +23,11 @@ function readBinding({
   BUBU_EXECUTION_MODE = "",
   BUBU_TRANSPORT_SECURITY_MODE = "",
 }) {
-  const { name, namespace, binding } = JSON.parse(BUBU_TRANSPORT_BINDING);
+  // Go matches a name in any case, and keeps the last.
+  const members = Object.entries(JSON.parse(BUBU_TRANSPORT_BINDING));
+  const { name, namespace, binding } = Object.fromEntries(
+    members.map(([key, value]) => [key.toLowerCase(), value]),
+  );
   const valid =
     name &&
     binding.protocolVersion === "1.0.0" &&
@@ -31,7 +36,15 @@ function readBinding({
     ["", "tls"].includes(BUBU_TRANSPORT_SECURITY_MODE);
   if (!valid) throw new Error("invalid binding");
   JSON.parse(Buffer.from(binding.payload, "base64").toString());
-  return { id: `${namespace}/${name}`, endpoint: binding.endpoint };
+  return { id: `${namespace}/${name}`, endpoint: targetOf(binding.endpoint) };
+}
+
+/** The SDK strips `unix://`, and its gRPC then finds a socket only by a `passthrough` URL. */
+function targetOf(endpoint) {
+  if (!endpoint.startsWith("unix://")) return endpoint;
+  const path = /^unix:\/\/passthrough:\/\/\/([^?#]+)/.exec(endpoint)?.[1];
+  if (!path) throw new Error(`the SDK would look ${endpoint} up in DNS`);
+  return `unix://${decodeURIComponent(path)}`;
 }
 
 /** Resolves after the handshake. */
@@ -39,7 +52,8 @@ export async function dial({ onMessage, onDirective, onFailure }) {
   const { id, endpoint } = readBinding(process.env);
   const Client = grpc.makeClientConstructor(service, "Connector");
   const client = new Client(endpoint, grpc.credentials.createInsecure(), {
-    "grpc.max_receive_message_length": 10_485_760,
+    "grpc.primary_user_agent": "grpc-go/1.80.0",
+    "grpc.max_receive_message_length": Number(process.env.BUBU_GRPC_CLIENT_MAX_RECV_BYTES || 10_485_760),
     "grpc.enable_http_proxy": 0,
     // With a retry buffer, a write is reported as done while it still lies in the client.
     "grpc.per_rpc_retry_buffer_size": 0,
@@ -87,12 +101,16 @@ export async function dial({ onMessage, onDirective, onFailure }) {
   };
 
   const completed = new Map();
+  let queued = 0;
   data.on("data", (response) => {
     const { streamId, sequence = 0, partition = "" } = response.envelope ?? {};
     const receipt = () => {
-      if (!streamId || sequence === 0) return;
+      if (!streamId || sequence === 0) return true;
+      if (queued >= QUEUED_RECEIPTS) return false;
+      queued++;
       const metadata = { stream_id: streamId, sequence: String(sequence), partition, size_bytes: "1" };
-      control.write({ customAction: "downstream.delivered", metadata });
+      control.write({ customAction: "downstream.delivered", metadata }, () => queued--);
+      return true;
     };
     const message = fromResponse(response);
     const key =
@@ -101,8 +119,9 @@ export async function dial({ onMessage, onDirective, onFailure }) {
     if (completed.has(key)) return;
     if (key) completed.set(key, false);
     const done = () => {
-      if (key) completed.set(key, true);
-      receipt();
+      // With a receipt that its queue has no room for, the SDK also forgets the packet.
+      if (!receipt()) completed.delete(key);
+      else if (key) completed.set(key, true);
     };
     onMessage(message, done, session);
   });

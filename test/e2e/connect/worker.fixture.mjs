@@ -26,6 +26,8 @@ process.on("SIGTERM", () => {
 data.on("end", () => process.exit(0));
 data.on("data", (response) => {
   if (response.metadata?.["weir-input-ended"]) return data.end(toRequest({ payload: { n: 99 } }));
+  // Not being on the Go SDK, it gets what that would refuse.
+  if (response.binary?.mimeType.startsWith("video/")) return console.log(`video ${response.binary.mimeType}`);
   const message = fromResponse(response);
   if (!message || message.kind === "hook") return;
   data.write(toRequest({ payload: message.payload }));

@@ -30,6 +30,7 @@ beforeAll(async () => {
     "wrapped",
     "killed",
     "twice",
+    "video",
   ];
   token = await signToken(rig.server.secrets, { scope: "engram", namespace: "default", engrams });
 });
@@ -64,6 +65,14 @@ async function call({ expect }, name) {
 }
 
 describe.concurrent("weir connect --engram", () => {
+  test("leaves packets as they were sent for a process that is not on the Go SDK", async (t) => {
+    const worker = connect(t, "--engram", "video", "--", ...ENGRAM);
+    const { caller } = await call(t, "video");
+    const mimeType = "video/webm;codecs=vp8,opus";
+    await caller.send({ binary: { payload: new Uint8Array(1), mimeType } });
+    t.expect((await worker.printed(/^video (.*)\n/m))[1]).toBe(mimeType);
+  });
+
   test("gives each step a process, which hears its input end, and whose exit ends the step", async (t) => {
     const worker = connect(t, "--engram", "echo", "--", ...ENGRAM);
     for (const { run, caller } of await Promise.all([call(t, "echo"), call(t, "echo")])) {
@@ -153,7 +162,7 @@ describe.concurrent("weir connect --engram", () => {
   test("takes its processes with it when it gets SIGKILL", async (t) => {
     const worker = connect(t, "--engram", "killed", "--", ...STUBBORN);
     await call(t, "killed");
-    const [, sockets] = await worker.printed(/unix:\/\/(\S+)\/s\.sock/);
+    const [, sockets] = await worker.printed(/unix:\/\/([^"]+)\/s\.sock/);
     t.onTestFinished(() => rm(sockets, { recursive: true }));
     t.expect((await worker.kill("SIGKILL")).code).toBeNull();
   });

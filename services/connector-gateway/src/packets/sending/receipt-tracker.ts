@@ -34,9 +34,9 @@ interface OutstandingPacket<T> extends SentPacket<T> {
  * up to which all is finished. It is kept in memory: after a crash, delivery restarts from the ordinal that
  * was last acknowledged.
  *
- * A receipt that later ones have overtaken may be late, or lost: the Go SDK drops receipts when its queue is
- * full. Sending the packet again tells which, since that SDK repeats the receipt of a packet it has finished,
- * and ignores a repeat of one it has not.
+ * A receipt that later ones have overtaken may be late, or lost. Sending the packet again tells which, since the
+ * Go SDK repeats the receipt of a packet it has finished, and ignores a repeat of one it has not. If it dropped the
+ * receipt from a full queue, it handles the packet again, so `weir connect` makes that queue large enough.
  */
 export class ReceiptTracker<T> {
   /** Everything up to this ordinal is finished. */
