@@ -1,0 +1,4 @@
+import { suiteOf } from "../../vitest.config.ts";
+
+// Apart from `npm test`, which needs only Node.
+export default suiteOf("test/go/*.test.ts");
