@@ -40,7 +40,7 @@ const CHANGES_PROCESS =
   /useFakeTimers|stubEnv|spyOn\((Date|Math|process|\w+\.prototype)|process\.env\.\w+ =|setGlobal/;
 
 const INCLUDE = ["{cli,examples,libs,scripts,services,test}/**/*.test.ts"];
-const APART = [...defaultExclude, "test/{browser,compose,examples,load,package,python}/**"];
+const APART = [...defaultExclude, "test/{browser,compose,examples,go,load,package,python}/**"];
 const isolated = globSync(INCLUDE, { cwd: fromRoot("."), ignore: APART }).filter((file) =>
   CHANGES_PROCESS.test(readFileSync(fromRoot(file), "utf8")),
 );
