@@ -1,7 +1,12 @@
 import { homedir } from "node:os";
 import { context } from "@opentelemetry/api";
 import { readProxySettings } from "@weir/hooks/proxy-settings";
-import { defineAgent, registerAgent } from "@weir/sdk/agent-registration";
+import {
+  type AgentDefinition,
+  defineAgent,
+  provideSecrets,
+  registerAgent,
+} from "@weir/sdk/agent-registration";
 import { Connection } from "@weir/sdk/connection";
 import { emit, JsonText } from "@weir/sdk/emit";
 import { findServer, type ServerAddress } from "@weir/sdk/find-server";
@@ -29,11 +34,21 @@ export interface RunOptions extends ClientOptions {
   shareTerminal?: boolean;
 }
 
+const notice = (line: string): void => console.error(`weir: ${printable(line)}`);
+
 export async function runAgent(command: string[], options: RunOptions): Promise<number> {
-  const notice = (line: string): void => console.error(`weir: ${printable(line)}`);
-  const definition = defineAgent(await readSourceFiles(options.file), options.name, notice, {
+  const declared = defineAgent(await readSourceFiles(options.file), options.name, notice, {
     withExecutor: !options.standalone,
   });
+  const definition = provideSecrets(declared, notice);
+  return runDefined(command, definition, options).finally(definition.removeSecrets);
+}
+
+async function runDefined(
+  command: string[],
+  definition: AgentDefinition,
+  options: RunOptions,
+): Promise<number> {
   const { config, identity } = definition;
   const connection = options.standalone ? undefined : new Connection(serverFor(options));
   const log = new AgentLog(options.stateDir ?? homedir(), identity, notice);

@@ -6,6 +6,8 @@ export {
   type LoadedAgent,
   loadAgentFiles,
 } from "./agent-files/load-agent-files.ts";
+export { secretValue } from "./agent-files/resolve-secrets.ts";
+export { responseSources } from "./agent-files/response-sources.ts";
 export {
   AGENT_EVENTS,
   type AgentEvent,

@@ -1,6 +1,5 @@
 import {
   check,
-  closestTo,
   type Document,
   durationSchema,
   type Finding,
@@ -13,6 +12,7 @@ import { z } from "zod";
 import { variableNameSchema } from "../definition/action-schema.ts";
 import type { AgentHook } from "../definition/hook.ts";
 import { agentHooksSchema } from "../definition/hook-schema.ts";
+import { ignoredKeys, underscored } from "./ignored-keys.ts";
 import { stopHookWarning } from "./stop-hook-warning.ts";
 
 export interface AgentSecret {
@@ -85,8 +85,6 @@ const AGENT_FILE_KEYS = [
 ];
 const MANIFEST_KEYS = ["kind", "apiVersion", "spec"];
 
-const underscored = (key: string): string => key.replaceAll("-", "_");
-
 /** Whether a file is meant as an agent file, valid or not. */
 export function isAgentFile(file: ReadFile): boolean {
   const keys = file.documents.flatMap(({ value }) =>
@@ -131,7 +129,13 @@ export function readAgentDocument(document: Document): AgentDocument {
     spellingAt: (path) => document.spellingAt(asWritten(path)),
   });
   if (!checked.ok) return refuse(checked.findings);
-  const warnings = keys.flatMap(misspelling);
+  const warnings = ignoredKeys(value, USED_KEYS);
+  if (checked.value.max_model_calls && checked.value.harness === "claude")
+    warnings.push({
+      path: ["max_model_calls"],
+      message:
+        "max_model_calls: Claude Code reports no model calls, so this limit is never reached. Use max_turns or max_duration.",
+    });
   const duration = durationSchema.safeParse(checked.value.max_duration || "0");
   if (!duration.success)
     warnings.push({
@@ -152,17 +156,4 @@ export function readAgentDocument(document: Document): AgentDocument {
     warnings: warnings.map(problem),
     problem,
   };
-}
-
-/** Unknown keys are accepted, so a slip in one would otherwise drop every hook without a word. */
-function misspelling(key: string): Finding[] {
-  const meant =
-    key === "hooks"
-      ? "lifecycle_hooks"
-      : closestTo(
-          key,
-          USED_KEYS.filter((used) => used.length > 5),
-        );
-  if (meant === undefined || USED_KEYS.includes(underscored(key))) return [];
-  return [{ path: [key], message: `the key "${key}" is ignored. Did you mean "${meant}"?` }];
 }

@@ -120,3 +120,26 @@ test.each([
   expect(text).toMatch(/^POST https:/);
   expect(text).not.toContain("canary");
 });
+
+test("a secret reaches each of its targets, from env, the host or an alternative", () => {
+  const secrets = [
+    { key: "A", target: "A1" },
+    { key: "A", target: "A2" },
+    { key: "B", alternative_env_keys: ["OTHER"] },
+  ];
+  const loaded = load([JSON.stringify({ env: { A: "a" }, secrets })], { OTHER: "b" });
+  expect(loaded.agent.env).toEqual({ A: "a", A1: "a", A2: "a", B: "b" });
+  expect(loaded.warnings).toEqual([]);
+});
+
+test.each([
+  ["secrets: [{key: UNSET}]", "UNSET is not set"],
+  ["secrets: [{key: A, target: /a/b}]", "cannot be the name of a variable"],
+  ["secrets: [{key: A, targt: B}]", 'Did you mean "target"'],
+  ["services: [{name: a}]", '"services" is ignored'],
+  ["command-args: [a]", "after --"],
+  ["colour: red\ndescription: a\nschema_version: '1'", '"colour" is ignored'],
+  ["harness: claude\nmax_model_calls: 3", "never reached"],
+])("%j draws one warning", (text, warning) => {
+  expect(load([text], { A: "a" }).warnings.map(formatProblem)).toEqual([expect.stringContaining(warning)]);
+});

@@ -8,10 +8,11 @@ import {
   type AgentSecret,
   readAgentDocument,
 } from "./agent-document.ts";
+import { resolveSecrets } from "./resolve-secrets.ts";
 
 export interface AgentConfig {
   hooks: AgentHook[];
-  /** Expanded from the host. */
+  /** Expanded from the host, with the secrets of type `environment` under their targets. */
   env: Record<string, string>;
   secrets: AgentSecret[];
   /** For `Variables.secrets`: the declared secrets, and the keys of `env` that were built from a secret. */
@@ -65,6 +66,8 @@ export function agentIn(
 
   const { env, derivedSecrets, dropped, missing } = expandEnv(documents, host, declared);
   warnings.push(...firstProblems(dropped));
+  const resolved = resolveSecrets(documents, { ...host, ...env });
+  warnings.push(...firstProblems(resolved.warnings));
   (checkOnly ? warnings : errors).push(...firstProblems(missing));
   if (errors.length > 0) return { errors: firstProblems(errors), warnings: firstProblems(warnings) };
 
@@ -77,8 +80,8 @@ export function agentIn(
       warnings.push(...documents.flatMap(({ stopHookWarnings }) => stopHookWarnings?.get(hook) ?? []));
   const agent: AgentConfig = {
     hooks: [...hooks.values()],
-    env,
-    secrets: [...new Map(layers.flatMap(({ secrets }) => secrets).map((each) => [each.key, each])).values()],
+    env: { ...env, ...resolved.env },
+    secrets: resolved.secrets,
     secretNames: [...new Set([...declared, ...derivedSecrets])],
     limits: {
       maxTurns: last("max_turns"),

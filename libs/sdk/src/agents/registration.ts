@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { hostname } from "node:os";
+import { homedir, hostname } from "node:os";
 import { basename, dirname, resolve } from "node:path";
 import { formatProblem, type SourceFile } from "@weir/documents";
 import { type AgentConfig, type AgentLoadOptions, hooksToJson, loadAgentFiles } from "@weir/hooks";
@@ -8,6 +8,7 @@ import { type Identity, identify } from "@weir/supervisor/lifecycle";
 import type { Connection } from "../connection.ts";
 import { WeirError } from "../weir-error.ts";
 import { ExecutorLink } from "./executor-link.ts";
+import { writeSecretFiles } from "./secret-files.ts";
 
 export const DEFAULT_LEASE_MS = 15_000;
 
@@ -36,6 +37,20 @@ export function defineAgent(
     env: process.env,
   });
   return { config, identity };
+}
+
+/** Writes the agent's secret files. Returns the definition with their paths in `env`, and how to remove them. */
+export function provideSecrets(
+  { config, identity }: AgentDefinition,
+  warn: (line: string) => void,
+): AgentDefinition & { removeSecrets(): void } {
+  const { env, remove } = writeSecretFiles(
+    config.secrets,
+    { ...process.env, ...config.env },
+    homedir(),
+    warn,
+  );
+  return { config: { ...config, env: { ...config.env, ...env } }, identity, removeSecrets: remove };
 }
 
 /**
