@@ -1,5 +1,7 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
-import { harness, openAgentPlace, WAITING, webhook } from "./agent.fixture.ts";
+import { harness, isRunning, openAgentPlace, WAITING, webhook } from "./agent.fixture.ts";
 
 const ALONE = ["--standalone"];
 const script = (name, on, line, more = {}) => ({
@@ -78,7 +80,7 @@ test.each([
 test("a failed pre-start hook with on_error fail keeps the child from starting", async () => {
   const place = await openAgentPlace();
   const hooks = [
-    script("check", "pre-start", "exit 1", { on_error: "fail", blocking: true }),
+    script("check", "pre-start", "exit 1", { on_error: "fail" }),
     webhook("alarm", "error", "/<PREVIOUS_PHASE>"),
     STOP,
   ];
@@ -114,4 +116,40 @@ test("reporting loads no package, and says what is wrong with its input", async 
   const { code, stdout, stderr } = await place.run({}, ALONE, child).ended;
   expect(JSON.parse(stdout).activity).toBe("executing");
   expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining("not a JSON object") });
+});
+
+test.each([
+  ["exits", "exit 0"],
+  ["loses its supervisor", "kill -9 $PPID; wait"],
+])("when an agent %s, its background processes end, also in another session", async (_, ending) => {
+  const place = await openAgentPlace();
+  place.write("stay", `#!/bin/sh\ntrap "$2" TERM; echo $$ > $1; while :; do sleep 0.05; done`);
+  const child = `exec >/dev/null 2>&1; ./stay a 'touch tidy; exit' & setsid ./stay b '' &
+    until test -s a -a -s b; do sleep 0.05; done; ${ending}`;
+  await place.run({}, [...ALONE, "--grace-period", "1s"], child).ended;
+  await expect
+    .poll(() => ["a", "b"].map((name) => isRunning(place.read(name).trim())))
+    .toEqual([false, false]);
+  expect(existsSync(join(place.directory, "tidy"))).toBe(true);
+});
+
+test("secrets reach the agent as variables and private files, which replace nothing and go with it", async () => {
+  const place = await openAgentPlace();
+  place.write("mine", "mine");
+  const secrets = [
+    { key: "ONE", target: "RENAMED" },
+    { key: "ONE", type: "file", target: "~/keys/one" },
+    { key: "ONE", type: "file", target: "mine" },
+    { key: "ONE", type: "variable", target: "named" },
+    { key: "TWO", type: "file" },
+  ];
+  const child = 'echo $RENAMED $(cat keys/one mine "$TWO" .scion/secrets.json) $(stat -c %a keys/one)';
+  expect(await place.run({ secrets }, ALONE, child, { ONE: "1", TWO: "2" }).ended).toMatchObject({
+    stdout: '1 1mine2{"named":"1"} 600\n',
+    stderr: expect.stringContaining("mine exists with other content"),
+  });
+  const left = ["keys/one", "mine", ".scion/secrets.json"].filter((name) =>
+    existsSync(join(place.directory, name)),
+  );
+  expect(left).toEqual(["mine"]);
 });

@@ -140,7 +140,8 @@ test("a program is an agent of its own through the SDK", async () => {
   const on = ["post-start", "task-completed", "limits-exceeded", "pre-stop"];
   const file = {
     max_turns: 1,
-    env: { RECEIVER: place.env.RECEIVER },
+    env: { RECEIVER: place.env.RECEIVER, GIVEN: "secret" },
+    secrets: [{ key: "GIVEN", target: "OWN_AGENT_SECRET" }],
     lifecycle_hooks: [webhook("all", on, "/<EVENT>", { blocking: true })],
   };
   const agent = await weir.agent({
@@ -148,10 +149,13 @@ test("a program is an agent of its own through the SDK", async () => {
     files: { name: "agent.json", content: JSON.stringify(file) },
   });
   expect(place.paths()).toEqual(["/post-start"]);
+  expect((await weir.agentSummary("own")).phase).toBe("running");
+  expect(process.env.OWN_AGENT_SECRET).toBe("secret");
   await agent.status("completed", "done");
   await agent.report("agent-end");
   expect(agent.signal.aborted).toBe(true);
   await Promise.all([agent.stop(), agent.stop()]);
+  expect(process.env.OWN_AGENT_SECRET).toBeUndefined();
   expect(place.paths()).toEqual(on.map((name) => `/${name}`));
 });
 
@@ -214,3 +218,91 @@ test("an agent that is killed among its stop hooks has the rest run once, and ca
     ).size,
   ).toBe(1);
 });
+
+test.each([
+  ["the executor", "executor", "executor"],
+  ["the agent", "agent", "agent"],
+  ["both", "agent", "executor"],
+])(
+  "in %s, a blocking pre-stop hook overtakes hung ones, but not the one whose response it reads",
+  async (_, first, rest) => {
+    const { promise: mended, mend } = outage();
+    const place = await openAgentPlace(({ path }) =>
+      path.startsWith("/hung") ? mended : { status: 200, body: "7" },
+    );
+    const hung = { run_in: rest, timeout: "100s" };
+    const hooks = [
+      webhook("status", "activity-change", "/hung/<ACTIVITY>", hung),
+      webhook("task", "task-completed", "/task", { run_in: first }),
+      webhook("note", "pre-stop", "/hung/note", hung),
+      webhook("leave", "pre-stop", "/leave/<HOOK_task_RESPONSE>", { run_in: rest, blocking: true }),
+    ];
+    const child = `weir agent status thinking; weir agent status completed; ${WAITING}`;
+    const agent = place.run({ lifecycle_hooks: hooks }, ["--grace-period", "4s"], child, server);
+    await agent.printed(/up/);
+    agent.signal("SIGTERM");
+    await agent.printed(/term/);
+    expect(place.paths()).toContain("/leave/7");
+    mend();
+    await agent.ended;
+    await expect
+      .poll(() => place.paths().toSorted())
+      .toEqual(["/hung/note", "/hung/thinking", "/leave/7", "/task"]);
+  },
+);
+
+test.each(["executor", "agent"])(
+  "an agent is listed as starting until its blocking post-start hook in the %s ends",
+  async (run_in) => {
+    const { promise: mended, mend } = outage();
+    const place = await openAgentPlace(() => mended);
+    const weir = new Weir({ url: server.WEIR_URL, token: server.WEIR_TOKEN });
+    onTestFinished(() => weir.close());
+    const name = `slow-${run_in}`;
+    const hooks = [webhook("up", "post-start", "/up", { run_in, blocking: true, timeout: "100s" })];
+    const agent = place.run(
+      { lifecycle_hooks: hooks },
+      ["--name", name],
+      `weir agent status thinking; ${WAITING}`,
+      server,
+    );
+    await agent.printed(/up/);
+    await expect.poll(place.paths).toEqual(["/up"]);
+    expect((await weir.agentSummary(name)).phase).toBe("starting");
+    mend();
+    await expect
+      .poll(() => weir.agentSummary(name))
+      .toMatchObject({ phase: "running", activity: "thinking" });
+    await agent.kill("SIGTERM");
+  },
+);
+
+test("a pre-start hook with on_error fail keeps an agent from starting, also while the server is away", async () => {
+  const place = await openAgentPlace(() => 400);
+  const weir = new Weir({ url: server.WEIR_URL, token: server.WEIR_TOKEN });
+  onTestFinished(() => weir.close());
+  const file = {
+    env: { RECEIVER: place.env.RECEIVER },
+    lifecycle_hooks: [webhook("gate", "pre-start", "/gate", { on_error: "fail", timeout: "300ms" })],
+  };
+  await expect(weir.agent({ files: { name: "a.json", content: JSON.stringify(file) } })).rejects.toThrow(
+    "Hook gate failed on pre-start",
+  );
+  const reserved = await reservePort();
+  onTestFinished(() => reserved.release());
+  const away = { ...server, WEIR_URL: `http://127.0.0.1:${reserved.port}` };
+  expect(await place.run(file, ["--grace-period", "200ms"], "echo started", away).ended).toMatchObject({
+    code: 1,
+    stdout: "",
+    stderr: expect.stringContaining("Hook gate failed on pre-start: the executor is out of reach"),
+  });
+});
+
+/** An answer that a receiver withholds until `mend`. */
+function outage() {
+  let mend = () => undefined;
+  const promise = new Promise((resolve) => {
+    mend = () => resolve(200);
+  });
+  return { promise, mend };
+}

@@ -2,6 +2,7 @@
 import {
   collectHarnessInput,
   DIALECTS,
+  GEMINI_SOCKET_VARIABLE,
   type Report,
   readHarnessInput,
   readStatus,
@@ -25,16 +26,20 @@ export async function reportQuickly([verb, ...rest]: readonly string[]): Promise
   return true;
 }
 
+function socketPath(): string | undefined {
+  return process.env[SOCKET_VARIABLE] ?? process.env[GEMINI_SOCKET_VARIABLE];
+}
+
 export async function reportHook(dialect: (typeof DIALECTS)[number]): Promise<void> {
   const report = readHarnessInput(dialect, await collectHarnessInput(process.stdin));
-  const path = process.env[SOCKET_VARIABLE];
+  const path = socketPath();
   // Without a supervisor this does nothing and succeeds. A harness keeps its hook settings when it is started
   // on its own, and must work then too.
   if (report && path) await sendReport(path, report);
 }
 
 export async function reportStatus(report: Report): Promise<void> {
-  const path = process.env[SOCKET_VARIABLE];
+  const path = socketPath();
   if (!path)
     throw new Error("No agent is supervised here. Start one with: weir agent run -f FILE -- COMMAND");
   await sendReport(path, report);

@@ -1,3 +1,4 @@
+import { responseSources } from "@weir/hooks";
 import { messageOf, onAbort, pause, together, untilAborted } from "@weir/tasks";
 import { Lifecycle } from "./lifecycle/lifecycle.ts";
 import type { AgentState } from "./lifecycle/state.ts";
@@ -6,7 +7,7 @@ import { limitsOf } from "./process/agent-environment.ts";
 import { AgentProcess, exitCodeOfSignal } from "./process/agent-process.ts";
 import { ProcessSignals } from "./process/process-signals.ts";
 import { openReportSocket } from "./reporting/report-socket.ts";
-import { SOCKET_VARIABLE } from "./reporting/send-report.ts";
+import { GEMINI_SOCKET_VARIABLE, SOCKET_VARIABLE } from "./reporting/send-report.ts";
 
 /** Scion's exit code for an agent that was stopped at a limit. */
 const LIMIT_EXCEEDED = 10;
@@ -19,13 +20,19 @@ export interface SuperviseOptions extends Omit<LocalHookRunnerOptions, "overdue"
 
 /** Runs `command` as an agent, from pre-start to its last hook, and returns the exit code to pass on. */
 export function supervise(options: SuperviseOptions): Promise<number> {
+  // Node.js can wait only for children that it started itself.
+  if (process.pid === 1)
+    options.log.warn(
+      "Weir is process 1, and cannot reap the agent's orphans, which stay as zombies. Run it under an init, as with `docker run --init` or tini.",
+    );
   return new Supervisor(options).run();
 }
 
 /**
  * Runs one agent's process from pre-start to its last hook. It feeds the process's start, reports and exit, and the
  * operating system's signals, into the `Lifecycle`, which holds the agent's phase. The stop is in a fixed order:
- * the pre-stop hooks, SIGTERM, SIGKILL if need be, and then session-end. Nothing is resumed if the supervisor is
+ * the pre-stop hooks, SIGTERM, SIGKILL if need be, the same for its background processes, and then session-end.
+ * Nothing is resumed if the supervisor is
  * killed: the watchdog of `AgentProcess` ends the agent, and an executor, if there is one, runs its stop hooks when
  * the lease runs out.
  */
@@ -46,7 +53,9 @@ class Supervisor {
     this.#lifecycle = new Lifecycle(
       {
         hooks: config.hooks,
-        limits: limitsOf(config.limits, env),
+        responseSources: responseSources(config.hooks),
+        graceMs: options.graceMs,
+        limits: limitsOf(config.limits, env, (line) => log.warn(line)),
         executor,
         local: this.#local,
         onRemote: (execution) => log.execution(execution),
@@ -103,7 +112,8 @@ class Supervisor {
     const socket = await openReportSocket((report) => lifecycle.apply(report));
     try {
       const agentProcess = await AgentProcess.start(command, {
-        env: { ...env, [SOCKET_VARIABLE]: socket.path },
+        env: { ...env, [SOCKET_VARIABLE]: socket.path, [GEMINI_SOCKET_VARIABLE]: socket.path },
+        marker: `${SOCKET_VARIABLE}=${socket.path}`,
         graceMs,
         shareTerminal,
       });
@@ -138,10 +148,17 @@ class Supervisor {
       log.warn("The pre-stop hooks have not ended, and the agent stops without waiting for them.");
     }
     agentProcess.signal("SIGTERM");
-    if (await endsWithin(agentProcess.exited, graceMs, hurry)) return;
-    if (agentProcess.exitCode === undefined)
-      log.warn("The agent did not end on SIGTERM in time, and is killed.");
-    agentProcess.signal("SIGKILL");
+    const deadline = performance.now() + graceMs;
+    if (!(await endsWithin(agentProcess.exited, graceMs, hurry))) {
+      if (agentProcess.exitCode === undefined)
+        log.warn("The agent did not end on SIGTERM in time, and is killed.");
+      agentProcess.signal("SIGKILL");
+    }
+    await agentProcess.exited;
+    const { found, killed } = await agentProcess.endBackground(deadline - performance.now(), hurry);
+    if (found > 0) log.info(`Background processes that the agent left were ended: ${found}`);
+    if (killed > 0)
+      log.warn(`Background processes did not end on SIGTERM in time, and were killed: ${killed}`);
   }
 }
 

@@ -25,6 +25,8 @@ export class AgentEventBuffer {
   dropped = 0;
   /** The highest number that the executor has stored. */
   stored = 0;
+  /** Marks the entries from before the agent's blocking post-start hooks have ended. */
+  starting = false;
   #last = 0;
   #waiting: AgentEvent[] = [];
 
@@ -44,8 +46,16 @@ export class AgentEventBuffer {
           variables,
           fromHook: from,
           untilHook: until,
+          starting: this.starting,
         }),
       );
+    return this.#last;
+  }
+
+  /** Ends `starting` with an empty entry, and returns its number. */
+  addRunning(): number {
+    this.starting = false;
+    this.#waiting.push(create(AgentEventSchema, { number: ++this.#last, time: timestampFromMs(Date.now()) }));
     return this.#last;
   }
 
@@ -59,7 +69,12 @@ export class AgentEventBuffer {
     }));
     const results = [{ event, response, execution: { hook, id, state: STATES[state], tries: wireTries } }];
     this.#waiting.push(
-      create(AgentEventSchema, { number: ++this.#last, time: timestampFromMs(Date.now()), results }),
+      create(AgentEventSchema, {
+        number: ++this.#last,
+        time: timestampFromMs(Date.now()),
+        results,
+        starting: this.starting,
+      }),
     );
   }
 

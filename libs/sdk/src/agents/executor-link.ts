@@ -1,6 +1,7 @@
 import type { Client } from "@connectrpc/connect";
 import { AgentService } from "@weir/proto/weir/v1/agent";
 import {
+  type AwaitedHooks,
   describeFailure,
   type Execution,
   type Executor,
@@ -89,8 +90,21 @@ export class ExecutorLink implements Executor {
     this.#onFailure = listener;
   }
 
-  async awaitHooks(eventNumber: number, hooks: readonly string[], signal: AbortSignal): Promise<Execution[]> {
-    const request = { agentId: this.#options.identity.id, eventNumber, hooks: [...hooks] };
+  withholdRunning(): void {
+    this.#buffer.starting = true;
+  }
+
+  async announceRunning(signal: AbortSignal): Promise<void> {
+    const number = this.#buffer.addRunning();
+    this.#changed.notify();
+    await this.#changed.until(() => this.#buffer.stored >= number || !this.#reachable, signal);
+  }
+
+  async awaitHooks(
+    { number: eventNumber, hooks, overtake }: AwaitedHooks,
+    signal: AbortSignal,
+  ): Promise<Execution[] | undefined> {
+    const request = { agentId: this.#options.identity.id, eventNumber, hooks: [...hooks], overtake };
     const ready = (): boolean => this.#state === "connected" && this.#buffer.stored >= eventNumber;
     const unreachable = (): boolean => this.#state === "unreachable";
     while ((await this.#changed.until(() => ready() || unreachable(), signal)) && !unreachable()) {
@@ -104,7 +118,7 @@ export class ExecutorLink implements Executor {
         if (!signal.aborted) this.#onCallFailed(toWeirError(thrown, this.#url));
       }
     }
-    return [];
+    return undefined;
   }
 
   async end(timeoutMs: number, signal: AbortSignal): Promise<string[]> {

@@ -31,6 +31,14 @@ export interface Execution {
   response?: string;
 }
 
+/** Hooks of an event that has been reported to the executor. */
+export interface AwaitedHooks {
+  number: number;
+  hooks: readonly string[];
+  /** Has them run at once, beside the hooks of earlier events. */
+  overtake?: boolean;
+}
+
 /** The hook executor, as an agent sees it. It may be out of reach at any time. */
 export interface Executor {
   /** The latest response of each hook, wherever it ran, by the hook's name. */
@@ -39,8 +47,12 @@ export interface Executor {
   report(event: TimedEvent, part: Part): number;
   /** Queues the result of a hook that ran in the agent. */
   record(execution: Execution): void;
-  /** Waits for these hooks of a reported event, but not for an executor that is out of reach. */
-  awaitHooks(number: number, hooks: readonly string[], signal: AbortSignal): Promise<Execution[]>;
+  /** Undefined if the executor is out of reach, or if `signal` aborts first. */
+  awaitHooks(awaited: AwaitedHooks, signal: AbortSignal): Promise<Execution[] | undefined>;
+  /** Has the agent listed as `starting`, whatever its events say, until `announceRunning`. */
+  withholdRunning(): void;
+  /** Resolves when the executor has stored that, or is out of reach. */
+  announceRunning(signal: AbortSignal): Promise<void>;
   /** `listener` hears of a hook with `on_error: fail` that failed while nobody waited for it. */
   onFailure(listener: (message: string) => void): void;
   /** Delivers what is queued, until `signal` aborts or `patienceMs` pass. Returns the names of the events left over. */

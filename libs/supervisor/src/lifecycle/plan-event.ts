@@ -1,14 +1,26 @@
 import type { AgentHook } from "@weir/hooks";
 import type { Part } from "./executor.ts";
-import type { EventName } from "./state.ts";
+import type { AgentEvent, EventName } from "./state.ts";
 
 export type EventStep =
   | { type: "run"; hook: AgentHook }
   | { type: "scripts" }
-  | { type: "report"; part: Part; hooks: string[] }
-  | { type: "await"; hooks: string[] }
+  | { type: "report"; part: Part; hooks: AgentHook[] }
+  | { type: "await"; hooks: AgentHook[]; blocking: boolean }
   /** The blocking hooks have ended, so the caller that raised the event may go on. */
   | { type: "release" };
+
+/**
+ * `hooks` as they apply to `event`. While an agent starts, a hook with `on_error: fail` blocks, since its failure
+ * could not otherwise abort the transition.
+ */
+export function withGates(
+  hooks: readonly AgentHook[],
+  { name, variables }: AgentEvent,
+): readonly AgentHook[] {
+  if (name !== "post-start" && variables.PHASE !== "starting") return hooks;
+  return hooks.map((hook) => (hook.onError === "fail" ? { ...hook, blocking: true } : hook));
+}
 
 /**
  * Plans one event's hooks as steps for the agent. Consecutive hooks that run in the executor are reported to it as
@@ -22,14 +34,21 @@ export function planEvent(all: readonly AgentHook[], event: EventName, hasScript
     (event === "pre-stop" || event === "session-end") && (hasScripts || hooks[0]?.runIn === "agent");
   const steps: EventStep[] = [...(stopsHere ? flush(all) : []), { type: "scripts" }];
   if (!lastBlocking) steps.push({ type: "release" });
-  const underWay: string[] = [];
+  const underWay: AgentHook[] = [];
   const catchUp = (): void => {
-    if (underWay.length > 0) steps.push({ type: "await", hooks: underWay.splice(0) });
+    const waiting = underWay.splice(0);
+    for (const blocking of [true, false]) {
+      const alike = waiting.filter((hook) => hook.blocking === blocking);
+      if (alike.length > 0) steps.push({ type: "await", hooks: alike, blocking });
+    }
   };
   for (const [at, hook] of hooks.entries()) {
     if (isRemote(hook)) {
-      if (hooks[at - 1]?.runIn !== "executor") steps.push(reportFrom(hooks, at));
-      underWay.push(hook.name);
+      if (!continuesPart(hook, hooks[at - 1])) {
+        catchUp();
+        steps.push(reportFrom(hooks, at));
+      }
+      underWay.push(hook);
     } else {
       catchUp();
       steps.push({ type: "run", hook });
@@ -46,14 +65,17 @@ function isRemote(hook: AgentHook): boolean {
   return hook.runIn === "executor";
 }
 
+/** A blocking hook behind a non-blocking one begins a part of its own, so that it can overtake. */
+function continuesPart(hook: AgentHook, previous: AgentHook | undefined): boolean {
+  return (
+    previous !== undefined && isRemote(previous) && isRemote(hook) && (previous.blocking || !hook.blocking)
+  );
+}
+
 function reportFrom(hooks: readonly AgentHook[], from: number): EventStep {
-  const next = hooks.findIndex((hook, at) => at > from && !isRemote(hook));
-  const until = next !== -1 && next < hooks.findLastIndex(isRemote) ? next : undefined;
-  const names = hooks
-    .slice(from, until)
-    .filter(isRemote)
-    .map(({ name }) => name);
-  return { type: "report", part: { from, until }, hooks: names };
+  const next = hooks.findIndex((hook, at) => at > from && !continuesPart(hook, hooks[at - 1]));
+  const until = next !== -1 && next <= hooks.findLastIndex(isRemote) ? next : undefined;
+  return { type: "report", part: { from, until }, hooks: hooks.slice(from, until).filter(isRemote) };
 }
 
 /**
@@ -61,10 +83,10 @@ function reportFrom(hooks: readonly AgentHook[], from: number): EventStep {
  * Otherwise a stop script or hook in the agent could run before an older state update.
  */
 function flush(all: readonly AgentHook[]): EventStep[] {
-  const hooks = all.filter((hook) => isRemote(hook) && hook.debounceMs).map(({ name }) => name);
+  const hooks = all.filter((hook) => isRemote(hook) && hook.debounceMs);
   if (hooks.length === 0) return [];
   return [
     { type: "report", part: { from: 0, until: 0 }, hooks: [] },
-    { type: "await", hooks },
+    { type: "await", hooks, blocking: false },
   ];
 }

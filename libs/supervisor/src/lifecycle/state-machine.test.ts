@@ -1,4 +1,6 @@
 import { expect, test } from "vitest";
+import { readHarnessEvent } from "../reporting/dialects.ts";
+import { parseReport } from "../reporting/report.ts";
 import { planEvent } from "./plan-event.ts";
 import { CREATED } from "./state.ts";
 import { advance } from "./state-machine.ts";
@@ -77,4 +79,28 @@ test("a hook in the agent waits for the executor's hooks that are declared befor
     "release",
     "d",
   ]);
+});
+
+test.each([
+  ["start chunk chunk", 0, "thinking"],
+  ["start chunk chunk last", 1, "idle"],
+  ["start last chunk last start last", 2, "idle"],
+  ["start bare bare bare", 1, "idle"],
+  ["chunk last chunk last", 2, "idle"],
+  ["start start chunk last last", 2, "idle"],
+  ["start chunk start chunk end", 2, "idle"],
+])("Gemini CLI's %s makes %i model calls", (words, modelCalls, activity) => {
+  const answer = (finishReason?) => ({
+    hook_event_name: "AfterModel",
+    llm_response: { candidates: [{ finishReason }] },
+  });
+  const inputs = {
+    start: { hook_event_name: "BeforeModel" },
+    chunk: answer(),
+    last: answer("STOP"),
+    bare: { hook_event_name: "AfterModel" },
+    end: { hook_event_name: "AfterAgent" },
+  };
+  const reports = words.split(" ").map((word) => parseReport(readHarnessEvent("gemini", inputs[word])));
+  expect(play([...START, ...reports]).state).toMatchObject({ modelCalls, activity });
 });

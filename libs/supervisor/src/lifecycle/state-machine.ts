@@ -100,11 +100,28 @@ function exceed(from: AgentState, limit: Limit, count: number): Transition {
   return { state, events: [...events, eventOf("limits-exceeded", state, own)] };
 }
 
+/** A streamed answer counts once: at its final chunk, or if it broke off, when the harness goes on without it. */
+function countModelCalls(
+  { modelCalls, modelStarts, streaming }: AgentState,
+  { event, chunk }: Report & { type: "event" },
+): Pick<AgentState, "modelCalls" | "modelStarts" | "streaming"> {
+  const brokeOff = streaming && (event === "model-start" || event === "agent-end");
+  const uncounted = modelStarts === 0 || modelCalls < modelStarts;
+  const counts = event === "model-end" ? !chunk || uncounted : brokeOff && uncounted;
+  return {
+    modelCalls: modelCalls + Number(counts),
+    modelStarts: modelStarts + Number(event === "model-start"),
+    streaming: streaming && !brokeOff && event !== "model-end",
+  };
+}
+
 function observe(from: AgentState, report: Report & { type: "event" }, limits: Limits): Transition {
   const { event, toolName = "", message = "" } = report;
+  if (report.chunk === "partial") return { state: { ...from, streaming: true }, events: [] };
   const turns = from.turns + Number(event === "agent-end");
-  const modelCalls = from.modelCalls + Number(event === "model-end");
-  const state = { ...from, turns, modelCalls, assistantText: report.assistantText ?? from.assistantText };
+  const calls = countModelCalls(from, report);
+  const { modelCalls } = calls;
+  const state = { ...from, ...calls, turns, assistantText: report.assistantText ?? from.assistantText };
   if (limits.maxTurns && turns >= limits.maxTurns) return exceed(state, "max_turns", turns);
   if (limits.maxModelCalls && modelCalls >= limits.maxModelCalls)
     return exceed(state, "max_model_calls", modelCalls);

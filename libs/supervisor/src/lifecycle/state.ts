@@ -32,6 +32,10 @@ export interface AgentState {
   assistantText: string;
   turns: number;
   modelCalls: number;
+  /** How many `model-start` events there have been. A streamed answer is not counted beyond it. */
+  modelStarts: number;
+  /** A streamed answer has begun, and its final chunk has not come. */
+  streaming: boolean;
   /** The last of the four events that fire once each. */
   milestone?: "pre-start" | "post-start" | "pre-stop" | "session-end";
   /** Set once the agent has to end. The first reason stays. */
@@ -52,6 +56,8 @@ export const CREATED: AgentState = {
   assistantText: "",
   turns: 0,
   modelCalls: 0,
+  modelStarts: 0,
+  streaming: false,
 };
 
 /**

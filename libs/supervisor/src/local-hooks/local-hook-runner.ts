@@ -75,10 +75,6 @@ export class LocalHookRunner implements LocalHooks {
     }
   }
 
-  readsResponses(hook: AgentHook): boolean {
-    return variablesUsedBy(hook).some((name) => /^HOOK_.+_RESPONSE$/.test(name));
-  }
-
   async run(
     hook: AgentHook,
     event: TimedEvent,

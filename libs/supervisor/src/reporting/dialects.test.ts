@@ -42,3 +42,16 @@ test("Scion's status words are accepted", () => {
     message: "done",
   });
 });
+
+test.each([
+  [{ hook_event_name: "PostToolUseFailure", error: "no" }, "tool-end"],
+  [{ hook_event_name: "PermissionDenied" }, "tool-end"],
+  [{ hook_event_name: "StopFailure", error: "rate_limit" }, "agent-end"],
+  [{ hook_event_name: "Interrupt" }, "agent-end"],
+  [{ hook_event_name: "SubagentStop" }, undefined],
+  [{ hook_event_name: "SessionStart", source: "compact" }, undefined],
+  [{ hook_event_name: "Notification", notification_type: "auth_success" }, undefined],
+  [{ hook_event_name: "Notification", notification_type: "permission_prompt" }, "notification"],
+])("Claude Code's %j reports %s", (input, event) => {
+  expect(readHarnessInput("claude", JSON.stringify(input))?.event).toBe(event);
+});

@@ -2,4 +2,4 @@
 export { DIALECTS, readStatus, STATUS_WORDS } from "./dialects.ts";
 export { collectHarnessInput, readHarnessInput } from "./harness-input.ts";
 export { type Activity, type HarnessEvent, parseReport, type Report, type ReportDetails } from "./report.ts";
-export { SOCKET_VARIABLE, sendReport } from "./send-report.ts";
+export { GEMINI_SOCKET_VARIABLE, SOCKET_VARIABLE, sendReport } from "./send-report.ts";

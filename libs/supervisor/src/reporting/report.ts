@@ -35,9 +35,12 @@ export interface ReportDetails {
   message?: string;
 }
 
+/** A `model-end` that is one chunk of a streamed answer. A `final` one says why the answer ended. */
+export type Chunk = "partial" | "final";
+
 /** What an agent says about itself. */
 export type Report =
-  | ({ type: "event"; event: HarnessEvent } & ReportDetails)
+  | ({ type: "event"; event: HarnessEvent; chunk?: Chunk } & ReportDetails)
   | { type: "status"; activity: Activity; message?: string }
   | { type: "error"; message: string };
 
@@ -67,5 +70,13 @@ export function parseReport(value: unknown): Report {
   const event = HARNESS_EVENTS.find((name) => name === fields.event);
   if (!event) throw new Error(`"${fields.event}" is not an event. Use one of: ${HARNESS_EVENTS.join(", ")}.`);
   const { toolName, assistantText } = fields;
-  return { type: "event", event, message, toolName: textOf(toolName), assistantText: textOf(assistantText) };
+  const chunk = fields.chunk === "partial" || fields.chunk === "final" ? fields.chunk : undefined;
+  return {
+    type: "event",
+    event,
+    chunk,
+    message,
+    toolName: textOf(toolName),
+    assistantText: textOf(assistantText),
+  };
 }

@@ -3,6 +3,8 @@ import type { Report } from "./report.ts";
 
 /** Names the supervisor's socket in the agent's environment. */
 export const SOCKET_VARIABLE = "WEIR_AGENT_SOCKET";
+/** The same again. On GitHub Actions, Gemini CLI hides nearly all variables from its hooks, but none with this prefix. */
+export const GEMINI_SOCKET_VARIABLE = `GEMINI_CLI_${SOCKET_VARIABLE}`;
 /** The whole answer to a report that was taken. Any other is the reason why it was not. */
 export const TAKEN = "ok";
 

@@ -112,7 +112,7 @@ async function register(
 async function awaitHooks(
   { history }: ExecutorContext,
   agent: LiveAgent,
-  { eventNumber, hooks }: AwaitHooksRequest,
+  { eventNumber, hooks, overtake }: AwaitHooksRequest,
   signal: AbortSignal,
 ): Promise<MessageInitShape<typeof AwaitHooksResponseSchema>> {
   if (eventNumber > registeredRecord(agent).lastNumber) refuse(`event ${eventNumber} has not been reported`);
@@ -123,9 +123,13 @@ async function awaitHooks(
   const isDone = (): boolean => {
     const head = agent.record.queue[0]?.name;
     if (head === undefined || Number(head) > eventNumber) return true;
-    const progress = agent.progress?.name === name ? agent.progress.record : undefined;
-    return head === name && ended(progress).length >= new Set(hooks).size;
+    if (overtake && !agent.record.queue.some((entry) => entry.name === name)) return true;
+    return agent.progress.get(name)?.(hooks) ?? false;
   };
+  if (overtake && !isDone()) {
+    agent.overtaking.set(name, hooks);
+    agent.changed.notify();
+  }
   const done = await agent.changed.until(isDone, signal, LONGEST_WAIT_MS);
   const { responses } = agent.setup;
   const stored = hooks.length > 0 ? await history.get(lifecycleEventOf(agent, name)) : undefined;

@@ -6,7 +6,7 @@ import type { WaitingEvent } from "@weir/proto/weir/v1/agent_record";
 import type { HookExecution, HookRecord } from "@weir/proto/weir/v1/hook_history";
 import { type LifecycleEvent, LifecycleEventSchema } from "@weir/proto/weir/v1/lifecycle_event";
 import { pause } from "@weir/tasks";
-import { executionOf, fatalHook, newRecord } from "../delivery/next-step.ts";
+import { executionOf, fatalHook, finishRecord, newRecord } from "../delivery/next-step.ts";
 import { type HookJob, runDueHooks } from "../delivery/run-due-hooks.ts";
 import type { ExecutorContext } from "../executor-context.ts";
 import type { StopSignals } from "../graceful-stop.ts";
@@ -20,6 +20,8 @@ export interface AgentDelivery {
   hooks: readonly Hook[];
   /** Executions that have ended elsewhere, or will never begin. */
   settled?: HookExecution[];
+  /** Set if the hooks are not to run. It is recorded for a retry that was waiting. */
+  skipReason?: string;
   onStored?(record: HookRecord): void;
 }
 
@@ -55,7 +57,7 @@ export async function readAgentEvent(
 export async function deliverAgentEvent(
   executor: ExecutorContext,
   agent: LiveAgent,
-  { event, entry, hooks, settled = [], onStored }: AgentDelivery,
+  { event, entry, hooks, settled = [], skipReason, onStored }: AgentDelivery,
   stopSignals: StopSignals,
 ): Promise<HookRecord | undefined> {
   const { broker, history } = executor;
@@ -72,7 +74,8 @@ export async function deliverAgentEvent(
       setup: agent.setup,
       keepResponse: (hook, response) => agent.keepResponses({ [hook]: response }),
     };
-    const before = earlier?.value ?? fresh;
+    const before =
+      earlier && skipReason ? finishRecord(earlier.value, skipReason) : (earlier?.value ?? fresh);
     const { record, waitMs } = await runDueHooks(executor, job, before, stopSignals);
     // No hook's condition held, so there is nothing to record.
     if (record.handled && record.executions.length === 0) return record;

@@ -1,7 +1,6 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import type { Stored } from "@weir/broker";
 import type { AgentRecord, WaitingEvent } from "@weir/proto/weir/v1/agent_record";
-import type { HookRecord } from "@weir/proto/weir/v1/hook_history";
 import { Notifier, SerialQueue } from "@weir/tasks";
 import type { TextMap } from "../delivery/hook-values.ts";
 import { keptResponses } from "../delivery/run-responses.ts";
@@ -30,8 +29,10 @@ export class LiveAgent {
   silentMs = 0;
   /** How many calls for this agent are under way. It is not removed from memory while there are any. */
   calls = 0;
-  /** The history of the event at the head of the queue, as last stored. */
-  progress: { name: string; record: HookRecord } | undefined;
+  /** By the name of each queued event that has been begun: whether these of its hooks have no more to do. */
+  readonly progress = new Map<string, (hooks: readonly string[]) => boolean>();
+  /** By the name of a queued event: the hooks that the agent has asked to have run ahead of their turn. */
+  readonly overtaking = new Map<string, readonly string[]>();
   readonly #writes = new SerialQueue();
   readonly #onUncertain: (error: unknown) => void;
   #record: AgentRecord;

@@ -37,7 +37,10 @@ export function summaryOf({ summary }: AgentRecord): AgentSummary {
 export function displayedSummary(record: AgentRecord): AgentSummary {
   const summary = summaryOf(record);
   if (record.failure) return { ...summary, phase: "error", activity: "" };
-  return summary.lease === LeaseState.LOST ? { ...summary, phase: "stopped", activity: "" } : summary;
+  if (summary.lease === LeaseState.LOST) return { ...summary, phase: "stopped", activity: "" };
+  return record.starting && summary.phase === "running"
+    ? { ...summary, phase: "starting", activity: "" }
+    : summary;
 }
 
 /**
@@ -107,6 +110,7 @@ export function afterReport(before: AgentRecord, events: readonly AgentEvent[]):
     record = {
       ...record,
       lastNumber: number,
+      starting: event.starting,
       nextHook: untilHook === undefined ? nextHook : { ...nextHook, [type]: untilHook },
       summary: { ...summaryOf(record), phase: next, activity: doing },
       reported: MILESTONES.filter(

@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file weir/v1/agent_record.proto.
  */
 export const file_weir_v1_agent_record: GenFile = /*@__PURE__*/
-  fileDesc("Chp3ZWlyL3YxL2FnZW50X3JlY29yZC5wcm90bxIHd2Vpci52MSKCAwoLQWdlbnRSZWNvcmQSJgoHc3VtbWFyeRgBIAEoCzIVLndlaXIudjEuQWdlbnRTdW1tYXJ5EhMKC2xhc3RfbnVtYmVyGAIgASgNEg4KBnNlYWxlZBgDIAEoDBIkCgVxdWV1ZRgEIAMoCzIVLndlaXIudjEuV2FpdGluZ0V2ZW50EikKCWRlYm91bmNlZBgFIAMoCzIWLndlaXIudjEuRGVib3VuY2VkSG9vaxIQCghyZXBvcnRlZBgGIAMoCRIVCg1maXJlZF9ieV9sb3NzGAcgAygJEg4KBnJhaXNlZBgIIAEoDRINCgVxdWlldBgJIAEoCBIlCgdmYWlsdXJlGAogASgLMhQud2Vpci52MS5Ib29rRmFpbHVyZRI1CgluZXh0X2hvb2sYCyADKAsyIi53ZWlyLnYxLkFnZW50UmVjb3JkLk5leHRIb29rRW50cnkaLwoNTmV4dEhvb2tFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIoMBCgxXYWl0aW5nRXZlbnQSDAoEbmFtZRgBIAEoCRIOCgZzZWFsZWQYAiABKAwSMAoMcmVjZWl2ZV90aW1lGAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBITCgtza2lwX3JlYXNvbhgEIAEoCRIOCgZyYWlzZWQYBSABKAgimgEKDURlYm91bmNlZEhvb2sSDAoEaG9vaxgBIAEoCRIlCgZsYXRlc3QYAiABKAsyFS53ZWlyLnYxLldhaXRpbmdFdmVudBIsCghkdWVfdGltZRgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASJgoHc2VuZGluZxgEIAEoCzIVLndlaXIudjEuV2FpdGluZ0V2ZW50YgZwcm90bzM", [file_google_protobuf_timestamp, file_weir_v1_agent, file_weir_v1_hook]);
+  fileDesc("Chp3ZWlyL3YxL2FnZW50X3JlY29yZC5wcm90bxIHd2Vpci52MSKtAwoLQWdlbnRSZWNvcmQSJgoHc3VtbWFyeRgBIAEoCzIVLndlaXIudjEuQWdlbnRTdW1tYXJ5EhMKC2xhc3RfbnVtYmVyGAIgASgNEg4KBnNlYWxlZBgDIAEoDBIkCgVxdWV1ZRgEIAMoCzIVLndlaXIudjEuV2FpdGluZ0V2ZW50EikKCWRlYm91bmNlZBgFIAMoCzIWLndlaXIudjEuRGVib3VuY2VkSG9vaxIQCghyZXBvcnRlZBgGIAMoCRIVCg1maXJlZF9ieV9sb3NzGAcgAygJEg4KBnJhaXNlZBgIIAEoDRINCgVxdWlldBgJIAEoCBIlCgdmYWlsdXJlGAogASgLMhQud2Vpci52MS5Ib29rRmFpbHVyZRI1CgluZXh0X2hvb2sYCyADKAsyIi53ZWlyLnYxLkFnZW50UmVjb3JkLk5leHRIb29rRW50cnkSEAoIc3RhcnRpbmcYDCABKAgSFwoPb3ZlcnRha2luZ19zdG9wGA0gASgNGi8KDU5leHRIb29rRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASKDAQoMV2FpdGluZ0V2ZW50EgwKBG5hbWUYASABKAkSDgoGc2VhbGVkGAIgASgMEjAKDHJlY2VpdmVfdGltZRgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEwoLc2tpcF9yZWFzb24YBCABKAkSDgoGcmFpc2VkGAUgASgIIpoBCg1EZWJvdW5jZWRIb29rEgwKBGhvb2sYASABKAkSJQoGbGF0ZXN0GAIgASgLMhUud2Vpci52MS5XYWl0aW5nRXZlbnQSLAoIZHVlX3RpbWUYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiYKB3NlbmRpbmcYBCABKAsyFS53ZWlyLnYxLldhaXRpbmdFdmVudGIGcHJvdG8z", [file_google_protobuf_timestamp, file_weir_v1_agent, file_weir_v1_hook]);
 
 /**
  * Stored: an agent, and the work that its hooks have left. Only the owner of its shard writes it, by
@@ -93,6 +93,20 @@ export type AgentRecord = Message<"weir.v1.AgentRecord"> & {
    * @generated from field: map<string, uint32> next_hook = 11;
    */
   nextHook: { [key: string]: number };
+
+  /**
+   * As in the last AgentEvent.
+   *
+   * @generated from field: bool starting = 12;
+   */
+  starting: boolean;
+
+  /**
+   * The number of a stop event that has overtaken others. The changes of activity before it are not sent.
+   *
+   * @generated from field: uint32 overtaking_stop = 13;
+   */
+  overtakingStop: number;
 };
 
 /**
