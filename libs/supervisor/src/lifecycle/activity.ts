@@ -15,8 +15,13 @@ const ACTIVITY_AFTER: Record<HarnessEvent, Activity> = {
 
 const STICKY: readonly Activity[] = ["waiting_for_input", "blocked", "completed", "limits_exceeded"];
 const OVERRIDING: readonly HarnessEvent[] = ["prompt-submit", "agent-start", "session-start", "notification"];
-/** Claude Code's tools that do nothing but wait for the user. */
-const ASKING_TOOLS: readonly (string | undefined)[] = ["ExitPlanMode", "AskUserQuestion"];
+/** Claude Code's and Gemini CLI's tools that do nothing but wait for the user. */
+const ASKING_TOOLS: readonly (string | undefined)[] = [
+  "ExitPlanMode",
+  "AskUserQuestion",
+  "exit_plan_mode",
+  "ask_user",
+];
 
 /** A sticky activity outlasts the routine events that follow it, such as the end of the turn that set it. */
 export function activityAfter(current: Activity, event: HarnessEvent, toolName?: string): Activity {

@@ -38,6 +38,7 @@ test.each([
   ["limits_exceeded", event("session-start"), "idle"],
   ["completed", event("notification"), "waiting_for_input"],
   ["completed", event("tool-start", "AskUserQuestion"), "waiting_for_input"],
+  ["thinking", event("tool-start", "ask_user"), "waiting_for_input"],
 ])("%s followed by %j becomes %s", (before, input, after) => {
   expect(play([...START, status(before), input]).state.activity).toBe(after);
 });
