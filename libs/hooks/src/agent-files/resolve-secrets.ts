@@ -41,7 +41,8 @@ export function resolveSecrets(documents: readonly AgentDocument[], source: Envi
         warn(
           `${[key, ...alternative_env_keys].join(" or ")} is not set on this host or in env, so the agent goes without this secret.`,
         );
-      else if (type !== "environment") continue;
+      // Weir's own credentials are kept from an agent unless `env` or a target hands them over.
+      else if (type !== "environment" || (name === key && key.startsWith("WEIR_"))) continue;
       else if (/^[A-Za-z_]\w*$/.test(name)) result.env[name] = value;
       else
         warn(

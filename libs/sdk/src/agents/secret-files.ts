@@ -1,8 +1,8 @@
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { type AgentSecret, secretValue } from "@weir/hooks";
-import { WeirError } from "../weir-error.ts";
+import { holdSharedFile } from "./shared-file.ts";
 
 export interface SecretFiles {
   /** The variables that now hold the path of a file in place of its content. */
@@ -13,7 +13,7 @@ export interface SecretFiles {
 
 /**
  * Writes the secrets of type `file`, and gathers those of type `variable` in `~/.scion/secrets.json`. The home is the
- * user's own and not a container's, so a file that is there already is never replaced or removed.
+ * user's own and not a container's, so a file that no agent wrote is never replaced or removed.
  */
 export function writeSecretFiles(
   secrets: readonly AgentSecret[],
@@ -22,32 +22,26 @@ export function writeSecretFiles(
   warn: (line: string) => void,
 ): SecretFiles {
   const env: Record<string, string> = {};
-  const written: string[] = [];
+  const releases: (() => void)[] = [];
   const remove = (): void => {
-    for (const path of written.splice(0)) rmSync(path, { recursive: true, force: true });
+    for (const release of releases.splice(0)) release();
   };
   const write = (path: string, content: Buffer): void => {
-    if (existsSync(path)) {
-      if (!readFileSync(path).equals(content))
-        warn(
-          `${path} exists with other content, so no secret is written there. Remove it, or choose another target.`,
-        );
-      return;
-    }
-    mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-    writeFileSync(path, content, { mode: 0o600, flag: "wx" });
-    written.push(path);
+    const release = holdSharedFile(path, content);
+    if (release) releases.push(release);
+    else
+      warn(
+        `${path} exists with other content, so no secret is written there. Remove it, or choose another target.`,
+      );
   };
+  // Not an error, since a file that was written for Scion names paths inside its container.
   const attempt = (what: string, action: () => void): void => {
     try {
       action();
     } catch (cause) {
-      remove();
       const code = cause instanceof Error && "code" in cause ? cause.code : "unknown error";
-      throw new WeirError(
-        "invalid_argument",
-        `Cannot write ${what} (${code}). Check the path and its permissions.`,
-        { cause },
+      warn(
+        `Cannot write ${what} (${code}), so the agent goes without it. Check the path and its permissions.`,
       );
     }
   };
@@ -57,8 +51,10 @@ export function writeSecretFiles(
     const value = Object.hasOwn(source, key) ? source[key] : undefined;
     if (type !== "file" || !value) continue;
     const namesFile = existsSync(value) && statSync(value).isFile();
-    if (!namesFile && /^(\.{0,2}|~)\/.*\.\w+$/.test(value)) {
-      warn(`The secret ${key} looks like a path, but there is no such file. It is left out.`);
+    // A key in base64 may begin with a slash too. With a target, it counts as a path only if it has an extension or exists.
+    const isPath = /^(\.{0,2}|~)\/.*$/.test(value) && (!target || /\.\w+$/.test(value) || existsSync(value));
+    if (!namesFile && isPath) {
+      warn(`The secret ${key} looks like a path, but there is no such file. No file is written for it.`);
       continue;
     }
     attempt(`the secret ${key} to ${target || tmpdir()}`, () => {
@@ -69,9 +65,9 @@ export function writeSecretFiles(
         );
       else if (!namesFile) {
         const directory = mkdtempSync(join(tmpdir(), "weir-secret-"));
-        written.push(directory);
+        releases.push(() => rmSync(directory, { recursive: true, force: true }));
+        writeFileSync(join(directory, "secret"), value, { mode: 0o600 });
         env[key] = join(directory, "secret");
-        write(env[key], Buffer.from(value));
       }
     });
   }
