@@ -22,6 +22,8 @@ export const base = {
       GOOGLE_APPLICATION_CREDENTIALS: "",
       CLOUDSDK_CONFIG: fromRoot("test/no-gcloud-configuration"),
     },
+    // A worker logs each failed try, and many tests fail turns on purpose.
+    silent: "passed-only",
     // These only end a test that hangs, and leave a short one room on a machine that is many times slower.
     // A long test has no limit here, and gives up when nothing moves: see test/launcher/progress.ts.
     testTimeout: 300_000,
@@ -62,6 +64,7 @@ export default defineConfig({
       { ...base, test: { ...base.test, name: "isolated", include: isolated } },
     ],
     globalSetup: "scripts/vitest-setup.ts",
+    silent: base.test.silent,
     // Most tests wait on other processes, so more files than cores can run at once.
     maxWorkers: 4,
   },

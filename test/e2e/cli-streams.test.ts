@@ -111,11 +111,11 @@ describe.concurrent("the command line", () => {
   test("a second call with one id is a duplicate, and a second try of one call is not", async () => {
     const emits = await Promise.all([1, 2].map((n) => weir.emit("twice", "item", n, { id: "same" })));
     expect(emits.map(({ duplicate }) => duplicate).sort()).toEqual([false, true]);
-    const post = async (requestId) => {
+    const post = async (retryNonce) => {
       const response = await fetch(`${system.gateway.url}/weir.v1.StreamService/Emit`, {
         method: "POST",
         headers: { authorization: `Bearer ${system.gateway.token}`, "content-type": "application/json" },
-        body: JSON.stringify({ id: "retried", requestId, signal: { stream: "twice", type: "item" } }),
+        body: JSON.stringify({ id: "retried", retryNonce, signal: { stream: "twice", type: "item" } }),
       });
       return response.json();
     };

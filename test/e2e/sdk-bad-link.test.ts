@@ -76,5 +76,11 @@ test(`no fault of the link ends or stalls a program that uses the SDK (seed ${SE
     for (const { server } of broken) server.destroy();
     await untilAllFlow(name);
   }
-  expect(await program.kill("SIGTERM")).toMatchObject({ code: 0, stderr: "" });
+  expect(await program.kill("SIGTERM")).toMatchObject({
+    code: 0,
+    // Nothing but the worker's word of each outage.
+    stderr: expect.stringMatching(
+      /^(The worker for stream steps (has lost Weir, .*|is connected to Weir again\.)\n)+$/,
+    ),
+  });
 });

@@ -45,10 +45,11 @@ test("the subject reference names every stream and bucket", () => {
 });
 
 test("the configuration reference names every variable that the source does", () => {
+  const warningCodes = ["WEIR_MESSAGE_NOT_DONE", "WEIR_LONG_INTEGER"];
   const variables = ["cli", ...list("libs"), ...list("services")]
     .flatMap((folder) => below(join(folder, "src")))
     .filter((path) => /(?<!\.test|\.fixture)\.ts$/.test(path))
     .flatMap((path) => read(path).match(/\b(WEIR|BUBU|SCION)_[A-Z_]*[A-Z]\b/g) ?? [])
-    .filter((name) => !streamNames.includes(name) && name !== "WEIR_MESSAGE_NOT_DONE");
+    .filter((name) => !streamNames.includes(name) && !warningCodes.includes(name));
   expect(absentFrom("docs/configuration.md", [...new Set(variables)])).toEqual([]);
 });

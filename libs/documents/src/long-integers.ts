@@ -73,7 +73,7 @@ export function stringifyExactly(value: unknown): string {
 }
 
 /** A copy in which each long integer is a string of its digits, for a place that holds only doubles. */
-export function withDigitsAsText(value: JsonObject): JsonObject {
+export function withDigitsAsText<Value extends Json>(value: Value): Value {
   return JSON.parse(stringifyMarked(value, ""));
 }
 

@@ -26,6 +26,7 @@ test.each([
     { status: 429, message: "slow down", headers: { key: "secret" } },
     "slow down (status 429)",
   ],
+  ["an API's details", { message: "bad", details: "no card" }, "bad (details 'no card')"],
   ["an object", { error: { reason: "quota" } }, "{ error: { reason: 'quota' } }"],
   ["an object without a prototype", Object.create(null), "[Object: null prototype] {}"],
   [

@@ -6,7 +6,7 @@ const MAX_STACK = 8_000;
 /** Of a chain of causes, or of the errors in an AggregateError. It also ends a chain that is a circle. */
 const MAX_PARTS = 8;
 /** What APIs put beside a message. Other fields are left out, since an HTTP client's error holds its request's token. */
-const CODES = ["code", "status", "statusCode"];
+const CODES = ["code", "status", "statusCode", "reason", "detail", "details"];
 
 export interface Thrown {
   /** Never empty. It goes on with the causes, and with the errors of an AggregateError. */

@@ -10,6 +10,15 @@ const ID = "9123456789012345677";
 
 test.each([
   [new Map([["tea", 2]]), "of type Map. Convert it with Object.fromEntries."],
+  [
+    new (class {
+      #n = 1;
+      get n() {
+        return this.#n;
+      }
+    })(),
+    "an instance with getters and no fields",
+  ],
   [new Set([1]), "of type Set"],
   [Promise.resolve(1), "of type Promise. Await it first."],
   [new TypeError("no"), "of type Error"],
@@ -77,4 +86,16 @@ test("a step reads a payload's exact text, and a payload that it passes on keeps
 test("beside a frame, where no envelope can carry it, a long integer travels as a string", () => {
   const message = { payload: parseExactly(`{"id":${ID}}`), binary: { payload: Uint8Array.of(1) } };
   expect(decodeMessage(encodeMessage(message, "s")[0]).payloadJson).toBe(`{"id":"${ID}"}`);
+});
+
+test("an instance whose fields are its data passes, also if its class has a tag", () => {
+  class Money {
+    euros = 4;
+    get [Symbol.toStringTag]() {
+      return "Money";
+    }
+  }
+  expect(jsonTextOf("payload", [new Money(), new (class {})(), Object.create(null)])).toBe(
+    '[{"euros":4},{},{}]',
+  );
 });

@@ -98,11 +98,12 @@ function findInside(value: unknown, search: Search): NonJsonValue | undefined {
     }
     return undefined;
   }
-  const type = Object.getPrototypeOf(value) === Object.prototype ? "Object" : typeNameOf(value);
+  const isPlain = Object.getPrototypeOf(value) === Object.prototype;
+  const type = isPlain ? "Object" : typeNameOf(value);
   if (type === "String" || type === "Number" || type === "Boolean")
     return findNonJson(value.valueOf(), "", search);
-  if (type !== "Object")
-    return nonJsonOf(`of type ${type}`, ArrayBuffer.isView(value) ? USE_TEXT : ADVICE_BY_TYPE.get(type));
+  const lost = isPlain ? undefined : lostInstance(value, type);
+  if (lost) return lost;
   for (const key of Object.keys(value)) {
     const member: unknown = Reflect.get(value, key);
     // JSON drops a property whose value is undefined, but it reads back as undefined, so nothing is lost.
@@ -110,6 +111,20 @@ function findInside(value: unknown, search: Search): NonJsonValue | undefined {
     if (nonJson) return { ...nonJson, path: `.${key}${nonJson.path}` };
   }
   return undefined;
+}
+
+/** An instance of a class passes if its own fields are all that it holds, as far as can be seen from outside. */
+function lostInstance(value: object, type: string): NonJsonValue | undefined {
+  if (ArrayBuffer.isView(value)) return nonJsonOf(`of type ${type}`, USE_TEXT);
+  const hasFields = Object.keys(value).length > 0;
+  if (ADVICE_BY_TYPE.has(type) || (type !== "Object" && !hasFields))
+    return nonJsonOf(`of type ${type}`, ADVICE_BY_TYPE.get(type));
+  if (hasFields) return undefined;
+  const members = Object.entries(Object.getOwnPropertyDescriptors(Object.getPrototypeOf(value) ?? {}));
+  const hasGetters = members.some(([name, { get }]) => get && name !== "__proto__");
+  return hasGetters
+    ? nonJsonOf("an instance with getters and no fields", "Give its class a toJSON.")
+    : undefined;
 }
 
 function findInMember(

@@ -6,23 +6,23 @@ import { checkSignal, type OutgoingSignal } from "./publish-signal.ts";
 import { writeHeading } from "./signal-headers.ts";
 
 /** Tells the tries of one call from another call that uses the same signal id. */
-const REQUEST_ID = "Weir-Request-Id";
+const RETRY_NONCE = "Weir-Retry-Nonce";
 
 /**
  * Publishes a client's signal, and says whether it was dropped for its id. A repeat is no duplicate if the stored
- * signal has its `requestId`, because an earlier try of the same call then got through.
+ * signal has its `retryNonce`, because an earlier try of the same call then got through.
  */
 export async function emitSignal(
   broker: Broker,
   outgoing: OutgoingSignal,
-  requestId: string,
+  retryNonce: string,
 ): Promise<Appended> {
   checkSignal(broker, outgoing);
   const { id, stream, runId, type, payload } = outgoing;
   const headers = writeHeading(outgoing);
-  if (requestId) headers.set(REQUEST_ID, requestId);
+  if (retryNonce) headers.set(RETRY_NONCE, retryNonce);
   const appended = await appendOnce(broker, subjects.signal(stream, runId, type), payload, { id, headers });
-  if (!appended.duplicate || !requestId) return appended;
+  if (!appended.duplicate || !retryNonce) return appended;
   const stored = await getMessage(broker, streams.signals, { seq: appended.sequence });
-  return { ...appended, duplicate: stored?.headers?.get(REQUEST_ID) !== requestId };
+  return { ...appended, duplicate: stored?.headers?.get(RETRY_NONCE) !== retryNonce };
 }

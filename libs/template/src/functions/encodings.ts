@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { base32 } from "@scure/base";
+import { longIntegerIn, parseExactly, withDigitsAsText } from "@weir/documents/long-integers";
 import { type MarshalStyle, marshal } from "../go/marshal.ts";
 import type { Value } from "../value.ts";
 import { type FunctionTable, onText, type TemplateFunction, takes } from "./signature.ts";
@@ -43,7 +44,8 @@ function mustMarshal(style: MarshalStyle): TemplateFunction {
 
 function unmarshal(json: string): Value | undefined {
   try {
-    return JSON.parse(json);
+    const value = parseExactly(json);
+    return longIntegerIn(value) ? withDigitsAsText(value) : value;
   } catch {
     return undefined;
   }

@@ -12,6 +12,8 @@ const signal = { stream: "s", type: "t" };
 test.each([
   ["payload", '"signal.payloadJson", with the JSON in base64'],
   ["data", '"signal.payloadJson"'],
+  ["input", '"signal.payloadJson"'],
+  ["workflowId", '"signal.runId"'],
   ["paylaod", '"signal.payloadJson"'],
   ["run", '"signal.runId"'],
   ["RunID", '"signal.runId"'],
@@ -27,6 +29,8 @@ test.each([
 test.each([
   [EmitRequestSchema, { runId: "r", signal }, 'Write "signal.runId"'],
   [StartStreamRequestSchema, { stream: "s", signals: [{ type: "t", payload: 1 }] }, "signals[0].payloadJson"],
+  [StartStreamRequestSchema, { stream: "s", id: "r" }, 'Write "runId"'],
+  [StartStreamRequestSchema, { stream: "s", type: "t", payload: {} }, 'Write "signals"'],
   [StartStoryRunRequestSchema, { story: "s", inputs: {} }, '"inputsJson", with the JSON as a string'],
   [StartStoryRunRequestSchema, { name: { name: "r" }, namespace: "n" }, 'Write "name.namespace"'],
   [ListStreamRunsRequestSchema, { status: "running" }, "STREAM_RUN_STATUS_RUNNING"],
@@ -41,6 +45,8 @@ test("extra fields that stand in for nothing pass, as do the user's own keys", (
     time: 1,
     traceId: "t",
     uid: 1,
+    requestId: 12,
+    relay: "r",
     source: "shop",
     sourceRunId: "r",
     data: null,

@@ -49,11 +49,11 @@ export async function emit(
     await useBroker(broker, () => new Timers(broker).set(signal, origin, Date.now()));
     return { id, sequence: 0n, duplicate: false };
   }
-  const { requestId } = request;
-  if (!/^[!-~]{0,256}$/.test(requestId))
-    throw invalid("a request id must be at most 256 printable ASCII characters, without spaces");
+  const { retryNonce } = request;
+  if (!/^[!-~]{0,256}$/.test(retryNonce))
+    throw invalid("retry_nonce must be at most 256 printable ASCII characters, without spaces");
   const { sequence, duplicate } = await useBroker(broker, () =>
-    emitSignal(broker, outgoingOf(signal, origin), requestId),
+    emitSignal(broker, outgoingOf(signal, origin), retryNonce),
   );
   return { id, sequence: BigInt(sequence), duplicate };
 }

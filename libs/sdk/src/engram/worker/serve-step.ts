@@ -49,7 +49,7 @@ export async function serveStep(
       await pause(delayMs, signal);
     }
   } catch (error) {
-    if (!signal.aborted) connection.logger.warn(`${where}, is let go: ${messageOf(error)}`);
+    if (!signal.aborted) connection.logger.error(`${where}, is let go: ${messageOf(error)}`);
     await pause(RELEASE_DELAY_MS, signal);
   }
 }

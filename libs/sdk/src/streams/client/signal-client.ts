@@ -67,7 +67,7 @@ export async function emit(
   const request =
     delayMs > 0
       ? { id: randomUUID(), issuedAt, signal: { ...signal, id } }
-      : { id: id || randomUUID(), issuedAt, signal, requestId: id ? randomUUID() : undefined };
+      : { id: id || randomUUID(), issuedAt, signal, retryNonce: id ? randomUUID() : undefined };
   const stored = await connection.request((call) => connection.client(StreamService).emit(request, call));
   // An id that was made here can only have met an earlier try of this call.
   return { id: stored.id, sequence: Number(stored.sequence), duplicate: Boolean(id) && stored.duplicate };
