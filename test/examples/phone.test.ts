@@ -127,7 +127,10 @@ test("when the Story ends the call, its last words are played before the bridge 
     await expect.poll(phase).toBe("succeeded");
   }
   expect(await cancelled.call.closed).toBe(1000);
-  expect((await bridge.kill("SIGTERM")).stderr).toBe("");
+  // The caller was still talking when its run ended, which the SDK reports.
+  expect((await bridge.kill("SIGTERM")).stderr).toMatch(
+    /^(Run "\w+" ended \(\w+\) before step "caller" had its last .*\n)*$/,
+  );
 });
 
 test("a dropped connection, a bad message or audio that a phone cannot play ends only that call", async () => {
