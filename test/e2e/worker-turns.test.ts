@@ -71,7 +71,8 @@ async function fragileWorker(stream, stop) {
 }
 
 describe.concurrent("workers", () => {
-  test("a worker runs no more turns at once than its concurrency, whichever dispatcher offers them", async ({
+  // By itself, because the tests beside it can keep the dispatchers so busy that offers are repeated.
+  test.sequential("a worker runs no more turns at once than its concurrency, whichever dispatcher offers them", async ({
     expect,
   }) => {
     const { open, opened } = gate();
